@@ -1,0 +1,39 @@
+"""probequeue: lane queues at traffic signals from probe vehicles. docs/python.md lists this public surface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from controller.domain.errors import InputError as InputError
+    from controller.domain.errors import RunError as RunError
+    from controller.domain.report import Report as Report
+    from controller.domain.signal import Signal as Signal
+    from controller.estimation.posterior import queue_posterior as queue_posterior
+    from controller.network.reader import read_network as read_network
+    from controller.results.result import load_run as load_run
+    from controller.rsu import Rsu as Rsu
+    from controller.study.single import run as run
+
+# Loaded on first use, so that --help does not wait for numba or SUMO.
+_HOMES = {
+    "InputError": "domain.errors",
+    "RunError": "domain.errors",
+    "Report": "domain.report",
+    "Signal": "domain.signal",
+    "queue_posterior": "estimation.posterior",
+    "read_network": "network.reader",
+    "load_run": "results.result",
+    "Rsu": "rsu",
+    "run": "study.single",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'controller' has no attribute '{name}'")
+    return getattr(import_module(f"controller.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,87 @@
+"""The command line. Values stay text here; the settings validate them, so both give the same messages."""
+
+import argparse
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from controller.domain.errors import InputError, suggest
+from controller.settings.files import bundled, read_yaml
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, command: str, description: str, examples: Sequence[str], more: str = "") -> None:
+        super().__init__(
+            description=description, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
+        )
+        self.epilog = "examples:\n" + "".join(f"  {self.prog} {example}\n" for example in examples) + more
+        self.prog = f"{self.prog} {command}".strip()
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+    def read(self, words: Sequence[str]) -> dict[str, Any]:
+        words = list(words)
+        # argparse would take SUMO's options for ours.
+        while "--sumo-args" in words[:-1]:
+            at = words.index("--sumo-args")
+            words[at : at + 2] = [f"--sumo-args={words[at + 1]}"]
+        options, unknown = self.parse_known_args(words)
+        if unknown:
+            known = [name for action in self._actions for name in action.option_strings]
+            word = unknown[0].partition("=")[0]
+            raise InputError(f"'{word}' is not an option here. {suggest(word, known)}")
+        return vars(options)
+
+    def flag(self, name: str, text: str) -> None:
+        """A switch that leaves a settings file's value alone unless it is given."""
+        key = name.removeprefix("--").removeprefix("no-").replace("-", "_")
+        self.add_argument(name, dest=key, action="store_const", const=not name.startswith("--no-"), help=text)
+
+
+def scenario_list() -> str:
+    lines = [f"  {name:<13}{read_yaml(path)[0].get('description', '')}" for name, path in bundled("scenarios").items()]
+    return "\nscenarios:\n" + "\n".join(lines).replace("%", "%%")
+
+
+def add_simulation_options(parser: Parser) -> None:
+    add = parser.add_argument
+    add("--duration", metavar="S", help="simulated seconds (default: the scenario's)")
+    add("--step-length", metavar="S", help="seconds a step; 0.1 gives the 10 Hz of real messages (default: 1)")
+    add("--warmup", metavar="S", help="leave the first seconds out of the scores (default: 0)")
+    parser.flag("--known", "give the estimators the true p and rates; by default they are learned")
+    add("--estimators", nargs="+", metavar="NAME", help="run only these estimators")
+    add("--backend", metavar="libsumo|traci", help="SUMO in this process (the default) or over a socket")
+    add("--sumo-args", metavar='"..."', help="passed to SUMO")
+
+
+def add_output_options(parser: Parser) -> None:
+    parser.add_argument("--config", metavar="FILE", help="YAML settings; options given here win")
+    parser.add_argument("--out", metavar="DIR", help="where the files go (default: a folder under results/)")
+    parser.add_argument("--overwrite", action="store_true", help="replace other results in that folder")
+    parser.flag("--no-report", "skip report.html")
+
+
+def run_parser() -> Parser:
+    parser = Parser(
+        "",
+        "Estimate the queue on each lane of a signalised junction from probe vehicles, and control it, on SUMO.",
+        [
+            "--scenario S3 --p 0.5",
+            "--scenario lopsided --p 0.5 --duration 3600",
+            "--scenario S1 --p 0.2 --control none --known",
+            "--scenario my-junction.yaml --gps-noise 5 --loss 0.2",
+        ],
+        scenario_list(),
+    )
+    add = parser.add_argument
+    add("--scenario", metavar="NAME|FILE", help="a built-in scenario (listed below), or a YAML file of the same form")
+    add("--p", help="share of vehicles that are probes, 0 to 1 (default: 0.5)")
+    add("--seed", metavar="N", help="same seed, same files (default: 1)")
+    add("--control", metavar="NAME", help="none, alpha, red or balance (default: balance)")
+    parser.flag("--no-compare", "do not also run the same traffic without control")
+    add("--gps-noise", metavar="M", help="position error, standard deviation in metres (default: 0)")
+    add("--loss", metavar="SHARE", help="share of reports lost (default: 0)")
+    add_simulation_options(parser)
+    parser.flag("--gui", "open sumo-gui, with the probes in orange")
+    add_output_options(parser)
+    return parser

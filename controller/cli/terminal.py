@@ -1,0 +1,38 @@
+"""Progress bars and tables on a terminal."""
+
+import sys
+import textwrap
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+from controller.results.digest import Table
+
+
+@contextmanager
+def progress_bar(unit: str) -> Iterator[Callable[[float, float], None]]:
+    """Shown only where standard error is a terminal."""
+    layout = "{percentage:3.0f}% {bar} {n:.0f}/{total_fmt} {unit}, {remaining} left"
+    with tqdm(total=1, unit=unit, file=sys.stderr, disable=None, leave=False, bar_format=layout, delay=0.1) as bar:
+
+        def advance(done: float, total: float) -> None:
+            bar.total = round(total)
+            bar.update(done - bar.n)
+
+        yield advance
+
+
+def print_tables(tables: Iterable[Table]) -> None:
+    for table in tables:
+        lines = [table.header, *table.rows]
+        widths = [max(map(len, column)) for column in zip(*lines)]
+        print(f"\n{table.title}")
+        for line in lines:
+            cells = [line[0].ljust(widths[0]), *(cell.rjust(width) for cell, width in zip(line[1:], widths[1:]))]
+            print("  " + "  ".join(cells))
+
+
+def print_remarks(label: str, remarks: Iterable[str]) -> None:
+    for remark in remarks:
+        print("\n" + textwrap.fill(f"{label}: {remark}", 110, break_on_hyphens=False, break_long_words=False))

@@ -1,0 +1,34 @@
+"""Beliefs in, commands out."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Protocol
+
+from controller.control.balance import PaperLaws
+from controller.domain.belief import Belief
+from controller.domain.command import Command
+from controller.domain.errors import InputError, suggest
+from controller.domain.junction import JunctionMap
+from controller.domain.signal import Signal
+from controller.domain.tuning import RsuSettings
+
+
+class Controller(Protocol):
+    """Made once per junction, then called once a second."""
+
+    def decide(self, time: float, signal: Signal, beliefs: Sequence[Belief]) -> Iterable[Command]: ...
+
+
+CONTROLLERS: dict[str, Callable[[JunctionMap, RsuSettings], Controller]] = {
+    "alpha": partial(PaperLaws, advise=True, retime=False),
+    "red": partial(PaperLaws, advise=False, retime=True),
+    "balance": partial(PaperLaws, advise=True, retime=True),
+}
+
+
+def make_controller(name: str, junction: JunctionMap, settings: RsuSettings) -> Controller | None:
+    if name == "none":
+        return None
+    if name not in CONTROLLERS:
+        raise InputError(f"control: '{name}' is unknown. {suggest(name, ['none', *CONTROLLERS])}")
+    return CONTROLLERS[name](junction, settings)

@@ -1,0 +1,70 @@
+"""What an RSU has seen of an approach, and what it believes."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+
+class Sighting(NamedTuple):
+    """A probe on an approach. Its lateral position is gone."""
+
+    id: int
+    distance_m: float  # from the front bumper to the stop line
+    speed: float
+    length_m: float
+
+
+class Departure(NamedTuple):
+    """A probe seen again beyond the junction."""
+
+    id: int
+    exit: int  # place in Approach.exits
+
+
+class Observation(NamedTuple):
+    """One second on one approach."""
+
+    time: float
+    state: str  # the junction's signal
+    red_s: tuple[float, ...]  # per lane; 0 outside red
+    probes: Sequence[Sighting]  # nearest to the stop line first
+    places: Sequence[int]  # of the queued probes, ascending; the first car of a queue is place 1
+    entered: int  # probes new to the approach, less those that left it without crossing the stop line
+    departures: Sequence[Departure]
+
+    @property
+    def last_probe(self) -> int:
+        """The paper's l_p; 0 where no probe is queued."""
+        return self.places[-1] if self.places else 0
+
+
+class Traffic(NamedTuple):
+    """The parameters of an approach, learned or given."""
+
+    p: float
+    arrival_rate: float  # vehicles a second, all lanes
+    turn_shares: tuple[float, ...]  # per exit
+    turns_seen: float  # probes behind those shares; infinite where they are given
+    lane_shares: tuple[float, ...]
+    mu: tuple[float, ...]  # expected queue per lane, the paper's μ
+
+
+class Estimate(NamedTuple):
+    """Queues in vehicles, per lane. NaN where the estimator has nothing to say of a lane."""
+
+    mean: Sequence[float]
+
+
+class PaperEstimates(NamedTuple):
+    """The paper's estimates of the parameters. Each is None until a red has defined it."""
+
+    p: float | None
+    biased_p: float | None
+    arrival_rate: float | None
+
+
+class Belief(NamedTuple):
+    observation: Observation
+    traffic: Traffic
+    estimates: Mapping[str, Estimate | None]
+    advice: float | None  # the share α in force
+    paper: PaperEstimates

@@ -1,0 +1,97 @@
+"""The map of one signalised junction: all that an RSU knows before the first report."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from controller.domain.signal import RED, Program
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Link:
+    """One way across the junction from a lane."""
+
+    index: int  # place in the signal state; -1 where no signal governs it
+    exit: str
+    turn: str  # "straight", "left", "right" or "u-turn"
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A network lane on the path upstream from a stop line."""
+
+    lane: str
+    start_m: float  # from its upstream end to the stop line
+
+
+@dataclass(frozen=True)
+class Lane:
+    """The path upstream from one stop line."""
+
+    id: str
+    links: tuple[Link, ...]
+    reach_m: float
+    pieces: tuple[Piece, ...] = ()
+    spills_into: int | None = None  # for a turn pocket, the lane that holds what does not fit
+
+    def is_red(self, state: str) -> bool:
+        return all(link.index >= 0 and state[link.index] in RED for link in self.links)
+
+
+@dataclass(frozen=True)
+class Approach:
+    """The lanes that share a road to the junction, from the kerb outward."""
+
+    id: str
+    lanes: tuple[Lane, ...]
+    reach_m: float  # the paper's ρ*
+    speed_limit: float
+
+    @cached_property
+    def exits(self) -> tuple[str, ...]:
+        """Where vehicles can go from here. Turn shares follow this order."""
+        return tuple(dict.fromkeys(link.exit for lane in self.lanes for link in lane.links))
+
+    @cached_property
+    def turns(self) -> tuple[str, ...]:
+        by_exit = {link.exit: link.turn for lane in self.lanes for link in lane.links}
+        return tuple(by_exit[name] for name in self.exits)
+
+    @cached_property
+    def lanes_to(self) -> tuple[tuple[int, ...], ...]:
+        """For each exit, the lanes that lead to it."""
+        return tuple(
+            tuple(k for k, lane in enumerate(self.lanes) if any(link.exit == name for link in lane.links))
+            for name in self.exits
+        )
+
+    @cached_property
+    def has_lane_choice(self) -> bool:
+        """Whether these are the paper's lanes N and M, with a movement that may use both."""
+        return len(self.lanes) == 2 and (0, 1) in self.lanes_to
+
+
+@dataclass(frozen=True)
+class Road:
+    """A centre line for map matching. A road with neither approach nor exit is a neighbour, to be ignored."""
+
+    id: str
+    shape: tuple[Point, ...]
+    width_m: float
+    length_m: float  # as driven, which can differ from the drawn shape
+    approach: int | None = None
+    end_m: float = 0.0  # from its downstream end to the approach's stop line
+    exit: str | None = None
+
+
+@dataclass(frozen=True)
+class JunctionMap:
+    """One signal controller and the roads around it."""
+
+    id: str
+    position: Point
+    approaches: tuple[Approach, ...]
+    roads: tuple[Road, ...]
+    program: Program | None = None
+    conflicts: frozenset[tuple[int, int]] = frozenset()  # pairs of signal links, in both orders

@@ -1,0 +1,141 @@
+"""Follows each probe from its first report on an approach to the exit that it takes."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from operator import itemgetter
+
+from controller.domain.belief import Departure, Sighting
+from controller.domain.junction import JunctionMap
+from controller.domain.report import Report
+from controller.domain.tuning import RsuSettings
+from controller.estimation.matching import Match, Matcher
+
+FORGET_S = 40.0  # long enough to wait inside the junction for a gap
+NEAR_STOP_LINE_M = 20.0
+STRAYS = 3  # reports in a row on other roads, after which a probe has turned off
+EXIT_COSINE = 0.85
+DRIFT_M2 = 0.05  # variance that dead reckoning adds in a second of motion
+
+
+@dataclass(slots=True)
+class _Track:
+    id: int
+    approach: int
+    distance_m: float
+    variance: float
+    speed: float
+    length_m: float
+    time: float  # of the last report used
+    heard: float  # of the last report of any kind
+    measured_m: float
+    strays: int = 0
+
+
+@dataclass(slots=True)
+class Seen:
+    """One approach's probes in one second."""
+
+    probes: list[Sighting] = field(default_factory=list)
+    entered: int = 0
+    departures: list[Departure] = field(default_factory=list)
+
+
+class ProbeTracks:
+    """Smooths positions with the reported speeds, and bridges lost reports. It learns the noise from halted probes."""
+
+    def __init__(self, junction: JunctionMap, settings: RsuSettings) -> None:
+        self._approaches = junction.approaches
+        self._settings = settings
+        self._matcher = Matcher(junction)
+        self._tracks: dict[str, _Track] = {}
+        self._count = 0
+        self._jitter = 0.0
+        self._jitter_samples = 0
+        self.noise_m = 0.0
+
+    def update(self, time: float, reports: Iterable[Report]) -> list[Seen]:
+        """Take at most one report per probe."""
+        seen = [Seen() for _ in self._approaches]
+        for report in reports:
+            track = self._tracks.get(report.id)
+            match = self._matcher.match(report, self.noise_m, None if track is None else track.approach)
+            if track is not None and not self._follow(track, report, match, seen[track.approach]):
+                del self._tracks[report.id]
+                track = None
+            if track is None and match is not None:
+                self._start(report, match, seen)
+        self.noise_m = math.sqrt(self._jitter)
+        self._sight(time, seen)
+        return seen
+
+    def _start(self, report: Report, match: Match, seen: list[Seen]) -> None:
+        road = match.road
+        distance_m = road.end_m + road.length_m - match.along_m
+        if road.approach is None or not min(self.noise_m, 3.0) <= distance_m < self._approaches[road.approach].reach_m:
+            return
+        self._count += 1
+        self._tracks[report.id] = _Track(
+            self._count, road.approach, distance_m, self._jitter, report.speed, report.length, report.time,
+            report.time, distance_m,
+        )  # fmt: skip
+        seen[road.approach].entered += 1
+
+    def _follow(self, track: _Track, report: Report, match: Match | None, seen: Seen) -> bool:
+        """Returns whether the probe still belongs to its approach."""
+        track.heard = report.time
+        if match is not None and match.road.approach == track.approach:
+            self._correct(track, report, match.road.end_m + match.road.length_m - match.along_m)
+            track.strays = 0
+            return True
+        self._predict(track, report)
+        if track.distance_m < NEAR_STOP_LINE_M:
+            exits = self._approaches[track.approach].exits
+            if match is None or match.road.exit not in exits or match.cosine < EXIT_COSINE:
+                return track.distance_m > -10 * NEAR_STOP_LINE_M
+            if track.distance_m > 2 * self.noise_m + 5 or (match.road.id == match.road.exit and match.along_m < 0):
+                return True
+            seen.departures.append(Departure(track.id, exits.index(match.road.exit)))
+            return False
+        track.strays += 1
+        if track.strays < STRAYS:
+            return True
+        seen.entered -= 1
+        return False
+
+    @staticmethod
+    def _predict(track: _Track, report: Report) -> None:
+        elapsed_s = report.time - track.time
+        if report.speed or track.speed:
+            # SUMO moves a vehicle at its new speed and a real one moves at the mean; the variance covers either.
+            track.distance_m -= (track.speed + report.speed) / 2 * elapsed_s
+            track.variance += DRIFT_M2 * elapsed_s + ((report.speed - track.speed) * elapsed_s / 2) ** 2
+        track.speed, track.time = report.speed, report.time
+
+    def _correct(self, track: _Track, report: Report, measured_m: float) -> None:
+        if report.speed == 0 == track.speed and not track.strays:
+            self._jitter_samples = min(self._jitter_samples + 1, 500)
+            self._jitter += ((measured_m - track.measured_m) ** 2 / 2 - self._jitter) / self._jitter_samples
+        self._predict(track, report)
+        track.measured_m = measured_m
+        if self._jitter < 0.01:
+            track.distance_m = measured_m
+            return
+        variance = track.variance or self._jitter
+        gain = variance / (variance + self._jitter)
+        track.distance_m += gain * (measured_m - track.distance_m)
+        track.variance = variance * (1 - gain)
+
+    def _sight(self, time: float, seen: list[Seen]) -> None:
+        silence_s = self._settings.silence_s
+        for name, track in list(self._tracks.items()):
+            if time - track.heard > FORGET_S:
+                del self._tracks[name]
+                seen[track.approach].entered -= track.distance_m > NEAR_STOP_LINE_M + track.speed * silence_s
+            elif time - track.heard <= silence_s:
+                distance_m = track.distance_m - track.speed * (time - track.time)
+                if distance_m > -0.5 - 3 * math.sqrt(track.variance) * (self.noise_m > 0.1 and track.speed < 1):
+                    sighting = Sighting(track.id, round(max(distance_m, 0.0), 2), track.speed, track.length_m)
+                    seen[track.approach].probes.append(sighting)
+        for approach in seen:
+            approach.probes.sort(key=itemgetter(1, 0))

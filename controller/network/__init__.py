@@ -1,0 +1,1 @@
+"""A SUMO network in, junction maps out."""

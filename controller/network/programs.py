@@ -1,0 +1,67 @@
+"""Signal programs from a network and its additional files."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from controller.domain.errors import InputError
+from controller.domain.signal import Phase, Program
+
+
+def seconds(text: str) -> float:
+    """A SUMO time: seconds, or [days:]hours:minutes:seconds."""
+    return sum(float(part) * unit for part, unit in zip(reversed(text.split(":")), (1, 60, 3600, 86400)))
+
+
+class ProgramReader:
+    """Give it every opening tag, in the order in which SUMO loads the files."""
+
+    def __init__(self, begin_s: float) -> None:
+        self._begin_s = begin_s
+        self._programs: dict[tuple[str, str], Program] = {}
+        self._running: dict[str, str] = {}
+        self._open: tuple[str, str] | None = None
+        self._schedules: dict[str, str] = {}
+        self._scheduled: dict[str, str] = {}
+
+    def read(self, path: Path, line: int, name: str, attributes: dict[str, str]) -> None:
+        try:
+            if name == "tlLogic":
+                self._start(attributes)
+            elif name == "phase" and self._open:
+                program = self._programs[self._open]
+                self._programs[self._open] = replace(program, phases=(*program.phases, _phase(attributes)))
+            elif name == "WAUT":
+                self._schedules[attributes["id"]] = attributes.get("startProg", "")
+            elif name == "wautJunction":
+                self._scheduled[attributes["junctionID"]] = attributes["wautID"]
+        except KeyError as error:
+            raise InputError(f"{path}, line {line}: <{name}> lacks the attribute {error}.") from None
+        except ValueError as error:
+            raise InputError(f"{path}, line {line}: <{name}> has a bad number ({error}).") from None
+
+    def _start(self, attributes: dict[str, str]) -> None:
+        self._open = key = (attributes["id"], attributes.get("programID", "<unknown>"))
+        offset = attributes.get("offset", "0")
+        offset_s = self._begin_s if offset == "begin" else seconds(offset)
+        if key in self._programs:  # a second mention only moves the offset
+            self._programs[key] = replace(self._programs[key], offset_s=offset_s)
+        else:
+            self._programs[key] = Program(key[1], attributes.get("type", "static"), offset_s, ())
+            self._running[key[0]] = key[1]
+
+    def running(self, signal: str) -> Program | None:
+        """The program loaded last, or the one with which a schedule starts."""
+        schedule = self._scheduled.get(signal)
+        name = self._schedules.get(schedule or "") or self._running.get(signal, "")
+        program = self._programs.get((signal, name))
+        if program is None or not program.phases:
+            return None
+        if any(not 0 <= index < len(program.phases) for phase in program.phases for index in phase.next):
+            program = replace(program, phases=tuple(replace(phase, next=()) for phase in program.phases))
+        return replace(program, switched=schedule is not None)
+
+
+def _phase(attributes: dict[str, str]) -> Phase:
+    least, most = (seconds(attributes[key]) if key in attributes else None for key in ("minDur", "maxDur"))
+    following = tuple(map(int, attributes.get("next", "").split()))
+    return Phase(attributes["state"], seconds(attributes["duration"]), least, most, following)

@@ -1,0 +1,114 @@
+"""Builds a junction map for every signal of a SUMO network."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import permutations
+from pathlib import Path
+from typing import Any
+
+import sumolib
+
+from controller.domain.errors import InputError
+from controller.domain.junction import Approach, JunctionMap, Lane, Link
+from controller.domain.xml import read_tags
+from controller.network.paths import Stretch, claim_edges, claim_lanes, signal_of, traffic_lanes, ways_on
+from controller.network.programs import ProgramReader
+from controller.network.roads import RoadFinder
+
+_TURNS = {"s": "straight", "l": "left", "L": "left", "r": "right", "R": "right", "t": "u-turn", "T": "u-turn"}
+
+
+@dataclass(frozen=True)
+class Network:
+    """The signalised junctions of a network."""
+
+    junctions: tuple[JunctionMap, ...]
+
+
+def _read_net(path: Path, programs: ProgramReader) -> Any:
+    reader = sumolib.net.NetReader(withInternal=True, withPedestrianConnections=True)
+    for count, (name, attributes, line) in enumerate(read_tags(path)):
+        if count == 0 and name != "net":
+            raise InputError(f"{path}: this is <{name}>, not a SUMO network. Give the .net.xml file.")
+        try:
+            if attributes is None:
+                reader.endElement(name)
+            else:
+                reader.startElement(name, attributes)
+        except (KeyError, ValueError, IndexError, AttributeError, TypeError) as error:
+            problem = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
+            raise InputError(f"{path}, line {line}: <{name}> cannot be read: {problem}.") from None
+        if attributes is not None:
+            programs.read(path, line, name, attributes)
+    return reader.getNet()
+
+
+def _approach(net: Any, path: list[Stretch], reach_m: float) -> Approach:
+    edge = path[0].edge
+    heads = [lane for lane in traffic_lanes(edge) if ways_on(lane)]
+    pieces, spills = claim_lanes(net, path, heads)
+    lanes = tuple(
+        Lane(
+            head.getID(),
+            tuple(
+                Link(way.getTLLinkIndex(), way.getTo().getID(), _TURNS.get(way.getDirection(), "straight"))
+                for way in ways_on(head)
+            ),
+            min(reach_m, max(piece.start_m for piece in pieces[k])),
+            tuple(pieces[k]),
+            spills.get(k),
+        )
+        for k, head in enumerate(heads)
+    )
+    return Approach(edge.getID(), lanes, max(lane.reach_m for lane in lanes), max(lane.getSpeed() for lane in heads))
+
+
+def _conflicts(net: Any, signal: str) -> frozenset[tuple[int, int]]:
+    """Pairs of the signal's links that cross or merge, pedestrian crossings included."""
+    by_node = defaultdict(list)
+    for lane, to_lane, index in net.getTLS(signal).getConnections():
+        way = lane.getConnection(to_lane)
+        if way is not None and index >= 0 and way.getJunction().hasFoes() and (at := way.getJunctionIndex()) >= 0:
+            by_node[way.getJunction()].append((at, index, lane.getEdge()))
+    pairs = set()
+    for node, links in by_node.items():
+        for (at, index, edge), (other_at, other, other_edge) in permutations(links, 2):
+            if index != other and edge is not other_edge and node.areFoes(at, other_at):
+                pairs |= {(index, other), (other, index)}
+    return frozenset(pairs)
+
+
+def read_network(
+    net: str | Path, additional: Sequence[str | Path] = (), *, reach_m: float = 400.0, begin_s: float = 0.0
+) -> Network:
+    """The maps of a `.net.xml` file, with the signal programs that it and the `additional` files load."""
+    programs = ProgramReader(begin_s)
+    graph = _read_net(Path(net), programs)
+    for path in map(Path, additional):
+        for name, attributes, line in read_tags(path):
+            if attributes is not None:
+                programs.read(path, line, name, attributes)
+
+    stop_edges = defaultdict(list)
+    for edge in sorted(graph.getEdges(False), key=lambda edge: edge.getID()):
+        if signal := signal_of(edge):
+            stop_edges[signal].append(edge)
+    paths = claim_edges(graph, [edge for edges in stop_edges.values() for edge in edges], reach_m)
+    roads = RoadFinder(graph)
+    junctions = []
+    for signal, edges in sorted(stop_edges.items()):
+        approaches = tuple(_approach(graph, paths[edge], reach_m) for edge in edges)
+        exits = dict.fromkeys(name for approach in approaches for name in approach.exits)
+        xs, ys = zip(*(edge.getToNode().getCoord() for edge in edges))
+        junctions.append(
+            JunctionMap(
+                signal,
+                (sum(xs) / len(xs), sum(ys) / len(ys)),
+                approaches,
+                roads.around([paths[edge] for edge in edges], exits),
+                programs.running(signal),
+                _conflicts(graph, signal),
+            )
+        )
+    return Network(tuple(junctions))

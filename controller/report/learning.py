@@ -1,0 +1,46 @@
+"""Figures of what the RSU learned and what it advised."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from controller.report.figures import SKY, grid, legend, style
+from controller.report.queues import shade_red
+
+
+def parameters_over_time(approach: pd.DataFrame, p: float | None, arrival_rate: float | None) -> Figure:
+    figure, panels = grid(1, 2, 2.8)
+    plots = (("p", p, "share of probes"), ("arrival_rate", arrival_rate, "arrival rate (vehicles/s)"))
+    for axes, (column, true, label) in zip(panels, plots):
+        axes.plot(approach["time"], approach[column], **style(0), label="used by the RSU")
+        axes.plot(approach["time"], approach[f"paper_{column}"], **style(1), label="paper's formula, mean over cycles")
+        if true is not None:
+            axes.axhline(true, color="black", lw=0.8, label="true")
+        axes.set(xlabel="time (s)", ylabel=label, ylim=(0, axes.get_ylim()[1] * 1.15))
+    legend(figure)
+    return figure
+
+
+def laws_over_time(
+    approach: pd.DataFrame, lanes: Sequence[pd.DataFrame], interval: tuple[float, float], with_reds: bool = True
+) -> Figure:
+    """α as advised and r̄ as shown, and the length of each red."""
+    figure, panels = grid(2 + with_reds, 1, 3.6 + 1.4 * with_reds, sharex=True)
+    red_n, red_m = (lane["red_s"].to_numpy() for lane in lanes)
+    ratio = red_n / np.where(red_m > 0, red_m, np.nan)
+    top = max(2.0, min(np.nanmax(ratio, initial=0), 4.0), min(interval[1], 4.0)) * 1.1
+    shade_red(panels[0], lanes[0])
+    panels[0].plot(approach["time"], approach["alpha"], **style(2), drawstyle="steps-post", label="α advised")
+    panels[0].set(ylabel="share sent to M", ylim=(-0.05, 1.05))
+    panels[1].axhspan(interval[0], min(interval[1], top), color=SKY, alpha=0.25, lw=0, label="interval I")
+    panels[1].plot(lanes[0]["time"], ratio, **style(0), label="ratio of the reds so far, N / M")
+    panels[1].set(ylabel="red ratio", ylim=(0, top))
+    for k, (lane, name) in enumerate(zip(lanes, "NM") if with_reds else ()):
+        ends = lane[lane["red_s"].shift(-1) < lane["red_s"]]
+        panels[2].plot(ends["time"], ends["red_s"], **style(3 + k, True), label=f"red of {name}")
+        panels[2].set(ylabel="red (s)")
+    panels[-1].set_xlabel("time (s)")
+    legend(figure)
+    return figure

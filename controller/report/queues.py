@@ -1,0 +1,67 @@
+"""Figures of queues: over time, and as a joint distribution."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from controller.report.figures import RED_SHADE, VERMILION, grid, legend, style
+
+
+def shade_red(axes: Any, lane: pd.DataFrame) -> None:
+    edges = np.diff((lane["red_s"].to_numpy() > 0).astype(int), prepend=0, append=0)
+    times = lane["time"].to_numpy()
+    spans = [(times[a] - 1, b - a) for a, b in zip(np.flatnonzero(edges > 0), np.flatnonzero(edges < 0))]
+    axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color=RED_SHADE, lw=0, label="red", zorder=0)
+    axes.set_xlim(times[0] - 1, times[-1])
+
+
+def draw_lane(axes: Any, lane: pd.DataFrame, estimators: Sequence[str], title: str) -> None:
+    shade_red(axes, lane)
+    if lane["true"].notna().any():
+        axes.plot(lane["time"], lane["true"], color="black", lw=1, drawstyle="steps-mid", label="true")
+    for name in estimators:
+        if lane[name].notna().any():
+            axes.plot(lane["time"], lane[name], **style(name), label=name)
+    axes.set(title=title, ylabel="queue (vehicles)", ylim=(0, None))
+
+
+def lanes_over_time(lanes: Sequence[tuple[str, pd.DataFrame]], estimators: Sequence[str]) -> Figure:
+    figure, panels = grid(len(lanes), 1, 0.7 + 1.6 * len(lanes), sharex=True)
+    for axes, (title, lane) in zip(panels, lanes):
+        draw_lane(axes, lane, estimators, title)
+    panels[-1].set_xlabel("time (s)")
+    legend(figure)
+    return figure
+
+
+def heat_maps(joints: dict[str, np.ndarray], lanes: Sequence[str], true: Sequence[float] | None) -> Figure:
+    """Distributions over one or two lanes, side by side on one scale."""
+    figure, panels = grid(1, len(joints), 3.6, sharex=True, sharey=True)
+    size = max(int(np.argwhere(joint > 1e-3 * joint.max()).max()) for joint in joints.values())
+    size = int(max(size, *(true or [0]))) + 2
+    top = max(joint.max() for joint in joints.values())
+    for axes, (title, joint) in zip(panels, joints.items()):
+        shown = np.pad(joint, (0, size))[(slice(size),) * joint.ndim]
+        means = [(joint * queue).sum() for queue in np.indices(joint.shape)]
+        axes.set(title=title, xlabel=f"queue on {lanes[0]} (vehicles)")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        if joint.ndim == 1:
+            axes.bar(range(size), shown, color=style(0)["color"])
+            axes.axvline(means[0], color=VERMILION, ls="--", label="mean")
+            if true:
+                axes.axvline(true[0], color="black", label="true")
+            continue
+        image = axes.imshow(shown.T, origin="lower", cmap="Blues", vmin=0, vmax=top, interpolation="none")
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.plot(*means, "o", color=VERMILION, mec="white", ms=7, label="mean")
+        if true:
+            axes.plot(*true, "X", color="black", mec="white", ms=9, label="true")
+    panels[0].set_ylabel("probability" if len(lanes) == 1 else f"queue on {lanes[1]} (vehicles)")
+    if len(lanes) == 2:
+        figure.colorbar(image, ax=panels, label="probability", shrink=0.85)
+    legend(figure)
+    return figure

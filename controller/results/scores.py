@@ -1,0 +1,120 @@
+"""Errors of each estimator against the truth, summed as the run goes."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from controller.domain.junction import JunctionMap
+
+RED, TRUE, FIRST_ESTIMATE = 0, 1, 2  # columns of a block
+
+
+def number(value: float | None, digits: int = 4) -> float | None:
+    """A value fit for JSON."""
+    return round(float(value), digits) if value is not None and math.isfinite(value) else None
+
+
+class Mean:
+    """Means over time of an array whose NaNs are left out."""
+
+    def __init__(self, *shape: int) -> None:
+        self.total = np.zeros(shape)
+        self.count = np.zeros(shape)
+
+    def add(self, values: np.ndarray, rows: np.ndarray) -> None:
+        used = ~np.isnan(values) & rows.reshape(rows.shape + (1,) * (values.ndim - rows.ndim))
+        self.total += np.where(used, values, 0).sum(axis=0)
+        self.count += used.sum(axis=0)
+
+    def __getitem__(self, at: Any) -> float | None:
+        count = self.count[at].sum()
+        return float(self.total[at].sum() / count) if count else None
+
+
+class Scores:
+    """Takes blocks shaped (second, lane, column), in time order."""
+
+    def __init__(self, junctions: Sequence[JunctionMap], estimators: Sequence[str], from_s: float) -> None:
+        self._estimators = estimators
+        self._from_s = from_s
+        self._lanes = [(j.id, a.id, lane.id) for j in junctions for a in j.approaches for lane in a.lanes]
+        self._abreast: dict[str, list[int]] = {}
+        for i, (_, approach, _) in enumerate(self._lanes):
+            self._abreast.setdefault(approach, []).append(i)
+        lanes = len(self._lanes)
+        measures = ("mean", "mae", "rmse", "bias", "mae_end_of_red", "mape_end_of_red", "mae_green")
+        self._measures = {name: Mean(lanes, len(estimators)) for name in measures}
+        self._queue = Mean(lanes)
+        self._most = np.full(lanes, np.nan)
+        self._last: np.ndarray | None = None
+        self._at_end: dict[str, dict[int, float]] = {approach: {} for approach in self._abreast}
+        self._gaps = {approach: [0.0, 0] for approach in self._abreast}
+
+    def add(self, times: np.ndarray, block: np.ndarray) -> None:
+        block = block[times > self._from_s]
+        if not len(block):
+            return
+        estimates = slice(FIRST_ESTIMATE, FIRST_ESTIMATE + len(self._estimators))
+        red = block[..., RED] > 0
+        error = block[..., estimates] - block[..., TRUE, None]
+        measures = self._measures
+        measures["mean"].add(block[..., estimates], red)
+        measures["bias"].add(error, red)
+        measures["rmse"].add(error**2, red)
+        measures["mae"].add(abs(error), red)
+        measures["mae_green"].add(abs(error), ~red)
+        self._queue.add(block[..., TRUE], red)
+        self._most = np.fmax(self._most, np.fmax.reduce(np.where(red, block[..., TRUE], np.nan)))
+
+        # A red's last second is known only from the second after it.
+        joined = block if self._last is None else np.concatenate([self._last, block])
+        self._last = block[-1:]
+        before = joined[:-1]
+        ends = joined[1:, :, RED] < before[..., RED]
+        true = before[..., TRUE, None]
+        miss = abs(before[..., estimates] - true)
+        measures["mae_end_of_red"].add(miss, ends)
+        measures["mape_end_of_red"].add(100 * miss / np.where(true > 0, true, np.nan), ends)
+        for second, lane in zip(*np.nonzero(ends & ~np.isnan(before[..., TRUE]))):
+            self._note_end(lane, before[second, lane, TRUE])
+
+    def _note_end(self, lane: int, queue: float) -> None:
+        approach = self._lanes[lane][1]
+        queues = self._at_end[approach]
+        queues[lane] = queue
+        if len(queues) == len(self._abreast[approach]) > 1:
+            self._gaps[approach][0] += max(queues.values()) - min(queues.values())
+            self._gaps[approach][1] += 1
+            queues.clear()
+
+    def lane_gap(self, approach: str | None = None) -> float | None:
+        """The longest queue less the shortest, each at the end of its own red, averaged over cycles."""
+        gaps = list(self._gaps.values()) if approach is None else [self._gaps[approach]]
+        cycles = sum(count for _, count in gaps)
+        return number(sum(total for total, _ in gaps) / cycles) if cycles else None
+
+    def _value(self, measure: str, lanes: Any, column: int) -> float | None:
+        value = self._measures[measure][lanes, column]
+        return number(math.sqrt(value) if value is not None and measure == "rmse" else value)
+
+    def summary(self) -> dict[str, Any]:
+        names = list(enumerate(self._estimators))
+        overall = {
+            measure: {name: value for e, name in names if (value := self._value(measure, slice(None), e)) is not None}
+            for measure in self._measures
+            if measure != "mean"
+        }
+        lanes = [
+            {
+                "junction": junction,
+                "approach": approach,
+                "lane": lane,
+                "mean_queue": number(self._queue[i]),
+                "max_queue": number(self._most[i]),
+                "estimators": {name: {m: self._value(m, i, e) for m in self._measures} for e, name in names},
+            }
+            for i, (junction, approach, lane) in enumerate(self._lanes)
+        ]
+        return {**overall, "lane_gap": self.lane_gap(), "lanes": lanes}

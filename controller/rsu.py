@@ -1,0 +1,168 @@
+"""The roadside unit of one junction: a map, reports and signal states in; beliefs and commands out."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from controller.control import make_controller
+from controller.domain.belief import Belief, Observation
+from controller.domain.command import Advice, Command
+from controller.domain.errors import InputError, suggest
+from controller.domain.junction import Approach, JunctionMap
+from controller.domain.report import Report
+from controller.domain.signal import Signal
+from controller.domain.tuning import Known, RsuSettings
+from controller.estimation import ESTIMATORS
+from controller.estimation.cycles import Cycles
+from controller.estimation.demand import Demand
+from controller.estimation.penetration import PooledPenetration
+from controller.estimation.probes import ProbeTracks, Seen
+
+REFRESH_S = 10  # how often p is revised between the ends of reds
+
+
+class Update(NamedTuple):
+    """An RSU's output for one whole second."""
+
+    time: float
+    beliefs: Sequence[Belief]  # in the order of the map's approaches
+    commands: Sequence[Command]
+
+
+class _Watch:
+    """The RSU's state for one approach."""
+
+    def __init__(
+        self,
+        approach: Approach,
+        settings: RsuSettings,
+        estimators: Sequence[str],
+        rates: Mapping[str, float] | None,
+        penetration: PooledPenetration,
+    ) -> None:
+        self.approach = approach
+        self.settings = settings
+        self.estimators = {name: ESTIMATORS[name](approach, settings) for name in estimators}
+        self.demand = Demand(approach, settings.memory_s, rates)
+        self.cycles = Cycles(penetration, settings.memory_s)
+        self.red_since: list[float | None] = [None] * len(approach.lanes)
+        self.advice: float | None = None
+        self.overflow_s = 0
+
+    def note_signal(self, signal: Signal) -> None:
+        for k, lane in enumerate(self.approach.lanes):
+            if not lane.is_red(signal.state):
+                self.red_since[k] = None
+            elif self.red_since[k] is None:
+                self.red_since[k] = signal.since
+
+    def observe(self, time: float, state: str, seen: Seen) -> Observation:
+        settings = self.settings
+        spacing_m = settings.vehicle_length_m + settings.gap_m
+        rears_m = [
+            probe.distance_m + probe.length_m
+            for probe in seen.probes
+            if probe.speed < settings.queue_speed and probe.distance_m < self.approach.reach_m
+        ]
+        places = []
+        if rears_m:
+            shift_m = settings.gap_m - settings.stop_offset_m
+            places = sorted(max(1, math.floor((rear_m + shift_m) / spacing_m + 0.5)) for rear_m in rears_m)
+            self.overflow_s += max(rears_m) + 2 * spacing_m >= self.approach.reach_m
+        red_s = tuple([0.0 if since is None else round(time - since, 3) for since in self.red_since])
+        return Observation(time, state, red_s, seen.probes, places, seen.entered, seen.departures)
+
+
+class Rsu:
+    """Feed it every step. It is deterministic, and cannot tell a simulation from a street."""
+
+    def __init__(
+        self,
+        junction: JunctionMap,
+        settings: RsuSettings | None = None,
+        *,
+        estimators: Sequence[str] | None = None,
+        control: str = "none",
+        known: Known | None = None,
+    ) -> None:
+        settings = settings or RsuSettings()
+        names = tuple(ESTIMATORS if estimators is None else estimators)
+        for name in names:
+            if name not in ESTIMATORS:
+                raise InputError(f"estimators: '{name}' is unknown. {suggest(name, ESTIMATORS)}")
+        self.junction = junction
+        self.estimators = names
+        self._known = known
+        self._controller = make_controller(control, junction, settings)
+        self._tracks = ProbeTracks(junction, settings)
+        lanes = sum(len(approach.lanes) for approach in junction.approaches)
+        self._penetration = PooledPenetration(lanes, settings.memory_s)
+        self._watches = {
+            approach.id: _Watch(
+                approach, settings, names, known.rates.get(approach.id) if known else None, self._penetration
+            )
+            for approach in junction.approaches
+        }
+        self._latest: dict[str, Report] = {}
+        self._signal: Signal | None = None
+
+    @property
+    def p_estimate(self) -> float:
+        """The share of probes as learned so far, also where the true one is given."""
+        return self._penetration.mean
+
+    @property
+    def p_sd(self) -> float:
+        """The posterior standard deviation of `p_estimate`."""
+        return self._penetration.sd
+
+    @property
+    def overflow_s(self) -> dict[str, int]:
+        """For each approach whose queue has reached ρ*, the seconds for which a probe was halted there."""
+        return {name: watch.overflow_s for name, watch in self._watches.items() if watch.overflow_s}
+
+    @property
+    def notes(self) -> Sequence[str]:
+        """What the controller leaves alone here, and why."""
+        return getattr(self._controller, "notes", ())
+
+    def assume_advice(self, advice: Advice) -> None:
+        """Tell the RSU of advice that it did not give itself: a fixed split, or the advice in a recording."""
+        self._watches[advice.approach].advice = advice.share
+
+    def step(self, time: float, reports: Iterable[Report], signal: Signal) -> Update | None:
+        """Take the reports heard since the last step, and the signal shown up to `time`.
+
+        Call it at least on every whole second; then it returns an update, from each probe's newest report.
+        """
+        latest = self._latest
+        for report in reports:
+            latest[report[0]] = report
+        if signal != self._signal:
+            self._signal = signal
+            for watch in self._watches.values():
+                watch.note_signal(signal)
+        if time % 1:
+            return None
+        self._latest = {}
+        # Sorted, so that the order in which reports arrive has no effect.
+        return self._update(time, signal, self._tracks.update(time, sorted(latest.values())))
+
+    def _update(self, time: float, signal: Signal, sightings: list[Seen]) -> Update:
+        p = self._known.p if self._known else self._penetration.mean
+        beliefs = []
+        refresh = time % REFRESH_S == 0
+        for watch, seen in zip(self._watches.values(), sightings):
+            observation = watch.observe(time, signal.state, seen)
+            traffic = watch.demand.update(observation, p, watch.advice)
+            refresh |= watch.cycles.update(observation, traffic)
+            estimates = {name: each.estimate(observation, traffic) for name, each in watch.estimators.items()}
+            beliefs.append(Belief(observation, traffic, estimates, watch.advice, watch.cycles.paper_estimates(p)))
+        if refresh:
+            demands = [watch.demand for watch in self._watches.values()]
+            self._penetration.refresh(sum(demand.probes for demand in demands), demands[0].elapsed_s)
+        commands = list(self._controller.decide(time, signal, beliefs)) if self._controller else []
+        for command in commands:
+            if isinstance(command, Advice):
+                self.assume_advice(command)
+        return Update(time, beliefs, commands)

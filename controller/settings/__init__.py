@@ -1,0 +1,1 @@
+"""Scenarios and run settings, validated."""

@@ -1,0 +1,102 @@
+"""Starts SUMO in this process (libsumo) or beside it (traci), and always stops it again."""
+
+import os
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from controller.domain.errors import InputError, RunError
+from controller.simulation.programs import environment, explain, program
+
+_LIBSUMO_IN_USE = threading.Lock()
+
+
+def _read(log: Path) -> str:
+    return log.read_text(errors="replace") if log.exists() else ""
+
+
+@contextmanager
+def _console_to(log: Path) -> Iterator[None]:
+    """libsumo prints load errors itself and raises only 'Process Error', so catch what it prints."""
+    for stream in (sys.stdout, sys.stderr):
+        stream.flush()
+    saved = os.dup(2)
+    try:
+        with log.open("ab") as file:
+            os.dup2(file.fileno(), 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+
+
+@contextmanager
+def _in_process(libsumo: Any, arguments: Sequence[str], log: Path) -> Iterator[Any]:
+    if not _LIBSUMO_IN_USE.acquire(blocking=False):
+        raise RunError("libsumo runs one simulation per process, and one is running. Use the traci backend.")
+    try:
+        with _console_to(log):
+            libsumo.start(["sumo", *arguments])
+        yield libsumo
+    except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
+        raise RunError(explain(_read(log) + str(error).replace("Process Error", ""))) from None
+    finally:
+        try:
+            with suppress(libsumo.TraCIException, libsumo.FatalTraCIError):
+                libsumo.close()
+        finally:
+            _LIBSUMO_IN_USE.release()
+
+
+@contextmanager
+def _over_socket(name: str, arguments: Sequence[str], log: Path) -> Iterator[Any]:
+    import traci
+    from sumolib.miscutils import getFreeSocketPort
+
+    port = getFreeSocketPort()
+    with log.open("ab") as file:
+        process = subprocess.Popen(
+            [program(name), *arguments, "--remote-port", str(port)], stdout=file, stderr=file, env=environment()
+        )
+    try:
+        connection = None
+        while connection is None:
+            try:
+                connection = traci.connect(port, numRetries=0, host="127.0.0.1", proc=process)
+            except traci.FatalTraCIError:
+                time.sleep(0.05)  # still loading; once it has exited, connect raises TraCIException
+        yield connection
+        connection.close()
+    except (traci.TraCIException, traci.FatalTraCIError, ConnectionError) as error:
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(2)
+        raise RunError(explain(f"{_read(log)}\n{error}" if "Error" not in _read(log) else _read(log))) from None
+    finally:
+        process.kill()
+        process.wait()
+
+
+@contextmanager
+def start_sumo(arguments: Sequence[str], backend: str | None, gui: bool, log: Path) -> Iterator[Any]:
+    """Yields an object with TraCI's domains. A failure of SUMO becomes a RunError in SUMO's own words."""
+    if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        raise InputError("--gui needs a screen, and DISPLAY is not set. Leave --gui out.")
+    libsumo = None
+    if backend != "traci" and not gui:
+        os.environ.setdefault("LIBSUMO_AS_TRACI", "quiet")
+        try:
+            import libsumo  # type: ignore[no-redef]
+        except ImportError as error:
+            if backend == "libsumo":
+                raise RunError(f"libsumo does not load; --backend traci may. {explain(str(error))}") from None
+    if libsumo is None:
+        session = _over_socket("sumo-gui" if gui else "sumo", arguments, log)
+    else:
+        session = _in_process(libsumo, arguments, log)
+    with session as sumo:
+        yield sumo

@@ -1,0 +1,83 @@
+"""Drivers who follow lane advice. The RSU is not told who does."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from controller.domain.command import Advice
+from controller.domain.junction import Approach
+from controller.settings.run import Drivers
+from controller.simulation.sampling import probe_draw, uniforms
+
+# SUMO's lane-change mode, from the lowest pair of bits: a change that the route needs overrides the advice (2);
+# cooperative, speed and keep-right changes give way to it (1, 1, 1); it waits for a safe gap (2); sublanes (1).
+ADVISED_MODE = 0b01_10_01_01_01_10
+HOLD_S = 3600.0
+LAST_CHANCE_M = 25.0  # nearer than this, a driver still in the other lane stays there rather than block it
+
+
+class AdvisedDrivers:
+    def __init__(self, sumo: Any, approaches: Iterable[Approach], drivers: Drivers, seed: int, p: float) -> None:
+        self._sumo = sumo
+        self._approaches = {approach.id: approach for approach in approaches}
+        self._drivers = drivers
+        self._seed = seed
+        self._p = p
+        self._shares: dict[str, float] = {}
+        self._passed: dict[str, set[str]] = {}
+        self._held: dict[str, dict[str, tuple[int, int]]] = {}  # approach, vehicle: its lane and its own mode
+
+    def advise(self, advice: Advice) -> None:
+        self._passed.setdefault(advice.approach, set())
+        self._held.setdefault(advice.approach, {})
+        if advice.share is None:
+            self._shares.pop(advice.approach, None)
+        else:
+            self._shares[advice.approach] = advice.share
+
+    def forget(self, vehicle: str) -> None:
+        for held in self._held.values():
+            held.pop(vehicle, None)
+
+    def update(self) -> None:
+        """Once a second: advise those who pass the sign, and release those who have left."""
+        vehicles = self._sumo.vehicle
+        for name, passed in self._passed.items():
+            approach, held = self._approaches[name], self._held[name]
+            present = self._sumo.edge.getLastStepVehicleIDs(name)
+            passed.intersection_update(present)
+            if not present and not held:
+                continue
+            length_m = approach.lanes[0].pieces[0].start_m
+            for vehicle, (lane, _) in list(held.items()):
+                if vehicle not in passed or (
+                    vehicles.getLaneIndex(vehicle) != lane
+                    and length_m - vehicles.getLanePosition(vehicle) < LAST_CHANCE_M
+                ):
+                    vehicles.changeLaneRelative(vehicle, 0, 0.0)
+                    vehicles.setLaneChangeMode(vehicle, held.pop(vehicle)[1])
+            for vehicle in present:
+                if vehicle not in passed and length_m - vehicles.getLanePosition(vehicle) <= self._drivers.sign_m:
+                    passed.add(vehicle)
+                    if name in self._shares and self._has_choice(vehicle, approach):
+                        self._send(vehicle, approach)
+
+    def _has_choice(self, vehicle: str, approach: Approach) -> bool:
+        vehicles = self._sumo.vehicle
+        ahead = vehicles.getRoute(vehicle)[vehicles.getRouteIndex(vehicle) + 1 :]
+        if not ahead or ahead[0] not in approach.exits or len(approach.lanes_to[approach.exits.index(ahead[0])]) < 2:
+            return False
+        kind = vehicles.getVehicleClass(vehicle)
+        return not any(kind in self._sumo.lane.getDisallowed(lane.id) for lane in approach.lanes)
+
+    def _send(self, vehicle: str, approach: Approach) -> None:
+        follows = uniforms(self._seed, "follow", vehicle)[0] < self._drivers.follow
+        if not follows or (self._drivers.probes_only and probe_draw(self._seed, vehicle) >= self._p):
+            return
+        if any(vehicle in held for held in self._held.values()):
+            return
+        outer = uniforms(self._seed, "lane", f"{vehicle}/{approach.id}")[0] < self._shares[approach.id]
+        lane = int(approach.lanes[outer].id.rpartition("_")[2])
+        vehicles = self._sumo.vehicle
+        self._held[approach.id][vehicle] = (lane, vehicles.getLaneChangeMode(vehicle))
+        vehicles.setLaneChangeMode(vehicle, ADVISED_MODE)
+        vehicles.changeLane(vehicle, lane, HOLD_S)

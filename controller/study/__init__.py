@@ -1,0 +1,1 @@
+"""A run, a sweep or a replay, put together from the other parts."""

@@ -1,0 +1,107 @@
+"""The closed loop: one simulation feeds one or more sets of RSUs, and the truth goes to their scores."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from controller.domain.command import Advice
+from controller.domain.junction import JunctionMap
+from controller.domain.tuning import Known
+from controller.network.reader import read_network
+from controller.results.delay import trip_delays
+from controller.results.scores import number
+from controller.results.tables import Tables
+from controller.rsu import Rsu
+from controller.settings.run import RunSettings
+from controller.simulation.builder import build
+from controller.simulation.inputs import SumoInputs
+from controller.simulation.sampling import Sampler
+from controller.simulation.world import simulate
+from controller.study.remarks import idle_laws
+from controller.study.roadside import Roadside
+
+Progress = Callable[[float, float], None]  # done, total
+
+
+@dataclass(frozen=True)
+class Site:
+    """SUMO's files, and the maps of the junctions to watch."""
+
+    inputs: SumoInputs
+    junctions: Sequence[JunctionMap]
+
+
+def prepare(settings: RunSettings, folder: Path) -> Site:
+    inputs = build(settings.scenario, settings.duration or settings.scenario.duration, settings.step_length, folder)
+    return Site(inputs, read_network(inputs.net, reach_m=settings.rsu.reach_m).junctions)
+
+
+class Listener:
+    """The RSUs of one run, with the radio that they hear through and the tables that score them."""
+
+    def __init__(self, site: Site, settings: RunSettings, folder: Path | None) -> None:
+        self.site = site
+        self.settings = settings
+        self.sampler = Sampler(settings.seed, settings.p, settings.gps_noise, settings.loss)
+        known = Known(p=settings.p, rates=site.inputs.rates) if settings.known else None
+        rsus = [
+            Rsu(junction, settings.rsu, estimators=settings.estimators, control=settings.control, known=known)
+            for junction in site.junctions
+        ]
+        for rsu in rsus:
+            for approach in rsu.junction.approaches:
+                if approach.id in site.inputs.splits:
+                    rsu.assume_advice(Advice(approach.id, site.inputs.splits[approach.id]))
+        self.roadside = Roadside(rsus)
+        self.tables = Tables(site.junctions, rsus[0].estimators, site.inputs.begin_s + settings.warmup, folder)
+
+    def summary(self, traffic: dict[str, Any], delays: dict[str, float | None]) -> dict[str, Any]:
+        settings, inputs, scores = self.settings, self.site.inputs, self.tables.scores
+        learned = self.roadside.learned()
+        for approach in learned["approaches"]:
+            name = approach["approach"]
+            approach["true_arrival_rate"] = number(sum(inputs.rates[name].values())) if name in inputs.rates else None
+            approach["delay_s"] = delays.get(name)
+            approach["lane_gap"] = scores.lane_gap(name)
+        flows = {each["approach"]: each["turn_shares"] for each in learned["approaches"]} | inputs.rates
+        learned["notes"] += idle_laws(settings.control, self.site.junctions, flows)
+        return {
+            "name": settings.name,
+            **settings.model_dump(include={"p", "seed", "control", "known", "gps_noise", "loss"}),
+            "duration_s": inputs.end_s - inputs.begin_s,
+            **traffic,
+            **scores.summary(),
+            **learned,
+        }
+
+
+def run_loop(
+    site: Site, runs: Sequence[RunSettings], folder: Path | None = None, progress: Progress | None = None
+) -> list[dict[str, Any]]:
+    """Simulate once, and return a summary for each of `runs`.
+
+    They must share their traffic: only one that stands alone may control. `folder` takes the first one's files.
+    """
+    inputs = site.inputs
+    tripinfo = (folder or inputs.config.parent) / "tripinfo.xml"
+    top_p = max(run.p for run in runs)
+    with ExitStack() as stack:
+        listeners: list[Listener] = []
+        for run in runs:
+            listeners.append(Listener(site, run, None if listeners else folder))
+            stack.enter_context(listeners[-1].tables)
+        world = stack.enter_context(simulate(inputs, site.junctions, runs[0], top_p, tripinfo))
+        for time, reports in world.steps():
+            truths = None if time % 1 else world.true_queues()
+            for listener in listeners:
+                updates = listener.roadside.step(time, listener.sampler.hear(reports, world.draws), world.signals)
+                if truths is not None:
+                    listener.tables.add(time, [update.beliefs for update in updates], truths)
+                    for junction, update in zip(site.junctions, updates):
+                        world.apply(junction.id, update.commands)
+            if progress and truths is not None:
+                progress(time - inputs.begin_s, inputs.end_s - inputs.begin_s)
+    traffic, delays = trip_delays(tripinfo)
+    return [listener.summary({**traffic, "teleports": world.teleports}, delays) for listener in listeners]

@@ -1,0 +1,60 @@
+"""One run, from settings to files."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from controller.estimation.posterior import queue_posterior
+from controller.results.folder import default_folder, staged
+from controller.results.result import RunResult, load_run, write_summary
+from controller.settings.run import RunSettings, run_settings
+from controller.study.loop import Progress, Site, prepare, run_loop
+
+FILES = ("queues.csv", "approaches.csv", "summary.json", "tripinfo.xml", "config.yaml")
+
+
+def _traffic_under(control: str, site: Site, settings: RunSettings, progress: Progress | None) -> dict[str, Any]:
+    """Delay and lane gaps of the same traffic under another control."""
+    other = settings.model_copy(update={"control": control, "estimators": (), "gui": False, "p": 0.0})
+    summary = run_loop(site, [other], None, progress)[0]
+    keys = ("control", "delay_s", "delay_p95_s", "lane_gap", "teleports")
+    approaches = [{key: each[key] for key in ("approach", "delay_s", "lane_gap")} for each in summary["approaches"]]
+    return {**{key: summary[key] for key in keys}, "approaches": approaches}
+
+
+def _part(progress: Progress | None, part: int, parts: int) -> Progress | None:
+    return None if progress is None else lambda done, total: progress(part * total + done, parts * total)
+
+
+def run(
+    scenario: str | Path | None = None,
+    *,
+    config: str | Path | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> RunResult:
+    """Simulate once and write the files of a run. `options` are the keys of a settings file, as in `p=0.2`."""
+    settings = run_settings(config, scenario=scenario, **options)
+    others = ["none"] if settings.compare and settings.control != "none" else []
+    with tempfile.TemporaryDirectory(prefix="probequeue-") as scratch:
+        site = prepare(settings, Path(scratch))
+        settings = settings.model_copy(update={"duration": site.inputs.end_s - site.inputs.begin_s})
+        text = settings.to_yaml()
+        names = [*FILES, *(["report.html"] if settings.report else [])]
+        label = f"{settings.name}-p{settings.p:g}-{settings.control}-seed{settings.seed}"
+        folder = default_folder(label, names, text) if out is None else Path(out).expanduser()
+        with staged(folder, names, text, overwrite) as stage:
+            summary = run_loop(site, [settings], stage, _part(progress, 0, 1 + len(others)))[0]
+            summary["compared"] = [
+                _traffic_under(control, site, settings, _part(progress, i, 1 + len(others)))
+                for i, control in enumerate(others, 1)
+            ]
+            write_summary(stage, summary)
+            (stage / "config.yaml").write_text(text, "utf-8")
+            if settings.report:
+                from controller.report.run_page import write_run_report
+
+                write_run_report(load_run(stage), site.junctions, queue_posterior)
+    return load_run(folder)
