@@ -18,6 +18,7 @@ from controller.estimation.demand import Demand
 from controller.estimation.penetration import PooledPenetration
 from controller.estimation.probes import ProbeTracks, Seen
 
+BRIEF_HALT_S = 2  # as when a vehicle sets off at the edge of the map; a queue stands for longer
 REFRESH_S = 10  # how often p is revised between the ends of reds
 
 
@@ -48,6 +49,7 @@ class _Watch:
         self.red_since: list[float | None] = [None] * len(approach.lanes)
         self.advice: float | None = None
         self.overflow_s = 0
+        self._at_reach_s = 0
 
     def note_signal(self, signal: Signal) -> None:
         for k, lane in enumerate(self.approach.lanes):
@@ -68,7 +70,9 @@ class _Watch:
         if rears_m:
             shift_m = settings.gap_m - settings.stop_offset_m
             places = sorted(max(1, math.floor((rear_m + shift_m) / spacing_m + 0.5)) for rear_m in rears_m)
-            self.overflow_s += max(rears_m) + 2 * spacing_m >= self.approach.reach_m
+        at_reach = bool(rears_m) and max(rears_m) + 2 * spacing_m >= self.approach.reach_m
+        self._at_reach_s = self._at_reach_s + 1 if at_reach else 0
+        self.overflow_s += self._at_reach_s > BRIEF_HALT_S
         red_s = tuple([0.0 if since is None else round(time - since, 3) for since in self.red_since])
         return Observation(time, state, red_s, seen.probes, places, seen.entered, seen.departures)
 

@@ -8,17 +8,20 @@ arms:
     counts: {straight: 50, left: 100, right: 250}    # vehicles in 1200 s
   east:
     lanes: *two-lanes
-    counts: {straight: 80, left: 20, right: 30}
+    counts: {straight: 30, left: 15, right: 15}
   north:
     lanes: *two-lanes
-    counts: {straight: 140, left: 25, right: 45}
+    counts: {straight: 60, left: 15, right: 30}
   south:
     lanes: *two-lanes
-    counts: {straight: 140, left: 25, right: 45}
-phases:
-  - {duration: 42, green: [west, east]}
-  - {duration: 3, yellow: [west, east]}
-  - {duration: 2}
-  - {duration: 38, green: [north, south]}
+    counts: {straight: 60, left: 15, right: 30}
+phases:                       # west runs alone, because the paper's lanes discharge without yielding
+  - {duration: 42, green: [west]}
+  - {duration: 3, yellow: [west]}
+  - {duration: 1}
+  - {duration: 27, green: [north, south]}
   - {duration: 3, yellow: [north, south]}
-  - {duration: 2}
+  - {duration: 1}
+  - {duration: 9, green: [east]}
+  - {duration: 3, yellow: [east]}
+  - {duration: 1}

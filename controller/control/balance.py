@@ -1,6 +1,5 @@
 """The paper's laws: lane advice by α* (Proposition 4) and red times by r* (Proposition 3)."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 from controller.control.retiming import Retiming
@@ -12,17 +11,19 @@ from controller.domain.lanes import TwoLanes, ratio
 from controller.domain.signal import Signal, why_not_retimed
 from controller.domain.tuning import RsuSettings
 
+DOUBT = 0.5  # the part of a share's sampling variance that a retiming must overcome
+
 
 def red_shift(loads: tuple[float, float], reds_s: tuple[int, int], probes_seen: float) -> int:
     """Seconds to move from N's red to M's so that their ratio is r*, with their sum kept.
 
-    At r*, M's part of the total red equals N's part of the load. That share is first drawn one standard error
-    toward the plan's, so that a few chance turns do not retime a balanced approach.
+    At r*, M's part of the total red equals N's part of the load. A difference from the plan that a few chance
+    turns could explain is shrunk to nothing, and a clear one is kept nearly whole (the non-negative garrote).
     """
     total_s = sum(reds_s)
     excess = loads[0] / sum(loads) - reds_s[1] / total_s
-    error = 0.5 / math.sqrt(probes_seen + 1)
-    return round(math.copysign(max(abs(excess) - error, 0.0), excess) * total_s)
+    variance = DOUBT * 0.25 / (probes_seen + 1)
+    return round((excess - variance / excess) * total_s) if excess**2 > variance else 0
 
 
 class PaperLaws:
@@ -32,6 +33,7 @@ class PaperLaws:
         self._advised = [i for i, approach in enumerate(junction.approaches) if advise and approach.has_lane_choice]
         self._planned_red_s: dict[int, tuple[int, int]] = {}
         self._retiming: Retiming | None = None
+        self._shifts: dict[int, int] = {}
         self._shown: str | None = None
         self.notes: list[str] = []
 
@@ -56,10 +58,13 @@ class PaperLaws:
             self.notes.append(f"{need}, so it leaves {', '.join(others)} alone")
 
     def _alpha(self, i: int, belief: Belief) -> float:
+        shares = TwoLanes.of(self._approaches[i], belief.traffic.turn_shares)
         red_s = belief.observation.red_s
-        # With both lanes green r̄ is 0 / 0; the plan's reds stand in, since these vehicles meet the next red.
-        reds = red_s if any(red_s) else self._planned_red_s.get(i, (1, 1))
-        return round(TwoLanes.of(self._approaches[i], belief.traffic.turn_shares).best_alpha(ratio(*reds)), 2)
+        # The plan's reds stand in for r̄ in two cases. With both lanes green it is 0 / 0, and these vehicles meet
+        # the next red. And r* is worked out for a saturated α, which must then hold through the cycle.
+        if not any(red_s) or i in self._shifts:
+            red_s = self._planned_red_s.get(i, (1, 1))
+        return round(shares.best_alpha(ratio(*red_s)), 2)
 
     def _shift(self, i: int, belief: Belief) -> int:
         reds_s, traffic = self._planned_red_s[i], belief.traffic
@@ -76,7 +81,8 @@ class PaperLaws:
         if self._retiming is None:
             return
         if self._retiming.second(time) == 0:
-            self._retiming.want({i: shift for i in self._planned_red_s if (shift := self._shift(i, beliefs[i]))})
+            self._shifts = {i: shift for i in self._planned_red_s if (shift := self._shift(i, beliefs[i]))}
+            self._retiming.want(self._shifts)
         state = self._retiming.state(time)
         if state is not None and state != self._shown:
             self._shown = state

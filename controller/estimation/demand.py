@@ -7,10 +7,10 @@ from controller.domain.belief import Observation, Traffic
 from controller.domain.junction import Approach
 from controller.domain.lanes import TwoLanes, lane_shares
 
-# Before any probe: a light flow, worth half a probe, and two probes a lane spread over its markings.
+# Before any probe: a light flow, worth half a probe, and half a probe for each marking.
 USUAL_LANE_RATE = 0.06
 PRIOR_PROBES = 0.5
-PRIOR_TURNS = {"straight": 1.2, "left": 0.6, "right": 0.6, "u-turn": 0.1}
+PRIOR_TURNS = {"straight": 0.5, "left": 0.5, "right": 0.5, "u-turn": 0.1}
 
 
 class Demand:

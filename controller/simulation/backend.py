@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -55,8 +55,8 @@ def _in_process(libsumo: Any, arguments: Sequence[str], log: Path) -> Iterator[A
 
 @contextmanager
 def _over_socket(name: str, arguments: Sequence[str], log: Path) -> Iterator[Any]:
-    import traci
     from sumolib.miscutils import getFreeSocketPort
+    from traci import main as traci  # LIBSUMO_AS_TRACI in the environment would replace the package itself
 
     port = getFreeSocketPort()
     with log.open("ab") as file:
@@ -88,9 +88,9 @@ def start_sumo(arguments: Sequence[str], backend: str | None, gui: bool, log: Pa
         raise InputError("--gui needs a screen, and DISPLAY is not set. Leave --gui out.")
     libsumo = None
     if backend != "traci" and not gui:
-        os.environ.setdefault("LIBSUMO_AS_TRACI", "quiet")
         try:
-            import libsumo  # type: ignore[no-redef]
+            with redirect_stdout(None):  # it warns of any pyarrow but its own, which we do not use
+                import libsumo  # type: ignore[no-redef]
         except ImportError as error:
             if backend == "libsumo":
                 raise RunError(f"libsumo does not load; --backend traci may. {explain(str(error))}") from None

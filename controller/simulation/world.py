@@ -99,9 +99,9 @@ class World:
                 x, y = position(vehicle)
                 if x > -1e9:  # a teleporting vehicle is nowhere
                     # Rounded as a recording holds them; speed downward, which keeps "slower than 0.1" exact.
-                    x, y = (x * 100 + 0.5) // 1 / 100, (y * 100 + 0.5) // 1 / 100
-                    heading = (angle(vehicle) * 10 + 0.5) // 1 / 10
-                    reports.append(new(Report, (name, time, x, y, speed(vehicle) * 100 // 1 / 100, heading, length)))
+                    x, y = round(x * 100) / 100, round(y * 100) / 100
+                    heading = round(angle(vehicle) * 10) / 10
+                    reports.append(new(Report, (name, time, x, y, int(speed(vehicle) * 100) / 100, heading, length)))
             yield time, reports
             if time_ms % 1000 == 0:
                 self._drivers.update()

@@ -1,0 +1,66 @@
+"""What the benchmarks share. Each prints its figures; speed is always a ratio measured in one run."""
+
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+
+from controller.settings.run import run_settings
+from controller.study.loop import prepare, run_loop
+
+PAPER_SCENARIOS = ("S1", "S2", "S3", "S4", "S5")
+PAPER_ESTIMATORS = ("prior", "paper", "last_probe", "exact")
+SEEDS = range(1, 11)  # for reporting; tuning uses seeds from 101
+
+
+def summaries(job: dict[str, Any]) -> list[dict[str, Any]]:
+    """One simulation; `ps` lists the shares of probes that listen to it."""
+    options = dict(job)
+    ps = options.pop("ps")
+    runs = [run_settings(p=p, **options) for p in ps]
+    with tempfile.TemporaryDirectory() as folder:
+        return run_loop(prepare(runs[0], Path(folder)), runs)
+
+
+def in_parallel(jobs: Iterable[dict[str, Any]]) -> list[list[dict[str, Any]]]:
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(summaries, jobs))
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def loop_ratio(repeats: int = 5, **options: Any) -> tuple[float, float, float]:
+    """Medians of the loop's time, of a bare libsumo loop's on the same files and seed, and of their ratio.
+
+    The loop's time includes starting SUMO, scoring and writing the CSV files. It leaves out imports, building
+    the network and the report.
+    """
+    import libsumo
+
+    settings = run_settings(**options)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        site = prepare(settings, folder)
+        inputs = site.inputs
+
+        def bare() -> None:
+            quiet = ["--no-step-log", "--no-warnings"]
+            libsumo.start(["sumo", "-c", str(inputs.config), "--seed", str(settings.seed), *quiet])
+            for _ in range(round((inputs.end_s - inputs.begin_s) / inputs.step_s)):
+                libsumo.simulationStep()
+            libsumo.close()
+
+        run_loop(site, [settings], folder)  # loads the compiled kernels
+        pairs = [(seconds(lambda: run_loop(site, [settings], folder)), seconds(bare)) for _ in range(repeats)]
+    ours, theirs = zip(*pairs)
+    return statistics.median(ours), statistics.median(theirs), statistics.median(a / b for a, b in pairs)

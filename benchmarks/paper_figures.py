@@ -1,0 +1,42 @@
+"""The paper's method over ten seeds: queues and errors, the learned p, and the control laws."""
+
+import numpy as np
+from common import PAPER_ESTIMATORS, PAPER_SCENARIOS, SEEDS, in_parallel
+
+
+def over_seeds(**options):
+    return in_parallel({"seed": seed, **options} for seed in SEEDS)
+
+
+def main():
+    print("Control none, known parameters, p = 0.5")
+    errors = []
+    for name in PAPER_SCENARIOS:
+        runs = over_seeds(scenario=name, control="none", known=True, estimators=PAPER_ESTIMATORS, ps=[0.5])
+        lanes = np.mean(
+            [[(x["mean_queue"], x["estimators"]["paper"]["mae"]) for x in run["lanes"]] for (run,) in runs], 0
+        )
+        errors += list(lanes[:, 1])
+        print(f"  {name}: mean red-time queue N {lanes[0, 0]:.2f}, M {lanes[1, 0]:.2f}")
+    print(f"  error of paper over the ten lanes: {np.mean(errors):.3f}")
+
+    print("Learned p after one hour, at p = 0.2, 0.5, 0.9")
+    for name in ("S1", "S3", "S5"):
+        for control in ("none", "balance"):
+            options = {"scenario": name, "control": control, "duration": 3600, "estimators": []}
+            means = [np.mean([run["p_estimate"] for (run,) in over_seeds(**options, ps=[p])]) for p in (0.2, 0.5, 0.9)]
+            print(f"  {name}, control {control}: {np.round(means, 3)}")
+
+    print("One hour at p = 0.5, nothing known: none, then balance")
+    for name in ("lopsided", "crossing"):
+        options = {"scenario": name, "duration": 3600, "estimators": [], "ps": [0.5]}
+        both = [[run for (run,) in over_seeds(**options, control=control)] for control in ("none", "balance")]
+        for i, approach in enumerate(both[0][0]["approaches"]):
+            for key in ("delay_s", "lane_gap"):
+                before, after = (np.mean([run["approaches"][i][key] for run in runs]) for runs in both)
+                print(f"  {name} {approach['approach']} {key}: {before:.2f}, {after:.2f}, ratio {after / before:.3f}")
+        print(f"  {name} delay_s: {[round(np.mean([run['delay_s'] for run in runs]).item(), 2) for runs in both]}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,64 @@
+import re
+import subprocess
+import sys
+import tempfile
+import xml.etree.ElementTree as ET
+from functools import cache
+from pathlib import Path
+
+import controller
+from controller.settings.files import bundled
+from controller.settings.run import run_settings
+from controller.study.loop import prepare
+
+ROOT = Path(__file__).resolve().parent.parent
+COMMAND = [sys.executable, str(ROOT / "run_sim.py")]
+
+
+def run(scenario=None, **options):
+    """A run in a new folder, without the report and the comparison unless asked for."""
+    options = {"report": False, "compare": False, **options}
+    options.setdefault("out", tempfile.mkdtemp(dir="."))
+    return controller.run(scenario, **options)
+
+
+def command(*words, **options):
+    return subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=300, **options)
+
+
+@cache
+def junction_of(scenario):
+    with tempfile.TemporaryDirectory() as folder:
+        return prepare(run_settings(scenario=scenario), Path(folder)).junctions[0]
+
+
+def edited(scenario, old="", new="", name="edited.yaml"):
+    text = bundled("scenarios")[scenario].read_text()
+    assert old in text
+    Path(name).write_text(text.replace(old, new, 1), "utf-8")
+    return name
+
+
+def trips(result):
+    return [trip.attrib for trip in ET.parse(result.folder / "tripinfo.xml").getroot().iter("tripinfo")]
+
+
+def watch_signals():
+    """An additional file that makes SUMO log every signal's state each step, and a reader for the log."""
+    folder = Path(tempfile.mkdtemp(dir=".")).resolve()
+    log = folder / "states.xml"
+    (folder / "watch.add.xml").write_text(f'<additional><timedEvent type="SaveTLSStates" dest="{log}"/></additional>')
+
+    def read(path=log):
+        states = {}
+        for state in ET.parse(path).getroot():
+            states.setdefault(state.get("id"), []).append(state.get("state"))
+        return states
+
+    return folder / "watch.add.xml", read
+
+
+def spells(states, link, letters):
+    """The lengths of the whole spells in which a link shows one of the letters."""
+    text = "".join(state[link] for state in states)
+    return [len(found) for found in re.findall(f"(?<=[^{letters}])[{letters}]+(?=[^{letters}])", text)]
