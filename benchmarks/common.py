@@ -12,7 +12,7 @@ from typing import Any
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from controller.settings.run import run_settings
-from controller.study.loop import prepare, run_loop
+from controller.study.loop import prepared, run_loop
 
 PAPER_SCENARIOS = ("S1", "S2", "S3", "S4", "S5")
 PAPER_ESTIMATORS = ("prior", "paper", "last_probe", "exact")
@@ -24,8 +24,8 @@ def summaries(job: dict[str, Any]) -> list[dict[str, Any]]:
     options = dict(job)
     ps = options.pop("ps")
     runs = [run_settings(p=p, **options) for p in ps]
-    with tempfile.TemporaryDirectory() as folder:
-        return run_loop(prepare(runs[0], Path(folder)), runs)
+    with prepared(runs[0]) as site:
+        return run_loop(site, runs)
 
 
 def in_parallel(jobs: Iterable[dict[str, Any]]) -> list[list[dict[str, Any]]]:
@@ -48,14 +48,13 @@ def loop_ratio(repeats: int = 5, **options: Any) -> tuple[float, float, float]:
     import libsumo
 
     settings = run_settings(**options)
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, prepared(settings) as site:
         folder = Path(scratch)
-        site = prepare(settings, folder)
         inputs = site.inputs
 
         def bare() -> None:
             quiet = ["--no-step-log", "--no-warnings"]
-            libsumo.start(["sumo", "-c", str(inputs.config), "--seed", str(settings.seed), *quiet])
+            libsumo.start(["sumo", "-c", str(inputs.write_config()), "--seed", str(settings.seed), *quiet])
             for _ in range(round((inputs.end_s - inputs.begin_s) / inputs.step_s)):
                 libsumo.simulationStep()
             libsumo.close()

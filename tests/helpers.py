@@ -9,7 +9,7 @@ from pathlib import Path
 import controller
 from controller.settings.files import bundled
 from controller.settings.run import run_settings
-from controller.study.loop import prepare
+from controller.study.loop import prepared
 
 ROOT = Path(__file__).resolve().parent.parent
 COMMAND = [sys.executable, str(ROOT / "run_sim.py")]
@@ -28,8 +28,8 @@ def command(*words, **options):
 
 @cache
 def junction_of(scenario):
-    with tempfile.TemporaryDirectory() as folder:
-        return prepare(run_settings(scenario=scenario), Path(folder)).junctions[0]
+    with prepared(run_settings(scenario=scenario)) as site:
+        return site.junctions[0]
 
 
 def edited(scenario, old="", new="", name="edited.yaml"):

@@ -11,7 +11,7 @@ from helpers import COMMAND, command, run
 
 from controller import InputError
 from controller.cli.main import main
-from controller.simulation.programs import explain
+from controller.simulation.programs import failure
 
 
 def test_the_main_job():
@@ -38,6 +38,7 @@ def test_help_has_examples_and_scenarios():
         (["--scenario", "S3", "--estimators", "papr"], "Did you mean 'paper'"),
         (["--scenario", "S3", "--sumo-args", "--seed=4"], "Use --seed"),
         (["--scenario", "S3", "--out", os.devnull + "/x"], "--out"),
+        (["--scenario", "S3", "--warmup", "5000"], "--warmup"),
         (["--config", "missing.yaml"], "missing.yaml"),
     ],
 )
@@ -66,7 +67,7 @@ def test_ctrl_c_leaves_no_process_and_no_file(backend):
     words = ["--scenario", "S3", "--duration", "900000", "--backend", backend, "--out", "out"]
     process = subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True)
     try:
-        while not any(path.stat().st_size for path in Path().glob("out/.partial-*/tripinfo.xml")):
+        while not any(path.stat().st_size for path in Path().glob("out/.partial-*/queues.csv")):
             assert process.poll() is None
             time.sleep(0.1)
         children = psutil.Process(process.pid).children(recursive=True)
@@ -79,7 +80,7 @@ def test_ctrl_c_leaves_no_process_and_no_file(backend):
 
 
 def test_a_missing_library_is_named_with_its_cure():
-    text = explain("sumo: error while loading shared libraries: libGL.so.1: cannot open shared object file")
+    text = str(failure("sumo: error while loading shared libraries: libGL.so.1: cannot open shared object file"))
     assert "libGL.so.1" in text and "apt-get install" in text and "libgl1" in text
 
 

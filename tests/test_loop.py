@@ -1,11 +1,12 @@
 import xml.etree.ElementTree as ET
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import edited, junction_of, run, trips
 
-from controller import Report, Rsu, RunError, Signal, load_run
+from controller import InputError, Report, Rsu, Signal, load_run
 from controller.settings.files import bundled
 from controller.simulation.sampling import Sampler, probe_draw
 
@@ -115,8 +116,9 @@ def test_probes_are_nested_and_the_radio_has_its_stated_errors():
 
 @pytest.mark.parametrize("backend", ["libsumo", "traci"])
 def test_a_failure_of_sumo_is_shown_in_its_own_words(backend):
-    with pytest.raises(RunError, match="No option with the name 'no-such-option'"):
-        run("S3", backend=backend, sumo_args="--no-such-option 1")
+    with pytest.raises(InputError, match="The edge 'nowhere' within the route"):
+        Path("bad.xml").write_text('<routes><vehicle id="a" depart="1"><route edges="nowhere"/></vehicle></routes>')
+        run("S3", backend=backend, sumo_args="-r bad.xml")
     assert run("S3", backend=backend, duration=5).summary["duration_s"] == 5
 
 

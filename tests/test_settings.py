@@ -66,7 +66,6 @@ def test_a_scenario_reads_however_it_was_saved(save):
         ({"p": "0,5"}, "--p: '0,5' is ambiguous"),
         ({"seed": "-1"}, "--seed"),
         ({"step_length": "0.3"}, "--step-length: a second must hold"),
-        ({"warmup": "5000"}, "--warmup"),
         ({"sumo_args": '"open'}, "--sumo-args"),
         ({"scenario": "lopsidde"}, "Did you mean 'lopsided'"),
     ],

@@ -75,6 +75,7 @@ def run_parser() -> Parser:
     )
     add = parser.add_argument
     add("--scenario", metavar="NAME|FILE", help="a built-in scenario (listed below), or a YAML file of the same form")
+    add("--sumocfg", metavar="FILE", help="your own SUMO configuration, in place of a scenario")
     add("--p", help="share of vehicles that are probes, 0 to 1 (default: 0.5)")
     add("--seed", metavar="N", help="same seed, same files (default: 1)")
     add("--control", metavar="NAME", help="none, alpha, red or balance (default: balance)")

@@ -1,5 +1,6 @@
 """Progress bars and tables on a terminal."""
 
+import math
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
@@ -17,7 +18,8 @@ def progress_bar(unit: str) -> Iterator[Callable[[float, float], None]]:
     with tqdm(total=1, unit=unit, file=sys.stderr, disable=None, leave=False, bar_format=layout, delay=0.1) as bar:
 
         def advance(done: float, total: float) -> None:
-            bar.total = round(total)
+            bar.total = round(total) if math.isfinite(total) else None
+            bar.bar_format = layout if bar.total else "{n:.0f} {unit}"
             bar.update(done - bar.n)
 
         yield advance

@@ -19,6 +19,11 @@ class Tag(NamedTuple):
     line: int
 
 
+def seconds(text: str) -> float:
+    """A SUMO time: seconds, or [days:]hours:minutes:seconds."""
+    return sum(float(part) * unit for part, unit in zip(reversed(text.split(":")), (1, 60, 3600, 86400)))
+
+
 def read_tags(path: Path) -> Iterator[Tag]:
     parser = expat.ParserCreate()
     tags: list[Tag] = []

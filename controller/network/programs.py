@@ -5,11 +5,7 @@ from pathlib import Path
 
 from controller.domain.errors import InputError
 from controller.domain.signal import Phase, Program
-
-
-def seconds(text: str) -> float:
-    """A SUMO time: seconds, or [days:]hours:minutes:seconds."""
-    return sum(float(part) * unit for part, unit in zip(reversed(text.split(":")), (1, 60, 3600, 86400)))
+from controller.domain.xml import seconds
 
 
 class ProgramReader:

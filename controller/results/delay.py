@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.domain.xml import read_tags
+from controller.domain.xml import read_tags, seconds
 from controller.results.scores import number
 
 
@@ -15,7 +15,7 @@ def trip_delays(tripinfo: Path) -> tuple[dict[str, Any], dict[str, float | None]
     by_arm = defaultdict(list)
     for name, trip, _ in read_tags(tripinfo):
         if name == "tripinfo" and trip is not None:
-            by_arm[trip["id"].partition(".")[0]].append(float(trip["timeLoss"]) + float(trip["departDelay"]))
+            by_arm[trip["id"].partition(".")[0]].append(seconds(trip["timeLoss"]) + seconds(trip["departDelay"]))
     delays = [delay for arm in by_arm.values() for delay in arm]
     overall = {
         "vehicles": len(delays),

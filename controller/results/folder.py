@@ -3,17 +3,22 @@
 import hashlib
 import json
 import os
+import platform
 import re
 import shutil
 import tempfile
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
+import psutil
+
 from controller.domain.errors import InputError, RunError
 
 MANIFEST = ".probequeue.json"
+_STAGE = f".partial-{zlib.crc32(platform.node().encode()):08x}-"
 
 
 def digest_file(path: Path) -> str:
@@ -25,8 +30,8 @@ def digest_text(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _manifest(folder: Path) -> tuple[str, dict[str, str]]:
-    """The settings behind the results in a folder, and the digest of each file as it was written."""
+def _manifest(folder: Path) -> tuple[str, dict[str, list[str]]]:
+    """The settings behind the results in a folder, and the digests that each file may have if it is unedited."""
     try:
         stored = json.loads((folder / MANIFEST).read_text("utf-8"))
         return str(stored["settings"]), dict(stored["files"])
@@ -37,8 +42,8 @@ def _manifest(folder: Path) -> tuple[str, dict[str, str]]:
 def _untouched(folder: Path) -> set[str]:
     return {
         name
-        for name, digest in _manifest(folder)[1].items()
-        if Path(name).name == name and (folder / name).is_file() and digest_file(folder / name) == digest
+        for name, digests in _manifest(folder)[1].items()
+        if Path(name).name == name and (folder / name).is_file() and digest_file(folder / name) in digests
     }
 
 
@@ -54,6 +59,14 @@ def default_folder(label: str, names: Iterable[str], settings: str) -> Path:
     stem = re.sub(r"[^\w.-]+", "_", label)[-100:].lstrip(".-")
     candidates = (Path("results", stem if n == 1 else f"{stem}-{n}") for n in count(1))
     return next(folder for folder in candidates if not _in_the_way(folder, names, settings))
+
+
+def _clear_abandoned(folder: Path) -> None:
+    """Remove the half-written files of this machine's killed runs."""
+    for stage in folder.glob(f"{_STAGE}*"):
+        pid = stage.name.removeprefix(_STAGE).partition("-")[0]
+        if pid.isdigit() and not psutil.pid_exists(int(pid)):
+            shutil.rmtree(stage, ignore_errors=True)
 
 
 def cannot_write(folder: Path, error: OSError) -> InputError:
@@ -75,20 +88,26 @@ def staged(folder: Path, names: Iterable[str], settings: str, overwrite: bool) -
         refuse_clashes(names)
         is_new = not folder.exists()
         folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder)).resolve()
+        _clear_abandoned(folder)
+        stage = Path(tempfile.mkdtemp(prefix=_STAGE + f"{os.getpid()}-", dir=folder)).resolve()
     except OSError as error:
         raise cannot_write(folder, error) from None
     try:
         yield stage
-        files = {path.name: digest_file(path) for path in sorted(stage.iterdir())}
+        files = {path.name: [digest_file(path)] for path in sorted(stage.iterdir())}
         refuse_clashes(files)
-        stale = _untouched(folder) - files.keys()
-        manifest = {"version": 1, "settings": digest_text(settings), "files": files}
-        (stage / MANIFEST).write_text(json.dumps(manifest, indent=1), "utf-8")
-        for name in [*files, MANIFEST]:
+        earlier = {name: [digest_file(folder / name)] for name in _untouched(folder)}
+        # Both sets are noted first, so that a kill between two renames leaves no file looking like the user's.
+        both = {name: earlier.get(name, []) + files.get(name, []) for name in earlier | files}
+        for name, listed in (("both", both), ("new", files)):
+            manifest = {"version": 1, "settings": digest_text(settings), "files": listed}
+            (stage / f".{name}").write_text(json.dumps(manifest, indent=1), "utf-8")
+        os.replace(stage / ".both", folder / MANIFEST)
+        for name in files:
             os.replace(stage / name, folder / name)
-        for name in stale:
+        for name in earlier.keys() - files.keys():
             (folder / name).unlink()
+        os.replace(stage / ".new", folder / MANIFEST)
     except OSError as error:
         raise RunError(
             f"Cannot write the results in {folder}: {error.strerror or error}. Earlier results there are unchanged."

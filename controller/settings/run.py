@@ -1,5 +1,6 @@
 """The settings of one run."""
 
+import os
 import shlex
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,10 +17,11 @@ Name = Annotated[str, BeforeValidator(lower)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(listed), AfterValidator(lambda names: tuple(dict.fromkeys(names)))]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
 Noise = Annotated[float, Field(ge=0, le=100)]
+_PLACES = {"scenario", "sumocfg"}
 
 
-def _whole_steps(step: float) -> float:
-    if round(step * 1000, 6) % 1 or 1000 % round(step * 1000):
+def whole_steps(step: float) -> float:
+    if step < 0.001 or round(step * 1000, 6) % 1 or 1000 % round(step * 1000):
         raise ValueError(f"a second must hold a whole number of steps, as with 1, 0.5 or 0.1, not {step:g}.")
     return step
 
@@ -41,13 +43,14 @@ class Drivers(Model):
 
 
 class RunSettings(Model):
-    scenario: Scenario
+    scenario: Scenario | None = None
+    sumocfg: Path | None = None
     p: Share = 0.5
     seed: Seed = 1
     duration: Seconds | None = None
-    step_length: Annotated[float, Field(ge=0.001, le=1), AfterValidator(_whole_steps)] = 1.0
+    step_length: Annotated[float, Field(ge=0.001, le=1), AfterValidator(whole_steps)] | None = None
     warmup: NonNegative = 0.0
-    control: Name = "balance"
+    control: Name = "none"
     compare: bool = True
     known: bool = False
     gps_noise: Noise = 0.0
@@ -64,14 +67,16 @@ class RunSettings(Model):
     def _check(self) -> Self:
         if self.gui and self.backend == "libsumo":
             raise ValueError("--gui needs the traci backend. Leave --backend out.")
-        duration = self.duration or self.scenario.duration
-        if self.warmup >= duration:
-            raise ValueError(f"--warmup {self.warmup:g} leaves nothing of the {duration:g} s run. Shorten it.")
+        if (self.scenario is None) == (self.sumocfg is None):
+            raise ValueError("Give either a scenario, as in --scenario S3, or a network, as in --sumocfg city.sumocfg.")
         return self
 
     @property
     def name(self) -> str:
-        return self.scenario.name
+        if self.sumocfg is None:
+            return self.scenario.name if self.scenario else ""
+        generic = self.sumocfg.stem in ("run", "osm", "test", "sim")
+        return self.sumocfg.parent.name if generic else self.sumocfg.stem
 
     def to_yaml(self) -> str:
         return dump_yaml(self.model_dump(mode="json"))
@@ -84,6 +89,8 @@ def read_config(config: str | Path | None, options: Mapping[str, Any]) -> tuple[
         return given, None, {}
     path = locate("configs", str(config), "--config")
     data, lines = read_yaml(path)
+    if given.keys() & _PLACES:  # a place given as an option replaces the file's, of either kind
+        data = {key: value for key, value in data.items() if key not in _PLACES}
     for key, value in given.items():
         if isinstance(value, dict) and isinstance(data.get(key), dict) and key != "scenario":
             value = {**data[key], **value}
@@ -93,12 +100,24 @@ def read_config(config: str | Path | None, options: Mapping[str, Any]) -> tuple[
     return data, path, lines
 
 
+def find_place(kind: str, place: Any, path: Path | None, lines: Lines) -> Any:
+    """Load a scenario, or find a sumocfg. A path that a settings file gave is relative to that file."""
+    if not isinstance(place, str | Path):
+        return place
+    base = path.parent if path and (kind,) in lines else Path()
+    if kind == "scenario":
+        return load_scenario(str(place), base)
+    found = base / Path(place).expanduser()
+    if not os.path.isfile(found):
+        raise InputError(f"--sumocfg: {found} is not a file. Check the path.")
+    return found.absolute()
+
+
 def run_settings(config: str | Path | None = None, **options: Any) -> RunSettings:
-    """Settings from a file and options; the options win. A path in the file is relative to the file."""
+    """Settings from a file and options; the options win."""
     data, path, lines = read_config(config, options)
-    if "scenario" not in data:
-        raise InputError("Name a scenario, as in --scenario S3. --help lists them.")
-    if isinstance(data["scenario"], str | Path):
-        base = path.parent if path and ("scenario",) in lines else Path()
-        data["scenario"] = load_scenario(str(data["scenario"]), base)
+    for kind in _PLACES & data.keys():
+        data[kind] = find_place(kind, data[kind], path, lines)
+    if data.get("scenario") is not None:
+        data.setdefault("control", "balance")
     return validate(RunSettings, data, path, lines)

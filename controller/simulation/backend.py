@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.domain.errors import InputError, RunError
-from controller.simulation.programs import environment, explain, program
+from controller.simulation.programs import environment, failure, program
 
 _LIBSUMO_IN_USE = threading.Lock()
 
@@ -44,7 +44,7 @@ def _in_process(libsumo: Any, arguments: Sequence[str], log: Path) -> Iterator[A
             libsumo.start(["sumo", *arguments])
         yield libsumo
     except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
-        raise RunError(explain(_read(log) + str(error).replace("Process Error", ""))) from None
+        raise failure(f"{_read(log)}Error: {error}".replace("Error: Process Error", "")) from None
     finally:
         try:
             with suppress(libsumo.TraCIException, libsumo.FatalTraCIError):
@@ -75,7 +75,7 @@ def _over_socket(name: str, arguments: Sequence[str], log: Path) -> Iterator[Any
     except (traci.TraCIException, traci.FatalTraCIError, ConnectionError) as error:
         with suppress(subprocess.TimeoutExpired):
             process.wait(2)
-        raise RunError(explain(f"{_read(log)}\n{error}" if "Error" not in _read(log) else _read(log))) from None
+        raise failure(_read(log) if "Error" in _read(log) else f"{_read(log)}\n{error}") from None
     finally:
         process.kill()
         process.wait()
@@ -93,7 +93,7 @@ def start_sumo(arguments: Sequence[str], backend: str | None, gui: bool, log: Pa
                 import libsumo  # type: ignore[no-redef]
         except ImportError as error:
             if backend == "libsumo":
-                raise RunError(f"libsumo does not load; --backend traci may. {explain(str(error))}") from None
+                raise RunError(f"libsumo does not load; --backend traci may. {failure(str(error))}") from None
     if libsumo is None:
         session = _over_socket("sumo-gui" if gui else "sumo", arguments, log)
     else:

@@ -6,7 +6,6 @@ from itertools import cycle
 from pathlib import Path
 
 from controller.settings.scenario import Arm, Movement, Period, Scenario, exit_of
-from controller.simulation.inputs import SumoInputs
 from controller.simulation.programs import drop_header, run_program
 
 JUNCTION = "centre"
@@ -103,19 +102,25 @@ def _build_routes(scenario: Scenario, duration_s: float, path: Path) -> None:
     write_xml(routes, path)
 
 
-def build(scenario: Scenario, duration_s: float, step_s: float, folder: Path) -> SumoInputs:
+def build(scenario: Scenario, end_s: float, folder: Path) -> None:
+    """Write net.xml and routes.xml."""
     _build_net(scenario, folder)
-    _build_routes(scenario, duration_s, folder / "routes.xml")
+    _build_routes(scenario, end_s, folder / "routes.xml")
+
+
+def write_config(options: dict[str, str], path: Path) -> None:
     config = ET.Element("configuration")
-    for option, value in (("net-file", "net.xml"), ("route-files", "routes.xml"), ("step-length", step_s)):
+    for option, value in options.items():
         add(config, option, value=value)
-    write_xml(config, folder / "run.sumocfg")
-    rates = {
+    write_xml(config, path)
+
+
+def true_rates(scenario: Scenario) -> dict[str, dict[str, float]]:
+    """Vehicles a second from each arm to each exit, averaged over the arm's profile."""
+    return {
         name: {
             f"to_{exit_of(name, turn)}": count * arm.mean_factor / scenario.count_period_s
             for turn, count in arm.counts.items()
         }
         for name, arm in scenario.arms.items()
     }
-    splits = {name: arm.straight_split for name, arm in scenario.arms.items() if arm.straight_split is not None}
-    return SumoInputs(folder / "run.sumocfg", folder / "net.xml", 0.0, duration_s, step_s, rates, splits)

@@ -19,6 +19,10 @@ _SYSTEM_LIBRARIES = {
 }
 
 
+class SumoError(RunError):
+    """SUMO stopped with a message of its own."""
+
+
 def home() -> Path:
     """Always the package's own SUMO, so that another install or SUMO_HOME cannot mix versions."""
     spec = find_spec("sumo")
@@ -36,24 +40,30 @@ def environment() -> dict[str, str]:
     return {**os.environ, "SUMO_HOME": str(home()), "PROJ_DATA": projections, "PROJ_LIB": projections}
 
 
-def explain(message: str) -> str:
+def failure(message: str) -> RunError:
     """SUMO's own words, or the cure where a system library is missing."""
     if missing := re.search(r"(lib[\w+-]+\.so[\d.]*): cannot open shared object", message):
         debian, fedora = (" ".join(names) for names in zip(*_SYSTEM_LIBRARIES.values()))
-        return (
+        return RunError(
             f"SUMO needs the system library {missing[1]}. Install it and the others that SUMO loads with\n"
             f"  sudo apt-get install {debian}    (Debian, Ubuntu)\n  sudo dnf install {fedora}    (Fedora)"
         )
     lines = [line for line in message.splitlines() if line.strip() and not line.startswith(("Warning", "Quitting"))]
-    return "SUMO stopped:\n" + "\n".join(f"  {line}" for line in list(dict.fromkeys(lines))[-12:])
+    return SumoError("SUMO stopped:\n" + "\n".join(f"  {line}" for line in list(dict.fromkeys(lines))[-12:]))
 
 
-def run_program(name: str, arguments: Sequence[str], folder: Path) -> None:
+def run_program(name: str, arguments: Sequence[str], folder: Path) -> str:
     done = subprocess.run(
-        [program(name), *arguments], cwd=folder, env=environment(), capture_output=True, text=True, errors="replace"
+        [program(name), *arguments],
+        cwd=folder,
+        env=environment(),
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
     )
     if done.returncode:
-        raise RunError(explain(done.stderr or done.stdout or f"{name} exited with status {done.returncode}"))
+        raise failure(done.stderr or done.stdout or f"{name} exited with status {done.returncode}")
+    return done.stdout
 
 
 def drop_header(path: Path) -> None:

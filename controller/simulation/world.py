@@ -1,13 +1,13 @@
 """One running simulation: probe reports and signal states out, commands in."""
 
-import shlex
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from controller.domain.command import Advice, Command
-from controller.domain.errors import InputError
 from controller.domain.junction import JunctionMap
 from controller.domain.report import Report
 from controller.domain.signal import Signal
@@ -20,36 +20,21 @@ from controller.simulation.sampling import probe_draw, pseudonym
 from controller.simulation.truth import Truth
 
 PROBE_COLOUR, OTHER_COLOUR = (230, 159, 0, 255), (170, 170, 170, 255)
-_OUR_OPTIONS = {
-    "seed": "--seed",
-    "random": "--seed",
-    "step-length": "--step-length",
-    "end": "--duration",
-    "e": "--duration",
-    "tripinfo-output": "--out",
-    "tripinfo": "--out",
-    "remote-port": "--backend",
-}
 
 
-def sumo_arguments(inputs: SumoInputs, settings: RunSettings, tripinfo: Path) -> list[str]:
-    extra = shlex.split(settings.sumo_args)
-    given = {word.lstrip("-").partition("=")[0] for word in extra if word.startswith("-")}
-    for option in given & _OUR_OPTIONS.keys():
-        raise InputError(f"--sumo-args: probequeue sets SUMO's '{option}' itself. Use {_OUR_OPTIONS[option]}.")
-    options = {
+def _write_config(inputs: SumoInputs, settings: RunSettings, tripinfo: Path) -> Path:
+    defaults = {"no-step-log": "true"}
+    if not {"log", "error-log"} & inputs.options.keys():
+        defaults["no-warnings"] = "true"
+    if settings.gui:
+        defaults |= {"start": "true", "quit-on-end": "true", "delay": "50"}
+    ours = {
         "seed": str(settings.seed),
-        "random": "false",
         "tripinfo-output": str(tripinfo),
         "tripinfo-output.write-unfinished": "true",
         "tripinfo-output.write-undeparted": "true",
-        "no-step-log": "true",
-        "no-warnings": "true",
     }
-    if settings.gui:
-        options |= {"start": "true", "quit-on-end": "true", "delay": "50"}
-    ours = [word for option, value in options.items() if option not in given for word in (f"--{option}", value)]
-    return ["-c", str(inputs.config), *ours, *extra]
+    return inputs.write_config(**defaults | inputs.options | ours)
 
 
 class World:
@@ -83,7 +68,10 @@ class World:
         inputs = self._inputs
         step_ms = round(inputs.step_s * 1000)
         time = inputs.begin_s
-        for time_ms in range(round(time * 1000) + step_ms, round(inputs.end_s * 1000) + 1, step_ms):
+        open_ended = math.isinf(inputs.end_s)
+        for time_ms in count(round(time * 1000) + step_ms, step_ms):
+            if time_ms > inputs.end_s * 1000:
+                break
             step()
             # SUMO switches a signal at the start of a step, so a new state has held since the last time.
             for i, junction in enumerate(self._junctions):
@@ -105,6 +93,8 @@ class World:
             yield time, reports
             if time_ms % 1000 == 0:
                 self._drivers.update()
+                if open_ended and not sumo.simulation.getMinExpectedNumber():
+                    break
         self.teleports = int(sumo.simulation.getParameter("", "stats.teleports.total"))
 
     def _enter(self, vehicle: str) -> None:
@@ -133,10 +123,10 @@ class World:
 
 
 @contextmanager
-def simulate(
-    inputs: SumoInputs, junctions: Sequence[JunctionMap], settings: RunSettings, p: float, tripinfo: Path
-) -> Iterator[World]:
-    arguments = sumo_arguments(inputs, settings, tripinfo)
-    with start_sumo(arguments, settings.backend, settings.gui, inputs.config.with_name("sumo.log")) as sumo:
+def simulate(inputs: SumoInputs, junctions: Sequence[JunctionMap], settings: RunSettings, p: float) -> Iterator[World]:
+    """SUMO leaves tripinfo.xml in the folder of the inputs."""
+    written = inputs.folder / "tripinfo.xml"
+    arguments = ["-c", str(_write_config(inputs, settings, written))]
+    with start_sumo(arguments, settings.backend, settings.gui, inputs.folder / "sumo.log") as sumo:
         yield World(sumo, inputs, junctions, settings, p)
-    drop_header(tripinfo)
+    drop_header(written)

@@ -1,12 +1,14 @@
 """The closed loop: one simulation feeds one or more sets of RSUs, and the truth goes to their scores."""
 
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from controller.domain.command import Advice
+from controller.domain.errors import InputError
 from controller.domain.junction import JunctionMap
 from controller.domain.tuning import Known
 from controller.network.reader import read_network
@@ -15,8 +17,8 @@ from controller.results.scores import number
 from controller.results.tables import Tables
 from controller.rsu import Rsu
 from controller.settings.run import RunSettings
-from controller.simulation.builder import build
-from controller.simulation.inputs import SumoInputs
+from controller.simulation.bundle import Bundle, collect
+from controller.simulation.inputs import SumoInputs, blaming, lay_out
 from controller.simulation.sampling import Sampler
 from controller.simulation.world import simulate
 from controller.study.remarks import idle_laws
@@ -31,11 +33,19 @@ class Site:
 
     inputs: SumoInputs
     junctions: Sequence[JunctionMap]
+    bundle: Bundle
 
 
-def prepare(settings: RunSettings, folder: Path) -> Site:
-    inputs = build(settings.scenario, settings.duration or settings.scenario.duration, settings.step_length, folder)
-    return Site(inputs, read_network(inputs.net, reach_m=settings.rsu.reach_m).junctions)
+@contextmanager
+def prepared(settings: RunSettings, bundle: Bundle | None = None) -> Iterator[Site]:
+    """The site of a run, in a scratch folder that lasts as long as the context."""
+    bundle = bundle or collect(settings.sumocfg, settings.sumo_args)
+    with tempfile.TemporaryDirectory(prefix="probequeue-") as scratch, blaming(bundle, Path(scratch)):
+        inputs = lay_out(settings, bundle, Path(scratch))
+        network = read_network(inputs.net, inputs.additional, reach_m=settings.rsu.reach_m, begin_s=inputs.begin_s)
+        if not network.junctions:
+            raise InputError(f"{settings.sumocfg}: its network has no traffic signal on a road.")
+        yield Site(inputs, network.junctions, bundle)
 
 
 class Listener:
@@ -70,7 +80,6 @@ class Listener:
         return {
             "name": settings.name,
             **settings.model_dump(include={"p", "seed", "control", "known", "gps_noise", "loss"}),
-            "duration_s": inputs.end_s - inputs.begin_s,
             **traffic,
             **scores.summary(),
             **learned,
@@ -85,14 +94,13 @@ def run_loop(
     They must share their traffic: only one that stands alone may control. `folder` takes the first one's files.
     """
     inputs = site.inputs
-    tripinfo = (folder or inputs.config.parent) / "tripinfo.xml"
     top_p = max(run.p for run in runs)
     with ExitStack() as stack:
         listeners: list[Listener] = []
         for run in runs:
             listeners.append(Listener(site, run, None if listeners else folder))
             stack.enter_context(listeners[-1].tables)
-        world = stack.enter_context(simulate(inputs, site.junctions, runs[0], top_p, tripinfo))
+        world = stack.enter_context(simulate(inputs, site.junctions, runs[0], top_p))
         for time, reports in world.steps():
             truths = None if time % 1 else world.true_queues()
             for listener in listeners:
@@ -103,5 +111,6 @@ def run_loop(
                         world.apply(junction.id, update.commands)
             if progress and truths is not None:
                 progress(time - inputs.begin_s, inputs.end_s - inputs.begin_s)
-    traffic, delays = trip_delays(tripinfo)
-    return [listener.summary({**traffic, "teleports": world.teleports}, delays) for listener in listeners]
+    traffic, delays = trip_delays(inputs.folder / "tripinfo.xml")
+    traffic |= {"teleports": world.teleports, "duration_s": time - inputs.begin_s}
+    return [listener.summary(traffic, delays) for listener in listeners]

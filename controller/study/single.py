@@ -1,6 +1,7 @@
 """One run, from settings to files."""
 
-import tempfile
+import math
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,8 @@ from controller.estimation.posterior import queue_posterior
 from controller.results.folder import default_folder, staged
 from controller.results.result import RunResult, load_run, write_summary
 from controller.settings.run import RunSettings, run_settings
-from controller.study.loop import Progress, Site, prepare, run_loop
+from controller.simulation.inputs import deliver_outputs
+from controller.study.loop import Progress, Site, prepared, run_loop
 
 FILES = ("queues.csv", "approaches.csv", "summary.json", "tripinfo.xml", "config.yaml")
 
@@ -38,15 +40,18 @@ def run(
     """Simulate once and write the files of a run. `options` are the keys of a settings file, as in `p=0.2`."""
     settings = run_settings(config, scenario=scenario, **options)
     others = ["none"] if settings.compare and settings.control != "none" else []
-    with tempfile.TemporaryDirectory(prefix="probequeue-") as scratch:
-        site = prepare(settings, Path(scratch))
-        settings = settings.model_copy(update={"duration": site.inputs.end_s - site.inputs.begin_s})
+    with prepared(settings) as site:
+        inputs = site.inputs
+        duration = inputs.end_s - inputs.begin_s if math.isfinite(inputs.end_s) else None
+        settings = settings.model_copy(update={"duration": duration, "step_length": inputs.step_s})
         text = settings.to_yaml()
         names = [*FILES, *(["report.html"] if settings.report else [])]
         label = f"{settings.name}-p{settings.p:g}-{settings.control}-seed{settings.seed}"
         folder = default_folder(label, names, text) if out is None else Path(out).expanduser()
         with staged(folder, names, text, overwrite) as stage:
             summary = run_loop(site, [settings], stage, _part(progress, 0, 1 + len(others)))[0]
+            shutil.move(inputs.folder / "tripinfo.xml", stage)
+            deliver_outputs(inputs, site.bundle, stage, names)
             summary["compared"] = [
                 _traffic_under(control, site, settings, _part(progress, i, 1 + len(others)))
                 for i, control in enumerate(others, 1)
