@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from controller.results.result import load_run as load_run
     from controller.rsu import Rsu as Rsu
     from controller.study.single import run as run
+    from controller.study.sweep import sweep as sweep
 
 # Loaded on first use, so that --help does not wait for numba or SUMO.
 _HOMES = {
@@ -25,6 +26,7 @@ _HOMES = {
     "load_run": "results.result",
     "Rsu": "rsu",
     "run": "study.single",
+    "sweep": "study.sweep",
 }
 __all__ = list(_HOMES)
 

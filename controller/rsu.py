@@ -7,12 +7,11 @@ from typing import NamedTuple
 from controller.control import make_controller
 from controller.domain.belief import Belief, Observation
 from controller.domain.command import Advice, Command
-from controller.domain.errors import InputError, suggest
 from controller.domain.junction import Approach, JunctionMap
 from controller.domain.report import Report
 from controller.domain.signal import Signal
 from controller.domain.tuning import Known, RsuSettings
-from controller.estimation import ESTIMATORS
+from controller.estimation import ESTIMATORS, estimator_names
 from controller.estimation.cycles import Cycles
 from controller.estimation.demand import Demand
 from controller.estimation.penetration import PooledPenetration
@@ -90,10 +89,7 @@ class Rsu:
         known: Known | None = None,
     ) -> None:
         settings = settings or RsuSettings()
-        names = tuple(ESTIMATORS if estimators is None else estimators)
-        for name in names:
-            if name not in ESTIMATORS:
-                raise InputError(f"estimators: '{name}' is unknown. {suggest(name, ESTIMATORS)}")
+        names = estimator_names(estimators)
         self.junction = junction
         self.estimators = names
         self._known = known

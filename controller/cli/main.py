@@ -9,26 +9,6 @@ from collections.abc import Sequence
 from controller.domain.errors import InputError, RunError
 
 
-def _run(words: Sequence[str]) -> int:
-    from controller.cli.options import run_parser
-
-    options = run_parser().read(words)
-
-    from controller.cli.terminal import print_remarks, print_tables, progress_bar
-    from controller.results.digest import headline, tables
-    from controller.study.single import run
-
-    with progress_bar("s simulated") as progress:
-        result = run(progress=progress, **options)
-    print(headline(result.summary))
-    print_tables(tables(result.summary))
-    print_remarks("Warning", result.summary["warnings"])
-    print_remarks("Note", result.summary["notes"])
-    names = sorted(path.name for path in result.folder.iterdir() if not path.name.startswith("."))
-    print(f"\nFiles in {result.folder}: {', '.join(names)}")
-    return 0
-
-
 def main(words: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0 done, 2 bad input, 130 interrupted, 1 anything else."""
     for stream in (sys.stdout, sys.stderr):
@@ -37,7 +17,9 @@ def main(words: Sequence[str] | None = None) -> int:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        return _run(sys.argv[1:] if words is None else words)
+        from controller.cli.commands import dispatch
+
+        return dispatch(sys.argv[1:] if words is None else words)
     except BrokenPipeError:  # as under `| head`
         sys.stdout = None
         return 1

@@ -2,10 +2,17 @@
 
 import argparse
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 from controller.domain.errors import InputError, suggest
 from controller.settings.files import bundled, read_yaml
+
+_COMMANDS = """
+other commands, each with its own --help:
+  sweep        many runs over scenarios, p, controls, noise and seeds
+  reproduce    the paper's tables and figures, beside ours
+"""
 
 
 class Parser(argparse.ArgumentParser):
@@ -45,6 +52,7 @@ def scenario_list() -> str:
 
 def add_simulation_options(parser: Parser) -> None:
     add = parser.add_argument
+    add("--config", metavar="FILE", help="YAML settings, or the name of a file in configs/; options given here win")
     add("--duration", metavar="S", help="simulated seconds (default: the scenario's)")
     add("--step-length", metavar="S", help="seconds a step; 0.1 gives the 10 Hz of real messages (default: 1)")
     add("--warmup", metavar="S", help="leave the first seconds out of the scores (default: 0)")
@@ -55,7 +63,6 @@ def add_simulation_options(parser: Parser) -> None:
 
 
 def add_output_options(parser: Parser) -> None:
-    parser.add_argument("--config", metavar="FILE", help="YAML settings; options given here win")
     parser.add_argument("--out", metavar="DIR", help="where the files go (default: a folder under results/)")
     parser.add_argument("--overwrite", action="store_true", help="replace other results in that folder")
     parser.flag("--no-report", "skip report.html")
@@ -71,7 +78,7 @@ def run_parser() -> Parser:
             "--scenario S1 --p 0.2 --control none --known",
             "--scenario my-junction.yaml --gps-noise 5 --loss 0.2",
         ],
-        scenario_list(),
+        _COMMANDS + scenario_list(),
     )
     add = parser.add_argument
     add("--scenario", metavar="NAME|FILE", help="a built-in scenario (listed below), or a YAML file of the same form")
@@ -84,5 +91,44 @@ def run_parser() -> Parser:
     add("--loss", metavar="SHARE", help="share of reports lost (default: 0)")
     add_simulation_options(parser)
     parser.flag("--gui", "open sumo-gui, with the probes in orange")
+    add_output_options(parser)
+    return parser
+
+
+def add_worker_options(parser: Parser) -> None:
+    parser.add_argument("--jobs", metavar="N", help="simulations at a time (default: every core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+
+
+def sweep_parser() -> Parser:
+    parser = Parser(
+        "sweep",
+        "Run every combination of the lists. The same command resumes, and runs only what is new.",
+        [
+            "sweep --scenario S1 S3 --p 0.1 0.5 --seeds 10 --out results/first",
+            "sweep --scenario lopsided crossing --control none balance --duration 3600",
+            "sweep --config noise",
+        ],
+        scenario_list(),
+    )
+    add = partial(parser.add_argument, nargs="+", action="extend")
+    add("--scenario", metavar="NAME|FILE", help="built-in scenarios or YAML files")
+    add("--sumocfg", metavar="FILE", help="your own SUMO configurations")
+    add("--p", help="shares of probes (default: 0.05 0.2 0.5 0.9)")
+    add("--control", metavar="NAME", help="controls, compared with none or else with the first (default: none)")
+    add("--gps-noise", metavar="M", help="position errors in metres (default: 0)")
+    add("--loss", metavar="SHARE", help="shares of reports lost (default: 0)")
+    parser.add_argument("--seeds", metavar="N", help="use seeds 1 to N (default: 10)")
+    add("--seed", metavar="N", help="use these seeds instead")
+    add_simulation_options(parser)
+    add_worker_options(parser)
+    add_output_options(parser)
+    return parser
+
+
+def reproduce_parser() -> Parser:
+    parser = Parser("reproduce", "Rebuild the paper's tables and figures from our own runs.", ["reproduce --out paper"])
+    parser.add_argument("--seeds", metavar="N", help="use seeds 1 to N (default: 10)")
+    add_worker_options(parser)
     add_output_options(parser)
     return parser

@@ -26,9 +26,16 @@ CONTROLLERS: dict[str, Callable[[JunctionMap, RsuSettings], Controller]] = {
 }
 
 
+def check_control(name: str) -> None:
+    if name not in (known := ["none", *CONTROLLERS]):
+        raise InputError(f"--control: '{name}' is unknown. {suggest(name, known)}")
+
+
+def uses_probes(name: str) -> bool:
+    """Whether the traffic under this control depends on what the RSU hears."""
+    return name in CONTROLLERS
+
+
 def make_controller(name: str, junction: JunctionMap, settings: RsuSettings) -> Controller | None:
-    if name == "none":
-        return None
-    if name not in CONTROLLERS:
-        raise InputError(f"control: '{name}' is unknown. {suggest(name, ['none', *CONTROLLERS])}")
-    return CONTROLLERS[name](junction, settings)
+    check_control(name)
+    return CONTROLLERS[name](junction, settings) if uses_probes(name) else None

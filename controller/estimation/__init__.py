@@ -1,9 +1,10 @@
 """The mathematics of queues, p, rates and turn shares."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from controller.domain.belief import Estimate, Observation, Traffic
+from controller.domain.errors import InputError, suggest
 from controller.domain.junction import Approach
 from controller.domain.tuning import RsuSettings
 from controller.estimation.snapshot import Exact, LastProbe, Paper, Prior
@@ -21,3 +22,11 @@ ESTIMATORS: dict[str, Callable[[Approach, RsuSettings], Estimator]] = {
     "last_probe": LastProbe,
     "exact": Exact,
 }
+
+
+def estimator_names(chosen: Sequence[str] | None) -> tuple[str, ...]:
+    """The chosen estimators, checked, or all of them."""
+    for name in chosen or ():
+        if name not in ESTIMATORS:
+            raise InputError(f"--estimators: '{name}' is unknown. {suggest(name, ESTIMATORS)}")
+    return tuple(ESTIMATORS if chosen is None else chosen)

@@ -1,6 +1,6 @@
 """Figures of queues: over time, and as a joint distribution."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from controller.report.figures import RED_SHADE, VERMILION, grid, legend, style
+
+Posterior = Callable[..., Any]  # queue_posterior, handed in because a report does no estimating of its own
 
 
 def shade_red(axes: Any, lane: pd.DataFrame) -> None:

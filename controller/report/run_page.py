@@ -1,7 +1,6 @@
 """The report of one run."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
@@ -10,13 +9,12 @@ from controller.domain.lanes import TwoLanes
 from controller.report.figures import Picture, drawing, picture
 from controller.report.learning import laws_over_time, parameters_over_time
 from controller.report.page import Section, write_page
-from controller.report.queues import heat_maps, lanes_over_time
+from controller.report.queues import Posterior, heat_maps, lanes_over_time
 from controller.results.digest import headline, tables
 from controller.results.result import RunResult
 
 WINDOW_S = 1200  # more cycles than this cannot be told apart on a page
 PLOTTED = ("prior", "paper", "exact")
-Posterior = Callable[..., Any]  # queue_posterior, handed in because a report does no estimating of its own
 
 
 def _distributions(

@@ -12,9 +12,12 @@ def from_text(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 
+def id_text(name: str) -> str:
+    """SUMO ids such as -2810#0_1 are common and must match the network, so a leading minus alone is left as it is."""
+    return name if name.startswith("-") and not any(sign in name for sign in "(|!") else as_text(name)
+
+
 def id_cell(name: str) -> str:
-    """A SUMO id, quoted for CSV. Ids such as -2810#0_1 are common and must match the network, so they stay as they
-    are; only an id that could call a function or a program is guarded."""
-    if not name.startswith("-") or any(sign in name for sign in "(|!"):
-        name = as_text(name)
+    """`id_text`, quoted for CSV."""
+    name = id_text(name)
     return '"' + name.replace('"', '""') + '"' if any(sign in name for sign in ',"\n\r') else name

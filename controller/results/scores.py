@@ -47,6 +47,7 @@ class Scores:
         measures = ("mean", "mae", "rmse", "bias", "mae_end_of_red", "mape_end_of_red", "mae_green")
         self._measures = {name: Mean(lanes, len(estimators)) for name in measures}
         self._queue = Mean(lanes)
+        self._red_seconds = np.zeros(lanes)
         self._most = np.full(lanes, np.nan)
         self._last: np.ndarray | None = None
         self._at_end: dict[str, dict[int, float]] = {approach: {} for approach in self._abreast}
@@ -65,6 +66,7 @@ class Scores:
         measures["rmse"].add(error**2, red)
         measures["mae"].add(abs(error), red)
         measures["mae_green"].add(abs(error), ~red)
+        self._red_seconds += red.sum(axis=0)
         self._queue.add(block[..., TRUE], red)
         self._most = np.fmax(self._most, np.fmax.reduce(np.where(red, block[..., TRUE], np.nan)))
 
@@ -111,6 +113,7 @@ class Scores:
                 "junction": junction,
                 "approach": approach,
                 "lane": lane,
+                "red_seconds": int(self._red_seconds[i]),
                 "mean_queue": number(self._queue[i]),
                 "max_queue": number(self._most[i]),
                 "estimators": {name: {m: self._value(m, i, e) for m in self._measures} for e, name in names},

@@ -42,26 +42,36 @@ class Drivers(Model):
     sign_m: Annotated[float, Field(ge=10)] = 400.0
 
 
-class RunSettings(Model):
+class SharedSettings(Model):
+    """What is the same for every run of a sweep."""
+
+    duration: Seconds | None = None
+    step_length: Annotated[float, Field(ge=0.001, le=1), AfterValidator(whole_steps)] | None = None
+    warmup: NonNegative = 0.0
+    known: bool = False
+    estimators: Names | None = None
+    report: bool = True
+    backend: Annotated[Literal["libsumo", "traci"], BeforeValidator(lower)] | None = None
+    sumo_args: Annotated[str, AfterValidator(_quoted)] = ""
+    drivers: Drivers = Drivers()
+    rsu: RsuSettings = RsuSettings()
+
+    def to_yaml(self) -> str:
+        """Own keys first, then the shared ones."""
+        data = self.model_dump(mode="json")
+        return dump_yaml(dict(sorted(data.items(), key=lambda item: item[0] in SharedSettings.model_fields)))
+
+
+class RunSettings(SharedSettings):
     scenario: Scenario | None = None
     sumocfg: Path | None = None
     p: Share = 0.5
     seed: Seed = 1
-    duration: Seconds | None = None
-    step_length: Annotated[float, Field(ge=0.001, le=1), AfterValidator(whole_steps)] | None = None
-    warmup: NonNegative = 0.0
     control: Name = "none"
     compare: bool = True
-    known: bool = False
     gps_noise: Noise = 0.0
     loss: Share = 0.0
-    estimators: Names | None = None
-    report: bool = True
-    backend: Annotated[Literal["libsumo", "traci"], BeforeValidator(lower)] | None = None
     gui: bool = False
-    sumo_args: Annotated[str, AfterValidator(_quoted)] = ""
-    drivers: Drivers = Drivers()
-    rsu: RsuSettings = RsuSettings()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -78,9 +88,6 @@ class RunSettings(Model):
         generic = self.sumocfg.stem in ("run", "osm", "test", "sim")
         return self.sumocfg.parent.name if generic else self.sumocfg.stem
 
-    def to_yaml(self) -> str:
-        return dump_yaml(self.model_dump(mode="json"))
-
 
 def read_config(config: str | Path | None, options: Mapping[str, Any]) -> tuple[dict[str, Any], Path | None, Lines]:
     """A settings file with the options laid over it, the file's path, and the lines of what the file gave."""
@@ -89,8 +96,9 @@ def read_config(config: str | Path | None, options: Mapping[str, Any]) -> tuple[
         return given, None, {}
     path = locate("configs", str(config), "--config")
     data, lines = read_yaml(path)
-    if given.keys() & _PLACES:  # a place given as an option replaces the file's, of either kind
-        data = {key: value for key, value in data.items() if key not in _PLACES}
+    for rivals in (_PLACES, {"seed", "seeds"}):  # an option replaces the file's value under either key
+        if given.keys() & rivals:
+            data = {key: value for key, value in data.items() if key not in rivals}
     for key, value in given.items():
         if isinstance(value, dict) and isinstance(data.get(key), dict) and key != "scenario":
             value = {**data[key], **value}

@@ -1,6 +1,7 @@
 """A scenario: one junction with its lanes, demand and signal plan."""
 
-from itertools import combinations
+from collections.abc import Iterable
+from itertools import combinations, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 
@@ -21,7 +22,9 @@ def lower(value: Any) -> Any:
 
 def listed(value: Any) -> Any:
     """One value stands for a list of one."""
-    return value if isinstance(value, list | tuple) else [] if value is None else [value]
+    if isinstance(value, Iterable) and not isinstance(value, str | dict | Model):
+        return list(islice(value, 1_000_000))
+    return [] if value is None else [value]
 
 
 Turn = Annotated[Literal["right", "straight", "left"], BeforeValidator(lower)]

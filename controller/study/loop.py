@@ -1,7 +1,7 @@
 """The closed loop: one simulation feeds one or more sets of RSUs, and the truth goes to their scores."""
 
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,8 +23,7 @@ from controller.simulation.sampling import Sampler
 from controller.simulation.world import simulate
 from controller.study.remarks import idle_laws
 from controller.study.roadside import Roadside
-
-Progress = Callable[[float, float], None]  # done, total
+from controller.study.tasks import Progress
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from controller.results.folder import default_folder, staged
 from controller.results.result import RunResult, load_run, write_summary
 from controller.settings.run import RunSettings, run_settings
 from controller.simulation.inputs import deliver_outputs
-from controller.study.loop import Progress, Site, prepared, run_loop
+from controller.study.loop import Site, prepared, run_loop
+from controller.study.tasks import Progress, part_of
 
 FILES = ("queues.csv", "approaches.csv", "summary.json", "tripinfo.xml", "config.yaml")
 
@@ -22,10 +23,6 @@ def _traffic_under(control: str, site: Site, settings: RunSettings, progress: Pr
     keys = ("control", "delay_s", "delay_p95_s", "lane_gap", "teleports")
     approaches = [{key: each[key] for key in ("approach", "delay_s", "lane_gap")} for each in summary["approaches"]]
     return {**{key: summary[key] for key in keys}, "approaches": approaches}
-
-
-def _part(progress: Progress | None, part: int, parts: int) -> Progress | None:
-    return None if progress is None else lambda done, total: progress(part * total + done, parts * total)
 
 
 def run(
@@ -49,11 +46,11 @@ def run(
         label = f"{settings.name}-p{settings.p:g}-{settings.control}-seed{settings.seed}"
         folder = default_folder(label, names, text) if out is None else Path(out).expanduser()
         with staged(folder, names, text, overwrite) as stage:
-            summary = run_loop(site, [settings], stage, _part(progress, 0, 1 + len(others)))[0]
+            summary = run_loop(site, [settings], stage, part_of(progress, 0, 1 + len(others)))[0]
             shutil.move(inputs.folder / "tripinfo.xml", stage)
             deliver_outputs(inputs, site.bundle, stage, names)
             summary["compared"] = [
-                _traffic_under(control, site, settings, _part(progress, i, 1 + len(others)))
+                _traffic_under(control, site, settings, part_of(progress, i, 1 + len(others)))
                 for i, control in enumerate(others, 1)
             ]
             write_summary(stage, summary)

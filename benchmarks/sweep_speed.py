@@ -1,0 +1,43 @@
+"""What a sweep saves by sharing traffic and using two workers, and how its parent's memory grows."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from common import PAPER_ESTIMATORS, seconds
+
+from controller import run, sweep
+from controller.results.published import SHARES
+
+OPTIONS = {"step_length": 0.1, "estimators": PAPER_ESTIMATORS, "control": "none", "report": False}
+PARENT = """
+import resource, sys
+from controller.cli.main import main
+main(sys.argv[1:])
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+def timed(work, **options):
+    with tempfile.TemporaryDirectory() as folder:
+        return seconds(lambda: work("S3", out=folder, **OPTIONS, **options))
+
+
+def parent_peak(seeds):
+    with tempfile.TemporaryDirectory() as folder:
+        words = f"sweep --scenario S3 --duration 120 --p 0.1 0.3 0.5 0.7 0.9 --seeds {seeds} --out".split()
+        home = Path(__file__).resolve().parent.parent
+        printed = subprocess.check_output([sys.executable, "-c", PARENT, *words, folder], cwd=home, text=True)
+    return int(printed.split()[-1]) / 1024
+
+
+timed(run, duration=100)  # the single runs do not pay for imports; the sweep does pay to start its workers
+seeds = range(1, 5)
+singles = sum(timed(run, p=p, seed=seed) for p in SHARES for seed in seeds)
+shared = timed(sweep, p=SHARES, seed=seeds, jobs=1)
+print(f"seven p, four seeds: sweep {shared:.1f} s, single runs {singles:.1f} s, ratio {shared / singles:.2f}")
+one, two = (timed(sweep, p=SHARES, seeds=10, jobs=jobs) for jobs in (1, 2))
+print(f"ten seeds: one worker {one:.1f} s, two {two:.1f} s, {one / two:.2f} times as fast")
+small, large = parent_peak(20), parent_peak(200)
+print(f"parent's peak memory: 100 runs {small:.0f} MiB, 1,000 runs {large:.0f} MiB, ratio {large / small:.2f}")

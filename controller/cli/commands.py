@@ -1,0 +1,76 @@
+"""What each command does and prints. Heavy imports wait until the options have been read."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from controller.cli.options import reproduce_parser, run_parser, sweep_parser
+from controller.cli.terminal import print_remarks, print_tables, progress_bar
+from controller.domain.errors import InputError, suggest
+from controller.results.digest import headline, tables
+
+MOST_FAILURES_SHOWN = 20
+
+
+def _print_files(folder: Path) -> None:
+    names = sorted(path.name for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
+    print(f"\nFiles in {folder}: {', '.join(names)}")
+
+
+def _status(failures: Sequence[str]) -> int:
+    for failure in failures[:MOST_FAILURES_SHOWN]:
+        print(f"failed: {failure}", file=sys.stderr)
+    if failures:
+        print(f"error: {len(failures)} simulations failed. The same command tries them again.", file=sys.stderr)
+    return 1 if failures else 0
+
+
+def _run(words: Sequence[str]) -> int:
+    options = run_parser().read(words)
+    from controller.study.single import run
+
+    with progress_bar("s simulated") as progress:
+        result = run(progress=progress, **options)
+    print(headline(result.summary))
+    print_tables(tables(result.summary))
+    print_remarks("Warning", result.summary["warnings"])
+    print_remarks("Note", result.summary["notes"])
+    _print_files(result.folder)
+    return 0
+
+
+def _sweep(words: Sequence[str]) -> int:
+    options = sweep_parser().read(words)
+    from controller.study.sweep import sweep
+
+    with progress_bar("runs") as progress:
+        result = sweep(progress=progress, **options)
+    from controller.results.statistics import sweep_tables
+
+    print(f"{result.done} runs: {result.done - result.reused} new, {result.reused} reused")
+    print_tables(sweep_tables(result))
+    _print_files(result.folder)
+    return _status(result.failures)
+
+
+def _reproduce(words: Sequence[str]) -> int:
+    options = reproduce_parser().read(words)
+    from controller.results.comparison import overview
+    from controller.study.reproduce import reproduce
+
+    with progress_bar("runs") as progress:
+        result = reproduce(progress=progress, **options)
+    print_tables([overview(result.comparison)])
+    _print_files(result.folder)
+    return _status(result.failures)
+
+
+_COMMANDS = {"sweep": _sweep, "reproduce": _reproduce}
+
+
+def dispatch(words: Sequence[str]) -> int:
+    if not words or words[0].startswith("-"):
+        return _run(words)
+    if words[0] not in _COMMANDS:
+        raise InputError(f"'{words[0]}' is not a command. {suggest(words[0], _COMMANDS)} A single run needs none.")
+    return _COMMANDS[words[0]](words[1:])

@@ -1,0 +1,60 @@
+"""The report of a sweep."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from controller.report.curves import against_p
+from controller.report.figures import Picture, drawing, picture
+from controller.report.page import Section, write_page
+from controller.results.statistics import (
+    MEASURES,
+    RADIO,
+    control_table,
+    error_table,
+    over_seeds,
+    paired,
+    reference_control,
+    run_errors,
+)
+from controller.results.sweep_files import CASE, SweepResult
+
+
+def _error_pictures(errors: pd.DataFrame) -> Iterator[Picture]:
+    means = over_seeds(errors, [*CASE, "estimator"], "mae")
+    for (control, noise, loss), table in means.groupby(["control", *RADIO], sort=False):
+        for figure in against_p(table, "estimator", "error over red time (vehicles)"):
+            caption = f"Mean absolute error under control {control}, with {noise:g} m of noise and {loss:.0%} lost."
+            yield picture(figure, f"error-{control}", f"{caption} Bars are 95% intervals over seeds.")
+
+
+def _controls(runs: pd.DataFrame, approaches: pd.DataFrame) -> Section:
+    reference = reference_control(runs)
+    pictures = [
+        picture(
+            figure,
+            "delay",
+            f"Delay less that of {reference} on the same seed, with {noise:g} m of noise and {loss:.0%} lost. "
+            "Below zero is better. Bars are 95% intervals.",
+        )
+        for (noise, loss), table in paired(runs, "delay_s").groupby(RADIO, sort=False)
+        for figure in against_p(table, "control", "change in delay (s/vehicle)", zero_line=True)
+    ]
+    tables = [control_table(runs, column) for column in MEASURES]
+    if approaches["approach"].nunique() > 1:
+        tables.append(control_table(approaches, "delay_s", ["approach"]))
+    text = "A difference is called a gain or a loss only where its whole 95% interval lies on one side of zero."
+    return Section("Controls", [text], [table for table in tables if table.rows], pictures)
+
+
+def write_sweep_report(result: SweepResult) -> None:
+    sections = []
+    if result.done:
+        runs, errors = result.to_pandas("runs"), run_errors(result.to_pandas())
+        with drawing():
+            if not errors.empty:
+                sections.append(Section("Estimators", [], [error_table(errors)], list(_error_pictures(errors))))
+            if runs["control"].nunique() > 1:
+                sections.append(_controls(runs, result.to_pandas("approaches")))
+    warnings = [f"Failed: {failure}" for failure in result.failures]
+    write_page(result.folder / "report.html", f"Sweep of {result.done} runs", warnings, sections)

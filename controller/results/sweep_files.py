@@ -1,0 +1,59 @@
+"""The tidy tables of a sweep."""
+
+import csv
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from controller.results.cells import as_text, id_text
+from controller.results.result import read_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CASE = ("scenario", "p", "control", "gps_noise", "loss")
+_ERRORS = ("mae", "rmse", "bias", "mae_end_of_red", "mape_end_of_red", "mae_green")
+_LANE = ("red_seconds", "mean_queue", "max_queue")
+_TRAFFIC = ("delay_s", "delay_p95_s", "lane_gap", "teleports", "vehicles", "p_estimate")
+_APPROACH = ("delay_s", "lane_gap", "true_arrival_rate", "arrival_rate", "paper_arrival_rate", "paper_p", "biased_p")
+FILES = ("results.csv", "runs.csv", "approaches.csv")
+
+
+def write_tables(folder: Path, runs: Iterable[tuple[str, Mapping[str, Any]]]) -> None:
+    """Streams (scenario, summary) pairs into the files, so that memory does not grow with the sweep."""
+    paths = [folder / name for name in FILES]
+    with (
+        paths[0].open("w", encoding="utf-8", newline="") as first,
+        paths[1].open("w", encoding="utf-8", newline="") as second,
+        paths[2].open("w", encoding="utf-8", newline="") as third,
+    ):
+        errors, traffic, approaches = (csv.writer(file, lineterminator="\n") for file in (first, second, third))
+        errors.writerow([*CASE, "seed", "junction", "lane", "estimator", *_ERRORS, *_LANE])
+        traffic.writerow([*CASE, "seed", *_TRAFFIC])
+        approaches.writerow([*CASE, "seed", "junction", "approach", *_APPROACH])
+        for scenario, summary in runs:
+            case = [as_text(scenario), *(summary[key] for key in (*CASE[1:], "seed"))]
+            traffic.writerow([*case, *(summary[key] for key in _TRAFFIC)])
+            for each in summary["approaches"]:
+                where = id_text(each["junction"]), id_text(each["approach"])
+                approaches.writerow([*case, *where, *(each[key] for key in _APPROACH)])
+            for lane in summary["lanes"]:
+                where = id_text(lane["junction"]), id_text(lane["lane"])
+                for name, scores in lane["estimators"].items():
+                    errors.writerow(
+                        [*case, *where, name, *(scores[key] for key in _ERRORS), *(lane[key] for key in _LANE)]
+                    )
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    folder: Path
+    done: int  # runs in the tables
+    reused: int  # of those, the ones that an earlier invocation had made
+    failures: Sequence[str]  # one message for each simulation that failed
+
+    def to_pandas(self, table: str = "results") -> "pd.DataFrame":
+        """`results.csv`, `runs.csv` or `approaches.csv`."""
+        text = ("scenario", "control", "junction", "approach", "lane", "estimator")
+        return read_table(self.folder / f"{table}.csv", text)

@@ -1,0 +1,79 @@
+"""The settings of a sweep: lists to cross, and what all its runs share."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from controller.domain.tuning import Share
+from controller.settings.files import validate
+from controller.settings.run import Name, Noise, RunSettings, Seed, SharedSettings, find_place, read_config
+from controller.settings.scenario import Scenario, listed
+
+MOST_RUNS = 200_000
+T = TypeVar("T")
+
+
+def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple({repr(value): value for value in values}.values())
+
+
+Values = Annotated[tuple[T, ...], BeforeValidator(listed), AfterValidator(_distinct)]
+
+
+class SweepSettings(SharedSettings):
+    scenario: Values[Scenario] = ()
+    sumocfg: Values[Path] = ()
+    p: Values[Share] = Field((0.05, 0.2, 0.5, 0.9), min_length=1)
+    control: Values[Name] = Field(("none",), min_length=1)
+    gps_noise: Values[Noise] = Field((0.0,), min_length=1)
+    loss: Values[Share] = Field((0.0,), min_length=1)
+    seeds: Annotated[int, Field(ge=1, le=MOST_RUNS)] | None = None
+    seed: Values[Seed] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.scenario and not self.sumocfg:
+            raise ValueError("Name what to sweep, as in --scenario S1 S3, or --sumocfg city.sumocfg.")
+        if self.seeds and self.seed:
+            raise ValueError("Give either --seeds, a count, or --seed, a list.")
+        if self.size > MOST_RUNS:
+            raise ValueError(f"This sweep has {self.size:,} runs, and the limit is {MOST_RUNS:,}. Split it.")
+        return self
+
+    @property
+    def seed_list(self) -> tuple[int, ...]:
+        return self.seed or tuple(range(1, (self.seeds or 10) + 1))
+
+    @property
+    def size(self) -> int:
+        lists = (self.p, self.control, self.gps_noise, self.loss, self.seed_list)
+        return (len(self.scenario) + len(self.sumocfg)) * math.prod(map(len, lists))
+
+    def places(self) -> dict[str, RunSettings]:
+        """The settings of each scenario and network, under a name that no other has."""
+        shared = {key: getattr(self, key) for key in SharedSettings.model_fields}
+        runs = [RunSettings(scenario=scenario, **shared) for scenario in self.scenario]
+        runs += [RunSettings(sumocfg=path, **shared) for path in self.sumocfg]
+        places: dict[str, RunSettings] = {}
+        for run in runs:
+            name, copy = run.name, 1
+            while name in places:
+                copy += 1
+                name = f"{run.name} ({copy})"
+            places[name] = run
+        return places
+
+    def radios(self) -> Iterator[dict[str, float]]:
+        for p, noise, loss in product(self.p, self.gps_noise, self.loss):
+            yield {"p": p, "gps_noise": noise, "loss": loss}
+
+
+def sweep_settings(config: str | Path | None = None, **options: Any) -> SweepSettings:
+    data, path, lines = read_config(config, options)
+    for kind in ("scenario", "sumocfg"):
+        data[kind] = [find_place(kind, place, path, lines) for place in listed(data.get(kind))]
+    return validate(SweepSettings, data, path, lines)

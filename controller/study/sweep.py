@@ -1,0 +1,110 @@
+"""Many runs, each made once and kept, so that a sweep resumes and grows."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from controller.control import check_control, uses_probes
+from controller.domain.errors import InputError
+from controller.estimation import estimator_names
+from controller.results.folder import staged
+from controller.results.store import RunStore
+from controller.results.sweep_files import FILES, SweepResult, write_tables
+from controller.settings.run import RunSettings
+from controller.settings.sweep import SweepSettings, sweep_settings
+from controller.simulation.bundle import collect
+from controller.study.tasks import Progress, Task, code_digest, run_key
+from controller.study.workers import cores, on_dask, on_this_machine
+
+
+class _Plan:
+    """The runs of a sweep, always in the same order, and never all in memory."""
+
+    def __init__(self, settings: SweepSettings, store: RunStore) -> None:
+        for control in settings.control:
+            check_control(control)
+        estimator_names(settings.estimators)
+        self._settings = settings
+        self._store = store
+        self._places = {name: (run, collect(run.sumocfg, run.sumo_args)) for name, run in settings.places().items()}
+
+    def _groups(self) -> Iterator[tuple[str, list[RunSettings]]]:
+        """The runs of one place, control and seed."""
+        for name, control, seed in product(self._places, self._settings.control, self._settings.seed_list):
+            place = self._places[name][0]
+            radios = self._settings.radios()
+            yield name, [place.model_copy(update={"control": control, "seed": seed, **radio}) for radio in radios]
+
+    def _stored(self, name: str, run: RunSettings) -> dict[str, Any] | None:
+        return self._store.load(run_key(run, self._places[name][1]))
+
+    def missing(self) -> Iterator[Task]:
+        for name, group in self._groups():
+            runs = [run for run in group if self._stored(name, run) is None]
+            for sharing in [[run] for run in runs] if uses_probes(group[0].control) else [runs] if runs else []:
+                shares = " ".join(f"{p:g}" for p in dict.fromkeys(run.p for run in sharing))
+                label = f"{name}, control {group[0].control}, seed {group[0].seed}, p {shares}"
+                yield Task(label, sharing, self._places[name][1], code_digest())
+
+    def finished(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        for name, group in self._groups():
+            for run in group:
+                if (summary := self._stored(name, run)) is not None:
+                    yield name, summary
+
+
+def _jobs(jobs: int | str | None) -> int:
+    if jobs is not None and not (str(jobs).isdecimal() and 1 <= int(jobs) <= 1024):
+        raise InputError(f"--jobs: should be a whole number from 1 to 1024, not '{jobs}'.")
+    return int(jobs or cores())
+
+
+def sweep(
+    scenario: Any = None,
+    *,
+    config: str | Path | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> SweepResult:
+    """Run what `out` does not hold yet, then write the tables. `options` are the keys of a sweep's YAML file.
+
+    A run that fails does not raise: it is listed in the result's `failures`.
+    """
+    settings = sweep_settings(config, scenario=scenario, **options)
+    folder = Path("results", Path(config).stem if config else "sweep") if out is None else Path(out).expanduser()
+    store = RunStore(folder / "runs")
+    plan = _Plan(settings, store)
+    workers = _jobs(jobs)
+    names = [*FILES, "config.yaml", *(["report.html"] if settings.report else [])]
+    # Any sweep may replace another's unedited tables, because the runs behind them are kept.
+    with staged(folder, names, "sweep", overwrite) as stage:
+        reused = sum(1 for _ in plan.finished())
+        tried = made = 0
+        failures = []
+        if reused < settings.size:
+            outcomes = on_dask(plan.missing(), scheduler) if scheduler else on_this_machine(plan.missing(), workers)
+            with closing(outcomes):
+                for task, outcome in outcomes:
+                    if isinstance(outcome, str):
+                        failures.append(f"{task.label}: {outcome}")
+                    else:
+                        for run, summary in zip(task.runs, outcome):
+                            store.save(run_key(run, task.bundle), run.model_dump(mode="json"), summary)
+                        made += len(outcome)
+                    tried += len(task.runs)
+                    if progress:
+                        progress(tried, settings.size - reused)
+        write_tables(stage, plan.finished())
+        (stage / "config.yaml").write_text(settings.to_yaml(), "utf-8")
+        failures.sort()
+        if settings.report:
+            from controller.report.sweep_page import write_sweep_report
+
+            write_sweep_report(SweepResult(stage, reused + made, reused, failures))
+    return SweepResult(folder, reused + made, reused, failures)

@@ -1,0 +1,48 @@
+"""The unit of work in a sweep: one simulation, with all its inputs by value."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from controller.settings.run import RunSettings
+from controller.simulation.bundle import Bundle
+
+
+@cache
+def code_digest() -> str:
+    """Of SUMO's version and all our code that can change a result."""
+    package = Path(__file__).resolve().parent.parent
+    digest = hashlib.sha256(version("eclipse-sumo").encode())
+    for path in sorted(package.rglob("*.py"), key=Path.as_posix):
+        if path.relative_to(package).parts[0] not in ("cli", "report"):
+            digest.update(path.read_text("utf-8").encode())
+    return digest.hexdigest()
+
+
+def run_key(settings: RunSettings, bundle: Bundle) -> str:
+    """Equal for two runs only if their results must be equal. The bundle stands for the paths and SUMO's options."""
+    shaping = settings.model_dump_json(exclude={"sumocfg", "sumo_args", "report", "backend"})
+    return hashlib.sha256(f"{code_digest()}{bundle.digest}{shaping}".encode()).hexdigest()[:32]
+
+
+@dataclass(frozen=True)
+class Task:
+    label: str
+    runs: Sequence[RunSettings]  # they share their traffic
+    bundle: Bundle
+    code: str
+
+
+Outcome = list[dict[str, Any]] | str  # a summary for each run, or why there is none
+Progress = Callable[[float, float], None]  # done, total
+
+
+def part_of(progress: Progress | None, part: int, parts: int) -> Progress | None:
+    """Progress through one of several pieces of work of about equal size."""
+    return (
+        None if progress is None else lambda done, total: progress((part * total if part else 0) + done, parts * total)
+    )
