@@ -12,10 +12,10 @@ from controller.results.published import SHARES
 
 OPTIONS = {"step_length": 0.1, "estimators": PAPER_ESTIMATORS, "control": "none", "report": False}
 PARENT = """
-import resource, sys
+import sys
 from controller.cli.main import main
 main(sys.argv[1:])
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 
 
@@ -37,7 +37,8 @@ seeds = range(1, 5)
 singles = sum(timed(run, p=p, seed=seed) for p in SHARES for seed in seeds)
 shared = timed(sweep, p=SHARES, seed=seeds, jobs=1)
 print(f"seven p, four seeds: sweep {shared:.1f} s, single runs {singles:.1f} s, ratio {shared / singles:.2f}")
-one, two = (timed(sweep, p=SHARES, seeds=10, jobs=jobs) for jobs in (1, 2))
+rounds = [[timed(sweep, p=SHARES, seeds=10, jobs=jobs) for jobs in (1, 2)] for _ in range(3)]
+one, two = sorted(rounds, key=lambda pair: pair[0] / pair[1])[1]  # the median of three
 print(f"ten seeds: one worker {one:.1f} s, two {two:.1f} s, {one / two:.2f} times as fast")
 small, large = parent_peak(20), parent_peak(200)
 print(f"parent's peak memory: 100 runs {small:.0f} MiB, 1,000 runs {large:.0f} MiB, ratio {large / small:.2f}")
