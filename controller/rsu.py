@@ -16,6 +16,7 @@ from controller.estimation.cycles import Cycles
 from controller.estimation.demand import Demand
 from controller.estimation.penetration import PooledPenetration
 from controller.estimation.probes import ProbeTracks, Seen
+from controller.estimation.spacing import Spacing
 
 BRIEF_HALT_S = 2  # as when a vehicle sets off at the edge of the map; a queue stands for longer
 REFRESH_S = 10  # how often p is revised between the ends of reds
@@ -39,12 +40,14 @@ class _Watch:
         estimators: Sequence[str],
         rates: Mapping[str, float] | None,
         penetration: PooledPenetration,
+        spacing: Spacing,
     ) -> None:
         self.approach = approach
         self.settings = settings
         self.estimators = {name: ESTIMATORS[name](approach, settings) for name in estimators}
         self.demand = Demand(approach, settings.memory_s, rates)
-        self.cycles = Cycles(penetration, settings.memory_s)
+        self.cycles = Cycles(penetration, spacing, settings)
+        self.spacing = spacing
         self.red_since: list[float | None] = [None] * len(approach.lanes)
         self.advice: float | None = None
         self.overflow_s = 0
@@ -59,7 +62,7 @@ class _Watch:
 
     def observe(self, time: float, state: str, seen: Seen) -> Observation:
         settings = self.settings
-        spacing_m = settings.vehicle_length_m + settings.gap_m
+        spacing_m = self.spacing.spacing_m
         rears_m = [
             probe.distance_m + probe.length_m
             for probe in seen.probes
@@ -67,7 +70,7 @@ class _Watch:
         ]
         places = []
         if rears_m:
-            shift_m = settings.gap_m - settings.stop_offset_m
+            shift_m = self.spacing.gap_m - settings.stop_offset_m
             places = sorted(max(1, math.floor((rear_m + shift_m) / spacing_m + 0.5)) for rear_m in rears_m)
         at_reach = bool(rears_m) and max(rears_m) + 2 * spacing_m >= self.approach.reach_m
         self._at_reach_s = self._at_reach_s + 1 if at_reach else 0
@@ -97,9 +100,15 @@ class Rsu:
         self._tracks = ProbeTracks(junction, settings)
         lanes = sum(len(approach.lanes) for approach in junction.approaches)
         self._penetration = PooledPenetration(lanes, settings.memory_s)
+        self._spacing = Spacing(settings)
         self._watches = {
             approach.id: _Watch(
-                approach, settings, names, known.rates.get(approach.id) if known else None, self._penetration
+                approach,
+                settings,
+                names,
+                known.rates.get(approach.id) if known else None,
+                self._penetration,
+                self._spacing,
             )
             for approach in junction.approaches
         }
@@ -151,13 +160,15 @@ class Rsu:
     def _update(self, time: float, signal: Signal, sightings: list[Seen]) -> Update:
         p = self._known.p if self._known else self._penetration.mean
         beliefs = []
+        if any(seen.entered > 0 for seen in sightings):
+            self._spacing.note_lengths([probe for seen in sightings for probe in seen.probes])
         refresh = time % REFRESH_S == 0
         for watch, seen in zip(self._watches.values(), sightings):
             observation = watch.observe(time, signal.state, seen)
-            traffic = watch.demand.update(observation, p, watch.advice)
+            traffic = watch.demand.update(observation, p, watch.advice, self._spacing)
             refresh |= watch.cycles.update(observation, traffic)
             estimates = {name: each.estimate(observation, traffic) for name, each in watch.estimators.items()}
-            beliefs.append(Belief(observation, traffic, estimates, watch.advice, watch.cycles.paper_estimates(p)))
+            beliefs.append(Belief(observation, traffic, estimates, watch.cycles.paper_estimates(p)))
         if refresh:
             demands = [watch.demand for watch in self._watches.values()]
             self._penetration.refresh(sum(demand.probes for demand in demands), demands[0].elapsed_s)

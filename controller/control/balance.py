@@ -76,7 +76,7 @@ class PaperLaws:
 
     def decide(self, time: float, signal: Signal, beliefs: Sequence[Belief]) -> Iterator[Command]:
         for i in self._advised:
-            if (alpha := self._alpha(i, beliefs[i])) != beliefs[i].advice:
+            if (alpha := self._alpha(i, beliefs[i])) != beliefs[i].traffic.advice:
                 yield Advice(self._approaches[i].id, alpha)
         if self._retiming is None:
             return

@@ -1,7 +1,7 @@
 """What an RSU has seen of an approach, and what it believes."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Sighting(NamedTuple):
@@ -11,6 +11,7 @@ class Sighting(NamedTuple):
     distance_m: float  # from the front bumper to the stop line
     speed: float
     length_m: float
+    error_m: float  # standard deviation of the distance
 
 
 class Departure(NamedTuple):
@@ -46,12 +47,24 @@ class Traffic(NamedTuple):
     turns_seen: float  # probes behind those shares; infinite where they are given
     lane_shares: tuple[float, ...]
     mu: tuple[float, ...]  # expected queue per lane, the paper's μ
+    advice: float | None  # the share α in force
+    spacing_m: float  # of queued vehicles, front to front
+    length_m: float
+    length_sd_m: float
 
 
 class Estimate(NamedTuple):
     """Queues in vehicles, per lane. NaN where the estimator has nothing to say of a lane."""
 
     mean: Sequence[float]
+    # The rest come from the tracker alone.
+    low: Sequence[float] = ()  # the shortest interval that holds 90%
+    high: Sequence[float] = ()
+    back_m: Sequence[float] = ()  # from the stop line to the rear of the last halted vehicle
+    farthest_m: Sequence[float] = ()  # the most of that since the lane's red began
+    waiting: Sequence[float] = ()  # joined the queue and not yet across the line, halted or not
+    clear: Sequence[float] = ()  # the chance that none is waiting
+    distribution: Any = None  # an array: distribution[lane, n] is the chance of n halted vehicles
 
 
 class PaperEstimates(NamedTuple):
@@ -66,5 +79,4 @@ class Belief(NamedTuple):
     observation: Observation
     traffic: Traffic
     estimates: Mapping[str, Estimate | None]
-    advice: float | None  # the share α in force
     paper: PaperEstimates

@@ -49,6 +49,8 @@ class RsuSettings(Model):
     reach_m: Annotated[float, Field(ge=10, le=5000)] = 400.0  # ρ*
     vehicle_length_m: Annotated[float, Field(ge=1, le=30)] = 5.0  # L_V
     gap_m: Annotated[float, Field(ge=0, le=20)] = 2.5  # G_V
+    learn_spacing: bool = True
+    lane_preference: Annotated[float, Field(ge=0, le=5)] = 0.6
     stop_offset_m: NonNegative = 0.0  # ρ_0
     memory_s: Annotated[float, Field(ge=60)] = 3600.0
     silence_s: Annotated[float, Field(ge=0, le=30)] = 4.0

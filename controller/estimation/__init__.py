@@ -7,7 +7,9 @@ from controller.domain.belief import Estimate, Observation, Traffic
 from controller.domain.errors import InputError, suggest
 from controller.domain.junction import Approach
 from controller.domain.tuning import RsuSettings
+from controller.estimation.baselines import Kalman, ProbeCount, Shockwave
 from controller.estimation.snapshot import Exact, LastProbe, Paper, Prior
+from controller.estimation.tracker.tracker import Tracker
 
 
 class Estimator(Protocol):
@@ -21,6 +23,10 @@ ESTIMATORS: dict[str, Callable[[Approach, RsuSettings], Estimator]] = {
     "paper": Paper,
     "last_probe": LastProbe,
     "exact": Exact,
+    "tracker": Tracker,
+    "probe_count": ProbeCount,
+    "shockwave": Shockwave,
+    "kalman": Kalman,
 }
 
 

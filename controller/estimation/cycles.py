@@ -1,9 +1,11 @@
-"""What each red teaches: evidence on p, and the paper's p̂ and λ̂ averaged over cycles."""
+"""What each red teaches: evidence on p and the spacing, and the paper's p̂ and λ̂ averaged over cycles."""
 
 import math
 
 from controller.domain.belief import Observation, PaperEstimates, Traffic
+from controller.domain.tuning import RsuSettings
 from controller.estimation.penetration import PooledPenetration, biased_p, paper_p
+from controller.estimation.spacing import Spacing
 
 SHORTEST_RED_S = 10.0  # a shorter red holds mostly what the green before it left
 
@@ -11,9 +13,11 @@ SHORTEST_RED_S = 10.0  # a shorter red holds mostly what the green before it lef
 class Cycles:
     """Watches one approach for the end of each red."""
 
-    def __init__(self, penetration: PooledPenetration, memory_s: float) -> None:
+    def __init__(self, penetration: PooledPenetration, spacing: Spacing, settings: RsuSettings) -> None:
         self._penetration = penetration
-        self._memory_s = memory_s
+        self._spacing = spacing
+        self._memory_s = settings.memory_s
+        self._queue_speed = settings.queue_speed
         self._before: tuple[Observation, Traffic] | None = None
         self._paper_p = [0.0, 0]
         self._biased_p = [0.0, 0]
@@ -41,6 +45,7 @@ class Cycles:
 
     def _learn(self, observation: Observation, traffic: Traffic) -> None:
         queued = len(observation.places)
+        self._spacing.note_queue([probe for probe in observation.probes if probe.speed < self._queue_speed])
         for formula, tally in ((paper_p, self._paper_p), (biased_p, self._biased_p)):
             if (value := formula(observation.last_probe, queued, traffic.mu)) is not None:
                 tally[0] += value

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from controller.domain.belief import Observation, Traffic
 from controller.domain.junction import Approach
 from controller.domain.lanes import TwoLanes, lane_shares
+from controller.estimation.spacing import Spacing
 
 # Before any probe: a light flow, worth half a probe, and half a probe for each marking.
 USUAL_LANE_RATE = 0.06
@@ -48,7 +49,7 @@ class Demand:
             self._turns[departure.exit] += 1
         self._set_shares([a + b for a, b in zip(self._turns, self._prior_turns)], sum(self._turns))
 
-    def update(self, observation: Observation, p: float, advice: float | None) -> Traffic:
+    def update(self, observation: Observation, p: float, advice: float | None, spacing: Spacing) -> Traffic:
         self.probes = max(self.probes * self._keep + observation.entered, 0.0)
         self.elapsed_s = self.elapsed_s * self._keep + 1
         self._turns_age_s += 1
@@ -65,4 +66,5 @@ class Demand:
                 self._advised_s[k] + min(red_s, 1.0) * (shares[k] - self._free_shares[k]) if red_s else 0.0
             )
             mu.append(rate * max(self._free_shares[k] * red_s + self._advised_s[k], 0.0))
-        return Traffic(p, rate, self._turn_shares, self._turns_seen, shares, tuple(mu))
+        sizes = spacing.spacing_m, spacing.length_m, spacing.length_sd_m
+        return Traffic(p, rate, self._turn_shares, self._turns_seen, shares, tuple(mu), advice, *sizes)

@@ -134,8 +134,9 @@ class ProbeTracks:
                 seen[track.approach].entered -= track.distance_m > NEAR_STOP_LINE_M + track.speed * silence_s
             elif time - track.heard <= silence_s:
                 distance_m = track.distance_m - track.speed * (time - track.time)
-                if distance_m > -0.5 - 3 * math.sqrt(track.variance) * (self.noise_m > 0.1 and track.speed < 1):
-                    sighting = Sighting(track.id, round(max(distance_m, 0.0), 2), track.speed, track.length_m)
+                error_m = math.sqrt(track.variance) if self.noise_m > 0.1 else 0.0
+                if distance_m > -0.5 - 3 * error_m * (track.speed < 1):
+                    sighting = Sighting(track.id, round(max(distance_m, 0.0), 2), track.speed, track.length_m, error_m)
                     seen[track.approach].probes.append(sighting)
         for approach in seen:
             approach.probes.sort(key=itemgetter(1, 0))

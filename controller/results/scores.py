@@ -8,7 +8,8 @@ import numpy as np
 
 from controller.domain.junction import JunctionMap
 
-RED, TRUE, FIRST_ESTIMATE = 0, 1, 2  # columns of a block
+# Columns of a block. The estimators follow, in their order.
+RED, TRUE, TRUE_BACK_M, LOW, HIGH, BACK_M, FARTHEST_M, FIRST_ESTIMATE = range(8)
 
 
 def number(value: float | None, digits: int = 4) -> float | None:
@@ -47,6 +48,8 @@ class Scores:
         measures = ("mean", "mae", "rmse", "bias", "mae_end_of_red", "mape_end_of_red", "mae_green")
         self._measures = {name: Mean(lanes, len(estimators)) for name in measures}
         self._queue = Mean(lanes)
+        self._coverage, self._width = Mean(lanes), Mean(lanes)
+        self._backs: dict[str, list[float]] = {key: [0.0] * lanes for key in ("cycles", "true", "error", "miss")}
         self._red_seconds = np.zeros(lanes)
         self._most = np.full(lanes, np.nan)
         self._last: np.ndarray | None = None
@@ -67,6 +70,9 @@ class Scores:
         measures["mae"].add(abs(error), red)
         measures["mae_green"].add(abs(error), ~red)
         self._red_seconds += red.sum(axis=0)
+        low, high, true = block[..., LOW], block[..., HIGH], block[..., TRUE]
+        self._coverage.add(np.where(np.isnan(low + true), np.nan, (low <= true) & (true <= high)), red)
+        self._width.add(high - low, red)
         self._queue.add(block[..., TRUE], red)
         self._most = np.fmax(self._most, np.fmax.reduce(np.where(red, block[..., TRUE], np.nan)))
 
@@ -81,6 +87,21 @@ class Scores:
         measures["mape_end_of_red"].add(100 * miss / np.where(true > 0, true, np.nan), ends)
         for second, lane in zip(*np.nonzero(ends & ~np.isnan(before[..., TRUE]))):
             self._note_end(lane, before[second, lane, TRUE])
+
+    def add_cycle(self, start: float, lane: int, true_m: float, estimate_m: float) -> None:
+        error_m = estimate_m - true_m
+        if start >= self._from_s and not math.isnan(error_m):
+            for sums, value in zip(self._backs.values(), (1, true_m, error_m, abs(error_m))):
+                sums[lane] += value
+
+    def _tracker(self, lanes: slice) -> dict[str, float | None]:
+        cycles, *sums = (sum(values[lanes]) for values in self._backs.values())
+        names = ("back_of_queue_m", "back_of_queue_bias_m", "back_of_queue_mae_m")
+        return {
+            "coverage": number(self._coverage[lanes]),
+            "interval_width": number(self._width[lanes]),
+            **{name: number(total / cycles) if cycles else None for name, total in zip(names, sums)},
+        }
 
     def _note_end(self, lane: int, queue: float) -> None:
         approach = self._lanes[lane][1]
@@ -116,8 +137,9 @@ class Scores:
                 "red_seconds": int(self._red_seconds[i]),
                 "mean_queue": number(self._queue[i]),
                 "max_queue": number(self._most[i]),
+                **self._tracker(slice(i, i + 1)),
                 "estimators": {name: {m: self._value(m, i, e) for m in self._measures} for e, name in names},
             }
             for i, (junction, approach, lane) in enumerate(self._lanes)
         ]
-        return {**overall, "lane_gap": self.lane_gap(), "lanes": lanes}
+        return {**overall, **self._tracker(slice(None)), "lane_gap": self.lane_gap(), "lanes": lanes}

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.estimation.posterior import queue_posterior
+from controller.results import tables
 from controller.results.folder import default_folder, staged
 from controller.results.result import RunResult, load_run, write_summary
 from controller.settings.run import RunSettings, run_settings
@@ -13,7 +14,7 @@ from controller.simulation.inputs import deliver_outputs
 from controller.study.loop import Site, prepared, run_loop
 from controller.study.tasks import Progress, part_of
 
-FILES = ("queues.csv", "approaches.csv", "summary.json", "tripinfo.xml", "config.yaml")
+FILES = (*tables.FILES, "summary.json", "tripinfo.xml", "config.yaml")
 
 
 def _traffic_under(control: str, site: Site, settings: RunSettings, progress: Progress | None) -> dict[str, Any]:

@@ -1,0 +1,157 @@
+"""How what the probes do weighs the hypotheses. Places are counted in vehicles, the first of a queue being 1."""
+
+import math
+
+import numpy as np
+
+from controller.estimation.compiled import compiled
+from controller.estimation.tracker.hypotheses import ARRIVAL_SCORE, WEIGHT, branch, condense
+from controller.estimation.tracker.motion import (
+    HALT_RATE,
+    LENGTH_DOUBT,
+    RATE,
+    TIME,
+    P,
+    close_up,
+    is_held,
+    joined_lane,
+    lane_rate,
+    stand_one_more,
+)
+
+# Likelihoods, against about 0.1 for a halt just where and when it was expected.
+MISCOUNT = 1.5e-3  # the hypothesis had the lane's count wrong
+MISCOUNT_PLACES = 2.0  # and by about this many
+STRAY = 1e-5  # the probe halted for some reason other than this queue
+REJOIN = 0.1  # a probe that has already queued here halts again as if it were new
+CONTRADICTED = 0.3  # per second, for a probe that stands where nothing should, or drives through a queue
+SLACK = 2.5  # places by which a queue's ends may be off before that applies
+
+
+@compiled
+def _fit(miss: float, variance: float) -> float:
+    """The chance of this miss, as a mass on whole places where the variance is small."""
+    return math.exp(-0.5 * miss * miss / variance) / max(1.0, math.sqrt(2 * math.pi * variance))
+
+
+@compiled
+def _anchor(queue: np.void, place: float, extra: float, variance: float) -> None:
+    """The probe is now the last standing vehicle, so its place corrects the tail."""
+    gain = (queue.doubt + 1e-3) / (queue.doubt + 1e-3 + variance)
+    queue.tail = max(queue.tail + gain * (place - queue.tail) + extra, 0.5)
+    queue.doubt *= 1 - gain
+    queue.farthest = max(queue.farthest, queue.tail)
+
+
+@compiled
+def _recount(queue: np.void, lane: np.void, place: float, extra: float) -> float:
+    """Make the lane end at `place`, and return how many places that is from what the hypothesis expected."""
+    if queue.back and place > queue.tail - queue.back:
+        change = max(round(place - queue.tail), 1 - queue.back)
+        queue.back += change
+    else:
+        change = max(round(place - (queue.front if queue.back else queue.tail)), 1 - queue.front)
+        queue.front += change
+        absorbed = min(queue.moving, max(change, 0))
+        queue.moving -= absorbed
+        if not is_held(queue, lane):
+            queue.stalled = 1
+        if queue.back:
+            return change - 1
+    queue.tail = place + extra
+    queue.doubt = 0
+    queue.farthest = max(queue.farthest, queue.tail)
+    return change - 1
+
+
+@compiled
+def halt(
+    queues: np.ndarray,
+    weights: np.ndarray,
+    count: int,
+    lanes: np.ndarray,
+    flows: np.ndarray,
+    parameters: np.ndarray,
+    scores: np.ndarray,
+    place: float,
+    variance: float,
+    extra: float,
+    again: bool,
+) -> tuple[int, float]:
+    """A probe has halted at `place`, on some lane. It takes `extra` places more than an average vehicle.
+
+    Returns the new count, and the chance that the halt has nothing to do with the queue.
+    """
+    doubt = parameters[LENGTH_DOUBT]
+    usual = max(parameters[RATE], 0.02) / len(lanes) / 0.1
+    old = count
+    total = stray = 0.0
+    for i in range(old):
+        weight = weights[i, WEIGHT]
+        for k in range(len(lanes)):
+            share = lane_rate(queues, i, k, flows, parameters)
+            joined = joined_lane(queues, i, k, lanes)
+            queue, lane = queues[i, joined], lanes[joined]
+            joins = closes = 0.0
+            if queue.back or (is_held(queue, lane) and not queue.moving):
+                joins = parameters[RATE] * share * _fit(place - queue.tail - 1, variance + queue.doubt + 0.03)
+                joins *= REJOIN if again else 1.0
+            if joined == k and queue.moving and is_held(queue, lane):
+                ahead, unsure = (queue.front, doubt * queue.front) if queue.back else (queue.tail, queue.doubt)
+                closes = HALT_RATE / (1 - HALT_RATE * parameters[P]) * _fit(place - ahead - 1, variance + unsure + 0.03)
+            if count + 2 > len(weights):
+                break  # thinning keeps this from happening on up to three lanes, and all but so on more
+            fits = max(joins, closes)
+            if fits > 1e-2 * MISCOUNT:
+                branch(queues, weights, i, count, weight * (joins + closes))
+                if fits == joins:
+                    stand_one_more(queues[count, joined], doubt)
+                else:
+                    close_up(queues[count, joined], doubt)
+                if fits == joins or not queue.back:
+                    _anchor(queues[count, joined], place, extra, variance)
+                total += weights[count, WEIGHT]
+                count += 1
+            if fits < MISCOUNT and place <= lane.room + 1:
+                branch(queues, weights, i, count, 0.0)
+                miss = _recount(queues[count, joined], lane, place, extra)
+                weights[count, ARRIVAL_SCORE] += max(-3.0, min(miss, 3.0))
+                likelihood = MISCOUNT * usual * share * len(lanes) / (1 + (miss / MISCOUNT_PLACES) ** 2) ** 1.5
+                weights[count, WEIGHT] = weight * likelihood
+                total += weight * likelihood
+                count += 1
+        weights[i, WEIGHT] = weight * STRAY * usual
+        stray += weights[i, WEIGHT]
+    return condense(queues, weights, count, scores, parameters[TIME] + place), stray / (stray + total)
+
+
+@compiled
+def stands_at(queue: np.void, place: float, slack: float) -> bool:
+    """Whether a vehicle stands at this place, with the queue's ends moved outward by `slack`."""
+    if queue.back and queue.tail - queue.back + 1 - slack <= place <= queue.tail + slack:
+        return True
+    return queue.front > 0 and place <= (queue.front if queue.back else queue.tail) + slack
+
+
+@compiled
+def check(queues: np.ndarray, weights: np.ndarray, count: int, standing: float, rolling: float) -> None:
+    """A probe stands at one place and another drives at another; 0 where there is none."""
+    for i in range(count):
+        explained, free = standing == 0, rolling == 0
+        for k in range(queues.shape[1]):
+            explained = explained or stands_at(queues[i, k], standing, SLACK)
+            free = free or not stands_at(queues[i, k], rolling, -1.0)
+        weights[i, WEIGHT] *= (1.0 if explained else CONTRADICTED) * (1.0 if free else CONTRADICTED)
+
+
+@compiled
+def leave(queues: np.ndarray, weights: np.ndarray, count: int, flows: np.ndarray, way: int, place: float) -> None:
+    """A probe that stood at `place` took exit `way`, so a lane that leads there must have reached that place."""
+    for i in range(count):
+        to_exit = to_any = 0.0
+        for k in range(queues.shape[1]):
+            reached = min(max(queues[i, k].farthest - place + 1.5, 0.02), 1.0)
+            to_exit += reached * flows[0, way, k]
+            for e in range(flows.shape[1]):
+                to_any += reached * flows[0, e, k]
+        weights[i, WEIGHT] *= (to_exit + 1e-6) / (to_any + 1e-6)

@@ -1,0 +1,130 @@
+"""A weighted list of joint states of an approach's lanes. Equal states merge, so a short list is exact.
+
+`queues[i, k]` is lane k under hypothesis i. `weights[i]` holds the hypothesis's probability, then its running
+scores: the derivatives of its log probability by the log of each learned rate.
+"""
+
+import numpy as np
+
+from controller.estimation.compiled import compiled
+
+QUEUE = np.dtype(
+    [
+        ("front", np.int16),  # standing at the stop line
+        ("moving", np.int16),  # slowed by the queue, and not yet across the line
+        ("back", np.int16),  # standing behind those, until the start wave reaches them
+        ("stalled", np.int16),  # 1 where the lane shows green and its first vehicle cannot go
+        # These three are means over the histories that merged into the state.
+        ("tail", np.float32),  # place of the last standing vehicle; 0 if none stands
+        ("doubt", np.float32),  # variance of that place, from vehicles of unknown length
+        ("farthest", np.float32),  # the largest tail in this cycle
+    ],
+    align=True,
+)
+WEIGHT, ARRIVAL_SCORE, STALL_SCORE = range(3)
+KEPT = 400  # hypotheses left by thinning
+ROOM = 8 * KEPT  # no step makes more than seven of one
+NEGLIGIBLE = 2e-5
+_GOLDEN = 0.6180339887498949
+
+
+def start(lanes: int) -> tuple[np.ndarray, np.ndarray]:
+    """One hypothesis: the lanes are empty. Pages that no hypothesis reaches are never touched."""
+    weights = np.zeros((ROOM, 3))
+    weights[0, WEIGHT] = 1
+    return np.zeros((ROOM, lanes), QUEUE), weights
+
+
+@compiled
+def branch(queues: np.ndarray, weights: np.ndarray, parent: int, child: int, weight: float) -> None:
+    for k in range(queues.shape[1]):
+        queues[child, k] = queues[parent, k]
+    weights[child, WEIGHT] = weight
+    weights[child, ARRIVAL_SCORE] = weights[parent, ARRIVAL_SCORE]
+    weights[child, STALL_SCORE] = weights[parent, STALL_SCORE]
+
+
+@compiled
+def _key(queues: np.ndarray, i: int) -> int:
+    key = 0
+    for k in range(queues.shape[1]):
+        lane = queues[i, k]
+        packed = lane.front + (lane.moving << 10) + (lane.back << 20) + (lane.stalled << 30)
+        key = (key + packed) * 0x2545F4914F6CDD1D  # wraps; two of a few thousand states will not collide
+        key ^= key >> 29
+    return key
+
+
+@compiled
+def _merge(queues: np.ndarray, weights: np.ndarray, count: int) -> int:
+    size = 8
+    while size < 2 * count:
+        size *= 2
+    slots = np.zeros(size, np.int32)
+    keys = np.empty(count, np.int64)
+    kept = 0
+    for i in range(count):
+        if weights[i, WEIGHT] <= 0:
+            continue
+        key = _key(queues, i)
+        slot = (key >> 8) & (size - 1)
+        while slots[slot] and keys[slots[slot] - 1] != key:
+            slot = (slot + 1) & (size - 1)
+        if not slots[slot]:
+            if kept != i:
+                branch(queues, weights, i, kept, weights[i, WEIGHT])
+            keys[kept] = key
+            kept += 1
+            slots[slot] = kept
+            continue
+        into = slots[slot] - 1
+        weights[into, WEIGHT] += weights[i, WEIGHT]
+        part = weights[i, WEIGHT] / weights[into, WEIGHT]
+        weights[into, ARRIVAL_SCORE] += part * (weights[i, ARRIVAL_SCORE] - weights[into, ARRIVAL_SCORE])
+        weights[into, STALL_SCORE] += part * (weights[i, STALL_SCORE] - weights[into, STALL_SCORE])
+        for k in range(queues.shape[1]):
+            mean, new = queues[into, k], queues[i, k]
+            mean.tail += part * (new.tail - mean.tail)
+            mean.doubt += part * (new.doubt - mean.doubt)
+            mean.farthest += part * (new.farthest - mean.farthest)
+    return kept
+
+
+@compiled
+def condense(queues: np.ndarray, weights: np.ndarray, count: int, scores: np.ndarray, salt: float) -> int:
+    """Merge, normalise and thin; returns the new count. The mean scores move from the hypotheses into `scores`.
+
+    Hypotheses under a threshold survive in proportion to their weight, so thinning has no bias (the resampling of
+    Fearnhead and Clifford). `salt` picks the survivors, which keeps the RSU deterministic.
+    """
+    count = _merge(queues, weights, count)
+    total = arrivals = stalls = 0.0
+    for i in range(count):
+        total += weights[i, WEIGHT]
+        arrivals += weights[i, WEIGHT] * weights[i, ARRIVAL_SCORE]
+        stalls += weights[i, WEIGHT] * weights[i, STALL_SCORE]
+    scores[ARRIVAL_SCORE] += arrivals / total
+    scores[STALL_SCORE] += stalls / total
+    threshold = NEGLIGIBLE * total
+    while count > KEPT:
+        survivors = 0.0
+        for i in range(count):
+            survivors += min(weights[i, WEIGHT] / threshold, 1.0)
+        if survivors <= KEPT - 1:
+            break
+        threshold *= 1.5 * survivors / KEPT
+    kept = 0
+    due = (salt * _GOLDEN % 1) * threshold
+    for i in range(count):
+        weight = weights[i, WEIGHT]
+        if weight < threshold:
+            due -= weight
+            if due >= 0:
+                continue
+            due += threshold
+            weight = threshold
+        branch(queues, weights, i, kept, weight / total)
+        weights[kept, ARRIVAL_SCORE] -= arrivals / total
+        weights[kept, STALL_SCORE] -= stalls / total
+        kept += 1
+    return kept

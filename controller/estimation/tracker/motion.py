@@ -1,0 +1,223 @@
+"""One second of an approach's queues: the start wave, the discharge, and the vehicles that join unseen."""
+
+import math
+
+import numpy as np
+
+from controller.estimation.compiled import compiled
+from controller.estimation.tracker.hypotheses import ARRIVAL_SCORE, STALL_SCORE, WEIGHT, branch, condense
+
+# What the signal and the map say of a lane in this second.
+LANE = np.dtype(
+    [
+        ("holding", np.int64),  # 1 where the signal halts whoever arrives
+        ("new_cycle", np.int64),
+        ("wave", np.int64),  # vehicles that the start wave reaches
+        ("due", np.float64),  # 1 where a vehicle is due across the line
+        ("flow", np.float64),  # the mean of `due`: the saturation flow, or 0
+        ("stall", np.float64),  # chance that a vehicle at the line must wait
+        ("learned", np.float64),  # the part of that chance that is learned
+        ("resume", np.float64),  # chance that a stall ends
+        ("room", np.float64),  # places within ρ*
+        ("spills_into", np.int64),  # -1 unless it is a turn pocket
+    ]
+)
+# Places in the array of an approach's parameters.
+P, RATE, HIDDEN_LEVEL, GROWTH, PREFERENCE, LENGTH_DOUBT, HEED, TIME, SPACING = range(9)
+PARAMETERS = 9
+
+HALT_RATE = 0.65  # vehicles a second that close up and halt, once the one ahead has
+JITTER = 0.3  # the part of the discharge that comes at random instead of on time
+BACKLOG = 12  # vehicles remembered beyond ρ*
+
+
+@compiled
+def is_held(queue: np.void, lane: np.void) -> bool:
+    return lane.holding > 0 or queue.stalled > 0
+
+
+@compiled
+def lane_rate(queues: np.ndarray, i: int, k: int, flows: np.ndarray, parameters: np.ndarray) -> float:
+    """Lane k's share of the arrivals under hypothesis i.
+
+    `flows[0, e]` spreads exit e's share evenly over its lanes, and `flows[1, e]` as the advice does. Drivers who
+    choose weigh each lane by exp(−preference × its queue).
+    """
+    own = queues[i, k].front + queues[i, k].moving + queues[i, k].back
+    share = 0.0
+    for e in range(flows.shape[1]):
+        if flows[0, e, k] > 0:
+            total, rivals = flows[0, e, k], 1.0
+            for other in range(flows.shape[2]):
+                if other != k and flows[0, e, other] > 0:
+                    rival = queues[i, other]
+                    total += flows[0, e, other]
+                    rivals += math.exp(parameters[PREFERENCE] * min(own - rival.front - rival.moving - rival.back, 20))
+            share += (1 - parameters[HEED]) * total / rivals + parameters[HEED] * flows[1, e, k]
+    return share
+
+
+@compiled
+def joined_lane(queues: np.ndarray, i: int, k: int, lanes: np.ndarray) -> int:
+    """A vehicle bound for a turn pocket waits in the lane beside it while either queue covers the way in."""
+    beside = lanes[k].spills_into
+    if beside >= 0 and max(queues[i, k].tail, queues[i, beside].tail) >= lanes[k].room:
+        return beside
+    return k
+
+
+@compiled
+def stand_one_more(queue: np.void, doubt: float) -> None:
+    if queue.back:
+        queue.back += 1
+    else:
+        queue.front += 1
+    queue.tail += 1
+    queue.doubt += doubt
+    queue.farthest = max(queue.farthest, queue.tail)
+
+
+@compiled
+def close_up(queue: np.void, doubt: float) -> None:
+    """The first of the moving vehicles halts at the front."""
+    queue.moving -= 1
+    if queue.back:
+        queue.front += 1
+    else:
+        stand_one_more(queue, doubt)
+
+
+@compiled
+def _follow_signal(queue: np.void, lane: np.void) -> None:
+    if lane.new_cycle:
+        queue.farthest = queue.tail
+    if lane.holding:
+        queue.stalled = 0
+    if not is_held(queue, lane):
+        queue.back += queue.front
+        queue.front = 0
+    if queue.back and lane.wave:
+        reached = min(queue.back, lane.wave)
+        queue.back -= reached
+        queue.moving += reached
+        if not queue.back:
+            queue.tail = queue.front
+            queue.doubt = 0
+
+
+@compiled
+def _stall(queues: np.ndarray, weights: np.ndarray, i: int, count: int, k: int, lane: np.void) -> None:
+    """Split a vehicle's turn at the line: under hypothesis i it goes, and under a new one it must wait."""
+    branch(queues, weights, i, count, weights[i, WEIGHT] * lane.stall)
+    queues[count, k].stalled = 1
+    weights[count, STALL_SCORE] += lane.learned * (1 - lane.stall)
+    weights[i, WEIGHT] *= 1 - lane.stall
+    weights[i, STALL_SCORE] -= lane.learned * lane.stall
+    queues[i, k].moving -= 1
+
+
+@compiled
+def discharge(
+    queues: np.ndarray, weights: np.ndarray, count: int, k: int, lanes: np.ndarray, parameters: np.ndarray
+) -> int:
+    lane = lanes[k]
+    for i in range(count):
+        if queues[i, k].stalled and not lane.holding:
+            branch(queues, weights, i, count, weights[i, WEIGHT] * lane.resume)
+            queues[count, k].stalled = 0
+            weights[i, WEIGHT] *= 1 - lane.resume
+            count += 1
+    for i in range(count):
+        queue = queues[i, k]
+        _follow_signal(queue, lane)
+        if not queue.moving:
+            continue
+        weight = weights[i, WEIGHT]
+        if is_held(queue, lane):
+            # Had a probe halted, we would have heard; that case is weighed when it happens.
+            seen = parameters[P] if queue.front + 1 <= lane.room else 0.0
+            branch(queues, weights, i, count, weight * HALT_RATE * (1 - seen))
+            close_up(queues[count, k], parameters[LENGTH_DOUBT])
+            weights[i, WEIGHT] *= 1 - HALT_RATE
+            count += 1
+            continue
+        # While the start wave still runs, the count at the line hardly matters, and stays on time.
+        chance = lane.due if queue.back else (1 - JITTER) * lane.due + JITTER * lane.flow
+        if chance > 0:
+            if chance < 1:
+                branch(queues, weights, i, count, weight * (1 - chance))
+                weights[i, WEIGHT] *= chance
+                count += 1
+            _stall(queues, weights, i, count, k, lane)
+            count += 1
+    return count
+
+
+@compiled
+def arrive(
+    queues: np.ndarray,
+    weights: np.ndarray,
+    count: int,
+    k: int,
+    lanes: np.ndarray,
+    flows: np.ndarray,
+    parameters: np.ndarray,
+) -> int:
+    """Poisson arrivals for lane k. Where they would halt in sight of the RSU, only non-probes can come unheard."""
+    p, doubt = parameters[P], parameters[LENGTH_DOUBT]
+    for i in range(count):
+        joined = joined_lane(queues, i, k, lanes)
+        queue, lane = queues[i, joined], lanes[joined]
+        if queue.front + queue.moving + queue.back >= lane.room + BACKLOG:
+            continue
+        rate = parameters[RATE] * lane_rate(queues, i, k, flows, parameters)
+        halts = queue.back > 0 or (is_held(queue, lane) and not queue.moving)
+        if not halts and not queue.moving:  # it rolls through, unless it must wait at the line
+            weight = weights[i, WEIGHT]
+            stall = min(rate, 0.9) * lane.stall
+            branch(queues, weights, i, count, weight * stall)
+            queues[count, joined].stalled = 1
+            queues[count, joined].moving = 1
+            weights[count, STALL_SCORE] += lane.learned
+            weights[i, WEIGHT] *= 1 - stall
+            weights[i, STALL_SCORE] -= lane.learned * stall
+            count += 1
+            continue
+        if halts:
+            rate /= max(1 - rate * parameters[GROWTH], 0.6)  # the queue's back travels to meet them
+        hidden = rate * (1 - p) * parameters[HIDDEN_LEVEL]
+        unheard = hidden if halts and queue.tail + 1 <= lane.room else hidden + rate * p
+        weights[i, WEIGHT] *= math.exp(-hidden - rate * p)
+        weights[i, ARRIVAL_SCORE] -= hidden
+        parent = i
+        for factor in (unheard, unheard / 2 * (1 + unheard / 2)):  # the second also stands for three or more
+            if factor <= 0:
+                break
+            branch(queues, weights, parent, count, weights[parent, WEIGHT] * factor)
+            weights[count, ARRIVAL_SCORE] += hidden / unheard
+            if halts:
+                stand_one_more(queues[count, joined], doubt)
+            else:
+                queues[count, joined].moving += 1
+            parent = count
+            count += 1
+    return count
+
+
+@compiled
+def advance(
+    queues: np.ndarray,
+    weights: np.ndarray,
+    count: int,
+    lanes: np.ndarray,
+    flows: np.ndarray,
+    parameters: np.ndarray,
+    scores: np.ndarray,
+) -> int:
+    for k in range(len(lanes)):
+        salt = parameters[TIME] * 16 + 2 * k
+        grown = discharge(queues, weights, count, k, lanes, parameters)
+        if grown > count:
+            count = condense(queues, weights, grown, scores, salt)
+        count = condense(queues, weights, arrive(queues, weights, count, k, lanes, flows, parameters), scores, salt + 1)
+    return count

@@ -1,0 +1,202 @@
+"""Reads events from the probes' motion and runs the filter of one approach."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.domain.belief import Estimate, Observation, Sighting, Traffic
+from controller.domain.junction import Approach
+from controller.domain.tuning import RsuSettings
+from controller.estimation.tracker import evidence, hypotheses, motion, readout
+from controller.estimation.tracker.clock import START_LOSS_S, LaneClock
+from controller.estimation.tracker.intensity import Intensity
+from controller.estimation.tracker.learning import Level, Slope
+
+FIRST_GAP_M = 1.0  # between the stop line and the first vehicle
+HEED = 0.85  # the share of drivers assumed to end up in the advised lane
+ADVICE_S = 20.0  # from the sign to the queue
+BRAKING_SPEED = 0.6  # of the limit: a probe this slow near a standing queue is about to halt
+FORGET_S = 45
+LEVEL_SD = {True: 0.03, False: 0.15}  # of the non-probes' rate, by whether the parameters are given
+
+
+@dataclass(slots=True)
+class _Probe:
+    heard: float
+    place: float = 0.0  # where it last halted; 0 before that
+    halted_at: float = 0.0
+    standing: bool = False
+    stray: float = 0.0
+    timed_from: float | None = None  # the start of the green that it is being timed through
+
+
+class Tracker:
+    def __init__(self, approach: Approach, settings: RsuSettings) -> None:
+        self._approach = approach
+        self._settings = settings
+        lanes = len(approach.lanes)
+        self._queues, self._weights = hypotheses.start(lanes)
+        self._count = 1
+        self._lanes = np.zeros(lanes, motion.LANE)
+        self._flows = np.zeros((2, len(approach.exits), lanes))
+        self._parameters = np.zeros(motion.PARAMETERS)
+        self._scores = np.zeros(3)
+        self._clocks = [LaneClock(lane, approach.speed_limit) for lane in approach.lanes]
+        self._intensity = Intensity(approach.reach_m / approach.speed_limit)
+        self._probes: dict[int, _Probe] = {}
+        self._wave = Slope(1.05, 0.3, 0.8, (0.25, 2.5))
+        self._headway = Slope(1.95, 0.15, 1.5, (1.2, 4.0))
+        self._stalls = Level(1.0, settings.memory_s, 20)
+        self._hidden: Level | None = None
+        self._state = ""
+        self._turn_shares: tuple[float, ...] = ()
+        self._advice: float | None = None
+        self._back_m = 0.0
+
+    def learned(self) -> dict[str, tuple[float, float]]:
+        """Each parameter's estimate and standard deviation."""
+        flow = 3600 / self._headway.mean
+        hidden = self._hidden or Level(1, 1, 1)
+        return {
+            "saturation_flow_vph": (flow, flow * self._headway.sd / self._headway.mean),
+            "start_wave_s": (self._wave.mean, self._wave.sd),
+            "hidden_rate_factor": (hidden.factor, hidden.factor * hidden.log_sd),
+            "stall_factor": (self._stalls.factor, self._stalls.factor * self._stalls.log_sd),
+        }
+
+    def _set_flows(self, observation: Observation, traffic: Traffic) -> None:
+        approach, flows = self._approach, self._flows
+        new_shares = traffic.turn_shares is not self._turn_shares
+        if new_shares:
+            self._turn_shares = traffic.turn_shares
+            for e, (share, lanes) in enumerate(zip(traffic.turn_shares, approach.lanes_to)):
+                for k in lanes:
+                    flows[0, e, k] = flows[1, e, k] = (share + 1e-6) / len(lanes)
+        if observation.state != self._state:
+            self._state = observation.state
+            for k, (clock, lane) in enumerate(zip(self._clocks, approach.lanes)):
+                shares = [flows[0, approach.exits.index(link.exit), k] for link in lane.links]
+                clock.show(observation.state, [float(share / sum(shares)) for share in shares])
+        if traffic.advice is None or not approach.has_lane_choice:
+            self._advice = None
+            return
+        before = traffic.advice if self._advice is None else self._advice
+        self._advice = alpha = before + (traffic.advice - before) / ADVICE_S
+        for e, lanes in enumerate(approach.lanes_to):
+            if len(lanes) == 2:
+                flows[1, e] = traffic.turn_shares[e] * (1 - alpha), traffic.turn_shares[e] * alpha
+
+    def _predict(self, observation: Observation, traffic: Traffic) -> None:
+        approach, spacing_m = self._approach, traffic.spacing_m
+        if self._hidden is None:
+            self._hidden = Level(LEVEL_SD[traffic.turns_seen == np.inf], self._settings.memory_s / 3, 4)
+        self._set_flows(observation, traffic)
+        for k, (clock, lane) in enumerate(zip(self._clocks, approach.lanes)):
+            room = (lane.reach_m - FIRST_GAP_M) // spacing_m + 1
+            record = clock.tick(
+                observation.red_s[k] > 0, self._wave.mean, self._headway.mean, self._stalls.factor, room
+            )
+            self._lanes[k] = record
+            if k == 0 and record[1]:
+                self._intensity.start_cycle()
+        multiple = self._intensity.step(traffic.arrival_rate * traffic.p, self._back_m / approach.speed_limit - 3)
+        self._parameters[:] = (
+            min(traffic.p, 0.995),
+            traffic.arrival_rate * multiple,
+            self._hidden.factor,
+            spacing_m / approach.speed_limit,
+            self._settings.lane_preference,
+            (traffic.length_sd_m / spacing_m) ** 2 + 0.001,
+            0.0 if self._advice is None else HEED,
+            observation.time,
+            spacing_m,
+        )
+        self._count = motion.advance(
+            self._queues, self._weights, self._count, self._lanes, self._flows, self._parameters, self._scores
+        )
+        _, arrivals, stalls = self._scores.tolist()
+        self._scores[:] = 0
+        self._hidden.add(arrivals)
+        self._stalls.add(stalls)
+
+    def _halted(self, probe: _Probe, sighting: Sighting, place: float, time: float, traffic: Traffic) -> None:
+        variance = (sighting.error_m / traffic.spacing_m) ** 2
+        probe.standing = True
+        if probe.place and abs(place - probe.place) < 0.7 + 2 * variance**0.5:
+            return  # it only crept forward
+        self._count, probe.stray = evidence.halt(
+            self._queues, self._weights, self._count, self._lanes, self._flows, self._parameters, self._scores,
+            place, variance, (sighting.length_m - traffic.length_m) / traffic.spacing_m, probe.place > 0,
+        )  # fmt: skip
+        probe.place, probe.halted_at, probe.timed_from = place, time, None
+
+    def _moved_off(self, probe: _Probe, time: float) -> None:
+        """Time the start wave, where all lanes turned green together and so the probe's own lane is no question."""
+        probe.standing = False
+        green_s = self._clocks[0].green_s
+        if probe.stray > 0.5 or not all(c.green_s == green_s and c.is_green for c in self._clocks):
+            return
+        if probe.halted_at <= time - green_s + probe.place * self._wave.mean:
+            if probe.place > 1.5:
+                late_s = green_s - 1 - (probe.place - 1) * self._wave.mean
+                self._wave.add(probe.place - 1, green_s - 1)
+                if abs(late_s) > 1.5:
+                    for clock in self._clocks:
+                        clock.hold_wave(-0.5 * max(-3.0, min(late_s / self._wave.mean, 3.0)))
+            probe.timed_from = time - green_s
+
+    def _crossed(self, probe: _Probe, way: int, time: float) -> None:
+        if not probe.place or probe.stray > 0.5:
+            return
+        lanes = self._approach.lanes_to[way]
+        if len(lanes) < len(self._clocks) and all(self._clocks[k].is_green for k in range(len(self._clocks))):
+            evidence.leave(self._queues, self._weights, self._count, self._flows, way, probe.place)
+        if probe.timed_from is not None and all(self._clocks[k].has_priority for k in lanes):
+            self._headway.add(probe.place, probe.heard + 1 - probe.timed_from - START_LOSS_S)
+
+    def estimate(self, observation: Observation, traffic: Traffic) -> Estimate:
+        self._predict(observation, traffic)
+        time, spacing_m, probes = observation.time, traffic.spacing_m, self._probes
+        queue_speed, limit = self._settings.queue_speed, self._approach.speed_limit
+        standing = rolling = strays = 0.0
+        nearest: Sighting | None = None
+        for sighting in observation.probes:
+            name, distance_m, speed, _, _ = sighting
+            if (probe := probes.get(name)) is None:
+                probe = probes[name] = _Probe(time)
+                self._intensity.expect(distance_m / limit)
+            probe.heard = time
+            if speed < queue_speed:
+                if not probe.standing:
+                    self._halted(probe, sighting, max(distance_m - FIRST_GAP_M, 0) / spacing_m + 1, time, traffic)
+                strays += probe.stray
+                if probe.stray < 0.5:
+                    standing, nearest = probe.place, None
+                continue
+            if probe.standing:
+                self._moved_off(probe, time)
+            if not probe.place and nearest is None:
+                nearest = sighting
+            if speed > 3 and not rolling and distance_m > spacing_m:
+                rolling = distance_m / spacing_m + 1
+        for name, way in observation.departures:
+            if probe := probes.pop(name, None):
+                self._crossed(probe, way, time)
+        if time % FORGET_S == 0:
+            self._probes = {name: probe for name, probe in probes.items() if time - probe.heard < FORGET_S}
+        if standing or rolling:
+            evidence.check(self._queues, self._weights, self._count, standing, rolling)
+
+        stop = spread = lead_s = 0.0
+        if nearest is not None and any(observation.red_s):
+            speed = nearest.speed
+            stop = max(nearest.distance_m - FIRST_GAP_M - speed * speed / 11, 0) / spacing_m + 1
+            if speed < BRAKING_SPEED * limit and all(observation.red_s):
+                spread, lead_s = (1.5 + nearest.error_m + 0.04 * speed * speed) / spacing_m, 1 + speed / 3
+        chances, figures = readout.read_out(
+            self._queues, self._weights, self._count, self._lanes, self._flows, self._parameters,
+            stop, spread, lead_s, strays,
+        )  # fmt: skip
+        estimate = Estimate(*figures.tolist(), chances)
+        self._back_m = sum(estimate.back_m) / len(self._clocks)
+        return estimate
