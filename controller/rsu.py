@@ -1,6 +1,5 @@
 """The roadside unit of one junction: a map, reports and signal states in; beliefs and commands out."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -61,18 +60,10 @@ class _Watch:
                 self.red_since[k] = signal.since
 
     def observe(self, time: float, state: str, seen: Seen) -> Observation:
-        settings = self.settings
-        spacing_m = self.spacing.spacing_m
-        rears_m = [
-            probe.distance_m + probe.length_m
-            for probe in seen.probes
-            if probe.speed < settings.queue_speed and probe.distance_m < self.approach.reach_m
-        ]
-        places = []
-        if rears_m:
-            shift_m = self.spacing.gap_m - settings.stop_offset_m
-            places = sorted(max(1, math.floor((rear_m + shift_m) / spacing_m + 0.5)) for rear_m in rears_m)
-        at_reach = bool(rears_m) and max(rears_m) + 2 * spacing_m >= self.approach.reach_m
+        speed, reach_m = self.settings.queue_speed, self.approach.reach_m
+        queued = [probe for probe in seen.probes if probe.speed < speed and probe.distance_m < reach_m]
+        places = self.spacing.places(queued) if queued else []
+        at_reach = bool(places) and (places[-1] + 2) * self.spacing.spacing_m >= reach_m
         self._at_reach_s = self._at_reach_s + 1 if at_reach else 0
         self.overflow_s += self._at_reach_s > BRIEF_HALT_S
         red_s = tuple([0.0 if since is None else round(time - since, 3) for since in self.red_since])

@@ -1,12 +1,14 @@
 """What each red teaches: evidence on p and the spacing, and the paper's p̂ and λ̂ averaged over cycles."""
 
 import math
+from collections import deque
 
 from controller.domain.belief import Observation, PaperEstimates, Traffic
 from controller.domain.tuning import RsuSettings
 from controller.estimation.penetration import PooledPenetration, biased_p, paper_p
 from controller.estimation.spacing import Spacing
 
+SETTLED_S = 2
 SHORTEST_RED_S = 10.0  # a shorter red holds mostly what the green before it left
 
 
@@ -18,7 +20,7 @@ class Cycles:
         self._spacing = spacing
         self._memory_s = settings.memory_s
         self._queue_speed = settings.queue_speed
-        self._before: tuple[Observation, Traffic] | None = None
+        self._recent: deque[tuple[Observation, Traffic]] = deque(maxlen=SETTLED_S + 2)
         self._paper_p = [0.0, 0]
         self._biased_p = [0.0, 0]
         self._growth = 0
@@ -29,9 +31,10 @@ class Cycles:
 
     def update(self, observation: Observation, traffic: Traffic) -> bool:
         """Returns whether a red has just ended."""
-        before, self._before = self._before, (observation, traffic)
-        if before is None:
+        self._recent.append((observation, traffic))
+        if len(self._recent) < 2:
             return False
+        before = self._recent[-2]
         earlier = before[0]
         if all(earlier.red_s) and all(observation.red_s):
             self._growth += len(observation.probes) - len(earlier.probes)
@@ -45,22 +48,25 @@ class Cycles:
 
     def _learn(self, observation: Observation, traffic: Traffic) -> None:
         queued = len(observation.places)
-        self._spacing.note_queue([probe for probe in observation.probes if probe.speed < self._queue_speed])
         for formula, tally in ((paper_p, self._paper_p), (biased_p, self._biased_p)):
             if (value := formula(observation.last_probe, queued, traffic.mu)) is not None:
                 tally[0] += value
                 tally[1] += 1
+        # A probe that has only just halted may be changing lanes or setting off, far from any queue.
+        earlier = {probe.id for probe in self._recent[0][0].probes if probe.speed < self._queue_speed}
+        standing = [probe for probe in observation.probes if probe.speed < self._queue_speed and probe.id in earlier]
+        self._spacing.note_queue(standing)
         if not traffic.arrival_rate:
             return
         # The queued probes set the scale themselves, so that p does not rest on how fast a queue ought to grow.
         exposure_s = [mu / traffic.arrival_rate for mu in traffic.mu]
         keep = 0.0 if self._last_end is None else math.exp((self._last_end - observation.time) / self._memory_s)
         self._last_end = observation.time
-        self._queued = self._queued * keep + queued
+        self._queued = self._queued * keep + len(standing)
         self._exposure_s = self._exposure_s * keep + sum(exposure_s)
         if self._exposure_s:
             expected = [seconds * self._queued / self._exposure_s for seconds in exposure_s]
-            self._penetration.add(observation.time, observation.places, expected)
+            self._penetration.add(observation.time, self._spacing.places(standing), expected)
 
     def paper_estimates(self, p: float) -> PaperEstimates:
         means = [total / count if count else None for total, count in (self._paper_p, self._biased_p)]

@@ -7,7 +7,9 @@ import numpy as np
 
 from controller.estimation.compiled import compiled
 
-GRID = 1 / (1 + np.exp(-np.linspace(-5.5, 5.5, 111)))
+GRID = 1 / (1 + np.exp(-np.linspace(-5.25, 5.25, 71)))
+FACTORS = 1.6 ** np.arange(-5.0, 4.0)  # on one cycle's demand
+VARIANCES = (0.01, 0.15, 0.5, 1.2)  # of that factor
 MOST_LANES = 7  # the likelihood visits every subset of the lanes
 # One cycle counts for no more than this against any p, so that a misplaced probe cannot rule the truth out.
 MOST_EVIDENCE = 10.0
@@ -29,7 +31,7 @@ def biased_p(last_probe: int, probes: int, mu: Sequence[float]) -> float | None:
 
 @compiled
 def places_log_likelihood(counts: np.ndarray, expected_probes: np.ndarray, grid: np.ndarray) -> np.ndarray:
-    """log P(counts | p) over a grid of p, up to a constant, for Poisson lanes with μ = expected_probes / p.
+    """log P(counts | p) + Σ expected_probes over a grid of p, for Poisson lanes with μ = expected_probes / p.
 
     `counts[j]` probes stand at place j + 1. The sum over all queue lengths walks back place by place, keeping
     the weight of each set of lanes that still has a vehicle there.
@@ -51,7 +53,7 @@ def places_log_likelihood(counts: np.ndarray, expected_probes: np.ndarray, grid:
         for k in range(lanes):
             hidden = max(expected_probes[k], 1e-9) * (1 - p) / p
             rest = 1.0  # P(n ≥ j) / P(n = j), by a recursion that is stable downward
-            for j in range(depth + 40 + int(2 * min(hidden, 1000.0)), -1, -1):
+            for j in range(depth + 20 + int(2 * min(hidden, 1000.0)), -1, -1):
                 rest = min(1 + rest * hidden / (j + 1), 1e200)
                 if j <= depth:
                     stops[k, j] = 1 / rest
@@ -83,11 +85,22 @@ def counts_by_place(places: Sequence[int], lanes: int) -> np.ndarray:
     return np.bincount(spread)[1:]
 
 
+def _factor_chances(variance: float) -> np.ndarray:
+    """A gamma distribution with mean 1, on the grid of demand factors."""
+    chances = FACTORS ** (1 / variance) * np.exp((1 - FACTORS) / variance)
+    return chances / chances.sum()
+
+
 class PooledPenetration:
-    """A posterior over p for a whole junction, from where the probes stand at the end of each red."""
+    """A posterior over p for a whole junction, from where the probes stand at the end of each red.
+
+    Demand may vary from cycle to cycle, by an amount that is weighed along with p. Without that, one long queue on
+    a quiet street could only mean a small p.
+    """
 
     def __init__(self, lanes: int, memory_s: float) -> None:
-        self._log_weight = np.zeros(len(GRID))
+        self._factor_chances = np.array([_factor_chances(variance) for variance in VARIANCES])
+        self._log_weight = np.zeros((len(VARIANCES), len(GRID)))
         self._usual_rate = 0.06 * lanes
         self._memory_s = memory_s
         self._time: float | None = None
@@ -95,21 +108,25 @@ class PooledPenetration:
         self.refresh(0.0, 0.0)
 
     def add(self, time: float, places: Sequence[int], expected_probes: Sequence[float]) -> None:
-        if not places or len(expected_probes) > MOST_LANES:
+        if len(expected_probes) > MOST_LANES:
             return
-        counts = counts_by_place(places, len(expected_probes))
-        evidence = places_log_likelihood(counts, np.array(expected_probes), GRID)
+        expected = FACTORS[:, None] * np.array(expected_probes)
+        evidence = np.zeros((len(FACTORS), len(GRID))) - expected.sum(axis=1, keepdims=True)
+        if places:
+            counts = counts_by_place(places, len(expected_probes))
+            evidence += [places_log_likelihood(counts, each, GRID) for each in expected]
+        likelihood = self._factor_chances @ np.exp(evidence - evidence.max())
         if self._time is not None:
             self._log_weight *= math.exp((self._time - time) / self._memory_s)
         self._time = time
-        self._log_weight += np.logaddexp(evidence - evidence.max(), -MOST_EVIDENCE)
+        self._log_weight += np.log(likelihood / likelihood.max() + math.exp(-MOST_EVIDENCE))
 
     def refresh(self, probes: float, elapsed_s: float) -> None:
         """Update the estimate. A vague prior on the flow makes a long silence mean few probes, not no traffic."""
         shape, exposure_s = 1.5, 1.5 / self._usual_rate
         seen_s = GRID * elapsed_s
         log_weight = self._log_weight + probes * np.log(GRID) - (shape + probes) * np.log(exposure_s + seen_s)
-        weight = np.exp(log_weight - log_weight.max()) * GRID * (1 - GRID)  # uniform in p
+        weight = np.exp(log_weight - log_weight.max()).sum(axis=0) * GRID * (1 - GRID)  # uniform in p
         weight /= weight.sum()
         self.mean = float(weight @ GRID)
         self.sd = math.sqrt(weight @ (GRID - self.mean) ** 2)

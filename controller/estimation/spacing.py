@@ -31,6 +31,13 @@ class Spacing:
     def spacing_m(self) -> float:
         return self.length_m + self.gap_m
 
+    def places(self, queued: Sequence[Sighting]) -> list[int]:
+        """The paper's formula for l_p, applied to each probe's rear; ascending."""
+        shift_m, spacing_m = self.gap_m - self._settings.stop_offset_m, self.spacing_m
+        return sorted(
+            [max(int((probe.distance_m + probe.length_m + shift_m) / spacing_m + 0.5), 1) for probe in queued]
+        )
+
     def note_lengths(self, probes: Sequence[Sighting]) -> None:
         """Probes are numbered as they appear, which tells the new ones."""
         if not self._settings.learn_spacing:

@@ -22,6 +22,7 @@ class LaneClock:
         self.green_s = 0
         self._shut_s = math.inf
         self._wave = self._due = 0.0
+        self._reached = math.inf
         self._was_red = False
         self._yielding = self._shut = 0.0
         self._eased = False
@@ -53,7 +54,7 @@ class LaneClock:
         """One second on, as a LANE record."""
         if self.letters.strip(_SHUT):
             if self._shut_s > 0:
-                self.green_s, self._shut_s = 0, 0
+                self.green_s = self._shut_s = self._reached = 0
                 self._wave, self._due = 1.25 - 1 / wave_s, 0.5 - START_LOSS_S / headway_s
             self.green_s += 1
         else:
@@ -61,6 +62,7 @@ class LaneClock:
         self._wave += 1 / wave_s
         wave = max(int(self._wave), 0)
         self._wave -= wave
+        self._reached += wave
         flow = min(1 / headway_s, 1.0) if self._shut_s <= YELLOW_USED_S else 0.0
         self._due += flow
         due = self._due >= 1 and flow > 0
@@ -70,4 +72,16 @@ class LaneClock:
         resume = 0.9 if self._eased else RESUME * (learned + 0.1 * self._shut) / (learned + self._shut)
         new_cycle, self._was_red, self._eased = red and not self._was_red, red, False
         holding = self._shut_s > self._halt_after_s
-        return holding, new_cycle, wave, due, flow, stall, min(learned / stall, 1.0), resume, room, self._spills_into
+        return (
+            holding,
+            new_cycle,
+            wave,
+            min(self._reached, 1e4),
+            due,
+            flow,
+            stall,
+            min(learned / stall, 1.0),
+            resume,
+            room,
+            self._spills_into,
+        )

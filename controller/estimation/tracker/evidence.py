@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from controller.estimation.compiled import compiled
-from controller.estimation.tracker.hypotheses import ARRIVAL_SCORE, WEIGHT, branch, condense
+from controller.estimation.tracker.hypotheses import ARRIVAL_SCORE, EXCESS, SURGE_SCORE, WEIGHT, branch, condense
 from controller.estimation.tracker.motion import (
     HALT_RATE,
     LENGTH_DOUBT,
@@ -17,14 +17,17 @@ from controller.estimation.tracker.motion import (
     joined_lane,
     lane_rate,
     stand_one_more,
+    surge,
+    would_halt,
 )
 
 # Likelihoods, against about 0.1 for a halt just where and when it was expected.
 MISCOUNT = 1.5e-3  # the hypothesis had the lane's count wrong
 MISCOUNT_PLACES = 2.0  # and by about this many
-STRAY = 1e-5  # the probe halted for some reason other than this queue
+UNHEARD = 0.7  # below 1, because a miscount can also come from a wrong spacing
 REJOIN = 0.1  # a probe that has already queued here halts again as if it were new
 CONTRADICTED = 0.3  # per second, for a probe that stands where nothing should, or drives through a queue
+RELEASED_NOT_GONE = 0.5  # the start wave runs about twice as fast as vehicles cross the line
 SLACK = 2.5  # places by which a queue's ends may be off before that applies
 
 
@@ -49,6 +52,12 @@ def _recount(queue: np.void, lane: np.void, place: float, extra: float) -> float
     if queue.back and place > queue.tail - queue.back:
         change = max(round(place - queue.tail), 1 - queue.back)
         queue.back += change
+        queue.behind -= min(queue.behind, max(change, 0))
+    elif not queue.back and place > max(lane.reached - SLACK, queue.tail + SLACK if is_held(queue, lane) else 0.0):
+        # The start wave has not come this far, so the queue was longer than it seemed.
+        change = max(round(place - queue.farthest), 1) if not lane.holding else round(place - lane.reached) + 3
+        queue.back = max(round(place - lane.reached), 1)
+        queue.moving = max(queue.moving, round(min(place, lane.reached) * RELEASED_NOT_GONE))
     else:
         change = max(round(place - (queue.front if queue.back else queue.tail)), 1 - queue.front)
         queue.front += change
@@ -77,9 +86,11 @@ def halt(
     variance: float,
     extra: float,
     again: bool,
+    by_chance: float,
 ) -> tuple[int, float]:
     """A probe has halted at `place`, on some lane. It takes `extra` places more than an average vehicle.
 
+    `by_chance` is the likelihood of a halt there for some other reason, such as a lane change.
     Returns the new count, and the chance that the halt has nothing to do with the queue.
     """
     doubt = parameters[LENGTH_DOUBT]
@@ -88,23 +99,33 @@ def halt(
     total = stray = 0.0
     for i in range(old):
         weight = weights[i, WEIGHT]
+        multiple, slope = surge(weights, i, parameters)
         for k in range(len(lanes)):
             share = lane_rate(queues, i, k, flows, parameters)
             joined = joined_lane(queues, i, k, lanes)
             queue, lane = queues[i, joined], lanes[joined]
             joins = closes = 0.0
-            if queue.back or (is_held(queue, lane) and not queue.moving):
-                joins = parameters[RATE] * share * _fit(place - queue.tail - 1, variance + queue.doubt + 0.03)
+            closing = HALT_RATE / (1 - HALT_RATE * parameters[P])
+            if would_halt(queue, lane):
+                joins = (
+                    parameters[RATE] * multiple * share * _fit(place - queue.tail - 1, variance + queue.doubt + 0.03)
+                )
                 joins *= REJOIN if again else 1.0
+            elif joined == k and queue.behind:
+                joins = closing * _fit(place - queue.tail - 1, variance + queue.doubt + 0.03)
             if joined == k and queue.moving and is_held(queue, lane):
                 ahead, unsure = (queue.front, doubt * queue.front) if queue.back else (queue.tail, queue.doubt)
-                closes = HALT_RATE / (1 - HALT_RATE * parameters[P]) * _fit(place - ahead - 1, variance + unsure + 0.03)
+                closes = closing * _fit(place - ahead - 1, variance + unsure + 0.03)
             if count + 2 > len(weights):
                 break  # thinning keeps this from happening on up to three lanes, and all but so on more
             fits = max(joins, closes)
             if fits > 1e-2 * MISCOUNT:
                 branch(queues, weights, i, count, weight * (joins + closes))
+                if fits == joins and not queue.behind:
+                    weights[count, EXCESS] += 1
+                    weights[count, SURGE_SCORE] += slope
                 if fits == joins:
+                    queues[count, joined].behind = max(queue.behind - 1, 0)
                     stand_one_more(queues[count, joined], doubt)
                 else:
                     close_up(queues[count, joined], doubt)
@@ -117,10 +138,13 @@ def halt(
                 miss = _recount(queues[count, joined], lane, place, extra)
                 weights[count, ARRIVAL_SCORE] += max(-3.0, min(miss, 3.0))
                 likelihood = MISCOUNT * usual * share * len(lanes) / (1 + (miss / MISCOUNT_PLACES) ** 2) ** 1.5
+                likelihood *= (1 - UNHEARD * parameters[P]) ** max(miss, 0.0)  # none of those added was a probe
+                weights[count, EXCESS] += max(miss + 1, 0.0)
+                weights[count, SURGE_SCORE] += 0.2 * max(0.0, min(miss, 5.0))
                 weights[count, WEIGHT] = weight * likelihood
                 total += weight * likelihood
                 count += 1
-        weights[i, WEIGHT] = weight * STRAY * usual
+        weights[i, WEIGHT] = weight * by_chance * usual
         stray += weights[i, WEIGHT]
     return condense(queues, weights, count, scores, parameters[TIME] + place), stray / (stray + total)
 

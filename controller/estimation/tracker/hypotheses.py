@@ -1,7 +1,8 @@
 """A weighted list of joint states of an approach's lanes. Equal states merge, so a short list is exact.
 
-`queues[i, k]` is lane k under hypothesis i. `weights[i]` holds the hypothesis's probability, then its running
-scores: the derivatives of its log probability by the log of each learned rate.
+`queues[i, k]` is lane k under hypothesis i. `weights[i]` holds the hypothesis's probability; its recent
+arrivals, as an excess over those expected; and its running scores, which are the derivatives of its log probability
+by the log of each learned rate.
 """
 
 import numpy as np
@@ -13,6 +14,7 @@ QUEUE = np.dtype(
         ("front", np.int16),  # standing at the stop line
         ("moving", np.int16),  # slowed by the queue, and not yet across the line
         ("back", np.int16),  # standing behind those, until the start wave reaches them
+        ("behind", np.int16),  # moving up to those, and about to halt again
         ("stalled", np.int16),  # 1 where the lane shows green and its first vehicle cannot go
         # These three are means over the histories that merged into the state.
         ("tail", np.float32),  # place of the last standing vehicle; 0 if none stands
@@ -21,18 +23,24 @@ QUEUE = np.dtype(
     ],
     align=True,
 )
-WEIGHT, ARRIVAL_SCORE, STALL_SCORE = range(3)
+WEIGHT, EXCESS, EXPECTED, ARRIVAL_SCORE, STALL_SCORE, SURGE_SCORE = range(6)
+COLUMNS = 6
 KEPT = 400  # hypotheses left by thinning
-ROOM = 8 * KEPT  # no step makes more than seven of one
+ROOM = 12 * KEPT  # no step makes more than twelve of one
 NEGLIGIBLE = 2e-5
 _GOLDEN = 0.6180339887498949
 
 
 def start(lanes: int) -> tuple[np.ndarray, np.ndarray]:
     """One hypothesis: the lanes are empty. Pages that no hypothesis reaches are never touched."""
-    weights = np.zeros((ROOM, 3))
+    weights = np.zeros((ROOM, COLUMNS))
     weights[0, WEIGHT] = 1
     return np.zeros((ROOM, lanes), QUEUE), weights
+
+
+@compiled
+def waiting(queue: np.void) -> int:
+    return queue.front + queue.moving + queue.back + queue.behind
 
 
 @compiled
@@ -40,8 +48,8 @@ def branch(queues: np.ndarray, weights: np.ndarray, parent: int, child: int, wei
     for k in range(queues.shape[1]):
         queues[child, k] = queues[parent, k]
     weights[child, WEIGHT] = weight
-    weights[child, ARRIVAL_SCORE] = weights[parent, ARRIVAL_SCORE]
-    weights[child, STALL_SCORE] = weights[parent, STALL_SCORE]
+    for column in range(1, COLUMNS):
+        weights[child, column] = weights[parent, column]
 
 
 @compiled
@@ -49,7 +57,7 @@ def _key(queues: np.ndarray, i: int) -> int:
     key = 0
     for k in range(queues.shape[1]):
         lane = queues[i, k]
-        packed = lane.front + (lane.moving << 10) + (lane.back << 20) + (lane.stalled << 30)
+        packed = lane.front + (lane.moving << 10) + (lane.back << 20) + (lane.behind << 30) + (lane.stalled << 40)
         key = (key + packed) * 0x2545F4914F6CDD1D  # wraps; two of a few thousand states will not collide
         key ^= key >> 29
     return key
@@ -80,8 +88,8 @@ def _merge(queues: np.ndarray, weights: np.ndarray, count: int) -> int:
         into = slots[slot] - 1
         weights[into, WEIGHT] += weights[i, WEIGHT]
         part = weights[i, WEIGHT] / weights[into, WEIGHT]
-        weights[into, ARRIVAL_SCORE] += part * (weights[i, ARRIVAL_SCORE] - weights[into, ARRIVAL_SCORE])
-        weights[into, STALL_SCORE] += part * (weights[i, STALL_SCORE] - weights[into, STALL_SCORE])
+        for column in range(1, COLUMNS):
+            weights[into, column] += part * (weights[i, column] - weights[into, column])
         for k in range(queues.shape[1]):
             mean, new = queues[into, k], queues[i, k]
             mean.tail += part * (new.tail - mean.tail)
@@ -98,13 +106,17 @@ def condense(queues: np.ndarray, weights: np.ndarray, count: int, scores: np.nda
     Fearnhead and Clifford). `salt` picks the survivors, which keeps the RSU deterministic.
     """
     count = _merge(queues, weights, count)
-    total = arrivals = stalls = 0.0
+    total = 0.0
     for i in range(count):
         total += weights[i, WEIGHT]
-        arrivals += weights[i, WEIGHT] * weights[i, ARRIVAL_SCORE]
-        stalls += weights[i, WEIGHT] * weights[i, STALL_SCORE]
-    scores[ARRIVAL_SCORE] += arrivals / total
-    scores[STALL_SCORE] += stalls / total
+    for column in range(ARRIVAL_SCORE, COLUMNS):
+        mean = 0.0
+        for i in range(count):
+            mean += weights[i, WEIGHT] * weights[i, column]
+        mean /= total
+        scores[column] += mean
+        for i in range(count):
+            weights[i, column] -= mean
     threshold = NEGLIGIBLE * total
     while count > KEPT:
         survivors = 0.0
@@ -124,7 +136,5 @@ def condense(queues: np.ndarray, weights: np.ndarray, count: int, scores: np.nda
             due += threshold
             weight = threshold
         branch(queues, weights, i, kept, weight / total)
-        weights[kept, ARRIVAL_SCORE] -= arrivals / total
-        weights[kept, STALL_SCORE] -= stalls / total
         kept += 1
     return kept

@@ -5,7 +5,17 @@ import math
 import numpy as np
 
 from controller.estimation.compiled import compiled
-from controller.estimation.tracker.hypotheses import ARRIVAL_SCORE, STALL_SCORE, WEIGHT, branch, condense
+from controller.estimation.tracker.hypotheses import (
+    ARRIVAL_SCORE,
+    EXCESS,
+    EXPECTED,
+    STALL_SCORE,
+    SURGE_SCORE,
+    WEIGHT,
+    branch,
+    condense,
+    waiting,
+)
 
 # What the signal and the map say of a lane in this second.
 LANE = np.dtype(
@@ -13,6 +23,7 @@ LANE = np.dtype(
         ("holding", np.int64),  # 1 where the signal halts whoever arrives
         ("new_cycle", np.int64),
         ("wave", np.int64),  # vehicles that the start wave reaches
+        ("reached", np.float64),  # the place that it has come to
         ("due", np.float64),  # 1 where a vehicle is due across the line
         ("flow", np.float64),  # the mean of `due`: the saturation flow, or 0
         ("stall", np.float64),  # chance that a vehicle at the line must wait
@@ -23,11 +34,12 @@ LANE = np.dtype(
     ]
 )
 # Places in the array of an approach's parameters.
-P, RATE, HIDDEN_LEVEL, GROWTH, PREFERENCE, LENGTH_DOUBT, HEED, TIME, SPACING = range(9)
-PARAMETERS = 9
+P, RATE, HIDDEN_LEVEL, GROWTH, PREFERENCE, LENGTH_DOUBT, HEED, TIME, SPACING, SURGE = range(10)
+PARAMETERS = 10
 
-HALT_RATE = 0.65  # vehicles a second that close up and halt, once the one ahead has
+HALT_RATE = 0.68  # vehicles a second that close up and halt, once the one ahead has
 JITTER = 0.3  # the part of the discharge that comes at random instead of on time
+SURGE_S = 90.0  # how long a busy or quiet spell lasts
 BACKLOG = 12  # vehicles remembered beyond ρ*
 
 
@@ -37,24 +49,40 @@ def is_held(queue: np.void, lane: np.void) -> bool:
 
 
 @compiled
+def would_halt(queue: np.void, lane: np.void) -> bool:
+    """Whether a vehicle that arrives now comes to a stand at once, and not behind others that still move."""
+    return not queue.behind if queue.back else is_held(queue, lane) and not queue.moving
+
+
+@compiled
 def lane_rate(queues: np.ndarray, i: int, k: int, flows: np.ndarray, parameters: np.ndarray) -> float:
     """Lane k's share of the arrivals under hypothesis i.
 
     `flows[0, e]` spreads exit e's share evenly over its lanes, and `flows[1, e]` as the advice does. Drivers who
     choose weigh each lane by exp(−preference × its queue).
     """
-    own = queues[i, k].front + queues[i, k].moving + queues[i, k].back
+    own = waiting(queues[i, k])
     share = 0.0
     for e in range(flows.shape[1]):
         if flows[0, e, k] > 0:
             total, rivals = flows[0, e, k], 1.0
             for other in range(flows.shape[2]):
                 if other != k and flows[0, e, other] > 0:
-                    rival = queues[i, other]
                     total += flows[0, e, other]
-                    rivals += math.exp(parameters[PREFERENCE] * min(own - rival.front - rival.moving - rival.back, 20))
+                    rivals += math.exp(parameters[PREFERENCE] * min(own - waiting(queues[i, other]), 20))
             share += (1 - parameters[HEED]) * total / rivals + parameters[HEED] * flows[1, e, k]
     return share
+
+
+@compiled
+def surge(weights: np.ndarray, i: int, parameters: np.ndarray) -> tuple[float, float]:
+    """The multiple of the rate that a hypothesis's own recent arrivals suggest, and its log's derivative.
+
+    This is the mean of a gamma-distributed factor with variance SURGE, given those arrivals.
+    """
+    doubt = 1 + parameters[SURGE] * weights[i, EXPECTED]
+    multiple = max(1 + parameters[SURGE] * weights[i, EXCESS] / doubt, 0.02)
+    return multiple, (multiple - 1) / (multiple * doubt)
 
 
 @compiled
@@ -93,7 +121,9 @@ def _follow_signal(queue: np.void, lane: np.void) -> None:
         queue.farthest = queue.tail
     if lane.holding:
         queue.stalled = 0
-    if not is_held(queue, lane):
+    if queue.front and not is_held(queue, lane):
+        if not queue.back:  # whoever still moves has yet to reach these
+            queue.behind, queue.moving = queue.moving, 0
         queue.back += queue.front
         queue.front = 0
     if queue.back and lane.wave:
@@ -103,6 +133,8 @@ def _follow_signal(queue: np.void, lane: np.void) -> None:
         if not queue.back:
             queue.tail = queue.front
             queue.doubt = 0
+            queue.moving += queue.behind
+            queue.behind = 0
 
 
 @compiled
@@ -114,6 +146,22 @@ def _stall(queues: np.ndarray, weights: np.ndarray, i: int, count: int, k: int, 
     weights[i, WEIGHT] *= 1 - lane.stall
     weights[i, STALL_SCORE] -= lane.learned * lane.stall
     queues[i, k].moving -= 1
+
+
+@compiled
+def catch_up(
+    queues: np.ndarray, weights: np.ndarray, count: int, k: int, lanes: np.ndarray, parameters: np.ndarray
+) -> int:
+    """A queue too long for one green keeps growing from the vehicles that the last start wave set moving."""
+    for i in range(count):
+        if queues[i, k].behind:
+            seen = parameters[P] if queues[i, k].tail + 1 <= lanes[k].room else 0.0
+            branch(queues, weights, i, count, weights[i, WEIGHT] * HALT_RATE * (1 - seen))
+            queues[count, k].behind -= 1
+            stand_one_more(queues[count, k], parameters[LENGTH_DOUBT])
+            weights[i, WEIGHT] *= 1 - HALT_RATE
+            count += 1
+    return count
 
 
 @compiled
@@ -168,11 +216,11 @@ def arrive(
     for i in range(count):
         joined = joined_lane(queues, i, k, lanes)
         queue, lane = queues[i, joined], lanes[joined]
-        if queue.front + queue.moving + queue.back >= lane.room + BACKLOG:
+        if waiting(queue) >= lane.room + BACKLOG:
             continue
         rate = parameters[RATE] * lane_rate(queues, i, k, flows, parameters)
-        halts = queue.back > 0 or (is_held(queue, lane) and not queue.moving)
-        if not halts and not queue.moving:  # it rolls through, unless it must wait at the line
+        halts = would_halt(queue, lane)
+        if not halts and not waiting(queue):  # it rolls through, unless it must wait at the line
             weight = weights[i, WEIGHT]
             stall = min(rate, 0.9) * lane.stall
             branch(queues, weights, i, count, weight * stall)
@@ -185,18 +233,27 @@ def arrive(
             continue
         if halts:
             rate /= max(1 - rate * parameters[GROWTH], 0.6)  # the queue's back travels to meet them
-        hidden = rate * (1 - p) * parameters[HIDDEN_LEVEL]
-        unheard = hidden if halts and queue.tail + 1 <= lane.room else hidden + rate * p
-        weights[i, WEIGHT] *= math.exp(-hidden - rate * p)
+        usual = rate * ((1 - p) * parameters[HIDDEN_LEVEL] + p)
+        multiple, slope = surge(weights, i, parameters)
+        hidden = rate * multiple * (1 - p) * parameters[HIDDEN_LEVEL]
+        unheard = hidden if halts and queue.tail + 1 <= lane.room else usual * multiple
+        weights[i, WEIGHT] *= math.exp(-usual * multiple)
+        weights[i, EXCESS] -= usual
+        weights[i, EXPECTED] += usual
         weights[i, ARRIVAL_SCORE] -= hidden
+        weights[i, SURGE_SCORE] -= slope * usual * multiple
         parent = i
         for factor in (unheard, unheard / 2 * (1 + unheard / 2)):  # the second also stands for three or more
             if factor <= 0:
                 break
             branch(queues, weights, parent, count, weights[parent, WEIGHT] * factor)
+            weights[count, EXCESS] += 1
             weights[count, ARRIVAL_SCORE] += hidden / unheard
+            weights[count, SURGE_SCORE] += slope
             if halts:
                 stand_one_more(queues[count, joined], doubt)
+            elif queue.behind:
+                queues[count, joined].behind += 1
             else:
                 queues[count, joined].moving += 1
             parent = count
@@ -214,9 +271,12 @@ def advance(
     parameters: np.ndarray,
     scores: np.ndarray,
 ) -> int:
+    for i in range(count):
+        weights[i, EXCESS] *= 1 - 1 / SURGE_S
+        weights[i, EXPECTED] *= 1 - 1 / SURGE_S
     for k in range(len(lanes)):
         salt = parameters[TIME] * 16 + 2 * k
-        grown = discharge(queues, weights, count, k, lanes, parameters)
+        grown = catch_up(queues, weights, discharge(queues, weights, count, k, lanes, parameters), k, lanes, parameters)
         if grown > count:
             count = condense(queues, weights, grown, scores, salt)
         count = condense(queues, weights, arrive(queues, weights, count, k, lanes, flows, parameters), scores, salt + 1)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from controller.estimation.compiled import compiled
-from controller.estimation.tracker.hypotheses import WEIGHT
+from controller.estimation.tracker.hypotheses import WEIGHT, waiting
 from controller.estimation.tracker.motion import HIDDEN_LEVEL, RATE, SPACING, P, lane_rate
 
 MEAN, LOW, HIGH, BACK_M, FARTHEST_M, WAITING, CLEAR = range(7)
@@ -100,9 +100,8 @@ def read_out(
                 chances[k, shown] += weight / (2 * blur + 1)
             figures[BACK_M, k] += weight * min(queue.tail, room)
             figures[FARTHEST_M, k] += weight * min(queue.farthest, room)
-            waiting = queue.front + queue.moving + queue.back
-            figures[WAITING, k] += weight * waiting
-            figures[CLEAR, k] += weight * (waiting == 0)
+            figures[WAITING, k] += weight * waiting(queue)
+            figures[CLEAR, k] += weight * (waiting(queue) == 0)
     for k in range(len(lanes)):
         # Probes that stand outside the queue count too, on a lane that we do not know.
         whole, part = int(strays / len(lanes)), strays / len(lanes) % 1

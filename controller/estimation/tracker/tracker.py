@@ -16,17 +16,24 @@ FIRST_GAP_M = 1.0  # between the stop line and the first vehicle
 HEED = 0.85  # the share of drivers assumed to end up in the advised lane
 ADVICE_S = 20.0  # from the sign to the queue
 BRAKING_SPEED = 0.6  # of the limit: a probe this slow near a standing queue is about to halt
+# A halt that fits no queue is first put down to a lane change or the like, and believed once it lasts.
+BRIEF_STRAY, LASTING_STRAY, LASTING_S = 2e-4, 3e-6, 3
 FORGET_S = 45
+USUAL_SURGE = {True: 0.05, False: 0.2}  # variance of the demand from spell to spell, over its mean squared
+SURGE_SD = 1.2
+STRAY_HABIT = 1e-3
 LEVEL_SD = {True: 0.03, False: 0.15}  # of the non-probes' rate, by whether the parameters are given
 
 
 @dataclass(slots=True)
 class _Probe:
+    first_heard: float
     heard: float
     place: float = 0.0  # where it last halted; 0 before that
     halted_at: float = 0.0
     standing: bool = False
-    stray: float = 0.0
+    queued_before: bool = False
+    stray: float = 0.0  # the chance that its halt is no part of a queue
     timed_from: float | None = None  # the start of the green that it is being timed through
 
 
@@ -40,13 +47,15 @@ class Tracker:
         self._lanes = np.zeros(lanes, motion.LANE)
         self._flows = np.zeros((2, len(approach.exits), lanes))
         self._parameters = np.zeros(motion.PARAMETERS)
-        self._scores = np.zeros(3)
+        self._scores = np.zeros(hypotheses.COLUMNS)
         self._clocks = [LaneClock(lane, approach.speed_limit) for lane in approach.lanes]
         self._intensity = Intensity(approach.reach_m / approach.speed_limit)
         self._probes: dict[int, _Probe] = {}
         self._wave = Slope(1.05, 0.3, 0.8, (0.25, 2.5))
         self._headway = Slope(1.95, 0.15, 1.5, (1.2, 4.0))
         self._stalls = Level(1.0, settings.memory_s, 20)
+        self._surge = Level(SURGE_SD, settings.memory_s, 30)
+        self._stray_counts: dict[int, float] = {}
         self._hidden: Level | None = None
         self._state = ""
         self._turn_shares: tuple[float, ...] = ()
@@ -88,8 +97,9 @@ class Tracker:
 
     def _predict(self, observation: Observation, traffic: Traffic) -> None:
         approach, spacing_m = self._approach, traffic.spacing_m
+        given = traffic.turns_seen == np.inf
         if self._hidden is None:
-            self._hidden = Level(LEVEL_SD[traffic.turns_seen == np.inf], self._settings.memory_s / 3, 4)
+            self._hidden = Level(LEVEL_SD[given], self._settings.memory_s / 3, 4)
         self._set_flows(observation, traffic)
         for k, (clock, lane) in enumerate(zip(self._clocks, approach.lanes)):
             room = (lane.reach_m - FIRST_GAP_M) // spacing_m + 1
@@ -110,25 +120,38 @@ class Tracker:
             0.0 if self._advice is None else HEED,
             observation.time,
             spacing_m,
+            USUAL_SURGE[given] * self._surge.factor,
         )
         self._count = motion.advance(
             self._queues, self._weights, self._count, self._lanes, self._flows, self._parameters, self._scores
         )
-        _, arrivals, stalls = self._scores.tolist()
+        *_, arrivals, stalls, surges = self._scores.tolist()
         self._scores[:] = 0
         self._hidden.add(arrivals)
         self._stalls.add(stalls)
+        self._surge.add(surges)
 
-    def _halted(self, probe: _Probe, sighting: Sighting, place: float, time: float, traffic: Traffic) -> None:
+    def _standing(self, probe: _Probe, sighting: Sighting, time: float, traffic: Traffic) -> None:
+        place = max(sighting.distance_m - FIRST_GAP_M, 0) / traffic.spacing_m + 1
         variance = (sighting.error_m / traffic.spacing_m) ** 2
+        lasting = probe.standing
         probe.standing = True
-        if probe.place and abs(place - probe.place) < 0.7 + 2 * variance**0.5:
-            return  # it only crept forward
+        if not lasting:
+            if probe.stray < 0.5 and probe.place and abs(place - probe.place) < 0.7 + 2 * variance**0.5:
+                return  # it only crept forward
+            probe.queued_before |= probe.place > 0 and probe.stray < 0.5
+            probe.place, probe.halted_at, probe.timed_from, probe.stray = place, time, None, 1.0
+            if probe.first_heard == time:
+                return  # it may be setting off from here
+        spot = round(place / 2)
         self._count, probe.stray = evidence.halt(
             self._queues, self._weights, self._count, self._lanes, self._flows, self._parameters, self._scores,
-            place, variance, (sighting.length_m - traffic.length_m) / traffic.spacing_m, probe.place > 0,
+            place, variance, (sighting.length_m - traffic.length_m) / traffic.spacing_m, probe.queued_before,
+            (LASTING_STRAY if lasting else BRIEF_STRAY) + STRAY_HABIT * self._stray_counts.get(spot, 0.0),
         )  # fmt: skip
-        probe.place, probe.halted_at, probe.timed_from = place, time, None
+        # Where probes often halt outside the queue, as at a give-way line or a bus stop, the next one surprises less.
+        for near in (spot - 1, spot, spot + 1):
+            self._stray_counts[near] = 0.8 * self._stray_counts.get(near, 0.0) + lasting * probe.stray
 
     def _moved_off(self, probe: _Probe, time: float) -> None:
         """Time the start wave, where all lanes turned green together and so the probe's own lane is no question."""
@@ -163,19 +186,19 @@ class Tracker:
         for sighting in observation.probes:
             name, distance_m, speed, _, _ = sighting
             if (probe := probes.get(name)) is None:
-                probe = probes[name] = _Probe(time)
+                probe = probes[name] = _Probe(time, time)
                 self._intensity.expect(distance_m / limit)
             probe.heard = time
             if speed < queue_speed:
-                if not probe.standing:
-                    self._halted(probe, sighting, max(distance_m - FIRST_GAP_M, 0) / spacing_m + 1, time, traffic)
+                if not probe.standing or (probe.stray > 0.5 and time == probe.halted_at + LASTING_S):
+                    self._standing(probe, sighting, time, traffic)
                 strays += probe.stray
                 if probe.stray < 0.5:
                     standing, nearest = probe.place, None
                 continue
             if probe.standing:
                 self._moved_off(probe, time)
-            if not probe.place and nearest is None:
+            if nearest is None and (not probe.place or probe.stray > 0.5):
                 nearest = sighting
             if speed > 3 and not rolling and distance_m > spacing_m:
                 rolling = distance_m / spacing_m + 1
