@@ -11,8 +11,9 @@ from typing import Any
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from controller.settings.run import run_settings
-from controller.study.loop import prepared, run_loop
+from controller.settings.run import run_settings as run_settings
+from controller.study.loop import prepared as prepared
+from controller.study.loop import run_loop as run_loop
 
 PAPER_SCENARIOS = ("S1", "S2", "S3", "S4", "S5")
 PAPER_ESTIMATORS = ("prior", "paper", "last_probe", "exact")

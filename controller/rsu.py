@@ -16,6 +16,7 @@ from controller.estimation.demand import Demand
 from controller.estimation.penetration import PooledPenetration
 from controller.estimation.probes import ProbeTracks, Seen
 from controller.estimation.spacing import Spacing
+from controller.estimation.tracker.tracker import Tracker
 
 BRIEF_HALT_S = 2  # as when a vehicle sets off at the edge of the map; a queue stands for longer
 REFRESH_S = 10  # how often p is revised between the ends of reds
@@ -125,6 +126,17 @@ class Rsu:
     def notes(self) -> Sequence[str]:
         """What the controller leaves alone here, and why."""
         return getattr(self._controller, "notes", ())
+
+    def learned(self, approach: str) -> dict[str, tuple[float, float]]:
+        """An approach's parameters by name, each with its standard deviation."""
+        watch, spacing = self._watches[approach], self._spacing
+        tracker = watch.estimators.get("tracker")
+        p = (self._known.p, 0.0) if self._known else (self.p_estimate, self.p_sd)
+        return {
+            **watch.demand.learned(*p),
+            "spacing_m": (spacing.spacing_m, spacing.gap_sd_m),
+            **(tracker.learned() if isinstance(tracker, Tracker) else {}),
+        }
 
     def assume_advice(self, advice: Advice) -> None:
         """Tell the RSU of advice that it did not give itself: a fixed split, or the advice in a recording."""

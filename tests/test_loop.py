@@ -19,7 +19,7 @@ def files(result):
 def test_every_scenario_runs_with_estimates_in_every_red(name):
     queues = run(name, duration=200).to_pandas()
     red = queues[queues["red_s"] > 0]
-    assert red["true"].sum() > 0 and np.isfinite(red[["prior", "exact", "last_probe"]]).all(axis=None)
+    assert red["true"].sum() > 0 and np.isfinite(red[["prior", "exact", "last_probe", "tracker"]]).all(axis=None)
     assert queues[queues["red_s"] == 0]["prior"].isna().all()
 
 
@@ -58,6 +58,11 @@ def test_truth_and_scores_agree_with_sumos_own_output():
     red = queues[(queues["red_s"] > 0) & (queues["time"] > 100)]
     for name, error in result.summary["mae"].items():
         assert error == pytest.approx((red[name] - red["true"]).abs().mean(), abs=1e-4)
+    assert result.summary["coverage"] == pytest.approx(red["true"].between(red["low"], red["high"]).mean(), abs=1e-4)
+    lane, cycles = queues[queues["lane"] == "west_1"], result.to_pandas("cycles").query("lane == 'west_1'")
+    assert list(cycles["time"]) == [45, 135, 225]
+    for start, back_m in zip(cycles["time"], cycles["true_back_m"]):
+        assert back_m == lane[lane["time"].between(start + 1, start + 90)]["true_back_m"].max()
     ends = red[red["red_s"] == 45].pivot(index="time", columns="lane", values="true")
     assert result.summary["lane_gap"] == pytest.approx((ends["west_0"] - ends["west_1"]).abs().mean(), abs=1e-4)
     delays = [float(trip["timeLoss"]) + float(trip["departDelay"]) for trip in trips(result)]
@@ -102,7 +107,7 @@ def test_the_first_car_is_place_one_and_the_lane_does_not_matter():
 
     first, second = beliefs({0: -1.6, 2: -4.8, 6: -1.6}), beliefs({0: -4.8, 2: -1.6, 6: -4.8})
     assert first.observation.places == [1, 3, 7]
-    assert repr(first) == repr(second)
+    assert repr(first) == repr(second) and first.estimates["tracker"].mean[0] > 1
 
 
 def test_probes_are_nested_and_the_radio_has_its_stated_errors():

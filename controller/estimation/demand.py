@@ -49,13 +49,25 @@ class Demand:
             self._turns[departure.exit] += 1
         self._set_shares([a + b for a, b in zip(self._turns, self._prior_turns)], sum(self._turns))
 
+    def _rate(self, p: float) -> float:
+        return (PRIOR_PROBES + self.probes) / (self._prior_s + p * self.elapsed_s)
+
+    def learned(self, p: float, p_sd: float) -> dict[str, tuple[float, float]]:
+        """The rate and each turn share, with the standard deviation that the counts and p leave."""
+        rate = (self._known_rate or 0.0, 0.0)
+        if self._known_rate is None:
+            rate = (self._rate(p), self._rate(p) * math.sqrt(1 / (PRIOR_PROBES + self.probes) + (p_sd / (p or 1)) ** 2))
+        weight = self._turns_seen + sum(self._prior_turns) + 1
+        shares = zip(self._approach.exits, self._turn_shares)
+        return {"arrival_rate": rate, **{f"share {name}": (s, math.sqrt(s * (1 - s) / weight)) for name, s in shares}}
+
     def update(self, observation: Observation, p: float, advice: float | None, spacing: Spacing) -> Traffic:
         self.probes = max(self.probes * self._keep + observation.entered, 0.0)
         self.elapsed_s = self.elapsed_s * self._keep + 1
         self._turns_age_s += 1
         rate = self._known_rate
         if rate is None:
-            rate = (PRIOR_PROBES + self.probes) / (self._prior_s + p * self.elapsed_s)
+            rate = self._rate(p)
             if observation.departures:
                 self._count_turns(observation)
         shares = self._free_shares if advice is None or self._two is None else self._two.loads(advice)

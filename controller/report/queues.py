@@ -8,15 +8,19 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from controller.report.figures import RED_SHADE, VERMILION, grid, legend, style
+from controller.report.figures import GREY, RED_SHADE, VERMILION, grid, legend, style
 
 Posterior = Callable[..., Any]  # queue_posterior, handed in because a report does no estimating of its own
 
 
-def shade_red(axes: Any, lane: pd.DataFrame) -> None:
+def _red_spans(lane: pd.DataFrame) -> list[tuple[float, float]]:
     edges = np.diff((lane["red_s"].to_numpy() > 0).astype(int), prepend=0, append=0)
     times = lane["time"].to_numpy()
-    spans = [(times[a] - 1, b - a) for a, b in zip(np.flatnonzero(edges > 0), np.flatnonzero(edges < 0))]
+    return [(times[a] - 1, b - a) for a, b in zip(np.flatnonzero(edges > 0), np.flatnonzero(edges < 0))]
+
+
+def shade_red(axes: Any, lane: pd.DataFrame) -> None:
+    spans, times = _red_spans(lane), lane["time"].to_numpy()
     axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color=RED_SHADE, lw=0, label="red", zorder=0)
     axes.set_xlim(times[0] - 1, times[-1])
 
@@ -25,6 +29,9 @@ def draw_lane(axes: Any, lane: pd.DataFrame, estimators: Sequence[str], title: s
     shade_red(axes, lane)
     if lane["true"].notna().any():
         axes.plot(lane["time"], lane["true"], color="black", lw=1, drawstyle="steps-mid", label="true")
+    if "tracker" in estimators:
+        colour = style("tracker")["color"]
+        axes.fill_between(lane["time"], lane["low"], lane["high"], color=colour, alpha=0.2, lw=0, label="90% interval")
     for name in estimators:
         if lane[name].notna().any():
             axes.plot(lane["time"], lane[name], **style(name), label=name)
@@ -36,6 +43,25 @@ def lanes_over_time(lanes: Sequence[tuple[str, pd.DataFrame]], estimators: Seque
     for axes, (title, lane) in zip(panels, lanes):
         draw_lane(axes, lane, estimators, title)
     panels[-1].set_xlabel("time (s)")
+    legend(figure)
+    return figure
+
+
+def time_space(lanes: dict[str, pd.DataFrame], probes: pd.DataFrame) -> Figure:
+    """The probes' trajectories toward the stop line at the top, each lane's signal, and the back of the queue."""
+    figure, (axes,) = grid(1, 1, 4.2)
+    for i, (_, probe) in enumerate(probes.groupby("probe")):
+        axes.plot(probe["time"], probe["distance_m"], color=GREY, lw=0.6, label="" if i else "probes")
+    depth_m = 1.5 * max(40.0, *(lane[["back_m", "true_back_m"]].max(axis=None) for lane in lanes.values()))
+    band_m = depth_m / 40
+    for k, (name, lane) in enumerate(lanes.items()):
+        look = style(k)
+        axes.broken_barh(_red_spans(lane), (-(k + 1.2) * band_m, 0.8 * band_m), color=VERMILION, lw=0, label="red")
+        axes.plot(lane["time"], lane["back_m"], **look, lw=1.8, label=f"{name}, estimated")
+        if lane["true_back_m"].notna().any():
+            axes.plot(lane["time"], lane["true_back_m"], ".", ms=2, color=look["color"], label=f"{name}, true")
+        axes.set_xlim(lane["time"].iloc[0] - 1, lane["time"].iloc[-1])
+    axes.set(xlabel="time (s)", ylabel="distance to the stop line (m)", ylim=(depth_m, -(len(lanes) + 0.5) * band_m))
     legend(figure)
     return figure
 

@@ -9,12 +9,13 @@ from controller.domain.lanes import TwoLanes
 from controller.report.figures import Picture, drawing, picture
 from controller.report.learning import laws_over_time, parameters_over_time
 from controller.report.page import Section, write_page
-from controller.report.queues import Posterior, heat_maps, lanes_over_time
+from controller.report.queues import Posterior, heat_maps, lanes_over_time, time_space
 from controller.results.digest import headline, tables
 from controller.results.result import RunResult
+from controller.results.tables import TRAJECTORY_S
 
 WINDOW_S = 1200  # more cycles than this cannot be told apart on a page
-PLOTTED = ("prior", "paper", "exact")
+PLOTTED = ("prior", "paper", "tracker")
 
 
 def _distributions(
@@ -52,6 +53,15 @@ def _approach_pictures(
         f"{approach.id}-queues",
         f"True and estimated queues, with red periods shaded.{span}",
     )
+    if "tracker" in lanes[0]:
+        probes = result.to_pandas("trajectories")
+        last = {lane.id: table.tail(TRAJECTORY_S) for lane, table in zip(approach.lanes, lanes)}
+        yield picture(
+            time_space(last, probes[probes["approach"] == approach.id]),
+            f"{approach.id}-time-space",
+            "Time and space at the end of the run: the probes, each lane's red (kerbside lane lowest), and the back "
+            "of each queue. The estimate is a mean, so it sinks as the queue becomes likelier to have cleared.",
+        )
     yield from _distributions(approach, lanes, seen, posterior)
     yield picture(
         parameters_over_time(seen, result.summary["p"], learned["true_arrival_rate"]),

@@ -29,6 +29,8 @@ def _queues(summary: Mapping[str, Any]) -> Table:
         for lane in summary["lanes"]
     ]
     rows.append(["error (MAE)", "", *(show(summary["mae"][name]) for name in names)])
+    if summary["mae_green"]:
+        rows.append(["error in green", "", *(show(summary["mae_green"].get(name)) for name in names)])
     return Table("Mean queue over red time, vehicles", ["lane", "true", *names], rows)
 
 
@@ -52,5 +54,19 @@ def _traffic(summary: Mapping[str, Any]) -> Table:
     return Table("Traffic, by control", ["", *(run["control"] for run in runs)], rows)
 
 
+def _tracker(summary: Mapping[str, Any]) -> Table:
+    header = ["lane", "90% interval holds", "its width", "true back of queue, m", "error, m"]
+    rows = [
+        [
+            each.get("lane", "all"),
+            "-" if each["coverage"] is None else f"{each['coverage']:.0%}",
+            *(show(each[key], 1) for key in ("interval_width", "back_of_queue_m", "back_of_queue_mae_m")),
+        ]
+        for each in (*summary["lanes"], summary)
+        if each["interval_width"] is not None
+    ]
+    return Table("The tracker's interval in red, and each cycle's farthest back of queue", header, rows)
+
+
 def tables(summary: Mapping[str, Any]) -> list[Table]:
-    return [_queues(summary), _parameters(summary), _traffic(summary)]
+    return [table for make in (_queues, _tracker, _parameters, _traffic) if (table := make(summary)).rows]

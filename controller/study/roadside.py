@@ -49,6 +49,10 @@ class Roadside:
                 "approach": approach.id,
                 "arrival_rate": number(belief.traffic.arrival_rate),
                 "turn_shares": dict(zip(approach.exits, map(number, belief.traffic.turn_shares))),
+                "learned": {
+                    name: {"mean": number(mean), "sd": number(sd)}
+                    for name, (mean, sd) in rsu.learned(approach.id).items()
+                },
                 "paper_p": number(belief.paper.p),
                 "biased_p": number(belief.paper.biased_p),
                 "paper_arrival_rate": number(belief.paper.arrival_rate),

@@ -7,9 +7,9 @@ from controller.domain.junction import Lane
 _OPEN, _YIELDING, _SHUT = "GO", "gso", "ruyY"
 START_LOSS_S = 1.5  # the n-th vehicle crosses about this long after n headways
 YELLOW_USED_S = 2
-YIELD_STALL = 0.3  # chance that a vehicle which must yield holds up its lane
+YIELD_STALL = 0.15  # chance that a vehicle which must yield holds up its lane
 OTHER_STALL = 0.002  # chance that one with priority does, as before a full exit
-RESUME = 0.1  # a stall lasts about ten seconds
+RESUME = 0.17  # a stall lasts about six seconds
 
 
 class LaneClock:

@@ -5,10 +5,19 @@ import math
 import numpy as np
 
 from controller.estimation.compiled import compiled
-from controller.estimation.tracker.hypotheses import ARRIVAL_SCORE, EXCESS, SURGE_SCORE, WEIGHT, branch, condense
+from controller.estimation.tracker.hypotheses import (
+    ARRIVAL_SCORE,
+    EXCESS,
+    SURGE_SCORE,
+    WEIGHT,
+    Record,
+    branch,
+    condense,
+)
 from controller.estimation.tracker.motion import (
     HALT_RATE,
     LENGTH_DOUBT,
+    PROBE_MULTIPLE,
     RATE,
     TIME,
     P,
@@ -17,7 +26,6 @@ from controller.estimation.tracker.motion import (
     joined_lane,
     lane_rate,
     stand_one_more,
-    surge,
     would_halt,
 )
 
@@ -25,9 +33,11 @@ from controller.estimation.tracker.motion import (
 MISCOUNT = 1.5e-3  # the hypothesis had the lane's count wrong
 MISCOUNT_PLACES = 2.0  # and by about this many
 UNHEARD = 0.7  # below 1, because a miscount can also come from a wrong spacing
+OVERCOUNT = 0.01
 REJOIN = 0.1  # a probe that has already queued here halts again as if it were new
 CONTRADICTED = 0.3  # per second, for a probe that stands where nothing should, or drives through a queue
 RELEASED_NOT_GONE = 0.5  # the start wave runs about twice as fast as vehicles cross the line
+STOP_AND_GO = 8  # places
 SLACK = 2.5  # places by which a queue's ends may be off before that applies
 
 
@@ -38,7 +48,7 @@ def _fit(miss: float, variance: float) -> float:
 
 
 @compiled
-def _anchor(queue: np.void, place: float, extra: float, variance: float) -> None:
+def _anchor(queue: Record, place: float, extra: float, variance: float) -> None:
     """The probe is now the last standing vehicle, so its place corrects the tail."""
     gain = (queue.doubt + 1e-3) / (queue.doubt + 1e-3 + variance)
     queue.tail = max(queue.tail + gain * (place - queue.tail) + extra, 0.5)
@@ -47,7 +57,7 @@ def _anchor(queue: np.void, place: float, extra: float, variance: float) -> None
 
 
 @compiled
-def _recount(queue: np.void, lane: np.void, place: float, extra: float) -> float:
+def _recount(queue: Record, lane: Record, place: float, extra: float) -> float:
     """Make the lane end at `place`, and return how many places that is from what the hypothesis expected."""
     if queue.back and place > queue.tail - queue.back:
         change = max(round(place - queue.tail), 1 - queue.back)
@@ -58,6 +68,11 @@ def _recount(queue: np.void, lane: np.void, place: float, extra: float) -> float
         change = max(round(place - queue.farthest), 1) if not lane.holding else round(place - lane.reached) + 3
         queue.back = max(round(place - lane.reached), 1)
         queue.moving = max(queue.moving, round(min(place, lane.reached) * RELEASED_NOT_GONE))
+    elif not queue.back and place > queue.tail + STOP_AND_GO and (queue.moving > 2 or not is_held(queue, lane)):
+        # Far behind a queue that still moves, a halt is a passing ripple, not a stand from here to the line.
+        change = max(round(place * RELEASED_NOT_GONE) - queue.moving - queue.front, 0) + 2
+        queue.back = 1
+        queue.moving += change - 2
     else:
         change = max(round(place - (queue.front if queue.back else queue.tail)), 1 - queue.front)
         queue.front += change
@@ -99,7 +114,6 @@ def halt(
     total = stray = 0.0
     for i in range(old):
         weight = weights[i, WEIGHT]
-        multiple, slope = surge(weights, i, parameters)
         for k in range(len(lanes)):
             share = lane_rate(queues, i, k, flows, parameters)
             joined = joined_lane(queues, i, k, lanes)
@@ -108,7 +122,10 @@ def halt(
             closing = HALT_RATE / (1 - HALT_RATE * parameters[P])
             if would_halt(queue, lane):
                 joins = (
-                    parameters[RATE] * multiple * share * _fit(place - queue.tail - 1, variance + queue.doubt + 0.03)
+                    parameters[RATE]
+                    * parameters[PROBE_MULTIPLE]
+                    * share
+                    * _fit(place - queue.tail - 1, variance + queue.doubt + 0.03)
                 )
                 joins *= REJOIN if again else 1.0
             elif joined == k and queue.behind:
@@ -117,13 +134,10 @@ def halt(
                 ahead, unsure = (queue.front, doubt * queue.front) if queue.back else (queue.tail, queue.doubt)
                 closes = closing * _fit(place - ahead - 1, variance + unsure + 0.03)
             if count + 2 > len(weights):
-                break  # thinning keeps this from happening on up to three lanes, and all but so on more
+                break  # only on six lanes or more
             fits = max(joins, closes)
             if fits > 1e-2 * MISCOUNT:
                 branch(queues, weights, i, count, weight * (joins + closes))
-                if fits == joins and not queue.behind:
-                    weights[count, EXCESS] += 1
-                    weights[count, SURGE_SCORE] += slope
                 if fits == joins:
                     queues[count, joined].behind = max(queue.behind - 1, 0)
                     stand_one_more(queues[count, joined], doubt)
@@ -139,7 +153,7 @@ def halt(
                 weights[count, ARRIVAL_SCORE] += max(-3.0, min(miss, 3.0))
                 likelihood = MISCOUNT * usual * share * len(lanes) / (1 + (miss / MISCOUNT_PLACES) ** 2) ** 1.5
                 likelihood *= (1 - UNHEARD * parameters[P]) ** max(miss, 0.0)  # none of those added was a probe
-                weights[count, EXCESS] += max(miss + 1, 0.0)
+                weights[count, EXCESS] += max(miss, 0.0)
                 weights[count, SURGE_SCORE] += 0.2 * max(0.0, min(miss, 5.0))
                 weights[count, WEIGHT] = weight * likelihood
                 total += weight * likelihood
@@ -150,7 +164,7 @@ def halt(
 
 
 @compiled
-def stands_at(queue: np.void, place: float, slack: float) -> bool:
+def stands_at(queue: Record, place: float, slack: float) -> bool:
     """Whether a vehicle stands at this place, with the queue's ends moved outward by `slack`."""
     if queue.back and queue.tail - queue.back + 1 - slack <= place <= queue.tail + slack:
         return True
@@ -179,3 +193,36 @@ def leave(queues: np.ndarray, weights: np.ndarray, count: int, flows: np.ndarray
             for e in range(flows.shape[1]):
                 to_any += reached * flows[0, e, k]
         weights[i, WEIGHT] *= (to_exit + 1e-6) / (to_any + 1e-6)
+
+
+@compiled
+def count_moving(
+    queues: np.ndarray,
+    weights: np.ndarray,
+    count: int,
+    parameters: np.ndarray,
+    scores: np.ndarray,
+    probes: int,
+    others: float,
+    trust: float,
+) -> int:
+    """So many probes move slowly on the approach: a share p of the moving queue, and on average `others` besides.
+
+    Each hypothesis first gets unlikely twins with half as many moving, so that a wrong one can recover.
+    """
+    for i in range(count):
+        for k in range(queues.shape[1]):
+            if queues[i, k].moving + queues[i, k].behind > 2 and count < len(weights):
+                branch(queues, weights, i, count, weights[i, WEIGHT] * OVERCOUNT)
+                queues[count, k].moving //= 2
+                queues[count, k].behind //= 2
+                count += 1
+    for i in range(count):
+        moving = 0
+        for k in range(queues.shape[1]):
+            moving += queues[i, k].moving + queues[i, k].behind
+        expected = parameters[P] * moving + others
+        weights[i, WEIGHT] *= math.exp(
+            max(trust * (probes * math.log(expected / max(probes, 1)) + probes - expected), -200.0)
+        )
+    return condense(queues, weights, count, scores, parameters[TIME])

@@ -5,10 +5,13 @@ arrivals, as an excess over those expected; and its running scores, which are th
 by the log of each learned rate.
 """
 
+from typing import Any
+
 import numpy as np
 
 from controller.estimation.compiled import compiled
 
+Record = Any  # one element of a structured array, whose fields numba reads as attributes
 QUEUE = np.dtype(
     [
         ("front", np.int16),  # standing at the stop line
@@ -39,7 +42,7 @@ def start(lanes: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @compiled
-def waiting(queue: np.void) -> int:
+def waiting(queue: Record) -> int:
     return queue.front + queue.moving + queue.back + queue.behind
 
 

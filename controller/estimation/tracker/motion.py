@@ -12,6 +12,7 @@ from controller.estimation.tracker.hypotheses import (
     STALL_SCORE,
     SURGE_SCORE,
     WEIGHT,
+    Record,
     branch,
     condense,
     waiting,
@@ -34,22 +35,22 @@ LANE = np.dtype(
     ]
 )
 # Places in the array of an approach's parameters.
-P, RATE, HIDDEN_LEVEL, GROWTH, PREFERENCE, LENGTH_DOUBT, HEED, TIME, SPACING, SURGE = range(10)
-PARAMETERS = 10
+TIME, P, SPACING, GROWTH, LENGTH_DOUBT, PREFERENCE = range(6)
+HEED, RATE, HIDDEN_LEVEL, SURGE, SURGE_KEEP, PROBE_EXCESS, PROBE_EXPECTED, PROBE_MULTIPLE = range(6, 14)
+PARAMETERS = 14
 
 HALT_RATE = 0.68  # vehicles a second that close up and halt, once the one ahead has
 JITTER = 0.3  # the part of the discharge that comes at random instead of on time
-SURGE_S = 90.0  # how long a busy or quiet spell lasts
-BACKLOG = 12  # vehicles remembered beyond ρ*
+BACKLOG = 8  # vehicles remembered beyond ρ*
 
 
 @compiled
-def is_held(queue: np.void, lane: np.void) -> bool:
+def is_held(queue: Record, lane: Record) -> bool:
     return lane.holding > 0 or queue.stalled > 0
 
 
 @compiled
-def would_halt(queue: np.void, lane: np.void) -> bool:
+def would_halt(queue: Record, lane: Record) -> bool:
     """Whether a vehicle that arrives now comes to a stand at once, and not behind others that still move."""
     return not queue.behind if queue.back else is_held(queue, lane) and not queue.moving
 
@@ -76,12 +77,13 @@ def lane_rate(queues: np.ndarray, i: int, k: int, flows: np.ndarray, parameters:
 
 @compiled
 def surge(weights: np.ndarray, i: int, parameters: np.ndarray) -> tuple[float, float]:
-    """The multiple of the rate that a hypothesis's own recent arrivals suggest, and its log's derivative.
+    """The multiple of the rate that the recent probes and a hypothesis's own non-probes suggest.
 
-    This is the mean of a gamma-distributed factor with variance SURGE, given those arrivals.
+    It is the mean of a gamma-distributed factor with variance SURGE, given those arrivals. The second value is the
+    derivative of its log by that of SURGE.
     """
-    doubt = 1 + parameters[SURGE] * weights[i, EXPECTED]
-    multiple = max(1 + parameters[SURGE] * weights[i, EXCESS] / doubt, 0.02)
+    doubt = 1 + parameters[SURGE] * (parameters[PROBE_EXPECTED] + weights[i, EXPECTED])
+    multiple = max(1 + parameters[SURGE] * (parameters[PROBE_EXCESS] + weights[i, EXCESS]) / doubt, 0.02)
     return multiple, (multiple - 1) / (multiple * doubt)
 
 
@@ -95,7 +97,7 @@ def joined_lane(queues: np.ndarray, i: int, k: int, lanes: np.ndarray) -> int:
 
 
 @compiled
-def stand_one_more(queue: np.void, doubt: float) -> None:
+def stand_one_more(queue: Record, doubt: float) -> None:
     if queue.back:
         queue.back += 1
     else:
@@ -106,7 +108,7 @@ def stand_one_more(queue: np.void, doubt: float) -> None:
 
 
 @compiled
-def close_up(queue: np.void, doubt: float) -> None:
+def close_up(queue: Record, doubt: float) -> None:
     """The first of the moving vehicles halts at the front."""
     queue.moving -= 1
     if queue.back:
@@ -116,7 +118,7 @@ def close_up(queue: np.void, doubt: float) -> None:
 
 
 @compiled
-def _follow_signal(queue: np.void, lane: np.void) -> None:
+def _follow_signal(queue: Record, lane: Record) -> None:
     if lane.new_cycle:
         queue.farthest = queue.tail
     if lane.holding:
@@ -138,7 +140,7 @@ def _follow_signal(queue: np.void, lane: np.void) -> None:
 
 
 @compiled
-def _stall(queues: np.ndarray, weights: np.ndarray, i: int, count: int, k: int, lane: np.void) -> None:
+def _stall(queues: np.ndarray, weights: np.ndarray, i: int, count: int, k: int, lane: Record) -> None:
     """Split a vehicle's turn at the line: under hypothesis i it goes, and under a new one it must wait."""
     branch(queues, weights, i, count, weights[i, WEIGHT] * lane.stall)
     queues[count, k].stalled = 1
@@ -222,7 +224,7 @@ def arrive(
         halts = would_halt(queue, lane)
         if not halts and not waiting(queue):  # it rolls through, unless it must wait at the line
             weight = weights[i, WEIGHT]
-            stall = min(rate, 0.9) * lane.stall
+            stall = min(rate * parameters[PROBE_MULTIPLE], 0.9) * lane.stall
             branch(queues, weights, i, count, weight * stall)
             queues[count, joined].stalled = 1
             queues[count, joined].moving = 1
@@ -233,23 +235,23 @@ def arrive(
             continue
         if halts:
             rate /= max(1 - rate * parameters[GROWTH], 0.6)  # the queue's back travels to meet them
-        usual = rate * ((1 - p) * parameters[HIDDEN_LEVEL] + p)
+        usual = rate * (1 - p) * parameters[HIDDEN_LEVEL]
         multiple, slope = surge(weights, i, parameters)
-        hidden = rate * multiple * (1 - p) * parameters[HIDDEN_LEVEL]
-        unheard = hidden if halts and queue.tail + 1 <= lane.room else usual * multiple
-        weights[i, WEIGHT] *= math.exp(-usual * multiple)
+        hidden, probes = usual * multiple, rate * p * parameters[PROBE_MULTIPLE]
+        unheard = hidden if halts and queue.tail + 1 <= lane.room else hidden + probes
+        weights[i, WEIGHT] *= math.exp(-hidden - probes)
         weights[i, EXCESS] -= usual
         weights[i, EXPECTED] += usual
         weights[i, ARRIVAL_SCORE] -= hidden
-        weights[i, SURGE_SCORE] -= slope * usual * multiple
+        weights[i, SURGE_SCORE] -= slope * hidden
         parent = i
         for factor in (unheard, unheard / 2 * (1 + unheard / 2)):  # the second also stands for three or more
             if factor <= 0:
                 break
             branch(queues, weights, parent, count, weights[parent, WEIGHT] * factor)
-            weights[count, EXCESS] += 1
+            weights[count, EXCESS] += hidden / unheard
             weights[count, ARRIVAL_SCORE] += hidden / unheard
-            weights[count, SURGE_SCORE] += slope
+            weights[count, SURGE_SCORE] += slope * hidden / unheard
             if halts:
                 stand_one_more(queues[count, joined], doubt)
             elif queue.behind:
@@ -272,8 +274,8 @@ def advance(
     scores: np.ndarray,
 ) -> int:
     for i in range(count):
-        weights[i, EXCESS] *= 1 - 1 / SURGE_S
-        weights[i, EXPECTED] *= 1 - 1 / SURGE_S
+        weights[i, EXCESS] *= parameters[SURGE_KEEP]
+        weights[i, EXPECTED] *= parameters[SURGE_KEEP]
     for k in range(len(lanes)):
         salt = parameters[TIME] * 16 + 2 * k
         grown = catch_up(queues, weights, discharge(queues, weights, count, k, lanes, parameters), k, lanes, parameters)

@@ -10,6 +10,7 @@ from controller.estimation.tracker.motion import HIDDEN_LEVEL, RATE, SPACING, P,
 
 MEAN, LOW, HIGH, BACK_M, FARTHEST_M, WAITING, CLEAR = range(7)
 COVERAGE = 0.9
+LAST_GAP = 0.2  # of a place: a queue ends at its last vehicle's rear, without the gap behind it
 
 
 @compiled
@@ -98,8 +99,8 @@ def read_out(
             blur = min(int((queue.tail - queue.back) / 12), 3, halted) if queue.back else 0
             for shown in range(halted - blur, halted + blur + 1):
                 chances[k, shown] += weight / (2 * blur + 1)
-            figures[BACK_M, k] += weight * min(queue.tail, room)
-            figures[FARTHEST_M, k] += weight * min(queue.farthest, room)
+            figures[BACK_M, k] += weight * max(min(queue.tail, room) - LAST_GAP, 0.0)
+            figures[FARTHEST_M, k] += weight * max(min(queue.farthest, room) - LAST_GAP, 0.0)
             figures[WAITING, k] += weight * waiting(queue)
             figures[CLEAR, k] += weight * (waiting(queue) == 0)
     for k in range(len(lanes)):

@@ -8,21 +8,18 @@ from controller.domain.belief import Estimate, Observation, Sighting, Traffic
 from controller.domain.junction import Approach
 from controller.domain.tuning import RsuSettings
 from controller.estimation.tracker import evidence, hypotheses, motion, readout
+from controller.estimation.tracker.arrivals import Arrivals
 from controller.estimation.tracker.clock import START_LOSS_S, LaneClock
-from controller.estimation.tracker.intensity import Intensity
 from controller.estimation.tracker.learning import Level, Slope
 
 FIRST_GAP_M = 1.0  # between the stop line and the first vehicle
-HEED = 0.85  # the share of drivers assumed to end up in the advised lane
-ADVICE_S = 20.0  # from the sign to the queue
 BRAKING_SPEED = 0.6  # of the limit: a probe this slow near a standing queue is about to halt
-# A halt that fits no queue is first put down to a lane change or the like, and believed once it lasts.
-BRIEF_STRAY, LASTING_STRAY, LASTING_S = 2e-4, 3e-6, 3
+SLOWED = 0.6  # of the limit: a probe this slow counts as part of the moving queue
+SLOWED_ANYWAY_S = 3.0  # for which any probe is that slow, as when it turns
+COUNT_EVERY_S, COUNT_TRUST = 5, 0.4  # the same probes are counted again and again, so each count weighs less
+# Likelihoods of a halt outside any queue. It is first put down to a lane change or the like, and believed if it lasts.
+BRIEF_STRAY, LASTING_STRAY, STRAY_HABIT, LASTING_S = 2e-4, 3e-6, 1e-3, 3
 FORGET_S = 45
-USUAL_SURGE = {True: 0.05, False: 0.2}  # variance of the demand from spell to spell, over its mean squared
-SURGE_SD = 1.2
-STRAY_HABIT = 1e-3
-LEVEL_SD = {True: 0.03, False: 0.15}  # of the non-probes' rate, by whether the parameters are given
 
 
 @dataclass(slots=True)
@@ -45,27 +42,23 @@ class Tracker:
         self._queues, self._weights = hypotheses.start(lanes)
         self._count = 1
         self._lanes = np.zeros(lanes, motion.LANE)
-        self._flows = np.zeros((2, len(approach.exits), lanes))
         self._parameters = np.zeros(motion.PARAMETERS)
         self._scores = np.zeros(hypotheses.COLUMNS)
         self._clocks = [LaneClock(lane, approach.speed_limit) for lane in approach.lanes]
-        self._intensity = Intensity(approach.reach_m / approach.speed_limit)
+        self._arrivals = Arrivals(approach, settings.memory_s)
+        self._flows = self._arrivals.flows
         self._probes: dict[int, _Probe] = {}
         self._wave = Slope(1.05, 0.3, 0.8, (0.25, 2.5))
         self._headway = Slope(1.95, 0.15, 1.5, (1.2, 4.0))
         self._stalls = Level(1.0, settings.memory_s, 20)
-        self._surge = Level(SURGE_SD, settings.memory_s, 30)
         self._stray_counts: dict[int, float] = {}
-        self._hidden: Level | None = None
         self._state = ""
-        self._turn_shares: tuple[float, ...] = ()
-        self._advice: float | None = None
         self._back_m = 0.0
 
     def learned(self) -> dict[str, tuple[float, float]]:
         """Each parameter's estimate and standard deviation."""
         flow = 3600 / self._headway.mean
-        hidden = self._hidden or Level(1, 1, 1)
+        hidden = self._arrivals.hidden
         return {
             "saturation_flow_vph": (flow, flow * self._headway.sd / self._headway.mean),
             "start_wave_s": (self._wave.mean, self._wave.sd),
@@ -73,63 +66,32 @@ class Tracker:
             "stall_factor": (self._stalls.factor, self._stalls.factor * self._stalls.log_sd),
         }
 
-    def _set_flows(self, observation: Observation, traffic: Traffic) -> None:
-        approach, flows = self._approach, self._flows
-        new_shares = traffic.turn_shares is not self._turn_shares
-        if new_shares:
-            self._turn_shares = traffic.turn_shares
-            for e, (share, lanes) in enumerate(zip(traffic.turn_shares, approach.lanes_to)):
-                for k in lanes:
-                    flows[0, e, k] = flows[1, e, k] = (share + 1e-6) / len(lanes)
-        if observation.state != self._state:
-            self._state = observation.state
-            for k, (clock, lane) in enumerate(zip(self._clocks, approach.lanes)):
-                shares = [flows[0, approach.exits.index(link.exit), k] for link in lane.links]
-                clock.show(observation.state, [float(share / sum(shares)) for share in shares])
-        if traffic.advice is None or not approach.has_lane_choice:
-            self._advice = None
-            return
-        before = traffic.advice if self._advice is None else self._advice
-        self._advice = alpha = before + (traffic.advice - before) / ADVICE_S
-        for e, lanes in enumerate(approach.lanes_to):
-            if len(lanes) == 2:
-                flows[1, e] = traffic.turn_shares[e] * (1 - alpha), traffic.turn_shares[e] * alpha
-
     def _predict(self, observation: Observation, traffic: Traffic) -> None:
-        approach, spacing_m = self._approach, traffic.spacing_m
-        given = traffic.turns_seen == np.inf
-        if self._hidden is None:
-            self._hidden = Level(LEVEL_SD[given], self._settings.memory_s / 3, 4)
-        self._set_flows(observation, traffic)
+        approach, arrivals, spacing_m = self._approach, self._arrivals, traffic.spacing_m
+        arrivals.update_turns(observation, traffic)
+        new_state, self._state = observation.state != self._state, observation.state
         for k, (clock, lane) in enumerate(zip(self._clocks, approach.lanes)):
+            if new_state:
+                clock.show(observation.state, arrivals.link_shares(k))
             room = (lane.reach_m - FIRST_GAP_M) // spacing_m + 1
-            record = clock.tick(
-                observation.red_s[k] > 0, self._wave.mean, self._headway.mean, self._stalls.factor, room
-            )
-            self._lanes[k] = record
-            if k == 0 and record[1]:
-                self._intensity.start_cycle()
-        multiple = self._intensity.step(traffic.arrival_rate * traffic.p, self._back_m / approach.speed_limit - 3)
+            red = observation.red_s[k] > 0
+            self._lanes[k] = clock.tick(red, self._wave.mean, self._headway.mean, self._stalls.factor, room)
         self._parameters[:] = (
-            min(traffic.p, 0.995),
-            traffic.arrival_rate * multiple,
-            self._hidden.factor,
-            spacing_m / approach.speed_limit,
-            self._settings.lane_preference,
-            (traffic.length_sd_m / spacing_m) ** 2 + 0.001,
-            0.0 if self._advice is None else HEED,
             observation.time,
+            min(traffic.p, 0.995),  # even at p = 1 a report can go missing
             spacing_m,
-            USUAL_SURGE[given] * self._surge.factor,
+            spacing_m / approach.speed_limit,
+            (traffic.length_sd_m / spacing_m) ** 2 + 0.001,
+            self._settings.lane_preference,
+            *arrivals.step(traffic, observation.red_s[0] > 0, self._back_m / approach.speed_limit),
         )
         self._count = motion.advance(
-            self._queues, self._weights, self._count, self._lanes, self._flows, self._parameters, self._scores
+            self._queues, self._weights, self._count, self._lanes, arrivals.flows, self._parameters, self._scores
         )
-        *_, arrivals, stalls, surges = self._scores.tolist()
+        *_, arrival_score, stall_score, surge_score = self._scores.tolist()
         self._scores[:] = 0
-        self._hidden.add(arrivals)
-        self._stalls.add(stalls)
-        self._surge.add(surges)
+        arrivals.learn(arrival_score, surge_score)
+        self._stalls.add(stall_score)
 
     def _standing(self, probe: _Probe, sighting: Sighting, time: float, traffic: Traffic) -> None:
         place = max(sighting.distance_m - FIRST_GAP_M, 0) / traffic.spacing_m + 1
@@ -182,12 +144,13 @@ class Tracker:
         time, spacing_m, probes = observation.time, traffic.spacing_m, self._probes
         queue_speed, limit = self._settings.queue_speed, self._approach.speed_limit
         standing = rolling = strays = 0.0
+        slowed = 0
         nearest: Sighting | None = None
         for sighting in observation.probes:
             name, distance_m, speed, _, _ = sighting
             if (probe := probes.get(name)) is None:
                 probe = probes[name] = _Probe(time, time)
-                self._intensity.expect(distance_m / limit)
+                self._arrivals.expect(distance_m / limit)
             probe.heard = time
             if speed < queue_speed:
                 if not probe.standing or (probe.stray > 0.5 and time == probe.halted_at + LASTING_S):
@@ -200,6 +163,7 @@ class Tracker:
                 self._moved_off(probe, time)
             if nearest is None and (not probe.place or probe.stray > 0.5):
                 nearest = sighting
+            slowed += speed < SLOWED * limit or probe.place > 0
             if speed > 3 and not rolling and distance_m > spacing_m:
                 rolling = distance_m / spacing_m + 1
         for name, way in observation.departures:
@@ -207,6 +171,11 @@ class Tracker:
                 self._crossed(probe, way, time)
         if time % FORGET_S == 0:
             self._probes = {name: probe for name, probe in probes.items() if time - probe.heard < FORGET_S}
+        if time % COUNT_EVERY_S == 0:
+            others = 0.05 + SLOWED_ANYWAY_S * traffic.p * traffic.arrival_rate
+            self._count = evidence.count_moving(
+                self._queues, self._weights, self._count, self._parameters, self._scores, slowed, others, COUNT_TRUST
+            )
         if standing or rolling:
             evidence.check(self._queues, self._weights, self._count, standing, rolling)
 
@@ -220,6 +189,6 @@ class Tracker:
             self._queues, self._weights, self._count, self._lanes, self._flows, self._parameters,
             stop, spread, lead_s, strays,
         )  # fmt: skip
-        estimate = Estimate(*figures.tolist(), chances)
+        estimate = Estimate._make([*figures.tolist(), chances])
         self._back_m = sum(estimate.back_m) / len(self._clocks)
         return estimate

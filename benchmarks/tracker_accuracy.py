@@ -1,0 +1,43 @@
+"""The tracker against the other estimators, over ten seeds without control."""
+
+import numpy as np
+from common import PAPER_SCENARIOS, SEEDS, in_parallel
+
+BASELINES = ("probe_count", "shockwave", "kalman")
+SHARES = (0.05, 0.2, 0.5, 0.9)
+
+
+def table(title, scenarios, ps, **options):
+    jobs = [{"scenario": s, "seed": seed, "control": "none", "ps": ps, **options} for s in scenarios for seed in SEEDS]
+    print(f"\n{title}")
+    for p, runs in zip(ps, zip(*in_parallel(jobs))):
+        red, green = (
+            {name: np.mean([run[key][name] for run in runs]) for name in runs[0][key]} for key in ("mae", "mae_green")
+        )
+        coverage, width, back, miss = (
+            np.mean([run[key] for run in runs])
+            for key in ("coverage", "interval_width", "back_of_queue_m", "back_of_queue_mae_m")
+        )
+        error, rival = red["tracker"], "paper" if "paper" in red else "exact"
+        print(
+            f"  p {p}: tracker {error:.3f}, {rival} {red[rival]:.3f}, ratio {error / red[rival]:.3f}; "
+            f"baselines {' '.join(f'{red[name]:.2f}' for name in BASELINES)}; "
+            f"holds {coverage:.1%}, width {width / error:.2f} errors; "
+            f"green {green['tracker']:.3f} against {' '.join(f'{green[name]:.3f}' for name in BASELINES)}; "
+            f"back of queue {miss:.1f} m of {back:.0f} m"
+        )
+
+
+def main():
+    print("Baselines in the order", *BASELINES)
+    table("S1 to S5, known", PAPER_SCENARIOS, SHARES, known=True)
+    table("S1 to S5, known, 5 m of noise and 20% lost", PAPER_SCENARIOS, [0.5], known=True, gps_noise=5, loss=0.2)
+    for name in ("overflow", "three-lanes", "platoons", "rush-hour"):
+        table(f"{name}, known", [name], SHARES, known=True)
+    for known in (True, False):
+        title = f"S1 to S5, the second of two hours, {'known' if known else 'nothing known'}"
+        table(title, PAPER_SCENARIOS, SHARES[1:], known=known, duration=7200, warmup=3600)
+
+
+if __name__ == "__main__":
+    main()

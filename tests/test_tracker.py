@@ -1,0 +1,124 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import edited, junction_of, run
+from hypothesis import given
+from hypothesis import strategies as st
+
+from controller.domain.belief import Observation, Sighting, Traffic
+from controller.domain.tuning import RsuSettings
+from controller.estimation.tracker import arrivals, hypotheses
+from controller.estimation.tracker.readout import shortest_interval
+from controller.estimation.tracker.tracker import Tracker
+
+BASELINES = ("probe_count", "shockwave", "kalman")
+
+
+def track(scenario, rate, p, shares, halts, seconds):
+    """The estimate after some red, in which probes halt at the given (second, place)."""
+    approach = junction_of(scenario).approaches[0]
+    tracker = Tracker(approach, RsuSettings(lane_preference=0))
+    lanes, links = len(approach.lanes), sum(len(lane.links) for lane in approach.lanes)
+    traffic = Traffic(p, rate, shares, np.inf, (1 / lanes,) * lanes, (0,) * lanes, None, 7.5, 5, 0)
+    for time in range(1, seconds + 1):
+        probes = [
+            Sighting(i, 1 + 7.5 * (place - 1) if time >= at else 380, 0 if time >= at else 14, 5, 0)
+            for i, (at, place) in enumerate(halts)
+            if time >= at - 1
+        ]
+        estimate = tracker.estimate(Observation(time, "r" * links, (time,) * lanes, probes, [], 0, []), traffic)
+    return estimate
+
+
+@pytest.mark.parametrize("halts", [[], [(20, 3)], [(12, 2), (24, 2)], [(10, 1), (25, 4)]])
+def test_against_monte_carlo_on_two_poisson_lanes(halts, monkeypatch):
+    monkeypatch.setattr(arrivals, "GIVEN", (1e-4, 1e-6))
+    monkeypatch.setattr(arrivals.Intensity, "step", lambda *_: 1.0)
+    rates, p, random = np.array([0.12, 0.06]), 0.3, np.random.default_rng(5)
+    halting = rates / (1 - rates * 7.5 / 13.89)
+    queues, kept, before = np.zeros((400_000, 2), int), True, 0
+    for at, place in halts:
+        queues += random.poisson(halting * (1 - p) * (at - before), queues.shape)
+        lane = (random.random(len(queues)) < 1 / 3).astype(int)
+        queues[np.arange(len(queues)), lane] += 1
+        kept &= queues[np.arange(len(queues)), lane] == place
+        before = at
+    queues = (queues + random.poisson(halting * (1 - p) * (35 - before), queues.shape))[kept].reshape(-1, 2)
+    estimate = track("S3", 0.18, p, (2 / 3, 0, 1 / 3), halts, 35)
+    assert estimate.mean == pytest.approx(queues.mean(axis=0), abs=0.08)
+    for k in (0, 1):
+        assert estimate.distribution[k, :8] == pytest.approx(np.bincount(queues[:, k])[:8] / len(queues), abs=0.02)
+
+
+def test_merging_is_exact_and_thinning_has_no_bias():
+    random = np.random.default_rng(2)
+    fronts, weight = random.integers(0, 40, (3000, 2)), random.exponential(size=3000) ** 3
+    means = []
+    for salt in range(200):
+        queues, weights = hypotheses.start(2)
+        queues["front"][:3000], weights[:3000, 0] = fronts, weight
+        count = hypotheses.condense(queues, weights, 3000, np.zeros(hypotheses.COLUMNS), float(salt))
+        assert count <= hypotheses.KEPT and len(np.unique(queues["front"][:count], axis=0)) == count
+        means.append(weights[:count, 0] @ queues["front"][:count])
+    assert np.mean(means, axis=0) == pytest.approx(weight @ fronts / weight.sum(), abs=0.05)
+
+
+@given(st.lists(st.integers(0, 97), min_size=1, max_size=12).filter(lambda counts: sum(counts) % 10))
+def test_the_interval_is_the_shortest(counts):
+    chances = np.array(counts) / sum(counts)
+    low, high = shortest_interval(chances)
+    spans = [b - a for a in range(len(counts)) for b in range(a, len(counts)) if chances[a : b + 1].sum() >= 0.9]
+    assert chances[low : high + 1].sum() >= 0.9 and high - low == min(spans)
+
+
+sightings = st.builds(
+    Sighting, st.integers(1, 6), st.floats(0, 390), st.sampled_from([0, 0, 2, 14]), st.floats(2, 20), st.floats(0, 6)
+)
+moments = st.tuples(st.text("Ggyr", min_size=4, max_size=4), st.lists(sightings, max_size=6, unique_by=lambda s: s.id))
+
+
+@given(st.lists(moments, max_size=25), st.sampled_from([0, 0.01, 0.5, 1]), st.sampled_from([0, 0.3, 5]))
+def test_any_reports_give_a_distribution(history, p, rate):
+    approach = junction_of("three-lanes").approaches[0]
+    tracker = Tracker(approach, RsuSettings())
+    traffic = Traffic(p, rate, (0.2, 0.8, 0), 10, (0.5, 0.5, 0), (0, 0, 0), None, 7.5, 5, 1)
+    for time, (state, probes) in enumerate(history, 1):
+        red_s = tuple(float(lane.is_red(state)) for lane in approach.lanes)
+        estimate = tracker.estimate(Observation(time, state, red_s, probes, [], 0, []), traffic)
+        assert estimate.distribution.sum(axis=1) == pytest.approx(1) and np.isfinite(estimate[:7]).all()
+
+
+@pytest.mark.parametrize(
+    ("scenario", "most"), [("S1", 0.85), ("overflow", 0.5), ("platoons", 0.8), ("three-lanes", 0.9)]
+)
+def test_it_beats_the_others_in_red_and_green(scenario, most):
+    summary = run(scenario, p=0.5, seed=105, control="none", known=True).summary
+    red, green = summary["mae"], summary["mae_green"]
+    assert red["tracker"] < most * red["exact"]
+    assert all(red["tracker"] < red[name] < 2 * red["prior"] for name in BASELINES)
+    assert scenario == "overflow" or all(green["tracker"] < green[name] for name in BASELINES)
+    assert summary["coverage"] > 0.85 and summary["back_of_queue_mae_m"] < 0.25 * summary["back_of_queue_m"]
+
+
+def test_five_lanes_mixed_lengths_and_a_poor_radio():
+    Path("wide.yaml").write_text("""
+arms:
+  west:
+    lanes: [right, [right, straight], straight, [straight, left], left]
+    counts: {right: 150, straight: 350, left: 150}
+vehicles: [{length_m: 4.2, gap_m: 2, share: 8}, {length_m: 12, gap_m: 2, share: 1}]
+phases: [{duration: 42, green: west}, {duration: 3, yellow: west}, {duration: 45}]
+""")
+    summary = run("wide.yaml", p=0.5, seed=106, control="none", gps_noise=5, loss=0.2, warmup=300).summary
+    assert summary["mae"]["tracker"] == min(summary["mae"].values()) and summary["coverage"] > 0.85
+
+
+def test_it_learns_spacing_and_saturation_flow():
+    small = edited("S3", "phases:", "vehicles: [{length_m: 4, gap_m: 1.5}]\nphases:")
+    usual, short = (
+        run(each, p=0.5, seed=107, control="none").summary["approaches"][0]["learned"] for each in ("S3", small)
+    )
+    assert (usual["spacing_m"]["mean"], short["spacing_m"]["mean"]) == pytest.approx((7.5, 5.5), abs=0.11)
+    assert short["saturation_flow_vph"]["mean"] > usual["saturation_flow_vph"]["mean"] + 150
+    assert 0 < short["saturation_flow_vph"]["sd"] < 100 and 0 < short["arrival_rate"]["sd"] < 0.06
