@@ -1,5 +1,7 @@
 """Three usual estimators to compare with. They speak in green too, and get the same parameters as the rest."""
 
+from bisect import bisect_right
+
 from controller.domain.belief import Estimate, Observation, Traffic
 from controller.domain.junction import Approach
 from controller.domain.tuning import RsuSettings
@@ -30,7 +32,7 @@ class Shockwave:
     The speed of the back is pulled toward that of the mean arrival rate, so an early probe does not set it alone.
     """
 
-    PRIOR_S = 20.0
+    PRIOR_S = 60.0
 
     def __init__(self, approach: Approach, settings: RsuSettings) -> None:
         self._since_red_s = [0.0] * len(approach.lanes)
@@ -43,8 +45,12 @@ class Shockwave:
                 self._last_stop = (0, 0.0)
             self._since_red_s[k] = red_s or self._since_red_s[k] + 1
             self._green_s[k] = 0.0 if red_s else self._green_s[k] + 1
-        if observation.last_probe > self._last_stop[0]:
-            self._last_stop = (observation.last_probe, max(self._since_red_s))
+        # A probe farther back than this red's wave can have run still stands in the last cycle's queue.
+        since_s = max(self._since_red_s)
+        if (reached := bisect_right(observation.places, START_WAVE * since_s + 1)) and (
+            observation.places[reached - 1] > self._last_stop[0]
+        ):
+            self._last_stop = (observation.places[reached - 1], since_s)
         place, stop_s = self._last_stop
         probes_lane = sum(share * share for share in traffic.lane_shares)  # the share of a random vehicle's lane
         joined = max(place - 0.5, 0) / probes_lane
@@ -63,7 +69,7 @@ class Kalman:
     """A Kalman filter on the approach's halted vehicles: arrivals in, the start wave out, probes ÷ p as the measure."""
 
     # A count changes little from one second to the next, so about this many are worth one independent measurement.
-    REPEATS = 6.0
+    REPEATS = 12.0
 
     def __init__(self, approach: Approach, settings: RsuSettings) -> None:
         self._queues = [0.0] * len(approach.lanes)

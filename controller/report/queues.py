@@ -16,7 +16,7 @@ Posterior = Callable[..., Any]  # queue_posterior, handed in because a report do
 def _red_spans(lane: pd.DataFrame) -> list[tuple[float, float]]:
     edges = np.diff((lane["red_s"].to_numpy() > 0).astype(int), prepend=0, append=0)
     times = lane["time"].to_numpy()
-    return [(times[a] - 1, b - a) for a, b in zip(np.flatnonzero(edges > 0), np.flatnonzero(edges < 0))]
+    return [(times[a] - 1, float(b - a)) for a, b in zip(np.flatnonzero(edges > 0), np.flatnonzero(edges < 0))]
 
 
 def shade_red(axes: Any, lane: pd.DataFrame) -> None:
