@@ -19,7 +19,7 @@ from controller.estimation.spacing import Spacing
 from controller.estimation.tracker.tracker import Tracker
 
 BRIEF_HALT_S = 2  # as when a vehicle sets off at the edge of the map; a queue stands for longer
-REFRESH_S = 10  # how often p is revised between the ends of reds
+REFRESH_S = 30  # how often p is revised between the ends of reds
 
 
 class Update(NamedTuple):

@@ -10,9 +10,10 @@ START_WAVE = 0.95  # vehicles a second that the start of green sets moving
 
 
 def _spread(total: float, weights: list[float] | tuple[float, ...], traffic: Traffic) -> list[float]:
-    if sum(weights) <= 0:
-        weights = traffic.lane_shares
-    return [total * weight / sum(weights) for weight in weights]
+    if not total or len(weights) == 1:
+        return [total] * len(weights)
+    whole = sum(weights)
+    return [total * weight / whole for weight in weights] if whole > 0 else [total * s for s in traffic.lane_shares]
 
 
 class ProbeCount:

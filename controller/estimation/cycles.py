@@ -23,6 +23,7 @@ class Cycles:
         self._recent: deque[tuple[Observation, Traffic]] = deque(maxlen=SETTLED_S + 2)
         self._paper_p = [0.0, 0]
         self._biased_p = [0.0, 0]
+        self._means: list[float | None] = [None, None]
         self._growth = 0
         self._all_red_s = 0
         self._queued = 0.0
@@ -52,6 +53,7 @@ class Cycles:
             if (value := formula(observation.last_probe, queued, traffic.mu)) is not None:
                 tally[0] += value
                 tally[1] += 1
+        self._means = [total / count if count else None for total, count in (self._paper_p, self._biased_p)]
         # A probe that has only just halted may be changing lanes or setting off, far from any queue.
         earlier = {probe.id for probe in self._recent[0][0].probes if probe.speed < self._queue_speed}
         standing = [probe for probe in observation.probes if probe.speed < self._queue_speed and probe.id in earlier]
@@ -69,6 +71,5 @@ class Cycles:
             self._penetration.add(observation.time, self._spacing.places(standing), expected)
 
     def paper_estimates(self, p: float) -> PaperEstimates:
-        means = [total / count if count else None for total, count in (self._paper_p, self._biased_p)]
         rate = max(self._growth, 0) / (p * self._all_red_s) if p and self._all_red_s else None
-        return PaperEstimates(means[0], means[1], rate)
+        return PaperEstimates(self._means[0], self._means[1], rate)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.domain.compiled import lean
 from controller.domain.junction import JunctionMap, Road
 from controller.domain.report import Report
 
@@ -22,76 +23,67 @@ class Match(NamedTuple):
     cosine: float  # between the heading and the road
 
 
-class _Segment(NamedTuple):
-    x: float
-    y: float
-    ux: float
-    uy: float
-    size: float
-    overrun: float
-    half_width: float
-    start_m: float
-    scale: float
-    road: Road
-
-
-def _segments(road: Road) -> list[_Segment]:
+def _segments(road: Road) -> list[tuple[float, ...]]:
+    """Rows of: start x and y, direction x and y, size, overrun, half width, metres along the road, scale, approach."""
     parts = [(a, b, math.dist(a, b)) for a, b in pairwise(road.shape) if a != b]
     drawn_m = sum(size for _, _, size in parts)
-    segments = []
+    rows = []
     start_m = 0.0
     for i, ((x, y), (x2, y2), size) in enumerate(parts):
         scale = road.length_m / drawn_m
         at_stop_line = road.approach is not None and road.end_m <= 0 and i == len(parts) - 1
-        overrun = OVERRUN_M if at_stop_line else 0.0
-        segments.append(
-            _Segment(x, y, (x2 - x) / size, (y2 - y) / size, size, overrun, road.width_m / 2, start_m, scale, road)
-        )
+        place = (x, y, (x2 - x) / size, (y2 - y) / size, size, OVERRUN_M if at_stop_line else 0.0, road.width_m / 2)
+        rows.append((*place, start_m, scale, -1 if road.approach is None else road.approach))
         start_m += size * scale
-    return segments
+    return rows
+
+
+@lean
+def _likeliest(
+    segments: np.ndarray, near: np.ndarray, px: float, py: float, heading: float, noise_m: float, approach: int
+) -> tuple[int, float, float]:
+    """The best of the `near` segments or -1, the metres along its road, and the cosine of the heading to it."""
+    hx, hy = math.sin(math.radians(heading)), math.cos(math.radians(heading))
+    lowest = min(6 + 3 * noise_m, WIDEST_TOLERANCE_M) ** 2
+    best = (-1, 0.0, 0.0)
+    for i in near:
+        x, y, ux, uy, size, overrun, half_width, start_m, scale, owner = segments[i]
+        cosine = 1.0 if math.isnan(heading) else hx * ux + hy * uy
+        along = (px - x) * ux + (py - y) * uy
+        aside = max(abs((px - x) * uy - (py - y) * ux) - half_width, 0.0)
+        beyond = max(-along, along - size - overrun, 0.0)
+        cost = HEADING_COST * (1 - cosine) + aside * aside + beyond * beyond
+        if along > size and overrun:
+            cost += 1.0  # past the stop line, a real road wins a tie
+        elif owner == approach >= 0:
+            cost -= 0.1 + 4 * noise_m * noise_m
+        if cosine >= LEAST_COSINE and cost < lowest:
+            lowest, best = cost, (i, start_m + along * scale, cosine)
+    return best
 
 
 class Matcher:
     def __init__(self, junction: JunctionMap) -> None:
-        self._segments = [segment for road in junction.roads for segment in _segments(road)]
-        self._table = np.array([segment[:7] for segment in self._segments]).reshape(-1, 7).T
-        self._cells: dict[tuple[float, float], list[_Segment]] = {}
+        rows = [(road, row) for road in junction.roads for row in _segments(road)]
+        self._roads = [road for road, _ in rows]
+        self._segments = np.array([row for _, row in rows], float).reshape(-1, 10)
+        self._cells: dict[tuple[float, float], np.ndarray] = {}
 
-    def _near(self, cell: tuple[float, float]) -> list[_Segment]:
-        x, y, ux, uy, size, overrun, half_width = self._table
+    def _near(self, cell: tuple[float, float]) -> np.ndarray:
+        x, y, ux, uy, size, overrun, half_width = self._segments.T[:7]
         dx, dy = (cell[0] + 0.5) * CELL_M - x, (cell[1] + 0.5) * CELL_M - y
         along = np.clip(dx * ux + dy * uy, 0, size + overrun)
         away = np.hypot(dx - along * ux, dy - along * uy) - half_width
-        near = [self._segments[i] for i in np.flatnonzero(away < WIDEST_TOLERANCE_M + 0.71 * CELL_M)]
-        if near:
+        near = np.flatnonzero(away < WIDEST_TOLERANCE_M + 0.71 * CELL_M)
+        if len(near):
             self._cells[cell] = near
         return near
 
-    def match(self, report: Report, noise_m: float, approach: int | None) -> Match | None:
+    def match(self, report: Report, noise_m: float, approach: int = -1) -> Match | None:
         """The likeliest road. A probe already on `approach` leaves it only for a road that fits clearly better."""
-        px, py = report.x, report.y
-        cell = (px // CELL_M, py // CELL_M)
-        angle = math.radians(report.heading)
-        hx, hy = math.sin(angle), math.cos(angle)
-        loyalty = 0.1 + 4 * noise_m * noise_m
-        lowest = min(6 + 3 * noise_m, WIDEST_TOLERANCE_M) ** 2
-        best = None
-        for x, y, ux, uy, size, overrun, half_width, start_m, scale, road in self._cells.get(cell) or self._near(cell):
-            cosine = hx * ux + hy * uy if hx == hx else 1.0
-            if cosine < LEAST_COSINE:
-                continue
-            dx, dy = px - x, py - y
-            aside = abs(dx * uy - dy * ux) - half_width
-            along = dx * ux + dy * uy
-            cost = HEADING_COST * (1 - cosine) + (aside * aside if aside > 0 else 0.0)
-            if along < 0:
-                cost += along * along
-            elif along > size + overrun:
-                cost += (along - size - overrun) ** 2
-            if along > size and overrun:
-                cost += 1.0  # past the stop line, a real road wins a tie
-            elif approach is not None and road.approach == approach:
-                cost -= loyalty
-            if cost < lowest:
-                lowest, best = cost, (road, start_m + along * scale, cosine)
-        return None if best is None else Match(*best)
+        _, _, x, y, _, heading, _ = report
+        cell = (x // CELL_M, y // CELL_M)
+        if (near := self._cells.get(cell)) is None:
+            near = self._near(cell)
+        best, along_m, cosine = _likeliest(self._segments, near, float(x), float(y), float(heading), noise_m, approach)
+        return None if best < 0 else Match(self._roads[best], along_m, cosine)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controller.estimation.compiled import compiled
+from controller.domain.compiled import compiled
 
 GRID = 1 / (1 + np.exp(-np.linspace(-5.25, 5.25, 71)))
 FACTORS = 1.6 ** np.arange(-5.0, 4.0)  # on one cycle's demand

@@ -12,8 +12,8 @@ from functools import reduce
 
 import numpy as np
 
+from controller.domain.compiled import compiled
 from controller.domain.errors import InputError, suggest
-from controller.estimation.compiled import compiled
 
 METHODS = ("paper", "exact")
 # μ = 0 and p = 1 are taken as limits, so an observation that they forbid gets its least unlikely explanation.

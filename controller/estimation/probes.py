@@ -59,7 +59,7 @@ class ProbeTracks:
         seen = [Seen() for _ in self._approaches]
         for report in reports:
             track = self._tracks.get(report.id)
-            match = self._matcher.match(report, self.noise_m, None if track is None else track.approach)
+            match = self._matcher.match(report, self.noise_m, -1 if track is None else track.approach)
             if track is not None and not self._follow(track, report, match, seen[track.approach]):
                 del self._tracks[report.id]
                 track = None

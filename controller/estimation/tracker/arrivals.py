@@ -78,13 +78,14 @@ class Arrivals:
         variance, keep, expected = self._usual_surge * self._surge.factor, 1 - 1 / SURGE_S, rate * traffic.p
         doubt = 1 + variance * self._expected
         multiple = max(1 + variance * self._excess / doubt, 0.02)
-        self._score = (multiple - 1) / (multiple * doubt) * (self._entered - expected * multiple)
+        self._score += (multiple - 1) / (multiple * doubt) * (self._entered - expected * multiple)
         self._excess = self._excess * keep + self._entered - expected
         self._expected = self._expected * keep + expected
         self._entered = 0
         heed = 0.0 if self._advice is None else HEED
         return heed, rate, self.hidden.factor, variance, keep, self._excess, self._expected, multiple
 
-    def learn(self, arrival_score: float, surge_score: float) -> None:
-        self.hidden.add(arrival_score)
-        self._surge.add(surge_score + self._score)
+    def learn(self, arrival_score: float, surge_score: float, seconds: float) -> None:
+        self.hidden.add(arrival_score, seconds)
+        self._surge.add(surge_score + self._score, seconds)
+        self._score = 0.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from controller.estimation.compiled import compiled
+from controller.domain.compiled import compiled, lean
 from controller.estimation.tracker.hypotheses import (
     ARRIVAL_SCORE,
     EXCESS,
@@ -41,13 +41,13 @@ STOP_AND_GO = 8  # places
 SLACK = 2.5  # places by which a queue's ends may be off before that applies
 
 
-@compiled
+@lean
 def _fit(miss: float, variance: float) -> float:
     """The chance of this miss, as a mass on whole places where the variance is small."""
     return math.exp(-0.5 * miss * miss / variance) / max(1.0, math.sqrt(2 * math.pi * variance))
 
 
-@compiled
+@lean
 def _anchor(queue: Record, place: float, extra: float, variance: float) -> None:
     """The probe is now the last standing vehicle, so its place corrects the tail."""
     gain = (queue.doubt + 1e-3) / (queue.doubt + 1e-3 + variance)
@@ -56,7 +56,7 @@ def _anchor(queue: Record, place: float, extra: float, variance: float) -> None:
     queue.farthest = max(queue.farthest, queue.tail)
 
 
-@compiled
+@lean
 def _recount(queue: Record, lane: Record, place: float, extra: float) -> float:
     """Make the lane end at `place`, and return how many places that is from what the hypothesis expected."""
     if queue.back and place > queue.tail - queue.back:
@@ -163,7 +163,7 @@ def halt(
     return condense(queues, weights, count, scores, parameters[TIME] + place), stray / (stray + total)
 
 
-@compiled
+@lean
 def stands_at(queue: Record, place: float, slack: float) -> bool:
     """Whether a vehicle stands at this place, with the queue's ends moved outward by `slack`."""
     if queue.back and queue.tail - queue.back + 1 - slack <= place <= queue.tail + slack:
@@ -171,7 +171,7 @@ def stands_at(queue: Record, place: float, slack: float) -> bool:
     return queue.front > 0 and place <= (queue.front if queue.back else queue.tail) + slack
 
 
-@compiled
+@lean
 def check(queues: np.ndarray, weights: np.ndarray, count: int, standing: float, rolling: float) -> None:
     """A probe stands at one place and another drives at another; 0 where there is none."""
     for i in range(count):
@@ -182,7 +182,7 @@ def check(queues: np.ndarray, weights: np.ndarray, count: int, standing: float, 
         weights[i, WEIGHT] *= (1.0 if explained else CONTRADICTED) * (1.0 if free else CONTRADICTED)
 
 
-@compiled
+@lean
 def leave(queues: np.ndarray, weights: np.ndarray, count: int, flows: np.ndarray, way: int, place: float) -> None:
     """A probe that stood at `place` took exit `way`, so a lane that leads there must have reached that place."""
     for i in range(count):

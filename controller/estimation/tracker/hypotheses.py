@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.estimation.compiled import compiled
+from controller.domain.compiled import compiled, lean
 
 Record = Any  # one element of a structured array, whose fields numba reads as attributes
 QUEUE = np.dtype(
@@ -30,7 +30,7 @@ WEIGHT, EXCESS, EXPECTED, ARRIVAL_SCORE, STALL_SCORE, SURGE_SCORE = range(6)
 COLUMNS = 6
 KEPT = 400  # hypotheses left by thinning
 ROOM = 12 * KEPT  # no step makes more than twelve of one
-NEGLIGIBLE = 2e-5
+NEGLIGIBLE = 2e-4
 _GOLDEN = 0.6180339887498949
 
 
@@ -41,12 +41,12 @@ def start(lanes: int) -> tuple[np.ndarray, np.ndarray]:
     return np.zeros((ROOM, lanes), QUEUE), weights
 
 
-@compiled
+@lean
 def waiting(queue: Record) -> int:
     return queue.front + queue.moving + queue.back + queue.behind
 
 
-@compiled
+@lean
 def branch(queues: np.ndarray, weights: np.ndarray, parent: int, child: int, weight: float) -> None:
     for k in range(queues.shape[1]):
         queues[child, k] = queues[parent, k]
@@ -55,7 +55,7 @@ def branch(queues: np.ndarray, weights: np.ndarray, parent: int, child: int, wei
         weights[child, column] = weights[parent, column]
 
 
-@compiled
+@lean
 def _key(queues: np.ndarray, i: int) -> int:
     key = 0
     for k in range(queues.shape[1]):

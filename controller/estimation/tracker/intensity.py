@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from controller.estimation.compiled import compiled
+from controller.domain.compiled import compiled
 
 _SPAN = 512  # seconds held, past and future
 _LONGEST_CYCLE = 240

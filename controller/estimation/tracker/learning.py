@@ -40,9 +40,10 @@ class Level:
     def log_sd(self) -> float:
         return self._information**-0.5
 
-    def add(self, score: float) -> None:
-        """Once a second."""
-        self._information += score * score + (self._prior - self._information) * self._fade
-        self._log += (score - self._log * self._prior * self._fade) / self._information
+    def add(self, score: float, seconds: float) -> None:
+        """The score gathered over the last few seconds."""
+        fade = self._fade * seconds
+        self._information += score * score + (self._prior - self._information) * fade
+        self._log += (score - self._log * self._prior * fade) / self._information
         self._log = max(-self._most, min(self._log, self._most))
         self.factor = math.exp(self._log)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from controller.estimation.compiled import compiled
+from controller.domain.compiled import compiled, lean
 from controller.estimation.tracker.hypotheses import (
     ARRIVAL_SCORE,
     EXCESS,
@@ -44,18 +44,18 @@ JITTER = 0.3  # the part of the discharge that comes at random instead of on tim
 BACKLOG = 8  # vehicles remembered beyond ρ*
 
 
-@compiled
+@lean
 def is_held(queue: Record, lane: Record) -> bool:
     return lane.holding > 0 or queue.stalled > 0
 
 
-@compiled
+@lean
 def would_halt(queue: Record, lane: Record) -> bool:
     """Whether a vehicle that arrives now comes to a stand at once, and not behind others that still move."""
     return not queue.behind if queue.back else is_held(queue, lane) and not queue.moving
 
 
-@compiled
+@lean
 def lane_rate(queues: np.ndarray, i: int, k: int, flows: np.ndarray, parameters: np.ndarray) -> float:
     """Lane k's share of the arrivals under hypothesis i.
 
@@ -75,7 +75,7 @@ def lane_rate(queues: np.ndarray, i: int, k: int, flows: np.ndarray, parameters:
     return share
 
 
-@compiled
+@lean
 def surge(weights: np.ndarray, i: int, parameters: np.ndarray) -> tuple[float, float]:
     """The multiple of the rate that the recent probes and a hypothesis's own non-probes suggest.
 
@@ -87,7 +87,7 @@ def surge(weights: np.ndarray, i: int, parameters: np.ndarray) -> tuple[float, f
     return multiple, (multiple - 1) / (multiple * doubt)
 
 
-@compiled
+@lean
 def joined_lane(queues: np.ndarray, i: int, k: int, lanes: np.ndarray) -> int:
     """A vehicle bound for a turn pocket waits in the lane beside it while either queue covers the way in."""
     beside = lanes[k].spills_into
@@ -96,7 +96,7 @@ def joined_lane(queues: np.ndarray, i: int, k: int, lanes: np.ndarray) -> int:
     return k
 
 
-@compiled
+@lean
 def stand_one_more(queue: Record, doubt: float) -> None:
     if queue.back:
         queue.back += 1
@@ -107,7 +107,7 @@ def stand_one_more(queue: Record, doubt: float) -> None:
     queue.farthest = max(queue.farthest, queue.tail)
 
 
-@compiled
+@lean
 def close_up(queue: Record, doubt: float) -> None:
     """The first of the moving vehicles halts at the front."""
     queue.moving -= 1
@@ -117,7 +117,7 @@ def close_up(queue: Record, doubt: float) -> None:
         stand_one_more(queue, doubt)
 
 
-@compiled
+@lean
 def _follow_signal(queue: Record, lane: Record) -> None:
     if lane.new_cycle:
         queue.farthest = queue.tail
@@ -139,7 +139,7 @@ def _follow_signal(queue: Record, lane: Record) -> None:
             queue.behind = 0
 
 
-@compiled
+@lean
 def _stall(queues: np.ndarray, weights: np.ndarray, i: int, count: int, k: int, lane: Record) -> None:
     """Split a vehicle's turn at the line: under hypothesis i it goes, and under a new one it must wait."""
     branch(queues, weights, i, count, weights[i, WEIGHT] * lane.stall)
@@ -150,7 +150,7 @@ def _stall(queues: np.ndarray, weights: np.ndarray, i: int, count: int, k: int, 
     queues[i, k].moving -= 1
 
 
-@compiled
+@lean
 def catch_up(
     queues: np.ndarray, weights: np.ndarray, count: int, k: int, lanes: np.ndarray, parameters: np.ndarray
 ) -> int:
@@ -166,7 +166,7 @@ def catch_up(
     return count
 
 
-@compiled
+@lean
 def discharge(
     queues: np.ndarray, weights: np.ndarray, count: int, k: int, lanes: np.ndarray, parameters: np.ndarray
 ) -> int:
@@ -203,7 +203,7 @@ def discharge(
     return count
 
 
-@compiled
+@lean
 def arrive(
     queues: np.ndarray,
     weights: np.ndarray,

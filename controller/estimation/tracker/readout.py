@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from controller.estimation.compiled import compiled
+from controller.domain.compiled import compiled, lean
 from controller.estimation.tracker.hypotheses import WEIGHT, waiting
 from controller.estimation.tracker.motion import HIDDEN_LEVEL, RATE, SPACING, P, lane_rate
 
@@ -13,7 +13,7 @@ COVERAGE = 0.9
 LAST_GAP = 0.2  # of a place: a queue ends at its last vehicle's rear, without the gap behind it
 
 
-@compiled
+@lean
 def _approach_likelihood(
     queues: np.ndarray,
     i: int,
@@ -45,7 +45,7 @@ def _approach_likelihood(
     return likelihood
 
 
-@compiled
+@lean
 def shortest_interval(chances: np.ndarray) -> tuple[int, int]:
     """The fewest neighbouring counts that hold 90%; of several, the likeliest."""
     best_low, best_high, best_mass = 0, len(chances), 0.0

@@ -19,6 +19,7 @@ SLOWED_ANYWAY_S = 3.0  # for which any probe is that slow, as when it turns
 COUNT_EVERY_S, COUNT_TRUST = 5, 0.4  # the same probes are counted again and again, so each count weighs less
 # Likelihoods of a halt outside any queue. It is first put down to a lane change or the like, and believed if it lasts.
 BRIEF_STRAY, LASTING_STRAY, STRAY_HABIT, LASTING_S = 2e-4, 3e-6, 1e-3, 3
+LEARN_EVERY_S = 10
 FORGET_S = 45
 
 
@@ -88,10 +89,11 @@ class Tracker:
         self._count = motion.advance(
             self._queues, self._weights, self._count, self._lanes, arrivals.flows, self._parameters, self._scores
         )
-        *_, arrival_score, stall_score, surge_score = self._scores.tolist()
-        self._scores[:] = 0
-        arrivals.learn(arrival_score, surge_score)
-        self._stalls.add(stall_score)
+        if observation.time % LEARN_EVERY_S == 0:
+            *_, arrival_score, stall_score, surge_score = self._scores.tolist()
+            self._scores[:] = 0
+            arrivals.learn(arrival_score, surge_score, LEARN_EVERY_S)
+            self._stalls.add(stall_score, LEARN_EVERY_S)
 
     def _standing(self, probe: _Probe, sighting: Sighting, time: float, traffic: Traffic) -> None:
         place = max(sighting.distance_m - FIRST_GAP_M, 0) / traffic.spacing_m + 1
