@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from controller.control import make_controller
+from controller.control import make_controller, needs_of
 from controller.domain.belief import Belief, Observation
 from controller.domain.command import Advice, Command
 from controller.domain.junction import Approach, JunctionMap
@@ -60,7 +60,7 @@ class _Watch:
             elif self.red_since[k] is None:
                 self.red_since[k] = signal.since
 
-    def observe(self, time: float, state: str, seen: Seen) -> Observation:
+    def observe(self, time: float, state: str, seen: Seen, blocked: set[str]) -> Observation:
         speed, reach_m = self.settings.queue_speed, self.approach.reach_m
         queued = [probe for probe in seen.probes if probe.speed < speed and probe.distance_m < reach_m]
         places = self.spacing.places(queued) if queued else []
@@ -68,7 +68,8 @@ class _Watch:
         self._at_reach_s = self._at_reach_s + 1 if at_reach else 0
         self.overflow_s += self._at_reach_s > BRIEF_HALT_S
         red_s = tuple([0.0 if since is None else round(time - since, 3) for since in self.red_since])
-        return Observation(time, state, red_s, seen.probes, places, seen.entered, seen.departures)
+        full = [e for e, name in enumerate(self.approach.exits) if name in blocked] if blocked else ()
+        return Observation(time, state, red_s, seen.probes, places, seen.entered, seen.departures, full)
 
 
 class Rsu:
@@ -84,11 +85,12 @@ class Rsu:
         known: Known | None = None,
     ) -> None:
         settings = settings or RsuSettings()
+        self._controller = make_controller(control, junction, settings)
         names = estimator_names(estimators)
+        names += tuple(name for name in needs_of(control) if name not in names)
         self.junction = junction
         self.estimators = names
         self._known = known
-        self._controller = make_controller(control, junction, settings)
         self._tracks = ProbeTracks(junction, settings)
         lanes = sum(len(approach.lanes) for approach in junction.approaches)
         self._penetration = PooledPenetration(lanes, settings.memory_s)
@@ -118,22 +120,26 @@ class Rsu:
         return self._penetration.sd
 
     @property
+    def _p(self) -> tuple[float, float]:
+        """What the estimators run on, with its standard deviation."""
+        return (self._known.p, 0.0) if self._known else (self.p_estimate, self.p_sd)
+
+    @property
     def overflow_s(self) -> dict[str, int]:
         """For each approach whose queue has reached ρ*, the seconds for which a probe was halted there."""
         return {name: watch.overflow_s for name, watch in self._watches.items() if watch.overflow_s}
 
     @property
-    def notes(self) -> Sequence[str]:
-        """What the controller leaves alone here, and why."""
-        return getattr(self._controller, "notes", ())
+    def notes(self) -> Mapping[str, Sequence[str]]:
+        """What the controller leaves alone here: the names of signals or approaches, by reason."""
+        return getattr(self._controller, "notes", {})
 
     def learned(self, approach: str) -> dict[str, tuple[float, float]]:
         """An approach's parameters by name, each with its standard deviation."""
         watch, spacing = self._watches[approach], self._spacing
         tracker = watch.estimators.get("tracker")
-        p = (self._known.p, 0.0) if self._known else (self.p_estimate, self.p_sd)
         return {
-            **watch.demand.learned(*p),
+            **watch.demand.learned(*self._p),
             "spacing_m": (spacing.spacing_m, spacing.gap_sd_m),
             **(tracker.learned() if isinstance(tracker, Tracker) else {}),
         }
@@ -161,14 +167,14 @@ class Rsu:
         return self._update(time, signal, self._tracks.update(time, sorted(latest.values())))
 
     def _update(self, time: float, signal: Signal, sightings: list[Seen]) -> Update:
-        p = self._known.p if self._known else self._penetration.mean
+        p, p_sd = self._p
         beliefs = []
         if any(seen.entered > 0 for seen in sightings):
             self._spacing.note_lengths([probe for seen in sightings for probe in seen.probes])
         refresh = time % REFRESH_S == 0
         for watch, seen in zip(self._watches.values(), sightings):
-            observation = watch.observe(time, signal.state, seen)
-            traffic = watch.demand.update(observation, p, watch.advice, self._spacing)
+            observation = watch.observe(time, signal.state, seen, self._tracks.blocked)
+            traffic = watch.demand.update(observation, p, p_sd, watch.advice, self._spacing)
             refresh |= watch.cycles.update(observation, traffic)
             estimates = {name: each.estimate(observation, traffic) for name, each in watch.estimators.items()}
             beliefs.append(Belief(observation, traffic, estimates, watch.cycles.paper_estimates(p)))

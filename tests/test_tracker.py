@@ -86,7 +86,7 @@ def test_any_reports_give_a_distribution(history, p, rate):
     for time, (state, probes) in enumerate(history, 1):
         red_s = tuple(float(lane.is_red(state)) for lane in approach.lanes)
         estimate = tracker.estimate(Observation(time, state, red_s, probes, [], 0, []), traffic)
-        assert estimate.distribution.sum(axis=1) == pytest.approx(1) and np.isfinite(estimate[:7]).all()
+        assert estimate.distribution.sum(axis=1) == pytest.approx(1) and np.isfinite(estimate[:6]).all()
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Protocol
 
+from controller.control.adaptive import Adaptive
 from controller.control.balance import PaperLaws
 from controller.domain.belief import Belief
 from controller.domain.command import Command
@@ -23,6 +24,7 @@ CONTROLLERS: dict[str, Callable[[JunctionMap, RsuSettings], Controller]] = {
     "alpha": partial(PaperLaws, advise=True, retime=False),
     "red": partial(PaperLaws, advise=False, retime=True),
     "balance": partial(PaperLaws, advise=True, retime=True),
+    "adaptive": Adaptive,
 }
 
 
@@ -34,6 +36,11 @@ def check_control(name: str) -> None:
 def uses_probes(name: str) -> bool:
     """Whether the traffic under this control depends on what the RSU hears."""
     return name in CONTROLLERS
+
+
+def needs_of(name: str) -> Sequence[str]:
+    """The estimators that a controller reads, which then run whether chosen or not."""
+    return getattr(CONTROLLERS.get(name), "needs", ())
 
 
 def make_controller(name: str, junction: JunctionMap, settings: RsuSettings) -> Controller | None:

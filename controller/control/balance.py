@@ -35,7 +35,7 @@ class PaperLaws:
         self._retiming: Retiming | None = None
         self._shifts: dict[int, int] = {}
         self._shown: str | None = None
-        self.notes: list[str] = []
+        self.notes: dict[str, list[str]] = {}
 
         program = junction.program
         obstacle = why_not_retimed(program)
@@ -47,7 +47,8 @@ class PaperLaws:
         if retime and program and plan:
             self._retiming = Retiming(junction, plan, program.offset_s, settings.min_green_s)
         elif retime:
-            self.notes.append(f"not retimed, because {obstacle or 'its plan does not fall on whole seconds'}")
+            reason = obstacle or "its plan does not fall on whole seconds"
+            self.notes[f"Observed but not retimed, because {reason}"] = [junction.id]
         if self._retiming:
             self._note("r* needs two lanes with one red each", list(self._planned_red_s))
         if advise:
@@ -55,7 +56,7 @@ class PaperLaws:
 
     def _note(self, need: str, served: list[int]) -> None:
         if others := [approach.id for i, approach in enumerate(self._approaches) if i not in served]:
-            self.notes.append(f"{need}, so it leaves {', '.join(others)} alone")
+            self.notes[f"{need}, so it leaves these approaches alone"] = others
 
     def _alpha(self, i: int, belief: Belief) -> float:
         shares = TwoLanes.of(self._approaches[i], belief.traffic.turn_shares)

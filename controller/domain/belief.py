@@ -1,5 +1,6 @@
 """What an RSU has seen of an approach, and what it believes."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -31,6 +32,7 @@ class Observation(NamedTuple):
     places: Sequence[int]  # of the queued probes, ascending; the first car of a queue is place 1
     entered: int  # probes new to the approach, less those that left it without crossing the stop line
     departures: Sequence[Departure]
+    blocked: Sequence[int] = ()  # exits on which a probe stands just beyond the junction
 
     @property
     def last_probe(self) -> int:
@@ -51,6 +53,8 @@ class Traffic(NamedTuple):
     spacing_m: float  # of queued vehicles, front to front
     length_m: float
     length_sd_m: float
+    p_sd: float = 0.0
+    exposure_s: float = math.inf  # p times the time behind the rate; infinite where it is given
 
 
 class Estimate(NamedTuple):
@@ -63,8 +67,9 @@ class Estimate(NamedTuple):
     back_m: Sequence[float] = ()  # from the stop line to the rear of the last halted vehicle
     farthest_m: Sequence[float] = ()  # the most of that since the lane's red began
     waiting: Sequence[float] = ()  # joined the queue and not yet across the line, halted or not
-    clear: Sequence[float] = ()  # the chance that none is waiting
     distribution: Any = None  # an array: distribution[lane, n] is the chance of n halted vehicles
+    surge: float = 1.0  # the arrival rate just now, as a multiple of its mean
+    headway_s: float = math.nan  # at saturation
 
 
 class PaperEstimates(NamedTuple):

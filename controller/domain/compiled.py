@@ -23,3 +23,8 @@ def compiled(function: F) -> F:
 def lean(function: F) -> F:
     """As `compiled`, for a kernel that makes no array. Without reference counts, its calls cost a fraction."""
     return _compile(function, _nrt=False)
+
+
+def vectorised(function: F) -> F:
+    """As `compiled`, for arithmetic on finite numbers whose inner loops the processor may run side by side."""
+    return _compile(function, _nrt=True, fastmath={"nnan", "ninf", "nsz"})

@@ -47,6 +47,7 @@ class Approach:
     lanes: tuple[Lane, ...]
     reach_m: float  # the paper's ρ*
     speed_limit: float
+    coordinated: bool = False  # a nearby signal on the same cycle feeds it
 
     @cached_property
     def exits(self) -> tuple[str, ...]:
@@ -83,6 +84,7 @@ class Road:
     approach: int | None = None
     end_m: float = 0.0  # from its downstream end to the approach's stop line
     exit: str | None = None
+    exit_m: float = 0.0  # from the junction to its upstream end, along that exit
 
 
 @dataclass(frozen=True)
@@ -95,3 +97,4 @@ class JunctionMap:
     roads: tuple[Road, ...]
     program: Program | None = None
     conflicts: frozenset[tuple[int, int]] = frozenset()  # pairs of signal links, in both orders
+    coordinated: bool = False  # it feeds, or is fed by, a nearby signal on the same cycle

@@ -61,7 +61,9 @@ class Demand:
         shares = zip(self._approach.exits, self._turn_shares)
         return {"arrival_rate": rate, **{f"share {name}": (s, math.sqrt(s * (1 - s) / weight)) for name, s in shares}}
 
-    def update(self, observation: Observation, p: float, advice: float | None, spacing: Spacing) -> Traffic:
+    def update(
+        self, observation: Observation, p: float, p_sd: float, advice: float | None, spacing: Spacing
+    ) -> Traffic:
         self.probes = max(self.probes * self._keep + observation.entered, 0.0)
         self.elapsed_s = self.elapsed_s * self._keep + 1
         self._turns_age_s += 1
@@ -78,5 +80,8 @@ class Demand:
                 self._advised_s[k] + min(red_s, 1.0) * (shares[k] - self._free_shares[k]) if red_s else 0.0
             )
             mu.append(rate * max(self._free_shares[k] * red_s + self._advised_s[k], 0.0))
+        exposure_s = p * self.elapsed_s if self._known_rate is None else math.inf
         sizes = spacing.spacing_m, spacing.length_m, spacing.length_sd_m
-        return Traffic(p, rate, self._turn_shares, self._turns_seen, shares, tuple(mu), advice, *sizes)
+        return Traffic(
+            p, rate, self._turn_shares, self._turns_seen, shares, tuple(mu), advice, *sizes, p_sd, exposure_s
+        )

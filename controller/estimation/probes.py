@@ -14,6 +14,7 @@ from controller.estimation.matching import Match, Matcher
 FORGET_S = 40.0  # long enough to wait inside the junction for a gap
 NEAR_STOP_LINE_M = 20.0
 STRAYS = 3  # reports in a row on other roads, after which a probe has turned off
+STANDING, BLOCKING_M = 0.5, 25.0  # a probe this slow, this near the start of an exit, leaves it no room
 EXIT_COSINE = 0.85
 DRIFT_M2 = 0.05  # variance that dead reckoning adds in a second of motion
 
@@ -53,13 +54,19 @@ class ProbeTracks:
         self._jitter = 0.0
         self._jitter_samples = 0
         self.noise_m = 0.0
+        self.blocked: set[str] = set()  # exits
 
     def update(self, time: float, reports: Iterable[Report]) -> list[Seen]:
         """Take at most one report per probe."""
         seen = [Seen() for _ in self._approaches]
+        self.blocked = set()
         for report in reports:
             track = self._tracks.get(report.id)
             match = self._matcher.match(report, self.noise_m, -1 if track is None else track.approach)
+            if report.speed < STANDING and match is not None and (road := match.road).exit is not None:
+                # Past the stop line of a short exit, or before its start, the probe is inside a junction.
+                if 0 <= match.along_m <= road.length_m and road.exit_m + match.along_m < BLOCKING_M:
+                    self.blocked.add(road.exit)
             if track is not None and not self._follow(track, report, match, seen[track.approach]):
                 del self._tracks[report.id]
                 track = None

@@ -94,6 +94,12 @@ def claim_edges(net: Any, stop_edges: list[Any], reach_m: float) -> dict[Any, li
     return paths
 
 
+def signals_before(path: list[Stretch], reach_m: float) -> set[str]:
+    """The signals from which traffic enters an approach within ρ*."""
+    edges = (edge for s in path if s.start_m <= reach_m for edge in s.edge.getIncoming() if not edge.getFunction())
+    return {signal for edge in edges if (signal := signal_of(edge))}
+
+
 def claim_lanes(net: Any, path: list[Stretch], heads: list[Any]) -> tuple[list[list[Piece]], dict[int, int]]:
     """The pieces behind each stop-line lane in `heads`, and the lane into which each turn pocket spills."""
     owner = {lane: k for k, lane in enumerate(heads)}

@@ -12,7 +12,15 @@ import sumolib
 from controller.domain.errors import InputError
 from controller.domain.junction import Approach, JunctionMap, Lane, Link
 from controller.domain.xml import read_tags
-from controller.network.paths import Stretch, claim_edges, claim_lanes, signal_of, traffic_lanes, ways_on
+from controller.network.paths import (
+    Stretch,
+    claim_edges,
+    claim_lanes,
+    signal_of,
+    signals_before,
+    traffic_lanes,
+    ways_on,
+)
 from controller.network.programs import ProgramReader
 from controller.network.roads import RoadFinder
 
@@ -44,7 +52,7 @@ def _read_net(path: Path, programs: ProgramReader) -> Any:
     return reader.getNet()
 
 
-def _approach(net: Any, path: list[Stretch], reach_m: float) -> Approach:
+def _approach(net: Any, path: list[Stretch], reach_m: float, coordinated: bool) -> Approach:
     edge = path[0].edge
     heads = [lane for lane in traffic_lanes(edge) if ways_on(lane)]
     pieces, spills = claim_lanes(net, path, heads)
@@ -61,7 +69,9 @@ def _approach(net: Any, path: list[Stretch], reach_m: float) -> Approach:
         )
         for k, head in enumerate(heads)
     )
-    return Approach(edge.getID(), lanes, max(lane.reach_m for lane in lanes), max(lane.getSpeed() for lane in heads))
+    return Approach(
+        edge.getID(), lanes, max(lane.reach_m for lane in lanes), max(lane.getSpeed() for lane in heads), coordinated
+    )
 
 
 def _conflicts(net: Any, signal: str) -> frozenset[tuple[int, int]]:
@@ -96,9 +106,24 @@ def read_network(
             stop_edges[signal].append(edge)
     paths = claim_edges(graph, [edge for edges in stop_edges.values() for edge in edges], reach_m)
     roads = RoadFinder(graph)
+    cycles_s = {
+        signal: program.cycle_s
+        for signal in stop_edges
+        if (program := programs.running(signal)) and program.kind == "static"
+    }
+    feeders = {
+        edge: {
+            other
+            for other in signals_before(paths[edge], reach_m)
+            if other != signal and cycles_s.get(other, -1) == cycles_s.get(signal)
+        }
+        for signal, edges in stop_edges.items()
+        for edge in edges
+    }
+    feeding = set().union(*feeders.values())
     junctions = []
     for signal, edges in sorted(stop_edges.items()):
-        approaches = tuple(_approach(graph, paths[edge], reach_m) for edge in edges)
+        approaches = tuple(_approach(graph, paths[edge], reach_m, bool(feeders[edge])) for edge in edges)
         exits = dict.fromkeys(name for approach in approaches for name in approach.exits)
         xs, ys = zip(*(edge.getToNode().getCoord() for edge in edges))
         junctions.append(
@@ -109,6 +134,7 @@ def read_network(
                 roads.around([paths[edge] for edge in edges], exits),
                 programs.running(signal),
                 _conflicts(graph, signal),
+                signal in feeding or any(approach.coordinated for approach in approaches),
             )
         )
     return Network(tuple(junctions))

@@ -53,7 +53,7 @@ class RoadFinder:
         for name, exit_name, start_m in frontier:
             road = roads.get(name, self._lines[name])
             if road.exit is None:
-                roads[name] = replace(road, exit=exit_name)
+                roads[name] = replace(road, exit=exit_name, exit_m=start_m)
                 edge = self._net.getEdge(name)
                 if start_m + road.length_m < EXIT_M and not signal_of(edge):
                     frontier += [(after.getID(), exit_name, start_m + road.length_m) for after in next_edges(edge)]

@@ -60,6 +60,10 @@ class Roadside:
             for rsu, beliefs in zip(self.rsus, self._beliefs)
             for approach, belief in zip(rsu.junction.approaches, beliefs)
         ]
+        left_alone = defaultdict(list)
+        for rsu in self.rsus:
+            for reason, names in rsu.notes.items():
+                left_alone[reason] += names
         return {
             "p_estimate": number(sum(w * rsu.p_estimate for w, rsu in zip(weights, self.rsus)) / sum(weights)),
             "junctions": [
@@ -73,5 +77,5 @@ class Roadside:
                 for rsu in self.rsus
                 for approach, seconds in rsu.overflow_s.items()
             ],
-            "notes": [f"Signal {rsu.junction.id}: {'; '.join(rsu.notes)}." for rsu in self.rsus if rsu.notes],
+            "notes": [f"{reason}: {', '.join(names)}." for reason, names in left_alone.items()],
         }

@@ -31,6 +31,7 @@ class Arrivals:
         self._turns = [0.0] * len(approach.exits)
         self._turned_at: float | None = None
         self._advice: float | None = None
+        self.multiple = 1.0  # of the mean rate, just now
         self._entered = 0
         self._excess = self._expected = self._score = 0.0
         self._was_red = False
@@ -82,6 +83,7 @@ class Arrivals:
         self._excess = self._excess * keep + self._entered - expected
         self._expected = self._expected * keep + expected
         self._entered = 0
+        self.multiple = multiple * rate / traffic.arrival_rate if rate else 1.0
         heed = 0.0 if self._advice is None else HEED
         return heed, rate, self.hidden.factor, variance, keep, self._excess, self._expected, multiple
 

@@ -8,7 +8,7 @@ from controller.domain.compiled import compiled, lean
 from controller.estimation.tracker.hypotheses import WEIGHT, waiting
 from controller.estimation.tracker.motion import HIDDEN_LEVEL, RATE, SPACING, P, lane_rate
 
-MEAN, LOW, HIGH, BACK_M, FARTHEST_M, WAITING, CLEAR = range(7)
+MEAN, LOW, HIGH, BACK_M, FARTHEST_M, WAITING = range(6)
 COVERAGE = 0.9
 LAST_GAP = 0.2  # of a place: a queue ends at its last vehicle's rear, without the gap behind it
 
@@ -75,7 +75,7 @@ def read_out(
     lead_s: float,
     strays: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each lane's distribution, and the figures named by MEAN to CLEAR.
+    """Each lane's distribution, and the figures named by MEAN to WAITING.
 
     The rolling probe weighs this output only: it is seen again next second, and must not count twice.
     """
@@ -84,7 +84,7 @@ def read_out(
         for k in range(len(lanes)):
             longest = max(longest, queues[i, k].front + queues[i, k].back)
     chances = np.zeros((len(lanes), longest + 5 + int(strays)))
-    figures = np.zeros((7, len(lanes)))
+    figures = np.zeros((6, len(lanes)))
     total = 0.0
     for i in range(count):
         weight = weights[i, WEIGHT]
@@ -102,7 +102,6 @@ def read_out(
             figures[BACK_M, k] += weight * max(min(queue.tail, room) - LAST_GAP, 0.0)
             figures[FARTHEST_M, k] += weight * max(min(queue.farthest, room) - LAST_GAP, 0.0)
             figures[WAITING, k] += weight * waiting(queue)
-            figures[CLEAR, k] += weight * (waiting(queue) == 0)
     for k in range(len(lanes)):
         # Probes that stand outside the queue count too, on a lane that we do not know.
         whole, part = int(strays / len(lanes)), strays / len(lanes) % 1
@@ -115,5 +114,4 @@ def read_out(
         figures[BACK_M, k] *= parameters[SPACING] / total
         figures[FARTHEST_M, k] *= parameters[SPACING] / total
         figures[WAITING, k] /= total
-        figures[CLEAR, k] /= total
     return chances, figures

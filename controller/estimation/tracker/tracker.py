@@ -191,6 +191,6 @@ class Tracker:
             self._queues, self._weights, self._count, self._lanes, self._flows, self._parameters,
             stop, spread, lead_s, strays,
         )  # fmt: skip
-        estimate = Estimate._make([*figures.tolist(), chances])
+        estimate = Estimate._make([*figures.tolist(), chances, self._arrivals.multiple, self._headway.mean])
         self._back_m = sum(estimate.back_m) / len(self._clocks)
         return estimate

@@ -1,0 +1,118 @@
+"""A junction as the forecast needs it: which lanes each stage serves, and the demand with its uncertainty."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from controller.control.forecast import BLOCK_S, OPEN, SAMPLES, SHUT, YIELDING, delay
+from controller.domain.belief import Belief
+from controller.domain.junction import Approach, JunctionMap
+from controller.domain.lanes import lane_shares
+from controller.domain.stages import Stage
+
+LONGEST_S = 960  # of any forecast
+HEADWAY_S = 2.0  # where no tracker has learned one
+YIELDER_WEIGHT = 2.0  # straight traffic avoids a lane whose turns must yield, as if each were this many vehicles
+# The plan in place was made for some demand. That is worth this many probes a lane, at this share of its capacity.
+PLAN_PROBES, PLAN_LOAD = 1.0, 0.5
+SURGE = 0.15  # variance of the demand from block to block, over its mean squared, beyond Poisson's
+
+
+def _normals(*shape: int) -> np.ndarray:
+    """Evenly spread normal values along the last axis, in a fixed shuffled order."""
+    values = ndtri((np.arange(SAMPLES) + 0.5) / SAMPLES)
+    return np.random.default_rng(shape).permuted(np.broadcast_to(values, (*shape, SAMPLES)), axis=-1)
+
+
+def spread(normals: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Log-normal factors with mean 1 and about this variance, one per lane."""
+    factors = np.exp(normals * np.sqrt(np.log1p(variance))[:, None])
+    return factors / factors.mean(axis=-1, keepdims=True)
+
+
+def link_flows(approach: Approach, turn_shares: Sequence[float], yields: Sequence[bool]) -> np.ndarray:
+    """The share of the approach's traffic by exit and lane."""
+    weights = np.array([YIELDER_WEIGHT if each else 1.0 for each in yields])
+    loads = np.array(turn_shares) * weights + 1e-6
+    target = np.array(lane_shares(approach, loads.tolist()))
+    flows = np.array([[float(k in lanes) for k in range(len(approach.lanes))] for lanes in approach.lanes_to])
+    for _ in range(12 if flows.shape[1] > 1 else 1):  # proportional fitting to both totals
+        flows *= target / flows.sum(axis=0)
+        flows *= (loads / flows.sum(axis=1))[:, None]
+    return flows / weights[:, None]
+
+
+class JunctionModel:
+    def __init__(self, junction: JunctionMap, stages: Sequence[Stage]) -> None:
+        self.junction = junction
+        self.stages = stages
+        self.limits = np.array([[stage.min_s for stage in stages], [stage.max_s for stage in stages]])
+        self.plan = np.array([math.ceil(stage.duration_s) for stage in stages])
+        self.approach_of = np.array([i for i, a in enumerate(junction.approaches) for _ in a.lanes])
+        lanes = [(approach, k, lane) for approach in junction.approaches for k, lane in enumerate(approach.lanes)]
+        links = [(n, link) for n, (_, _, lane) in enumerate(lanes) for link in lane.links]
+        self._member = np.array([[n == lane for lane, _ in links] for n in range(len(lanes))], float)
+        letters = np.array([[s.state[link.index] if link.index >= 0 else "O" for _, link in links] for s in stages])
+        self._shut, self._yields = np.isin(letters, list("ruyY")), np.isin(letters, list("gso"))
+        conflict = np.array([[(a.index, b.index) in junction.conflicts for _, b in links] for _, a in links])
+        # By stage: the links with priority that each yielding link must cross.
+        self._crosses = conflict & self._yields[:, :, None] & (~self._shut & ~self._yields)[:, None, :]
+        opposed = {id(link) for (_, link), crossed in zip(links, self._crosses.any(axis=(0, 2))) if crossed}
+        self._exit_yields = [
+            [any(id(link) in opposed for lane in a.lanes for link in lane.links if link.exit == e) for e in a.exits]
+            for a in junction.approaches
+        ]
+        self.service = np.zeros((len(stages), len(lanes), 3), np.float32)
+        self.service[..., OPEN] = ~self._shut @ self._member.T > 0
+        self._plan_rate = PLAN_LOAD / HEADWAY_S * (self.plan @ self.service[..., OPEN]) / self.plan.sum() + 1e-3
+        self._block_normals = _normals(LONGEST_S // BLOCK_S + 1, len(lanes))
+        self.lane_normals, self.queue_normals = _normals(2, len(lanes))
+        self.flows: list[np.ndarray] = []
+        self.probes_seen = 0.0
+
+    def refresh(self, beliefs: Sequence[Belief]) -> None:
+        """Take in the flows learned so far."""
+        approaches = self.junction.approaches
+        self.flows = [
+            link_flows(a, b.traffic.turn_shares, y) for a, b, y in zip(approaches, beliefs, self._exit_yields)
+        ]
+        by_link = np.array(
+            [
+                flows[approach.exits.index(link.exit), k] / sum(link.exit == other.exit for other in lane.links)
+                for approach, flows in zip(approaches, self.flows)
+                for k, lane in enumerate(approach.lanes)
+                for link in lane.links
+            ]
+        )
+        self.shares = self._member @ by_link
+        parts = self._member * by_link / self.shares[:, None]  # of each lane's traffic, by link
+        opposed = self._crosses.any(axis=2)
+        self.service[..., YIELDING], self.service[..., SHUT] = opposed @ parts.T, self._shut @ parts.T
+        foes = parts @ self._crosses @ parts.T
+        self.foes = (foes / (self.service[..., YIELDING, None] + 1e-9)).astype(np.float32)
+
+        traffic = [beliefs[i].traffic for i in self.approach_of]
+        exposure_s = np.array([min(each.exposure_s, 1e6) for each in traffic])
+        probes = np.array([each.arrival_rate for each in traffic]) * self.shares * exposure_s
+        self.probes_seen = float(probes.sum())
+        self.rates = (probes + PLAN_PROBES) / (exposure_s + PLAN_PROBES / self._plan_rate)
+        doubt = 1 / (probes + PLAN_PROBES) + np.array([(each.p_sd / (each.p or 1)) ** 2 for each in traffic])
+        chance = np.minimum(1 / (self.rates * BLOCK_S), 2.0) + SURGE
+        self.factors = (spread(self._block_normals, chance) * spread(self.lane_normals, doubt)).astype(np.float32)
+        trackers = [beliefs[i].estimates.get("tracker") for i in self.approach_of]
+        self.capacity = np.array([1 / (each.headway_s if each else HEADWAY_S) for each in trackers], np.float32)
+
+    def delay(
+        self,
+        schedule: np.ndarray,
+        rates: np.ndarray,
+        probes: np.ndarray,
+        start: np.ndarray,
+        held: np.ndarray,
+        weights: np.ndarray,
+    ) -> np.ndarray:
+        return delay(
+            schedule, self.service, self.foes, self.capacity, rates, self.factors, probes, start, held, weights
+        )
