@@ -69,7 +69,7 @@ class _Watch:
         self.overflow_s += self._at_reach_s > BRIEF_HALT_S
         red_s = tuple([0.0 if since is None else round(time - since, 3) for since in self.red_since])
         full = [e for e, name in enumerate(self.approach.exits) if name in blocked] if blocked else ()
-        return Observation(time, state, red_s, seen.probes, places, seen.entered, seen.departures, full)
+        return Observation(time, state, red_s, seen.probes, places, seen.entered, seen.departures, full, seen.held_up)
 
 
 class Rsu:

@@ -27,7 +27,10 @@ def track(scenario, rate, p, shares, halts, seconds):
             for i, (at, place) in enumerate(halts)
             if time >= at - 1
         ]
-        estimate = tracker.estimate(Observation(time, "r" * links, (time,) * lanes, probes, [], 0, []), traffic)
+        estimate = tracker.estimate(
+            Observation(time, "r" * links, (time,) * lanes, probes, [j for at, j in halts if at <= time], 0, []),
+            traffic,
+        )
     return estimate
 
 
@@ -85,7 +88,9 @@ def test_any_reports_give_a_distribution(history, p, rate):
     traffic = Traffic(p, rate, (0.2, 0.8, 0), 10, (0.5, 0.5, 0), (0, 0, 0), None, 7.5, 5, 1)
     for time, (state, probes) in enumerate(history, 1):
         red_s = tuple(float(lane.is_red(state)) for lane in approach.lanes)
-        estimate = tracker.estimate(Observation(time, state, red_s, probes, [], 0, []), traffic)
+        estimate = tracker.estimate(
+            Observation(time, state, red_s, probes, [1 for each in probes if not each.speed], 0, []), traffic
+        )
         assert estimate.distribution.sum(axis=1) == pytest.approx(1) and np.isfinite(estimate[:6]).all()
 
 

@@ -10,6 +10,7 @@ from controller.control.model import LONGEST_S, JunctionModel
 from controller.control.outlook import look_ahead
 from controller.control.planner import improve
 from controller.control.sequencer import Sequencer
+from controller.control.strain import Strain
 from controller.domain.belief import Belief
 from controller.domain.command import Advice, Command
 from controller.domain.junction import JunctionMap
@@ -17,7 +18,7 @@ from controller.domain.signal import Signal
 from controller.domain.stages import stages_of, why_not_adapted
 from controller.domain.tuning import RsuSettings
 
-HALF_TRUST_PROBES = 4.0  # after so many, a green may move halfway from the plan in place to its limits
+HALF_TRUST_PROBES = 25.0  # after so many, a green may move halfway from the plan in place to its limits
 SURE = 0.2  # leaving the learned plan must gain this many standard deviations over the futures
 EXTENSIONS_S = (2, 5, 10, 18)
 HORIZON_CYCLES, SHORTEST_HORIZON_S = 2.5, 180
@@ -40,6 +41,8 @@ class Adaptive:
         stages = stages_of(junction, settings)
         self._model = model = JunctionModel(junction, stages)
         self._sequencer = Sequencer(stages)
+        self._strain = Strain(len(junction.approaches))
+        self._cycle_s = int(model.plan.sum())
         self._coordination = Coordination(model)
         self._in_step = self._alone = model.plan
         self._origin: float | None = None  # a time at which the plan in place starts its first stage
@@ -67,12 +70,13 @@ class Adaptive:
         self._note_arrivals(time - self._origin, beliefs)
         if not self._newest:
             return  # no probe yet: the plan in place runs untouched
+        self._strain.update(beliefs, self._cycle_s)
         stage = model.stages[sequencer.stage]
         if not (stage.is_flexible or sequencer.in_charge):
             return
         end = False
         if stage.is_flexible and stage.min_s <= time - sequencer.since < stage.max_s:
-            if time >= self._planned_at + self.durations.sum():
+            if time >= self._planned_at + self._cycle_s:
                 self._plan(model, time, beliefs)
             end = self._should_end(model, time, sequencer.stage, time - sequencer.since, beliefs)
         yield from sequencer.step(time, end)
@@ -89,12 +93,13 @@ class Adaptive:
 
     def _plan(self, model: JunctionModel, time: float, beliefs: Sequence[Belief]) -> None:
         self._planned_at = time
-        model.refresh(beliefs)
+        model.refresh(beliefs, self._strain.vehicles)
         self._alone = improve(model, self._alone, 2, keep_cycle=False)
         if model.junction.coordinated:
             self._coordination.refresh()
             self._in_step = improve(model, self._in_step, 1, True, self._coordination.profile)
             self._coordination.review(self._in_step, self._alone)
+        self._cycle_s = int(self.durations.sum())
 
     def _should_end(
         self, model: JunctionModel, time: float, stage: int, shown_s: float, beliefs: Sequence[Belief]

@@ -16,11 +16,18 @@ BLOCKED_S = 12  # for which a full exit is expected to stay full
 
 
 @vectorised
+def _cost(waiting: float, room: float) -> float:
+    """Vehicles beyond the lane's `room` count twice, because they hold up others too."""
+    return waiting * (np.float32(1) + waiting * np.float32(1 / CROWDED)) + max(waiting - room, np.float32(0))
+
+
+@vectorised
 def delay(
     schedule: np.ndarray,
     service: np.ndarray,
     foes: np.ndarray,
     capacity: np.ndarray,
+    room: np.ndarray,
     rates: np.ndarray,
     factors: np.ndarray,
     probes: np.ndarray,
@@ -52,14 +59,12 @@ def delay(
             yielding, shut = service[stage, k, YIELDING], service[stage, k, SHUT]
             if t and shut < service[schedule[t - 1], k, SHUT]:
                 free[k] = one
-            if not service[stage, k, OPEN]:
+            if not service[stage, k, OPEN] or (t and not service[schedule[t - 1], k, OPEN]):  # a second is lost
                 for s in range(SAMPLES):
                     arriving = rate * factors[block, k, s] + probe
                     waiting = queue[k, s] + arriving
                     queue[k, s], served[k, s], inside[k, s] = waiting, zero, zero
-                    total[s] += weight * (
-                        waiting * (one + waiting * np.float32(1 / CROWDED)) + np.float32(STOP_S) * arriving
-                    )
+                    total[s] += weight * (_cost(waiting, room[k]) + np.float32(STOP_S) * arriving)
                 continue
             most = capacity[k] * (held[1, k] if t < BLOCKED_S else one) * (one - shut)
             opposing[:] = zero
@@ -71,14 +76,14 @@ def delay(
             for s in range(SAMPLES):
                 arriving = rate * factors[block, k, s] + probe
                 gaps = capacity[k] / (one + opposing[s] * opposing[s] * np.float32(HALF_GAPS**-2))
-                room = (np.float32(INSIDE) - inside[k, s] + gaps) * per_yielder
-                going = min(min(queue[k, s] + arriving, most * free[k, s]), room)
+                allowed = (np.float32(INSIDE) - inside[k, s] + gaps) * per_yielder
+                going = min(min(queue[k, s] + arriving, most * free[k, s]), allowed)
                 stopped = min(queue[k, s] + one - free[k, s], one)
                 waiting = queue[k, s] + arriving - going
                 queue[k, s], served[k, s] = waiting, going
                 inside[k, s] = max(inside[k, s] + going * yielding - gaps, zero)
                 free[k, s] = max(free[k, s] - going * blocking, zero)
-                cost = waiting * (one + waiting * np.float32(1 / CROWDED)) + inside[k, s]
+                cost = _cost(waiting, room[k]) + inside[k, s]
                 total[s] += weight * (cost + np.float32(STOP_S) * arriving * stopped)
     return total
 

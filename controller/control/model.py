@@ -17,6 +17,8 @@ HEADWAY_S = 2.0  # where no tracker has learned one
 YIELDER_WEIGHT = 2.0  # straight traffic avoids a lane whose turns must yield, as if each were this many vehicles
 # The plan in place was made for some demand. That is worth this many probes a lane, at this share of its capacity.
 PLAN_PROBES, PLAN_LOAD = 1.0, 0.5
+ROOM = 1.0
+STRAIN_GAIN, MOST_STRAIN = 0.5, 3.0
 SURGE = 0.15  # variance of the demand from block to block, over its mean squared, beyond Poisson's
 
 
@@ -69,11 +71,12 @@ class JunctionModel:
         self._plan_rate = PLAN_LOAD / HEADWAY_S * (self.plan @ self.service[..., OPEN]) / self.plan.sum() + 1e-3
         self._block_normals = _normals(LONGEST_S // BLOCK_S + 1, len(lanes))
         self.lane_normals, self.queue_normals = _normals(2, len(lanes))
+        self._room = np.array([ROOM * approach.clear_m / 7 for approach, _, _ in lanes], np.float32)
         self.flows: list[np.ndarray] = []
         self.probes_seen = 0.0
 
-    def refresh(self, beliefs: Sequence[Belief]) -> None:
-        """Take in the flows learned so far."""
+    def refresh(self, beliefs: Sequence[Belief], strain: np.ndarray | None = None) -> None:
+        """Take in the flows learned so far. An approach under `strain` is planned for as if it had more traffic."""
         approaches = self.junction.approaches
         self.flows = [
             link_flows(a, b.traffic.turn_shares, y) for a, b, y in zip(approaches, beliefs, self._exit_yields)
@@ -98,6 +101,8 @@ class JunctionModel:
         probes = np.array([each.arrival_rate for each in traffic]) * self.shares * exposure_s
         self.probes_seen = float(probes.sum())
         self.rates = (probes + PLAN_PROBES) / (exposure_s + PLAN_PROBES / self._plan_rate)
+        if strain is not None:
+            self.rates *= np.minimum(1 + strain * STRAIN_GAIN, MOST_STRAIN)[self.approach_of]
         doubt = 1 / (probes + PLAN_PROBES) + np.array([(each.p_sd / (each.p or 1)) ** 2 for each in traffic])
         chance = np.minimum(1 / (self.rates * BLOCK_S), 2.0) + SURGE
         self.factors = (spread(self._block_normals, chance) * spread(self.lane_normals, doubt)).astype(np.float32)
@@ -114,5 +119,15 @@ class JunctionModel:
         weights: np.ndarray,
     ) -> np.ndarray:
         return delay(
-            schedule, self.service, self.foes, self.capacity, rates, self.factors, probes, start, held, weights
+            schedule,
+            self.service,
+            self.foes,
+            self.capacity,
+            self._room,
+            rates,
+            self.factors,
+            probes,
+            start,
+            held,
+            weights,
         )

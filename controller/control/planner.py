@@ -14,7 +14,7 @@ STEP_S = 2
 
 
 def steady_delay(model: JunctionModel, durations: np.ndarray, profile: np.ndarray | None = None) -> float:
-    """The mean number of waiting vehicles under a fixed plan. `profile[second, lane]` shapes arrivals over its cycle."""
+    """The mean number of waiting vehicles under a fixed plan. `profile[second, lane]` shapes its arrivals."""
     cycle_s, lanes = int(durations.sum()), len(model.rates)
     seconds = min(cycle_s * (1 + max(round(SCORED_S / cycle_s), 2)), LONGEST_S)
     weights = np.zeros(seconds, np.float32)

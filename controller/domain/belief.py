@@ -33,6 +33,7 @@ class Observation(NamedTuple):
     entered: int  # probes new to the approach, less those that left it without crossing the stop line
     departures: Sequence[Departure]
     blocked: Sequence[int] = ()  # exits on which a probe stands just beyond the junction
+    held_up: int = 0  # probes that stand on side roads which this queue can block
 
     @property
     def last_probe(self) -> int:

@@ -27,4 +27,4 @@ def lean(function: F) -> F:
 
 def vectorised(function: F) -> F:
     """As `compiled`, for arithmetic on finite numbers whose inner loops the processor may run side by side."""
-    return _compile(function, _nrt=True, fastmath={"nnan", "ninf", "nsz"})
+    return _compile(function, _nrt=True, forceinline=True, fastmath={"nnan", "ninf", "nsz"})

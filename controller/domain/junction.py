@@ -47,6 +47,7 @@ class Approach:
     lanes: tuple[Lane, ...]
     reach_m: float  # the paper's ρ*
     speed_limit: float
+    clear_m: float = 400.0  # to the nearest side road or the end of the map: what a queue may fill and block nobody
     coordinated: bool = False  # a nearby signal on the same cycle feeds it
 
     @cached_property
@@ -84,6 +85,7 @@ class Road:
     approach: int | None = None
     end_m: float = 0.0  # from its downstream end to the approach's stop line
     exit: str | None = None
+    crosses: int | None = None  # for a side road, the approach whose queue can block it
     exit_m: float = 0.0  # from the junction to its upstream end, along that exit
 
 

@@ -39,6 +39,7 @@ class Seen:
 
     probes: list[Sighting] = field(default_factory=list)
     entered: int = 0
+    held_up: int = 0
     departures: list[Departure] = field(default_factory=list)
 
 
@@ -63,10 +64,8 @@ class ProbeTracks:
         for report in reports:
             track = self._tracks.get(report.id)
             match = self._matcher.match(report, self.noise_m, -1 if track is None else track.approach)
-            if report.speed < STANDING and match is not None and (road := match.road).exit is not None:
-                # Past the stop line of a short exit, or before its start, the probe is inside a junction.
-                if 0 <= match.along_m <= road.length_m and road.exit_m + match.along_m < BLOCKING_M:
-                    self.blocked.add(road.exit)
+            if report.speed < STANDING and match is not None:
+                self._note_blockage(match, seen)
             if track is not None and not self._follow(track, report, match, seen[track.approach]):
                 del self._tracks[report.id]
                 track = None
@@ -75,6 +74,14 @@ class ProbeTracks:
         self.noise_m = math.sqrt(self._jitter)
         self._sight(time, seen)
         return seen
+
+    def _note_blockage(self, match: Match, seen: list[Seen]) -> None:
+        road = match.road
+        if road.crosses is not None:
+            seen[road.crosses].held_up += 1
+        # Before the start of an exit, or past the stop line of a short one, the probe is inside a junction.
+        if road.exit is not None and 0 <= match.along_m <= min(road.length_m, BLOCKING_M - road.exit_m):
+            self.blocked.add(road.exit)
 
     def _start(self, report: Report, match: Match, seen: list[Seen]) -> None:
         road = match.road

@@ -94,6 +94,20 @@ def claim_edges(net: Any, stop_edges: list[Any], reach_m: float) -> dict[Any, li
     return paths
 
 
+def side_roads(path: list[Stretch], reach_m: float) -> dict[Any, float]:
+    """The edges that join or cross an approach without a signal, each with its distance from the stop line."""
+    own = {stretch.edge for stretch in path}
+    starts = {stretch.edge.getToNode() for stretch in path}
+    return {
+        edge: stretch.start_m
+        for stretch in reversed(path)
+        if stretch.start_m < reach_m
+        for edge in stretch.edge.getFromNode().getIncoming()
+        if not edge.getFunction() and traffic_lanes(edge) and not signal_of(edge)
+        if edge not in own and edge.getFromNode() not in starts  # nor the way back
+    }
+
+
 def signals_before(path: list[Stretch], reach_m: float) -> set[str]:
     """The signals from which traffic enters an approach within ρ*."""
     edges = (edge for s in path if s.start_m <= reach_m for edge in s.edge.getIncoming() if not edge.getFunction())

@@ -16,6 +16,7 @@ from controller.network.paths import (
     Stretch,
     claim_edges,
     claim_lanes,
+    side_roads,
     signal_of,
     signals_before,
     traffic_lanes,
@@ -69,9 +70,9 @@ def _approach(net: Any, path: list[Stretch], reach_m: float, coordinated: bool) 
         )
         for k, head in enumerate(heads)
     )
-    return Approach(
-        edge.getID(), lanes, max(lane.reach_m for lane in lanes), max(lane.getSpeed() for lane in heads), coordinated
-    )
+    far_m = max(lane.reach_m for lane in lanes)
+    clear_m = min(side_roads(path, reach_m).values(), default=far_m)
+    return Approach(edge.getID(), lanes, far_m, max(lane.getSpeed() for lane in heads), clear_m, coordinated)
 
 
 def _conflicts(net: Any, signal: str) -> frozenset[tuple[int, int]]:

@@ -20,7 +20,7 @@ class Roadside:
         self._beliefs: list[Sequence[Belief]] = []
         self._in_range: dict[tuple[float, float], list[int]] = defaultdict(list)
         for i, rsu in enumerate(rsus):
-            own = [road for road in rsu.junction.roads if road.approach is not None or road.exit is not None]
+            own = [road for road in rsu.junction.roads if (road.approach, road.exit, road.crosses) != (None,) * 3]
             for cell in set().union(*(cells_along(road.shape, CELL_M, 1) for road in own)):
                 self._in_range[cell].append(i)
 

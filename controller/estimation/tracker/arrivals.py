@@ -16,7 +16,7 @@ TURN_S, TURN_PRIOR = 200.0, 8.0  # recent turns count for this long, against thi
 SURGE_S = 45.0  # how long a busy or quiet spell lasts
 # The priors where the rates are learned, and where they are given: the standard deviation of the log of the
 # non-probes' rate, and the variance of the demand from spell to spell over its mean squared.
-LEARNED, GIVEN = (0.15, 0.2), (0.03, 0.05)
+LEARNED, GIVEN = (0.15, 0.2), (0.03, 0.15)
 
 
 class Arrivals:

@@ -10,6 +10,7 @@ from controller.estimation.tracker.motion import HIDDEN_LEVEL, RATE, SPACING, P,
 
 MEAN, LOW, HIGH, BACK_M, FARTHEST_M, WAITING = range(6)
 COVERAGE = 0.9
+MISFIT_S, MISFIT_MARGIN = 15.0, 2.0
 LAST_GAP = 0.2  # of a place: a queue ends at its last vehicle's rear, without the gap behind it
 
 
@@ -63,6 +64,44 @@ def shortest_interval(chances: np.ndarray) -> tuple[int, int]:
 
 
 @compiled
+def _reconcile(
+    chances: np.ndarray, figures: np.ndarray, total: float, p: float, strays: float, queued: int, misfit: np.ndarray
+) -> np.ndarray:
+    """Add the probes that stand outside the queue, and lean on the plain count of queued probes where need be.
+
+    That is where the filter has lately missed the count by more than sampling explains, as in stop-and-go waves.
+    `misfit` holds the running mean of that excess variance.
+    """
+    lanes = len(chances)
+    believed = strays
+    for k in range(lanes):
+        believed += figures[MEAN, k]
+    miss = trust = noise = 0.0
+    if p > 0:
+        miss, noise = queued / p - believed, (max(believed, queued) + 1) * (1 - p) / p + 0.5
+        misfit[0] += (miss * miss - MISFIT_MARGIN * noise - misfit[0]) / MISFIT_S
+        misfit[0] = max(misfit[0], 0.0)
+        trust = p * p * misfit[0] / (misfit[0] + noise)  # a count of few probes has wild outliers of its own
+    width = round(math.sqrt(3 * trust * (noise + miss * miss / 4) / lanes))
+    moved = np.zeros((lanes, chances.shape[1] + int(strays + max(trust * miss, 0.0)) + width + 2))
+    for k in range(lanes):
+        shift = strays / lanes + trust * miss * (figures[MEAN, k] + 1) / (believed - strays + lanes)
+        whole = math.floor(shift)
+        for n in range(chances.shape[1]):
+            if chances[k, n]:
+                near = min(width, max(n + whole, 0))
+                chance = chances[k, n] / total / (2 * near + 1)
+                for to in range(n + whole - near, n + whole + near + 1):
+                    moved[k, max(to, 0)] += chance * (1 - shift + whole)
+                    moved[k, max(to + 1, 0)] += chance * (shift - whole)
+        figures[MEAN, k] = 0
+        for n in range(moved.shape[1]):
+            figures[MEAN, k] += n * moved[k, n]
+        figures[LOW, k], figures[HIGH, k] = shortest_interval(moved[k])
+    return moved
+
+
+@compiled
 def read_out(
     queues: np.ndarray,
     weights: np.ndarray,
@@ -74,6 +113,8 @@ def read_out(
     spread: float,
     lead_s: float,
     strays: float,
+    queued: int,
+    misfit: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each lane's distribution, and the figures named by MEAN to WAITING.
 
@@ -83,7 +124,7 @@ def read_out(
     for i in range(count):
         for k in range(len(lanes)):
             longest = max(longest, queues[i, k].front + queues[i, k].back)
-    chances = np.zeros((len(lanes), longest + 5 + int(strays)))
+    chances = np.zeros((len(lanes), longest + 4))
     figures = np.zeros((6, len(lanes)))
     total = 0.0
     for i in range(count):
@@ -99,19 +140,11 @@ def read_out(
             blur = min(int((queue.tail - queue.back) / 12), 3, halted) if queue.back else 0
             for shown in range(halted - blur, halted + blur + 1):
                 chances[k, shown] += weight / (2 * blur + 1)
+            figures[MEAN, k] += weight * halted
             figures[BACK_M, k] += weight * max(min(queue.tail, room) - LAST_GAP, 0.0)
             figures[FARTHEST_M, k] += weight * max(min(queue.farthest, room) - LAST_GAP, 0.0)
             figures[WAITING, k] += weight * waiting(queue)
     for k in range(len(lanes)):
-        # Probes that stand outside the queue count too, on a lane that we do not know.
-        whole, part = int(strays / len(lanes)), strays / len(lanes) % 1
-        for n in range(chances.shape[1] - 1, -1, -1):
-            same = chances[k, n - whole] if n >= whole else 0.0
-            fewer = chances[k, n - whole - 1] if n > whole else 0.0
-            chances[k, n] = ((1 - part) * same + part * fewer) / total
-            figures[MEAN, k] += n * chances[k, n]
-        figures[LOW, k], figures[HIGH, k] = shortest_interval(chances[k])
-        figures[BACK_M, k] *= parameters[SPACING] / total
-        figures[FARTHEST_M, k] *= parameters[SPACING] / total
-        figures[WAITING, k] /= total
-    return chances, figures
+        for figure in (MEAN, WAITING, BACK_M, FARTHEST_M):
+            figures[figure, k] *= (parameters[SPACING] if figure in (BACK_M, FARTHEST_M) else 1.0) / total
+    return _reconcile(chances, figures, total, parameters[P], strays, queued, misfit), figures

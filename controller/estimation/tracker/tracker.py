@@ -53,6 +53,7 @@ class Tracker:
         self._headway = Slope(1.95, 0.15, 1.5, (1.2, 4.0))
         self._stalls = Level(1.0, settings.memory_s, 20)
         self._stray_counts: dict[int, float] = {}
+        self._misfit = np.zeros(1)
         self._state = ""
         self._back_m = 0.0
 
@@ -189,7 +190,7 @@ class Tracker:
                 spread, lead_s = (1.5 + nearest.error_m + 0.04 * speed * speed) / spacing_m, 1 + speed / 3
         chances, figures = readout.read_out(
             self._queues, self._weights, self._count, self._lanes, self._flows, self._parameters,
-            stop, spread, lead_s, strays,
+            stop, spread, lead_s, strays, len(observation.places), self._misfit,
         )  # fmt: skip
         estimate = Estimate._make([*figures.tolist(), chances, self._arrivals.multiple, self._headway.mean])
         self._back_m = sum(estimate.back_m) / len(self._clocks)
