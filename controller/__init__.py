@@ -4,6 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from controller.domain.belief import Estimate as Estimate
+    from controller.domain.command import Advice as Advice
+    from controller.domain.command import ShowState as ShowState
     from controller.domain.errors import InputError as InputError
     from controller.domain.errors import RunError as RunError
     from controller.domain.report import Report as Report
@@ -17,6 +20,9 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that --help does not wait for numba or SUMO.
 _HOMES = {
+    "Advice": "domain.command",
+    "Estimate": "domain.belief",
+    "ShowState": "domain.command",
     "InputError": "domain.errors",
     "RunError": "domain.errors",
     "Report": "domain.report",

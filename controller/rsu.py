@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 from controller.control import make_controller, needs_of
 from controller.domain.belief import Belief, Observation
-from controller.domain.command import Advice, Command
+from controller.domain.command import Advice, Command, ShowState
+from controller.domain.errors import InputError
 from controller.domain.junction import Approach, JunctionMap
 from controller.domain.report import Report
-from controller.domain.signal import Signal
+from controller.domain.signal import LETTERS, Signal
+from controller.domain.stages import SUMO_CONTROLS, left_alone, why_not_adapted
 from controller.domain.tuning import Known, RsuSettings
 from controller.estimation import ESTIMATORS, estimator_names
 from controller.estimation.cycles import Cycles
@@ -90,7 +92,9 @@ class Rsu:
         names += tuple(name for name in needs_of(control) if name not in names)
         self.junction = junction
         self.estimators = names
+        self.settings = settings
         self._known = known
+        self._control = control
         self._tracks = ProbeTracks(junction, settings)
         lanes = sum(len(approach.lanes) for approach in junction.approaches)
         self._penetration = PooledPenetration(lanes, settings.memory_s)
@@ -132,6 +136,8 @@ class Rsu:
     @property
     def notes(self) -> Mapping[str, Sequence[str]]:
         """What the controller leaves alone here: the names of signals or approaches, by reason."""
+        if self._control in SUMO_CONTROLS:
+            return left_alone(self.junction, why_not_adapted(self.junction, self.settings))
         return getattr(self._controller, "notes", {})
 
     def learned(self, approach: str) -> dict[str, tuple[float, float]]:
@@ -183,6 +189,23 @@ class Rsu:
             self._penetration.refresh(sum(demand.probes for demand in demands), demands[0].elapsed_s)
         commands = list(self._controller.decide(time, signal, beliefs)) if self._controller else []
         for command in commands:
+            self._check(command, signal)
             if isinstance(command, Advice):
                 self.assume_advice(command)
         return Update(time, beliefs, commands)
+
+    def _check(self, command: Command, signal: Signal) -> None:
+        if isinstance(command, Advice):
+            watch = self._watches.get(command.approach)
+            if watch is None or not watch.approach.has_lane_choice or not 0 <= (command.share or 0) <= 1:
+                raise InputError(
+                    f"{self._control} gave {command}. It needs a share of 0 to 1, and an approach with a lane choice."
+                )
+        elif (
+            not isinstance(command, ShowState)
+            or len(command.state) != len(signal.state)
+            or command.state.strip(LETTERS)
+        ):
+            raise InputError(
+                f"{self._control} gave {command!r}. {self.junction.id} takes a ShowState like '{signal.state}'."
+            )

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from cities import configured, grid
 from helpers import command, edited, run
 
 from controller import sweep
@@ -93,3 +94,12 @@ def test_the_published_figures_are_the_papers(shared):
     for row in pd.read_csv(shared / "paper" / "results.csv").itertuples():
         at = 0 if pd.isna(row.p) else SHARES.index(row.p)
         assert PUBLISHED[row.measure, row.lane][at][SCENARIOS.index(row.scenario)] == row.value
+
+
+def test_a_networks_page_opens_with_a_map_that_leads_to_each_junction(browser):
+    result = run(sumocfg=configured(grid(), end=200), control="adaptive", against=["actuated"], report=True)
+    page = opened(browser, result.folder)
+    assert page.locator("h2").first.inner_text() == "Map"
+    page.locator("figure svg a").last.click()
+    assert page.url.endswith("#junction-2") and page.inner_text("#junction-2 h2") == "2: B0"
+    assert "A0B0 delay" in page.inner_text("#junction-2") and "actuated" in page.inner_text("#junction-2")

@@ -10,6 +10,7 @@ from controller.domain.errors import InputError, suggest
 from controller.results.digest import headline, tables
 
 MOST_FAILURES_SHOWN = 20
+MOST_JUNCTIONS_SHOWN = 12
 
 
 def _print_files(folder: Path) -> None:
@@ -32,7 +33,7 @@ def _run(words: Sequence[str]) -> int:
     with progress_bar("s simulated") as progress:
         result = run(progress=progress, **options)
     print(headline(result.summary))
-    print_tables(tables(result.summary))
+    print_tables(tables(result.summary, MOST_JUNCTIONS_SHOWN))
     print_remarks("Warning", result.summary["warnings"])
     print_remarks("Note", result.summary["notes"])
     _print_files(result.folder)

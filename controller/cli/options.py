@@ -58,6 +58,14 @@ def add_simulation_options(parser: Parser) -> None:
     add("--warmup", metavar="S", help="leave the first seconds out of the scores (default: 0)")
     parser.flag("--known", "give the estimators the true p and rates; by default they are learned")
     add("--estimators", nargs="+", metavar="NAME", help="run only these estimators")
+    add("--junctions", nargs="+", metavar="ID", help="watch and control only these signals")
+    add(
+        "--plugin",
+        dest="plugins",
+        action="append",
+        metavar="FILE",
+        help="Python file with your own estimators or controllers",
+    )
     add("--backend", metavar="libsumo|traci", help="SUMO in this process (the default) or over a socket")
     add("--sumo-args", metavar='"..."', help="passed to SUMO")
 
@@ -76,6 +84,7 @@ def run_parser() -> Parser:
             "--scenario S3 --p 0.5",
             "--scenario lopsided --p 0.5 --duration 3600",
             "--scenario S1 --p 0.2 --control none --known",
+            "--sumocfg city.sumocfg --p 0.2 --control adaptive --against actuated max-pressure",
             "--scenario my-junction.yaml --gps-noise 5 --loss 0.2",
         ],
         _COMMANDS + scenario_list(),
@@ -85,7 +94,14 @@ def run_parser() -> Parser:
     add("--sumocfg", metavar="FILE", help="your own SUMO configuration, in place of a scenario")
     add("--p", help="share of vehicles that are probes, 0 to 1 (default: 0.5)")
     add("--seed", metavar="N", help="same seed, same files (default: 1)")
-    add("--control", metavar="NAME", help="none, alpha, red or balance (default: balance)")
+    add(
+        "--control",
+        metavar="NAME",
+        help="none; the paper's alpha, red, balance; ours, adaptive; the baselines actuated, delay-based, max-pressure "
+        "(default: balance for a scenario, none for a network)",
+    )
+    add("--against", nargs="+", metavar="NAME", help="also run the same traffic under these controls, and compare")
+    parser.flag("--timing", "write the plan for the learned flows as timing.add.xml")
     parser.flag("--no-compare", "do not also run the same traffic without control")
     add("--gps-noise", metavar="M", help="position error, standard deviation in metres (default: 0)")
     add("--loss", metavar="SHARE", help="share of reports lost (default: 0)")

@@ -6,11 +6,13 @@ from typing import Protocol
 
 from controller.control.adaptive import Adaptive
 from controller.control.balance import PaperLaws
+from controller.control.pressure import MaxPressure
 from controller.domain.belief import Belief
 from controller.domain.command import Command
 from controller.domain.errors import InputError, suggest
 from controller.domain.junction import JunctionMap
 from controller.domain.signal import Signal
+from controller.domain.stages import SUMO_CONTROLS
 from controller.domain.tuning import RsuSettings
 
 
@@ -25,12 +27,17 @@ CONTROLLERS: dict[str, Callable[[JunctionMap, RsuSettings], Controller]] = {
     "red": partial(PaperLaws, advise=False, retime=True),
     "balance": partial(PaperLaws, advise=True, retime=True),
     "adaptive": Adaptive,
+    "max-pressure": MaxPressure,
 }
 
 
-def check_control(name: str) -> None:
-    if name not in (known := ["none", *CONTROLLERS]):
-        raise InputError(f"--control: '{name}' is unknown. {suggest(name, known)}")
+def control_names() -> list[str]:
+    return ["none", *CONTROLLERS, *SUMO_CONTROLS]
+
+
+def check_control(name: str, option: str = "--control") -> None:
+    if name not in control_names():
+        raise InputError(f"{option}: '{name}' is unknown. {suggest(name, control_names())}")
 
 
 def uses_probes(name: str) -> bool:

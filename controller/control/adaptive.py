@@ -15,7 +15,7 @@ from controller.domain.belief import Belief
 from controller.domain.command import Advice, Command
 from controller.domain.junction import JunctionMap
 from controller.domain.signal import Signal
-from controller.domain.stages import stages_of, why_not_adapted
+from controller.domain.stages import left_alone, stages_of, why_not_adapted
 from controller.domain.tuning import RsuSettings
 
 HALF_TRUST_PROBES = 25.0  # after so many, a green may move halfway from the plan in place to its limits
@@ -34,7 +34,7 @@ class Adaptive:
         self._newest = 0
         self._advising: set[int] = set()
         obstacle = why_not_adapted(junction, settings)
-        self.notes = {f"Observed but not retimed, because {obstacle}": [junction.id]} if obstacle else {}
+        self.notes = left_alone(junction, obstacle)
         self._model: JunctionModel | None = None
         if obstacle:
             return
@@ -52,10 +52,6 @@ class Adaptive:
     def durations(self) -> np.ndarray:
         """The learned plan."""
         return self._in_step if self._coordination.locked else self._alone
-
-    @property
-    def keeps_cycle(self) -> bool:
-        return self._model is None or self._coordination.locked
 
     def decide(self, time: float, signal: Signal, beliefs: Sequence[Belief]) -> Iterator[Command]:
         model = self._model

@@ -9,6 +9,7 @@ from controller.domain.command import Advice, Command, ShowState
 from controller.domain.junction import JunctionMap
 from controller.domain.lanes import TwoLanes, ratio
 from controller.domain.signal import Signal, why_not_retimed
+from controller.domain.stages import left_alone
 from controller.domain.tuning import RsuSettings
 
 DOUBT = 0.5  # the part of a share's sampling variance that a retiming must overcome
@@ -47,8 +48,7 @@ class PaperLaws:
         if retime and program and plan:
             self._retiming = Retiming(junction, plan, program.offset_s, settings.min_green_s)
         elif retime:
-            reason = obstacle or "its plan does not fall on whole seconds"
-            self.notes[f"Observed but not retimed, because {reason}"] = [junction.id]
+            self.notes = left_alone(junction, obstacle or "its plan does not fall on whole seconds")
         if self._retiming:
             self._note("r* needs two lanes with one red each", list(self._planned_red_s))
         if advise:

@@ -1,5 +1,7 @@
 """Plays a signal schedule forward on fluid queues, for many possible futures at once, and sums the delay."""
 
+from typing import Any
+
 import numpy as np
 
 from controller.domain.compiled import compiled, vectorised
@@ -16,7 +18,7 @@ BLOCKED_S = 12  # for which a full exit is expected to stay full
 
 
 @vectorised
-def _cost(waiting: float, room: float) -> float:
+def _cost(waiting: Any, room: Any) -> Any:
     """Vehicles beyond the lane's `room` count twice, because they hold up others too."""
     return waiting * (np.float32(1) + waiting * np.float32(1 / CROWDED)) + max(waiting - room, np.float32(0))
 

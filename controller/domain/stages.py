@@ -7,6 +7,7 @@ from controller.domain.junction import JunctionMap
 from controller.domain.signal import GREEN, Phase, why_not_retimed
 from controller.domain.tuning import RsuSettings
 
+SUMO_CONTROLS = ("actuated", "delay-based")  # SUMO runs these itself, from detectors that see every vehicle
 _RANK = {"G": 2, "g": 1}
 
 
@@ -76,6 +77,10 @@ def why_not_adapted(junction: JunctionMap, settings: RsuSettings) -> str | None:
     """The reason to leave this signal's greens alone, if there is one."""
     if obstacle := why_not_retimed(junction.program):
         return obstacle
-    return (
-        None if any(stage.is_flexible for stage in stages_of(junction, settings)) else "no green of its plan may vary"
-    )
+    varies = any(stage.is_flexible for stage in stages_of(junction, settings))
+    return None if varies else "no green of its plan may vary"
+
+
+def left_alone(junction: JunctionMap, obstacle: str | None) -> dict[str, list[str]]:
+    """A controller's notes for a signal that it cannot retime."""
+    return {f"Observed but not retimed, because {obstacle}": [junction.id]} if obstacle else {}

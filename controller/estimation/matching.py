@@ -27,7 +27,7 @@ def _segments(road: Road) -> list[tuple[float, ...]]:
     """Rows of: start x and y, direction x and y, size, overrun, half width, metres along the road, scale, approach."""
     parts = [(a, b, math.dist(a, b)) for a, b in pairwise(road.shape) if a != b]
     drawn_m = sum(size for _, _, size in parts)
-    rows = []
+    rows: list[tuple[float, ...]] = []
     start_m = 0.0
     for i, ((x, y), (x2, y2), size) in enumerate(parts):
         scale = road.length_m / drawn_m

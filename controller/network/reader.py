@@ -2,15 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 from pathlib import Path
 from typing import Any
 
 import sumolib
 
-from controller.domain.errors import InputError
-from controller.domain.junction import Approach, JunctionMap, Lane, Link
+from controller.domain.errors import InputError, suggest
+from controller.domain.junction import Approach, JunctionMap, Lane, Link, Point
 from controller.domain.xml import read_tags
 from controller.network.paths import (
     Stretch,
@@ -33,6 +33,21 @@ class Network:
     """The signalised junctions of a network."""
 
     junctions: tuple[JunctionMap, ...]
+    streets: tuple[tuple[Point, ...], ...]  # every road's centre line, for drawing
+    roadless: tuple[str, ...]  # signals that govern no motor traffic, such as rail signals
+
+    def watching(self, names: Sequence[str], source: object) -> "Network":
+        """With only the named junctions, or with all where none is named."""
+        known = [junction.id for junction in self.junctions]
+        if not known:
+            raise InputError(f"{source}: the network has no traffic signal on a road.")
+        names = [part for name in names for part in ([name] if name in known else name.split(","))]
+        for name in names:
+            if name not in known:
+                raise InputError(f"--junctions: the network has no signal '{name}'. {suggest(name, known)}")
+        if not names:
+            return self
+        return replace(self, junctions=tuple(each for each in self.junctions if each.id in names), roadless=())
 
 
 def _read_net(path: Path, programs: ProgramReader) -> Any:
@@ -138,4 +153,5 @@ def read_network(
                 signal in feeding or any(approach.coordinated for approach in approaches),
             )
         )
-    return Network(tuple(junctions))
+    roadless = sorted({signal.getID() for signal in graph.getTrafficLights()} - stop_edges.keys())
+    return Network(tuple(junctions), roads.streets, tuple(roadless))

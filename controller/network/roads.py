@@ -32,6 +32,7 @@ class RoadFinder:
     def __init__(self, net: Any) -> None:
         self._net = net
         self._lines = {edge.getID(): centre_line(edge) for edge in net.getEdges(False) if traffic_lanes(edge)}
+        self.streets = tuple(road.shape for road in self._lines.values())
         self._in_cell: dict[tuple[int, int], list[str]] = defaultdict(list)
         for name, road in self._lines.items():
             for cell in cells_along(road.shape, NEIGHBOUR_CELL_M, 0):

@@ -87,5 +87,5 @@ def picture(figure: Figure, name: str, caption: str) -> Picture:
     figure.savefig(pdf, format="pdf", dpi=200, metadata={"CreationDate": None})
     text = svg.getvalue()
     # Matplotlib numbers its groups from 1 in every figure, and ids must be unique in a page.
-    text = re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :])
+    text = re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :]).replace(' target="_blank"', "")
     return Picture(re.sub(r"[^\w-]+", "-", name), caption, Markup(text), base64.b64encode(pdf.getvalue()).decode())

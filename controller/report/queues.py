@@ -55,7 +55,7 @@ def time_space(lanes: dict[str, pd.DataFrame], probes: pd.DataFrame) -> Figure:
     depth_m = 1.5 * max(40.0, *(lane[["back_m", "true_back_m"]].max(axis=None) for lane in lanes.values()))
     band_m = depth_m / 40
     for k, (name, lane) in enumerate(lanes.items()):
-        look = style(k)
+        look, name = style(k), f"lane {name.rpartition('_')[2]}"
         axes.broken_barh(_red_spans(lane), (-(k + 1.2) * band_m, 0.8 * band_m), color=VERMILION, lw=0, label="red")
         axes.plot(lane["time"], lane["back_m"], **look, lw=1.8, label=f"{name}, estimated")
         if lane["true_back_m"].notna().any():

@@ -1,20 +1,26 @@
 """The report of one run."""
 
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
 
 import pandas as pd
 
-from controller.domain.junction import Approach, JunctionMap
+from controller.domain.junction import Approach, JunctionMap, Point
 from controller.domain.lanes import TwoLanes
 from controller.report.figures import Picture, drawing, picture
 from controller.report.learning import laws_over_time, parameters_over_time
+from controller.report.network import network_map
 from controller.report.page import Section, write_page
 from controller.report.queues import Posterior, heat_maps, lanes_over_time, time_space
-from controller.results.digest import headline, tables
+from controller.results.digest import busyness, headline, junction_tables, tables
 from controller.results.result import RunResult
 from controller.results.tables import TRAJECTORY_S
 
 WINDOW_S = 1200  # more cycles than this cannot be told apart on a page
+MOST_DRAWN = 10
 PLOTTED = ("prior", "paper", "tracker")
 
 
@@ -41,54 +47,106 @@ def _distributions(
     )
 
 
-def _approach_pictures(
-    result: RunResult, approach: Approach, lanes: list[pd.DataFrame], seen: pd.DataFrame, posterior: Posterior
-) -> Iterator[Picture]:
-    learned = next(each for each in result.summary["approaches"] if each["approach"] == approach.id)
-    recent = [lane.tail(WINDOW_S) for lane in lanes]
-    span = f" The last {WINDOW_S} s are shown; queues.csv has the rest." if len(lanes[0]) > WINDOW_S else ""
+class _Rows:
+    """The tables of the junctions that get figures."""
+
+    def __init__(self, result: RunResult, junctions: Sequence[str]) -> None:
+        self._lanes, self._approaches = (
+            {name: rows.reset_index(drop=True) for name, rows in result.to_pandas(table, junctions).groupby(key)}
+            for table, key in (("queues", "lane"), ("approaches", "approach"))
+        )
+        self._probes = result.to_pandas("trajectories", junctions)
+
+    def lanes(self, approach: Approach, last_s: int = sys.maxsize) -> list[pd.DataFrame]:
+        return [self._lanes[lane.id].tail(last_s) for lane in approach.lanes]
+
+    def seen(self, approach: Approach) -> pd.DataFrame:
+        return self._approaches[approach.id]
+
+    def probes(self, approach: Approach) -> pd.DataFrame:
+        return self._probes[self._probes["approach"] == approach.id]
+
+
+def _queue_pictures(approach: Approach, rows: _Rows) -> Iterator[Picture]:
+    names, lanes = [lane.id for lane in approach.lanes], rows.lanes(approach, WINDOW_S)
+    span = f" The last {WINDOW_S} s are shown; queues.csv has the rest." if len(rows.seen(approach)) > WINDOW_S else ""
     estimators = [name for name in PLOTTED if name in lanes[0]]
     yield picture(
-        lanes_over_time([(lane.id, table) for lane, table in zip(approach.lanes, recent)], estimators),
+        lanes_over_time(list(zip(names, lanes)), estimators),
         f"{approach.id}-queues",
-        f"True and estimated queues, with red periods shaded.{span}",
+        f"The queues on {approach.id}, with red periods shaded.{span}",
     )
-    if "tracker" in lanes[0]:
-        probes = result.to_pandas("trajectories")
-        last = {lane.id: table.tail(TRAJECTORY_S) for lane, table in zip(approach.lanes, lanes)}
+    if "tracker" in estimators:
         yield picture(
-            time_space(last, probes[probes["approach"] == approach.id]),
+            time_space(dict(zip(names, rows.lanes(approach, TRAJECTORY_S))), rows.probes(approach)),
             f"{approach.id}-time-space",
             "Time and space at the end of the run: the probes, each lane's red (kerbside lane lowest), and the back "
             "of each queue. The estimate is a mean, so it sinks as the queue becomes likelier to have cleared.",
         )
-    yield from _distributions(approach, lanes, seen, posterior)
+
+
+def _approach_pictures(
+    summary: Mapping[str, Any], approach: Approach, rows: _Rows, posterior: Posterior
+) -> Iterator[Picture]:
+    learned = next(each for each in summary["approaches"] if each["approach"] == approach.id)
+    seen = rows.seen(approach)
+    yield from _queue_pictures(approach, rows)
+    yield from _distributions(approach, rows.lanes(approach), seen, posterior)
     yield picture(
-        parameters_over_time(seen, result.summary["p"], learned["true_arrival_rate"]),
+        parameters_over_time(seen, summary["p"], learned["true_arrival_rate"]),
         f"{approach.id}-parameters",
         "The share of probes and the arrival rate, as the RSU held them over the run.",
     )
-    if len(lanes) == 2 and result.summary["control"] in ("alpha", "red", "balance"):
+    if len(approach.lanes) == 2 and summary["control"] in ("alpha", "red", "balance"):
         interval = TwoLanes.of(approach, list(learned["turn_shares"].values())).interval
         yield picture(
-            laws_over_time(seen.tail(WINDOW_S), recent, interval),
+            laws_over_time(seen.tail(WINDOW_S), rows.lanes(approach, WINDOW_S), interval),
             f"{approach.id}-control",
             f"The laws as applied, with N = {approach.lanes[0].id} and M = {approach.lanes[1].id}. Advice alone can "
-            f"balance the lanes while the red ratio is in I, drawn for the final turn shares.{span}",
+            "balance the lanes while the red ratio is in I, drawn for the final turn shares.",
         )
 
 
-def write_run_report(result: RunResult, junctions: Sequence[JunctionMap], posterior: Posterior) -> None:
+def _one_junction(result: RunResult, junction: JunctionMap, posterior: Posterior) -> Iterator[Section]:
+    yield Section("Summary", result.summary["notes"], tables(result.summary), anchor="junction-1")
+    rows = _Rows(result, [junction.id])
+    for approach in junction.approaches:
+        pictures = list(_approach_pictures(result.summary, approach, rows, posterior))
+        yield Section(f"Approach {approach.id}", pictures=pictures)
+
+
+def _many_junctions(
+    result: RunResult, junctions: Sequence[JunctionMap], queues: Mapping[str, float]
+) -> Iterator[Section]:
     summary = result.summary
-    by_lane = {name: rows.reset_index(drop=True) for name, rows in result.to_pandas().groupby("lane")}
-    by_approach = {
-        name: rows.reset_index(drop=True) for name, rows in result.to_pandas("approaches").groupby("approach")
-    }
-    sections = [Section("Summary", summary["notes"], tables(summary))]
+    hint = (
+        f"The {min(len(junctions), MOST_DRAWN)} busiest junctions have figures of their busiest approach. For every "
+        "figure of one junction, name it with --junctions."
+    )
+    yield Section("Summary", [*summary["notes"], hint], tables(summary))
+    busiest = {junction.id: max(junction.approaches, key=lambda each: queues[each.id]) for junction in junctions}
+    drawn = sorted(busiest, key=lambda name: -queues[busiest[name].id])[:MOST_DRAWN]
+    rows = _Rows(result, drawn)
+    for number, junction in enumerate(summary["junctions"], 1):
+        name = junction["junction"]
+        pictures = list(_queue_pictures(busiest[name], rows)) if name in drawn else []
+        yield Section(f"{number}: {name}", [], junction_tables(summary, junction), pictures, f"junction-{number}")
+
+
+def write_run_report(
+    result: RunResult, junctions: Sequence[JunctionMap], streets: Sequence[Sequence[Point]], posterior: Posterior
+) -> None:
+    """`streets` are for the map, which a built-in scenario goes without."""
+    summary = result.summary
+    queues = {name: busyness(list(lanes)) for name, lanes in groupby(summary["lanes"], itemgetter("approach"))}
+    sections = []
     with drawing():
-        for junction in junctions:
-            for approach in junction.approaches:
-                lanes = [by_lane[lane.id] for lane in approach.lanes]
-                pictures = list(_approach_pictures(result, approach, lanes, by_approach[approach.id], posterior))
-                sections.append(Section(f"Approach {approach.id}", pictures=pictures))
+        if streets:
+            kind = "true" if any(lane["mean_queue"] is not None for lane in summary["lanes"]) else "estimated"
+            figure = network_map(junctions, streets, queues, f"{kind} mean queue in red (vehicles a lane)")
+            sections.append(Section("Map", pictures=[picture(figure, "map", "Each number leads to its junction.")]))
+        if len(junctions) == 1:
+            sections += _one_junction(result, junctions[0], posterior)
+        else:
+            sections += _many_junctions(result, junctions, queues)
     write_page(result.folder / "report.html", headline(summary), summary["warnings"], sections)

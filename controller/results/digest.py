@@ -1,6 +1,9 @@
 """A run's summary as a few short tables, for the terminal and for the report."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 
@@ -22,39 +25,43 @@ def headline(summary: Mapping[str, Any]) -> str:
     )
 
 
-def _queues(summary: Mapping[str, Any]) -> Table:
-    names = list(summary["mae"])
-    rows = [
-        [lane["lane"], show(lane["mean_queue"]), *(show(lane["estimators"][name]["mean"]) for name in names)]
-        for lane in summary["lanes"]
+def _mean(lanes: Sequence[Mapping[str, Any]], value: Callable[[Mapping[str, Any]], float | None]) -> float | None:
+    """Over red time."""
+    pairs = [(each, lane["red_seconds"]) for lane in lanes if (each := value(lane)) is not None]
+    seconds = sum(weight for _, weight in pairs)
+    return sum(each * weight for each, weight in pairs) / seconds if seconds else None
+
+
+def _estimators(summary: Mapping[str, Any]) -> list[str]:
+    lanes = summary["lanes"]
+    return [
+        name for name in lanes[0]["estimators"] if any(lane["estimators"][name]["mean"] is not None for lane in lanes)
     ]
-    rows.append(["error (MAE)", "", *(show(summary["mae"][name]) for name in names)])
-    if summary["mae_green"]:
-        rows.append(["error in green", "", *(show(summary["mae_green"].get(name)) for name in names)])
-    return Table("Mean queue over red time, vehicles", ["lane", "true", *names], rows)
 
 
-def _parameters(summary: Mapping[str, Any]) -> Table:
-    approaches = summary["approaches"]
-    only = approaches[0]["paper_p"] if len(approaches) == 1 else None
-    rows = [["share of probes p", show(summary["p"], 3), show(summary["p_estimate"], 3), show(only, 3)]]
-    for each in approaches:
-        rates = (each[key] for key in ("true_arrival_rate", "arrival_rate", "paper_arrival_rate"))
-        rows.append([f"{each['approach']}, vehicles/s", *(show(rate, 3) for rate in rates)])
-    return Table("Parameters", ["", "true", "estimate", "paper's formula"], rows)
+def _queues(
+    summary: Mapping[str, Any], groups: Mapping[str, Sequence[Mapping[str, Any]]], kind: str, totals: bool
+) -> Table:
+    names = _estimators(summary)
+    rows = [
+        [
+            label,
+            show(_mean(lanes, itemgetter("mean_queue"))),
+            *(show(_mean(lanes, partial(_estimate, name))) for name in names),
+        ]
+        for label, lanes in groups.items()
+    ]
+    for label, key in (("error (MAE)", "mae"), ("error in green", "mae_green")):
+        if totals and summary[key]:
+            rows.append([label, "", *(show(summary[key].get(name)) for name in names)])
+    return Table("Mean queue over red time, vehicles a lane", [kind, "true", *names], rows)
 
 
-def _traffic(summary: Mapping[str, Any]) -> Table:
-    runs = [summary, *summary["compared"]]
-    measures = {"delay, s/vehicle": "delay_s", "lane gap at end of red, vehicles": "lane_gap"}
-    rows = [[label, *(show(run[key], 1) for run in runs)] for label, key in measures.items()]
-    for i, approach in enumerate(summary["approaches"] if len(summary["approaches"]) > 1 else []):
-        for label, key in (("delay", "delay_s"), ("lane gap", "lane_gap")):
-            rows.append([f"{approach['approach']} {label}", *(show(run["approaches"][i][key], 1) for run in runs)])
-    return Table("Traffic, by control", ["", *(run["control"] for run in runs)], rows)
+def _estimate(name: str, lane: Mapping[str, Any]) -> float | None:
+    return lane["estimators"][name]["mean"]
 
 
-def _tracker(summary: Mapping[str, Any]) -> Table:
+def _tracker(lanes: Sequence[Mapping[str, Any]]) -> Table:
     header = ["lane", "90% interval holds", "its width", "true back of queue, m", "error, m"]
     rows = [
         [
@@ -62,11 +69,96 @@ def _tracker(summary: Mapping[str, Any]) -> Table:
             "-" if each["coverage"] is None else f"{each['coverage']:.0%}",
             *(show(each[key], 1) for key in ("interval_width", "back_of_queue_m", "back_of_queue_mae_m")),
         ]
-        for each in (*summary["lanes"], summary)
+        for each in lanes
         if each["interval_width"] is not None
     ]
     return Table("The tracker's interval in red, and each cycle's farthest back of queue", header, rows)
 
 
-def tables(summary: Mapping[str, Any]) -> list[Table]:
-    return [table for make in (_queues, _tracker, _parameters, _traffic) if (table := make(summary)).rows]
+def _parameters(summary: Mapping[str, Any], estimate: float, approaches: Sequence[Mapping[str, Any]]) -> Table:
+    only = approaches[0]["paper_p"] if len(approaches) == 1 else None
+    rows = [["share of probes p", show(summary["p"], 3), show(estimate, 3), show(only, 3)]]
+    for each in approaches:
+        rates = (each[key] for key in ("true_arrival_rate", "arrival_rate", "paper_arrival_rate"))
+        rows.append([f"{each['approach']}, vehicles/s", *(show(rate, 3) for rate in rates)])
+    return Table("Parameters", ["", "true", "estimate", "paper's formula"], rows)
+
+
+def _traffic(summary: Mapping[str, Any], totals: bool, approaches: Sequence[Mapping[str, Any]]) -> Table:
+    runs = [summary, *summary["compared"]]
+    measures = {
+        "delay, s/vehicle": "delay_s",
+        "its 95th percentile": "delay_p95_s",
+        "lane gap at end of red, vehicles": "lane_gap",
+    }
+    rows = [[label, *(show(run[key], 1) for run in runs)] for label, key in measures.items() if totals]
+    if totals and any(run["teleports"] for run in runs):
+        rows.append(["teleports", *(str(run["teleports"]) for run in runs)])
+    for approach in approaches:
+        i = summary["approaches"].index(approach)
+        for label, key in (("delay", "delay_s"), ("lane gap", "lane_gap")):
+            if approach[key] is not None:
+                rows.append([f"{approach['approach']} {label}", *(show(run["approaches"][i][key], 1) for run in runs)])
+    return Table(
+        "Traffic, by control", ["", *(run["control"] for run in runs)], rows if summary["delay_s"] is not None else []
+    )
+
+
+def _plan(junction: Mapping[str, Any]) -> Table:
+    plan, rows = junction["plan"], []
+    if plan:
+        rows = [[stage["state"], f"{stage['now_s']:g}", f"{stage['advised_s']:g}"] for stage in plan["stages"]]
+        rows.append(["cycle", *(f"{sum(stage[key] for stage in plan['stages']):g}" for key in ("now_s", "advised_s"))])
+        rows.append(
+            ["forecast delay a vehicle", *(show(plan[f"forecast_delay_{key}_s"], 1) for key in ("now", "advised"))]
+        )
+    return Table(
+        f"Signal plan of {junction['junction']} for the learned flows, seconds", ["stage", "in place", "advised"], rows
+    )
+
+
+def _laws(approaches: Sequence[Mapping[str, Any]]) -> Table:
+    two = [each for each in approaches if each["best_red_ratio"] is not None]
+    rows = [[each["approach"], show(each["best_alpha"]), show(each["best_red_ratio"])] for each in two]
+    return Table("The paper's laws for the learned flows", ["approach", "α*", "r*"], rows)
+
+
+def junction_tables(summary: Mapping[str, Any], junction: Mapping[str, Any], whole: bool = False) -> list[Table]:
+    """The tables of one junction; with the run's totals if it is the `whole` of it."""
+    lanes, approaches = (
+        [each for each in summary[key] if each["junction"] == junction["junction"]] for key in ("lanes", "approaches")
+    )
+    made = [
+        _queues(summary, {lane["lane"]: [lane] for lane in lanes}, "lane", whole),
+        _tracker([summary] if whole and len(lanes) > 3 else lanes),
+        _parameters(summary, junction["p_estimate"], approaches),
+        _traffic(summary, whole, approaches if len(summary["approaches"]) > 1 else []),
+        *([_laws(approaches), _plan(junction)] if junction["plan"] or summary["delay_s"] is None else []),
+    ]
+    return [table for table in made if table.rows]
+
+
+def tables(summary: Mapping[str, Any], most_junctions: int | None = None) -> list[Table]:
+    """The run at a glance. Of many junctions, only the `most_junctions` with the longest queues get a row."""
+    if len(summary["junctions"]) == 1:
+        return junction_tables(summary, summary["junctions"][0], whole=True)
+    groups = {name: list(lanes) for name, lanes in groupby(summary["lanes"], itemgetter("junction"))}
+    kind = "junction"
+    if most_junctions and len(groups) > most_junctions:
+        groups = dict(sorted(groups.items(), key=lambda item: -busyness(item[1]))[:most_junctions])
+        kind = f"the {most_junctions} busiest junctions"
+    made = [
+        _queues(summary, groups, kind, True),
+        _tracker([summary]),
+        _parameters(summary, summary["p_estimate"], []),
+        _traffic(summary, True, []),
+    ]
+    return [table for table in made if table.rows]
+
+
+def busyness(lanes: Sequence[Mapping[str, Any]]) -> float:
+    """The mean queue over red time: the true one, or else the tracker's."""
+    true = _mean(lanes, itemgetter("mean_queue"))
+    if true is None and "tracker" in lanes[0]["estimators"]:
+        true = _mean(lanes, partial(_estimate, "tracker"))
+    return true or 0.0

@@ -1,13 +1,13 @@
 """The files of a finished run."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from controller.domain.errors import InputError
-from controller.results.cells import from_text
+from controller.results.cells import from_text, id_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,11 +20,15 @@ def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
     (folder / "summary.json").write_text(text + "\n", "utf-8")
 
 
-def read_table(path: Path, text_columns: tuple[str, ...]) -> "pd.DataFrame":
-    """One of our CSV files, with names as they were before a spreadsheet guard."""
+def read_table(path: Path, text_columns: tuple[str, ...], junctions: Collection[str] | None = None) -> "pd.DataFrame":
+    """One of our CSV files, or its rows on some junctions, with names as they were before a spreadsheet guard."""
     import pandas as pd
 
-    table = pd.read_csv(path, dtype=dict.fromkeys(text_columns, str), keep_default_na=False, na_values=[""])
+    kinds = dict.fromkeys(text_columns, str)
+    wanted = [id_text(name) for name in junctions or ()]
+    with pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""], chunksize=100_000) as chunks:
+        parts = [chunk if junctions is None else chunk[chunk["junction"].isin(wanted)] for chunk in chunks]
+    table = pd.concat(parts, ignore_index=True)
     for column in set(text_columns) & set(table.columns):
         table[column] = table[column].map({name: from_text(name) for name in table[column].dropna().unique()})
     return table
@@ -37,9 +41,9 @@ class RunResult:
     folder: Path
     summary: dict[str, Any]
 
-    def to_pandas(self, table: str = "queues") -> "pd.DataFrame":
-        """`queues.csv`, or another of the run's tables by its name."""
-        return read_table(self.folder / f"{table}.csv", ("junction", "approach", "lane"))
+    def to_pandas(self, table: str = "queues", junctions: Collection[str] | None = None) -> "pd.DataFrame":
+        """`queues.csv`, or another of the run's tables by its name; whole, or the rows of some junctions."""
+        return read_table(self.folder / f"{table}.csv", ("junction", "approach", "lane"), junctions)
 
 
 def load_run(folder: str | Path) -> RunResult:

@@ -2,13 +2,14 @@
 
 import os
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from controller.domain.errors import InputError
+from controller.domain.text import open_text
 from controller.domain.tuning import Model, NonNegative, RsuSettings, Share
 from controller.settings.files import Lines, dump_yaml, locate, read_yaml, validate
 from controller.settings.scenario import Scenario, Seconds, listed, load_scenario, lower
@@ -53,6 +54,9 @@ class SharedSettings(Model):
     report: bool = True
     backend: Annotated[Literal["libsumo", "traci"], BeforeValidator(lower)] | None = None
     sumo_args: Annotated[str, AfterValidator(_quoted)] = ""
+    junctions: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
+    plugins: Annotated[tuple[Annotated[Path, AfterValidator(Path.absolute)], ...], BeforeValidator(listed)] = ()
+    baseline_parameters: dict[str, str] = Field(default_factory=dict)
     drivers: Drivers = Drivers()
     rsu: RsuSettings = RsuSettings()
 
@@ -69,6 +73,8 @@ class RunSettings(SharedSettings):
     seed: Seed = 1
     control: Name = "none"
     compare: bool = True
+    against: Names = ()
+    timing: bool = False
     gps_noise: Noise = 0.0
     loss: Share = 0.0
     gui: bool = False
@@ -105,6 +111,8 @@ def read_config(config: str | Path | None, options: Mapping[str, Any]) -> tuple[
         else:
             lines = {at: line for at, line in lines.items() if at[0] != key}
         data[key] = value
+    if ("plugins",) in lines:
+        data["plugins"] = [(path.parent / str(name)).absolute() for name in listed(data["plugins"])]
     return data, path, lines
 
 
@@ -129,3 +137,11 @@ def run_settings(config: str | Path | None = None, **options: Any) -> RunSetting
     if data.get("scenario") is not None:
         data.setdefault("control", "balance")
     return validate(RunSettings, data, path, lines)
+
+
+def read_plugins(paths: Iterable[Path]) -> dict[str, str]:
+    sources = {}
+    for path in paths:
+        with open_text(path) as file:
+            sources[str(path)] = file.read()
+    return sources

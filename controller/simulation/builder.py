@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import cycle
 from pathlib import Path
 
+from controller.domain.markup import add, write_xml
 from controller.settings.scenario import Arm, Movement, Period, Scenario, exit_of
 from controller.simulation.programs import drop_header, run_program
 
@@ -18,15 +19,6 @@ _LOCATION = {
     "origBoundary": "0,0,0,0",
     "projParameter": "+proj=utm +zone=31 +ellps=WGS84 +datum=WGS84 +units=m +no_defs",
 }
-
-
-def add(parent: ET.Element, tag: str, **attributes: object) -> ET.Element:
-    return ET.SubElement(parent, tag, {key.rstrip("_"): str(value) for key, value in attributes.items()})
-
-
-def write_xml(root: ET.Element, path: Path) -> None:
-    ET.indent(root)
-    ET.ElementTree(root).write(path, encoding="UTF-8", xml_declaration=True)
 
 
 def _to_lane(movement: Movement, movements: list[Movement], exit_lanes: int) -> int:

@@ -17,6 +17,7 @@ from xml.sax.saxutils import quoteattr
 
 from controller.domain.errors import InputError
 from controller.domain.xml import read_tags
+from controller.settings.run import RunSettings, read_plugins
 from controller.simulation.programs import SumoError, run_program
 
 _INPUTS = {
@@ -63,12 +64,13 @@ class Bundle:
 
     options: dict[str, str] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)
+    plugins: dict[str, str] = field(default_factory=dict)  # source code, by file name
     origins: dict[str, Path] = field(default_factory=dict)
     destinations: dict[str, Path] = field(default_factory=dict)  # outputs whose place --sumo-args chose
 
     @cached_property
     def digest(self) -> str:
-        digest = hashlib.sha256(repr(sorted(self.options.items())).encode())
+        digest = hashlib.sha256(repr((sorted(self.options.items()), list(self.plugins.values()))).encode())
         for name, content in self.files.items():
             digest.update(f"{name}:{len(content)}:".encode())
             digest.update(content)
@@ -166,15 +168,16 @@ def _has_includes(path: Path) -> bool:
     return sum(tag.name == "include" for tag in read_tags(path)) > 0
 
 
-def collect(sumocfg: Path | None, sumo_args: str) -> Bundle:
-    collector = _Collector()
+def collect(settings: RunSettings) -> Bundle:
+    collector, sumocfg = _Collector(), settings.sumocfg
+    collector.bundle.plugins = read_plugins(settings.plugins)
     if sumocfg is not None:
         root, *_ = read_tags(sumocfg)
         if root.name in ("net", "routes", "additional"):
             raise InputError(f"--sumocfg: {sumocfg} holds <{root.name}>. Give the .sumocfg file that names it.")
         options = _canonical(["-c", f"./{sumocfg.name}"], sumocfg.parent, str(sumocfg))
         collector.add_options(options, sumocfg.parent, str(sumocfg), chosen=False)
-    if arguments := shlex.split(sumo_args):
+    if arguments := shlex.split(settings.sumo_args):
         if "-c" in arguments:
             raise InputError("--sumo-args: give the configuration with --sumocfg.")
         options = _canonical(arguments, Path(), "--sumo-args")

@@ -32,7 +32,8 @@ class Truth:
                     front_m = start_m - vehicles.getLanePosition(vehicle)
                     if front_m > reach_m:
                         continue
-                    backs_m[k] = max(backs_m[k], front_m + vehicles.getLength(vehicle))
-                    first = False
+                    if vehicles.getWaitingTime(vehicle):  # one that has just set off from rest marks no queue's back
+                        backs_m[k] = max(backs_m[k], front_m + vehicles.getLength(vehicle))
+                        first = False
                 counts[k] += 1
         return counts, backs_m

@@ -12,6 +12,7 @@ from controller.domain.junction import JunctionMap
 from controller.domain.report import Report
 from controller.domain.signal import Signal
 from controller.settings.run import RunSettings
+from controller.simulation.additions import write_additions
 from controller.simulation.backend import start_sumo
 from controller.simulation.drivers import AdvisedDrivers
 from controller.simulation.inputs import SumoInputs
@@ -22,13 +23,15 @@ from controller.simulation.truth import Truth
 PROBE_COLOUR, OTHER_COLOUR = (230, 159, 0, 255), (170, 170, 170, 255)
 
 
-def _write_config(inputs: SumoInputs, settings: RunSettings, tripinfo: Path) -> Path:
+def _write_config(inputs: SumoInputs, junctions: Sequence[JunctionMap], settings: RunSettings, tripinfo: Path) -> Path:
+    write_additions(inputs.folder / "probequeue.add.xml", junctions, settings)
     defaults = {"no-step-log": "true"}
     if not {"log", "error-log"} & inputs.options.keys():
         defaults["no-warnings"] = "true"
     if settings.gui:
         defaults |= {"start": "true", "quit-on-end": "true", "delay": "50"}
     ours = {
+        "additional-files": ",".join(filter(None, [inputs.options.get("additional-files"), "probequeue.add.xml"])),
         "seed": str(settings.seed),
         "tripinfo-output": str(tripinfo),
         "tripinfo-output.write-unfinished": "true",
@@ -126,7 +129,7 @@ class World:
 def simulate(inputs: SumoInputs, junctions: Sequence[JunctionMap], settings: RunSettings, p: float) -> Iterator[World]:
     """SUMO leaves tripinfo.xml in the folder of the inputs."""
     written = inputs.folder / "tripinfo.xml"
-    arguments = ["-c", str(_write_config(inputs, settings, written))]
+    arguments = ["-c", str(_write_config(inputs, junctions, settings, written))]
     with start_sumo(arguments, settings.backend, settings.gui, inputs.folder / "sumo.log") as sumo:
         yield World(sumo, inputs, junctions, settings, p)
     drop_header(written)

@@ -8,19 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from controller.domain.command import Advice
-from controller.domain.errors import InputError
 from controller.domain.junction import JunctionMap
 from controller.domain.tuning import Known
-from controller.network.reader import read_network
-from controller.results.delay import trip_delays
+from controller.network.reader import Network, read_network
+from controller.results.delay import read_delays
 from controller.results.scores import number
 from controller.results.tables import Tables
 from controller.rsu import Rsu
 from controller.settings.run import RunSettings
+from controller.simulation.additions import EDGE_DATA
 from controller.simulation.bundle import Bundle, collect
 from controller.simulation.inputs import SumoInputs, blaming, lay_out
 from controller.simulation.sampling import Sampler
 from controller.simulation.world import simulate
+from controller.study.plugins import plugged_in
 from controller.study.remarks import idle_laws
 from controller.study.roadside import Roadside
 from controller.study.tasks import Progress
@@ -31,20 +32,26 @@ class Site:
     """SUMO's files, and the maps of the junctions to watch."""
 
     inputs: SumoInputs
-    junctions: Sequence[JunctionMap]
+    network: Network
     bundle: Bundle
+
+    @property
+    def junctions(self) -> Sequence[JunctionMap]:
+        return self.network.junctions
 
 
 @contextmanager
 def prepared(settings: RunSettings, bundle: Bundle | None = None) -> Iterator[Site]:
     """The site of a run, in a scratch folder that lasts as long as the context."""
-    bundle = bundle or collect(settings.sumocfg, settings.sumo_args)
-    with tempfile.TemporaryDirectory(prefix="probequeue-") as scratch, blaming(bundle, Path(scratch)):
+    bundle = bundle or collect(settings)
+    with (
+        tempfile.TemporaryDirectory(prefix="probequeue-") as scratch,
+        blaming(bundle, Path(scratch)),
+        plugged_in(bundle.plugins),
+    ):
         inputs = lay_out(settings, bundle, Path(scratch))
         network = read_network(inputs.net, inputs.additional, reach_m=settings.rsu.reach_m, begin_s=inputs.begin_s)
-        if not network.junctions:
-            raise InputError(f"{settings.sumocfg}: its network has no traffic signal on a road.")
-        yield Site(inputs, network.junctions, bundle)
+        yield Site(inputs, network.watching(settings.junctions, settings.sumocfg), bundle)
 
 
 class Listener:
@@ -68,7 +75,7 @@ class Listener:
 
     def summary(self, traffic: dict[str, Any], delays: dict[str, float | None]) -> dict[str, Any]:
         settings, inputs, scores = self.settings, self.site.inputs, self.tables.scores
-        learned = self.roadside.learned()
+        learned = self.roadside.learned(with_plans=settings.timing)
         for approach in learned["approaches"]:
             name = approach["approach"]
             approach["true_arrival_rate"] = number(sum(inputs.rates[name].values())) if name in inputs.rates else None
@@ -76,6 +83,8 @@ class Listener:
             approach["lane_gap"] = scores.lane_gap(name)
         flows = {each["approach"]: each["turn_shares"] for each in learned["approaches"]} | inputs.rates
         learned["notes"] += idle_laws(settings.control, self.site.junctions, flows)
+        if roadless := self.site.network.roadless:
+            learned["notes"].append(f"Not observed, because they govern no motor traffic: {', '.join(roadless)}.")
         return {
             "name": settings.name,
             **settings.model_dump(include={"p", "seed", "control", "known", "gps_noise", "loss"}),
@@ -110,6 +119,7 @@ def run_loop(
                         world.apply(junction.id, update.commands)
             if progress and truths is not None:
                 progress(time - inputs.begin_s, inputs.end_s - inputs.begin_s)
-    traffic, delays = trip_delays(inputs.folder / "tripinfo.xml")
+    edge_data = None if runs[0].scenario else inputs.folder / EDGE_DATA
+    traffic, delays = read_delays(inputs.folder / "tripinfo.xml", edge_data, site.junctions)
     traffic |= {"teleports": world.teleports, "duration_s": time - inputs.begin_s}
     return [listener.summary(traffic, delays) for listener in listeners]

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from controller.control.timing import advised_laws, advised_plan
 from controller.domain.belief import Belief
 from controller.domain.grid import cells_along
 from controller.domain.report import Report
@@ -40,9 +41,14 @@ class Roadside:
             self._beliefs = [update.beliefs for update in updates]
         return updates
 
-    def learned(self) -> dict[str, Any]:
+    def learned(self, with_plans: bool) -> dict[str, Any]:
         """What the RSUs have learned by now, for the summary."""
         weights = [1 / max(rsu.p_sd / rsu.p_estimate, 0.01) ** 2 for rsu in self.rsus]
+        laws = {
+            name: law
+            for rsu, beliefs in zip(self.rsus, self._beliefs)
+            for name, law in advised_laws(rsu.junction, beliefs).items()
+        }
         approaches = [
             {
                 "junction": rsu.junction.id,
@@ -53,6 +59,7 @@ class Roadside:
                     name: {"mean": number(mean), "sd": number(sd)}
                     for name, (mean, sd) in rsu.learned(approach.id).items()
                 },
+                **dict(zip(("best_alpha", "best_red_ratio"), map(number, laws.get(approach.id, (None, None))))),
                 "paper_p": number(belief.paper.p),
                 "biased_p": number(belief.paper.biased_p),
                 "paper_arrival_rate": number(belief.paper.arrival_rate),
@@ -60,22 +67,28 @@ class Roadside:
             for rsu, beliefs in zip(self.rsus, self._beliefs)
             for approach, belief in zip(rsu.junction.approaches, beliefs)
         ]
-        left_alone = defaultdict(list)
+        full = [f"{name} for {seconds} s" for rsu in self.rsus for name, seconds in rsu.overflow_s.items()]
+        left_alone: dict[str, list[str]] = defaultdict(list)
         for rsu in self.rsus:
             for reason, names in rsu.notes.items():
                 left_alone[reason] += names
         return {
             "p_estimate": number(sum(w * rsu.p_estimate for w, rsu in zip(weights, self.rsus)) / sum(weights)),
             "junctions": [
-                {"junction": rsu.junction.id, "p_estimate": number(rsu.p_estimate), "p_sd": number(rsu.p_sd)}
-                for rsu in self.rsus
+                {
+                    "junction": rsu.junction.id,
+                    "p_estimate": number(rsu.p_estimate),
+                    "p_sd": number(rsu.p_sd),
+                    "plan": advised_plan(rsu.junction, rsu.settings, beliefs) if with_plans else None,
+                }
+                for rsu, beliefs in zip(self.rsus, self._beliefs)
             ],
             "approaches": approaches,
             "warnings": [
-                f"The queue on {approach} reached ρ*, the end of the watched road, for {seconds} s. Demand is not "
-                "moderate there, and the estimates leave out what stands beyond."
-                for rsu in self.rsus
-                for approach, seconds in rsu.overflow_s.items()
-            ],
+                "The queue reached ρ*, the end of the watched road, so demand is not moderate and the estimates "
+                f"leave out what stands beyond: {', '.join(full)}."
+            ]
+            if full
+            else [],
             "notes": [f"{reason}: {', '.join(names)}." for reason, names in left_alone.items()],
         }

@@ -5,8 +5,9 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from controller.control import check_control, uses_probes
 from controller.estimation.posterior import queue_posterior
-from controller.results import tables
+from controller.results import tables, timing
 from controller.results.folder import default_folder, staged
 from controller.results.result import RunResult, load_run, write_summary
 from controller.settings.run import RunSettings, run_settings
@@ -19,7 +20,8 @@ FILES = (*tables.FILES, "summary.json", "tripinfo.xml", "config.yaml")
 
 def _traffic_under(control: str, site: Site, settings: RunSettings, progress: Progress | None) -> dict[str, Any]:
     """Delay and lane gaps of the same traffic under another control."""
-    other = settings.model_copy(update={"control": control, "estimators": (), "gui": False, "p": 0.0})
+    changes = {"control": control, "estimators": (), "gui": False, "timing": False}
+    other = settings.model_copy(update=changes if uses_probes(control) else changes | {"p": 0.0})
     summary = run_loop(site, [other], None, progress)[0]
     keys = ("control", "delay_s", "delay_p95_s", "lane_gap", "teleports")
     approaches = [{key: each[key] for key in ("approach", "delay_s", "lane_gap")} for each in summary["approaches"]]
@@ -37,13 +39,17 @@ def run(
 ) -> RunResult:
     """Simulate once and write the files of a run. `options` are the keys of a settings file, as in `p=0.2`."""
     settings = run_settings(config, scenario=scenario, **options)
-    others = ["none"] if settings.compare and settings.control != "none" else []
+    others = [
+        name for name in dict.fromkeys(["none"] * settings.compare + list(settings.against)) if name != settings.control
+    ]
     with prepared(settings) as site:
+        for control in others:
+            check_control(control, "--against")
         inputs = site.inputs
         duration = inputs.end_s - inputs.begin_s if math.isfinite(inputs.end_s) else None
         settings = settings.model_copy(update={"duration": duration, "step_length": inputs.step_s})
         text = settings.to_yaml()
-        names = [*FILES, *(["report.html"] if settings.report else [])]
+        names = [*FILES, *["report.html"] * settings.report, *[timing.FILE] * settings.timing]
         label = f"{settings.name}-p{settings.p:g}-{settings.control}-seed{settings.seed}"
         folder = default_folder(label, names, text) if out is None else Path(out).expanduser()
         with staged(folder, names, text, overwrite) as stage:
@@ -55,9 +61,13 @@ def run(
                 for i, control in enumerate(others, 1)
             ]
             write_summary(stage, summary)
+            if settings.timing:
+                timing.write_timing(stage, summary)
             (stage / "config.yaml").write_text(text, "utf-8")
             if settings.report:
                 from controller.report.run_page import write_run_report
 
-                write_run_report(load_run(stage), site.junctions, queue_posterior)
+                write_run_report(
+                    load_run(stage), site.junctions, site.network.streets if settings.sumocfg else (), queue_posterior
+                )
     return load_run(folder)

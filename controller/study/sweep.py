@@ -12,9 +12,10 @@ from controller.estimation import estimator_names
 from controller.results.folder import staged
 from controller.results.store import RunStore
 from controller.results.sweep_files import FILES, SweepResult, write_tables
-from controller.settings.run import RunSettings
+from controller.settings.run import RunSettings, read_plugins
 from controller.settings.sweep import SweepSettings, sweep_settings
 from controller.simulation.bundle import collect
+from controller.study.plugins import plugged_in
 from controller.study.tasks import Progress, Task, code_digest, run_key
 from controller.study.workers import cores, on_dask, on_this_machine
 
@@ -23,12 +24,14 @@ class _Plan:
     """The runs of a sweep, always in the same order, and never all in memory."""
 
     def __init__(self, settings: SweepSettings, store: RunStore) -> None:
-        for control in settings.control:
-            check_control(control)
-        estimator_names(settings.estimators)
+        with plugged_in(read_plugins(settings.plugins)):
+            for control in settings.control:
+                check_control(control)
+            estimator_names(settings.estimators)
+            self._listening = set(filter(uses_probes, settings.control))
         self._settings = settings
         self._store = store
-        self._places = {name: (run, collect(run.sumocfg, run.sumo_args)) for name, run in settings.places().items()}
+        self._places = {name: (run, collect(run)) for name, run in settings.places().items()}
 
     def _groups(self) -> Iterator[tuple[str, list[RunSettings]]]:
         """The runs of one place, control and seed."""
@@ -43,7 +46,7 @@ class _Plan:
     def missing(self) -> Iterator[Task]:
         for name, group in self._groups():
             runs = [run for run in group if self._stored(name, run) is None]
-            for sharing in [[run] for run in runs] if uses_probes(group[0].control) else [runs] if runs else []:
+            for sharing in [[run] for run in runs] if group[0].control in self._listening else [runs] if runs else []:
                 shares = " ".join(f"{p:g}" for p in dict.fromkeys(run.p for run in sharing))
                 label = f"{name}, control {group[0].control}, seed {group[0].seed}, p {shares}"
                 yield Task(label, sharing, self._places[name][1], code_digest())

@@ -25,7 +25,7 @@ def code_digest() -> str:
 
 def run_key(settings: RunSettings, bundle: Bundle) -> str:
     """Equal for two runs only if their results must be equal. The bundle stands for the paths and SUMO's options."""
-    shaping = settings.model_dump_json(exclude={"sumocfg", "sumo_args", "report", "backend"})
+    shaping = settings.model_dump_json(exclude={"sumocfg", "sumo_args", "plugins", "report", "backend"})
     return hashlib.sha256(f"{code_digest()}{bundle.digest}{shaping}".encode()).hexdigest()[:32]
 
 

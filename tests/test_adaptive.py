@@ -1,0 +1,197 @@
+"""`adaptive` and its baselines, judged from SUMO's own record of the signals."""
+
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cities import configured, converted, grid
+from helpers import ROOT, command, junction_of, run, spells, trips, watch_signals
+from test_networks import CROSS, OTHER_ARMS, SIMPLE
+
+from controller import Advice, InputError, Report, Rsu, Signal, read_network, sweep
+from controller.control.forecast import SAMPLES, STOP_S, delay, schedule_from
+
+PLUGIN = ROOT / "examples" / "my_plugin.py"
+
+
+def watched(**options):
+    extra, read = watch_signals()
+    result = run(estimators=[], sumo_args=f"-a {extra}", **options)
+    return result, read()
+
+
+def runs_of(states):
+    return [(state, len(list(group))) for state, group in groupby(states)]
+
+
+@pytest.mark.parametrize("step_s", [1, 0.5])
+def test_it_keeps_every_rule_and_gains(step_s):
+    options = ["--sidewalks.guess", "--crossings.guess", "--tls.allred.time", "2", "--turn-lanes", "1"]
+    config = configured(grid("city", *options, length=500), end=1500)
+    result, states = watched(sumocfg=config, p=0.5, control="adaptive", compare=True, step_length=step_s)
+    assert result.summary["delay_s"] < 0.9 * result.summary["compared"][0]["delay_s"]
+    for junction in read_network("city/city.net.xml").junctions:
+        plan, shown = junction.program.phases, runs_of(states[junction.id])[:-1]
+        for i, (state, steps) in enumerate(shown):
+            phase, before = plan[i % len(plan)], plan[(i - 1) % len(plan)]
+            assert state == phase.state  # its own states, all of them, in order
+            walk_ends = any(old + new == "Gr" for old, new in zip(before.state, state))
+            if "y" in state or "G" not in state or walk_ends:
+                assert steps * step_s == phase.duration_s
+            assert steps * step_s >= min(5, phase.duration_s)
+        assert len(shown) > 1.2 * len(plan) * 1500 / junction.program.cycle_s
+
+
+@pytest.mark.parametrize("silence", [{"p": 0}, {"p": 1, "loss": 1}])
+def test_with_no_reports_it_runs_the_plan(silence):
+    config = configured(grid())
+    (ours, shown), (plain, planned) = (
+        watched(sumocfg=config, control=each, **silence) for each in ("adaptive", "none")
+    )
+    assert shown == planned and trips(ours) == trips(plain)
+
+
+def test_it_follows_next_and_declared_limits():
+    phases = """<phase duration="30" state="rrGG" minDur="22" maxDur="34" next="2"/><phase duration="9" state="GGGG"/>
+        <phase duration="4" state="rryy"/><phase duration="20" state="GGrr" minDur="20" maxDur="20"/>
+        <phase duration="3" state="yyrr"/>"""
+    program = f'<tlLogic id="c" type="static" programID="own" offset="13">{phases}</tlLogic>'
+    _, states = watched(sumocfg=configured(converted(*SIMPLE), end=900, additional=program), p=1, control="adaptive")
+    lengths = {}
+    for state, seconds in runs_of(states["c"])[1:-1]:
+        lengths.setdefault(state, set()).add(seconds)
+    greens = lengths.pop("rrGG")
+    assert lengths == {"rryy": {4}, "GGrr": {20}, "yyrr": {3}} and len(greens) > 2 and greens <= set(range(22, 35))
+
+
+def test_it_keeps_a_green_wave_that_works():
+    folder = grid(columns=3, length=280)
+    plan = "".join(
+        f'<phase duration="{seconds}" state="{state * 2}"/>'
+        for seconds, state in ((34, "rrrGGg"), (3, "rrryyy"), (20, "GGgrrr"), (3, "yyyrrr"))
+    )
+    wave = "".join(
+        f'<tlLogic id="{name}0" type="static" programID="wave" offset="{22 * i}">{plan}</tlLogic>'
+        for i, name in enumerate("ABC")
+    )
+    arterial = '<flow id="main" from="left0A0" to="C0right0" begin="0" end="1800" period="exp(0.2)" departSpeed="max"/>'
+    config = configured(folder, 0.2, 1800, arterial, wave)
+    result, states = watched(sumocfg=config, p=0.5, control="adaptive", compare=True)
+    assert result.summary["delay_s"] < 1.03 * result.summary["compared"][0]["delay_s"]
+    assert len({len(spells(shown, 4, "G")) // 3 for shown in states.values()}) <= 2
+
+
+def test_it_holds_back_before_a_full_exit():
+    def green_s(exit_is_full):
+        folder = converted(CROSS, '<edge id="wc" from="w" to="c"/>' + OTHER_ARMS)
+        (junction,) = read_network(folder / "city.net.xml").junctions
+        shapes = {road.id: road.shape for road in junction.roads}
+        rsu, signal, shown = Rsu(junction, control="adaptive"), Signal("rrGG", 0), []
+        for time in range(1, 700):
+            ends = (("wc", 90, (-1, 0)), ("nc", 180, (0, 1)))
+            reports = [
+                Report(
+                    f"{name}{(time + 3 * i) // 30}-{i}",
+                    time,
+                    shapes[name][-1][0] + dx * away,
+                    shapes[name][-1][1] + dy * away,
+                    4,
+                    heading,
+                    5,
+                )
+                for name, heading, (dx, dy) in ends
+                for i in range(0, 10, 2)
+                if (away := 120 - 4 * ((time + 3 * i) % 30))
+            ]
+            if exit_is_full:
+                reports.append(Report("stuck", time, shapes["ce"][0][0] + 8, shapes["ce"][0][1], 0, 90, 5))
+            if time in (10, 13):
+                signal = Signal("rryy" if time == 10 else "GGrr", time - 1)
+            for each in rsu.step(time, reports, signal).commands:
+                signal = Signal(each.state, time)
+            shown.append(signal.state)
+        return np.mean(spells(shown[300:], 3, "G"))
+
+    assert green_s(True) < 0.8 * green_s(False)
+
+
+def test_it_advises_a_lane_only_where_the_gap_is_large_and_sure():
+    assert run("S3", control="adaptive", p=0.5, duration=600).to_pandas("approaches")["alpha"].notna().mean() < 0.02
+    junction = junction_of("lopsided")
+    rsu, stop_x = Rsu(junction, control="adaptive"), junction.roads[0].shape[-1][0]
+    advice, signal = [], Signal("GGGG", 0)
+    for time in range(1, 400):
+        # Right-turners alone, in single file.
+        cycle, second = divmod(time, 50)
+        queue = [Report(f"{cycle}-{i}", time, stop_x - 1 - 7.5 * i, -3, 0, 90, 5) for i in range(second // 3)]
+        gone = [Report(f"{cycle - 1}-{i}", time, -3, -15, 9, 180, 5) for i in range(2) if second == 0]
+        if time in (10, 13):
+            signal = Signal("yyyy" if time == 10 else "rrrr", time - 1)
+        for each in rsu.step(time, queue + gone, signal).commands:
+            if isinstance(each, Advice):
+                advice.append(each.share)
+            else:
+                signal = Signal(each.state, time)
+    assert 1.0 in advice and None in advice and 0.0 not in advice
+
+
+def test_the_forecast_gives_websters_uniform_delay():
+    rate, red_s, green_s = 0.1, 50, 40
+    schedule = schedule_from(0, red_s, np.array([red_s, green_s]), np.array([[1, 1], [99, 99]]), 0.0, 90)
+    single = np.float32
+    service = np.array([[[0, 0, 1]], [[1, 0, 0]]], single)
+    total = delay(
+        schedule, service, np.zeros((2, 1, 1), single), np.array([0.5], single), np.array([99], single),
+        np.full((90, 1), rate, single), np.ones((4, 1, SAMPLES), single), np.zeros((90, 1), single),
+        np.zeros((1, SAMPLES), single), np.ones((2, 1), single), np.ones(90, single),
+    )  # fmt: skip
+    lasts_s = (red_s + 1) / (1 - rate / 0.5)
+    waiting = rate * (red_s + 1) * lasts_s / 2
+    crowding = (rate * (red_s + 1)) ** 2 * lasts_s / 3 / 40
+    assert total[0] == pytest.approx(waiting + crowding + STOP_S * rate * lasts_s, rel=0.02)
+
+
+@pytest.mark.parametrize("control", ["actuated", "delay-based", "max-pressure"])
+def test_the_baselines_act_safely_and_help(control):
+    config = configured(grid("city", "--tls.allred.time", "2"), end=900)
+    result, states = watched(sumocfg=config, p=1, control=control, compare=True)
+    assert result.summary["delay_s"] < 0.9 * result.summary["compared"][0]["delay_s"]
+    for link in range(12):
+        assert set(spells(states["A0"], link, "y")) == {3} and min(spells(states["A0"], link, "Gg")) >= 5
+    assert min(seconds for state, seconds in runs_of(states["A0"])[:-1] if set(state) == {"r"}) == 2
+
+
+def test_the_learned_timing_runs_in_sumo_and_helps():
+    config = configured(grid(length=500), end=1500)
+    learned = run(sumocfg=config, p=0.5, timing=True)
+    retimed = run(sumocfg=config, p=0, seed=2, sumo_args=f"-a {learned.folder / 'timing.add.xml'}")
+    assert retimed.summary["delay_s"] < 0.85 * run(sumocfg=config, p=0, seed=2).summary["delay_s"]
+
+
+def test_the_example_plugin():
+    done = command(
+        "--scenario", "crossing", "--plugin", PLUGIN, "--control", "gap-out", "--duration", "300", "--no-report"
+    )
+    assert done.returncode == 0 and "halfway" in done.stdout and "gap-out  none" in done.stdout
+    result = sweep(
+        "crossing", plugins=[PLUGIN], control=["none", "gap-out"], p=0.5, seeds=1, duration=200, report=False
+    )
+    assert "halfway" in set(result.to_pandas()["estimator"]) and result.to_pandas("runs")["delay_s"].nunique() == 2
+    assert "halfway" not in run("S3", duration=60).summary["mae"]
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("x = 1\ny = 1 / 0", "line 2: ZeroDivisionError"),
+        ("x = 1", "defines nothing"),
+        ("ESTIMATORS = {'tracker': int}", "new lower-case name"),
+        (PLUGIN.read_text().replace("ShowState(signal.state)", "ShowState('GG')"), "takes a ShowState like"),
+    ],
+    ids=range(4),
+)
+def test_a_bad_plugin_is_named(source, message):
+    Path("bad.py").write_text(source)
+    with pytest.raises(InputError, match=message):
+        run("S3", plugins=["bad.py"], control="gap-out" if "GapOut" in source else "none", duration=20)
