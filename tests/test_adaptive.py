@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cities import configured, converted, grid
-from helpers import ROOT, command, junction_of, run, spells, trips, watch_signals
+from helpers import ROOT, command, edited, run, spells, trips, watch_signals
 from test_networks import CROSS, OTHER_ARMS, SIMPLE
 
-from controller import Advice, InputError, Report, Rsu, Signal, read_network, sweep
+from controller import InputError, Report, Rsu, Signal, read_network, sweep
 from controller.control.forecast import SAMPLES, STOP_S, delay, schedule_from
 
 PLUGIN = ROOT / "examples" / "my_plugin.py"
@@ -40,7 +40,7 @@ def test_it_keeps_every_rule_and_gains(step_s):
             if "y" in state or "G" not in state or walk_ends:
                 assert steps * step_s == phase.duration_s
             assert steps * step_s >= min(5, phase.duration_s)
-        assert len(shown) > 1.2 * len(plan) * 1500 / junction.program.cycle_s
+        assert len({steps for state, steps in shown if state == plan[0].state}) > 3
 
 
 @pytest.mark.parametrize("silence", [{"p": 0}, {"p": 1, "loss": 1}])
@@ -118,22 +118,9 @@ def test_it_holds_back_before_a_full_exit():
 
 def test_it_advises_a_lane_only_where_the_gap_is_large_and_sure():
     assert run("S3", control="adaptive", p=0.5, duration=600).to_pandas("approaches")["alpha"].notna().mean() < 0.02
-    junction = junction_of("lopsided")
-    rsu, stop_x = Rsu(junction, control="adaptive"), junction.roads[0].shape[-1][0]
-    advice, signal = [], Signal("GGGG", 0)
-    for time in range(1, 400):
-        # Right-turners alone, in single file.
-        cycle, second = divmod(time, 50)
-        queue = [Report(f"{cycle}-{i}", time, stop_x - 1 - 7.5 * i, -3, 0, 90, 5) for i in range(second // 3)]
-        gone = [Report(f"{cycle - 1}-{i}", time, -3, -15, 9, 180, 5) for i in range(2) if second == 0]
-        if time in (10, 13):
-            signal = Signal("yyyy" if time == 10 else "rrrr", time - 1)
-        for each in rsu.step(time, queue + gone, signal).commands:
-            if isinstance(each, Advice):
-                advice.append(each.share)
-            else:
-                signal = Signal(each.state, time)
-    assert 1.0 in advice and None in advice and 0.0 not in advice
+    heavy = edited("lopsided", "left: 100, right: 250", "left: 20, right: 330")
+    alpha = run(heavy, control="adaptive", p=1, duration=900).to_pandas("approaches")["alpha"]
+    assert set(alpha.dropna()) == {1} and alpha.isna().mean() > 0.6
 
 
 def test_the_forecast_gives_websters_uniform_delay():

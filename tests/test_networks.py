@@ -18,7 +18,7 @@ CROSS = """
 <node id="n" x="0" y="150"/><node id="s" x="0" y="-150"/>"""
 OTHER_ARMS = '<edge id="ce" from="c" to="e"/><edge id="nc" from="n" to="c"/><edge id="cs" from="c" to="s"/>'
 SIMPLE = (CROSS, '<edge id="wc" from="w" to="c"/>' + OTHER_ARMS)
-PLAN = '<phase duration="{}" state="rrGG"/><phase duration="3" state="rryy"/><phase duration="20" state="GGrr"/><phase duration="3" state="yyrr"/>'  # noqa: E501
+PLAN = '<phase duration="{}" state="rrGG"/><phase duration="3" state="rryy"/><phase duration="20" state="GGrr"/><phase duration="3" state="yyrr"/>'
 
 
 def lanes_of(folder):
@@ -178,7 +178,7 @@ def test_teleports_and_a_stop_offset():
 
 def test_gzipped_read_only_inputs_in_a_path_with_spaces():
     detector = '<e1Detector id="d" lane="A0B0_0" pos="20" period="60" file="counts.xml"/><include href="types.xml"/>'
-    outputs = '<summary-output value="sub/summary.xml"/><tripinfo value="trips.xml"/><output-prefix value="x"/><random value="true"/>'  # noqa: E501
+    outputs = '<summary-output value="sub/summary.xml"/><tripinfo value="trips.xml"/><output-prefix value="x"/><random value="true"/>'
     folder = grid("my city, 50%")
     config = configured(folder, end=100, additional=detector, more=outputs)
     (folder / "types.xml").write_text('<additional><vType id="DEFAULT_VEHTYPE" length="4"/></additional>')

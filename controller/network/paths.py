@@ -56,13 +56,13 @@ class Stretch:
         return float(self.end_m + self.edge.getLength())
 
 
-def claim_edges(net: Any, stop_edges: list[Any], reach_m: float) -> dict[Any, list[Stretch]]:
-    """The stretches of each approach, downstream ones first.
+def claim_edges(net: Any, stop_edges: dict[Any, float], reach_m: float) -> dict[Any, list[Stretch]]:
+    """The stretches of each approach, downstream ones first. `stop_edges` gives each one's stop offset.
 
     An edge first goes to the approach that it mainly leads to: its only or straightest continuation. Where a path
     then ends short of ρ*, as behind a slip road or a T-junction, it takes the best feeder that is still free.
     """
-    paths = {edge: [Stretch(edge, 0.0)] for edge in stop_edges}
+    paths = {edge: [Stretch(edge, -offset_m)] for edge, offset_m in stop_edges.items()}
     owner = {edge: edge for edge in stop_edges}
     fed: set[Any] = set()
 

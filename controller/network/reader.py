@@ -50,7 +50,18 @@ class Network:
         return replace(self, junctions=tuple(each for each in self.junctions if each.id in names), roadless=())
 
 
-def _read_net(path: Path, programs: ProgramReader) -> Any:
+def _holds_cars(offset: dict[str, str]) -> bool:
+    named = {"passenger", "all"}
+    classes, exceptions = (
+        set(offset.get(key, default).split()) for key, default in (("vClasses", "all"), ("exceptions", ""))
+    )
+    return bool(classes & named) and not exceptions & named
+
+
+def _read_net(path: Path, programs: ProgramReader) -> tuple[Any, dict[str, float]]:
+    """sumolib's graph, and by edge how far the stop line stands before its end, which sumolib does not keep."""
+    offsets_m: dict[str, float] = {}
+    edge = ""
     reader = sumolib.net.NetReader(withInternal=True, withPedestrianConnections=True)
     for count, (name, attributes, line) in enumerate(read_tags(path)):
         if count == 0 and name != "net":
@@ -60,12 +71,16 @@ def _read_net(path: Path, programs: ProgramReader) -> Any:
                 reader.endElement(name)
             else:
                 reader.startElement(name, attributes)
+                if name == "edge":
+                    edge = attributes["id"]
+                elif name == "stopOffset" and _holds_cars(attributes):
+                    offsets_m[edge] = float(attributes["value"])
         except (KeyError, ValueError, IndexError, AttributeError, TypeError) as error:
             problem = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
             raise InputError(f"{path}, line {line}: <{name}> cannot be read: {problem}.") from None
         if attributes is not None:
             programs.read(path, line, name, attributes)
-    return reader.getNet()
+    return reader.getNet(), offsets_m
 
 
 def _approach(net: Any, path: list[Stretch], reach_m: float, coordinated: bool) -> Approach:
@@ -110,7 +125,7 @@ def read_network(
 ) -> Network:
     """The maps of a `.net.xml` file, with the signal programs that it and the `additional` files load."""
     programs = ProgramReader(begin_s)
-    graph = _read_net(Path(net), programs)
+    graph, offsets_m = _read_net(Path(net), programs)
     for path in map(Path, additional):
         for name, attributes, line in read_tags(path):
             if attributes is not None:
@@ -120,7 +135,9 @@ def read_network(
     for edge in sorted(graph.getEdges(False), key=lambda edge: edge.getID()):
         if signal := signal_of(edge):
             stop_edges[signal].append(edge)
-    paths = claim_edges(graph, [edge for edges in stop_edges.values() for edge in edges], reach_m)
+    paths = claim_edges(
+        graph, {edge: offsets_m.get(edge.getID(), 0.0) for edges in stop_edges.values() for edge in edges}, reach_m
+    )
     roads = RoadFinder(graph)
     cycles_s = {
         signal: program.cycle_s
