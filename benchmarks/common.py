@@ -64,3 +64,9 @@ def loop_ratio(repeats: int = 5, **options: Any) -> tuple[float, float, float]:
         pairs = [(seconds(lambda: run_loop(site, [settings], folder)), seconds(bare)) for _ in range(repeats)]
     ours, theirs = zip(*pairs)
     return statistics.median(ours), statistics.median(theirs), statistics.median(a / b for a, b in pairs)
+
+
+def place(name: str) -> dict[str, Any]:
+    """A built-in scenario for an hour, or one of the third-party networks in ../shared."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "networks" / name
+    return {"sumocfg": next(folder.glob("*.sumocfg"))} if folder.is_dir() else {"scenario": name, "duration": 3600}

@@ -16,10 +16,10 @@ LONGEST_S = 960  # of any forecast
 HEADWAY_S = 2.0  # where no tracker has learned one
 YIELDER_WEIGHT = 2.0  # straight traffic avoids a lane whose turns must yield, as if each were this many vehicles
 # The plan in place was made for some demand. That is worth this many probes a lane, at this share of its capacity.
-PLAN_PROBES, PLAN_LOAD = 1.0, 0.5
-ROOM = 1.0
-STRAIN_GAIN, MOST_STRAIN = 0.5, 3.0
-SURGE = 0.15  # variance of the demand from block to block, over its mean squared, beyond Poisson's
+PLAN_PROBES, PLAN_LOAD = 3.0, 0.5
+PLACE_M = 7.0  # of a queued vehicle
+STRAIN_GAIN, MOST_STRAIN = 0.5, 3.0  # more traffic to plan for, per vehicle under strain; and the most in all
+SURGE = 0.5  # variance of the demand from block to block, over its mean squared, beyond Poisson's
 
 
 def _normals(*shape: int) -> np.ndarray:
@@ -71,7 +71,7 @@ class JunctionModel:
         self._plan_rate = PLAN_LOAD / HEADWAY_S * (self.plan @ self.service[..., OPEN]) / self.plan.sum() + 1e-3
         self._block_normals = _normals(LONGEST_S // BLOCK_S + 1, len(lanes))
         self.lane_normals, self.queue_normals = _normals(2, len(lanes))
-        self._room = np.array([ROOM * approach.clear_m / 7 for approach, _, _ in lanes], np.float32)
+        self._room = np.array([approach.clear_m / PLACE_M for approach, _, _ in lanes], np.float32)
         self.flows: list[np.ndarray] = []
         self.probes_seen = 0.0
 
