@@ -41,7 +41,7 @@ class Adaptive:
         stages = stages_of(junction, settings)
         self._model = model = JunctionModel(junction, stages)
         self._sequencer = Sequencer(stages)
-        self._strain = Strain(len(junction.approaches))
+        self._strain = Strain(len(junction.approaches), int(model.plan.sum()))
         self._cycle_s = int(model.plan.sum())
         self._coordination = Coordination(model)
         self._in_step = self._alone = model.plan
@@ -102,7 +102,7 @@ class Adaptive:
     ) -> bool:
         assert self._origin is not None
         durations, locked, cycle_s = self.durations, self._coordination.locked, int(model.plan.sum())
-        trust = model.probes_seen / (model.probes_seen + HALF_TRUST_PROBES)
+        trust = (1 - self._strain.overload) * model.probes_seen / (model.probes_seen + HALF_TRUST_PROBES)
         least_s, most_s = (model.plan[stage] + trust * (model.limits[:, stage] - model.plan[stage])).round()
         due_s = durations[stage] - shown_s  # until the learned plan would end this stage
         if locked:
