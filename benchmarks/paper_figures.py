@@ -22,10 +22,8 @@ def main():
 
     print("Learned p after one hour, at p = 0.2, 0.5, 0.9")
     for name in ("S1", "S3", "S5"):
-        for control in ("none", "balance"):
-            options = {"scenario": name, "control": control, "duration": 3600, "estimators": []}
-            means = [np.mean([run["p_estimate"] for (run,) in over_seeds(**options, ps=[p])]) for p in (0.2, 0.5, 0.9)]
-            print(f"  {name}, control {control}: {np.round(means, 3)}")
+        runs = over_seeds(scenario=name, control="none", duration=3600, estimators=[], ps=[0.2, 0.5, 0.9])
+        print(f"  {name}: {np.mean([[run['p_estimate'] for run in seed] for seed in runs], axis=0).round(3)}")
 
     print("One hour at p = 0.5, nothing known: none, then balance")
     for name in ("lopsided", "crossing"):

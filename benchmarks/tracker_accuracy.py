@@ -34,9 +34,15 @@ def main():
     table("S1 to S5, known, 5 m of noise and 20% lost", PAPER_SCENARIOS, [0.5], known=True, gps_noise=5, loss=0.2)
     for name in ("overflow", "three-lanes", "platoons", "rush-hour"):
         table(f"{name}, known", [name], SHARES, known=True)
-    for known in (True, False):
-        title = f"S1 to S5, the second of two hours, {'known' if known else 'nothing known'}"
-        table(title, PAPER_SCENARIOS, SHARES[1:], known=known, duration=7200, warmup=3600)
+    print("\nS1 to S5, the second of two hours: the error with nothing known, and with known parameters")
+    long = {"control": "none", "ps": SHARES[1:], "duration": 7200, "warmup": 3600, "estimators": ["tracker"]}
+    jobs = [{"scenario": name, "seed": seed, **long} for name in PAPER_SCENARIOS for seed in SEEDS]
+    learned, given = (
+        np.mean([[run["mae"]["tracker"] for run in runs] for runs in in_parallel({**job, "known": k} for job in jobs)], 0)
+        for k in (False, True)
+    )
+    for p, ours, known in zip(SHARES[1:], learned, given):
+        print(f"  p {p}: {ours:.3f} against {known:.3f}, ratio {ours / known:.3f}")
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from controller.network.reader import read_network as read_network
     from controller.results.result import load_run as load_run
     from controller.rsu import Rsu as Rsu
+    from controller.study.replay import replay as replay
     from controller.study.single import run as run
     from controller.study.sweep import sweep as sweep
 
@@ -31,6 +32,7 @@ _HOMES = {
     "read_network": "network.reader",
     "load_run": "results.result",
     "Rsu": "rsu",
+    "replay": "study.replay",
     "run": "study.single",
     "sweep": "study.sweep",
 }

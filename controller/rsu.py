@@ -1,7 +1,7 @@
 """The roadside unit of one junction: a map, reports and signal states in; beliefs and commands out."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from controller.control import make_controller, needs_of
 from controller.domain.belief import Belief, Observation
@@ -15,6 +15,7 @@ from controller.domain.tuning import Known, RsuSettings
 from controller.estimation import ESTIMATORS, estimator_names
 from controller.estimation.cycles import Cycles
 from controller.estimation.demand import Demand
+from controller.estimation.measures import Measures
 from controller.estimation.penetration import PooledPenetration
 from controller.estimation.probes import ProbeTracks, Seen
 from controller.estimation.spacing import Spacing
@@ -48,6 +49,7 @@ class _Watch:
         self.settings = settings
         self.estimators = {name: ESTIMATORS[name](approach, settings) for name in estimators}
         self.demand = Demand(approach, settings.memory_s, rates)
+        self.measures = Measures(approach)
         self.cycles = Cycles(penetration, spacing, settings)
         self.spacing = spacing
         self.red_since: list[float | None] = [None] * len(approach.lanes)
@@ -95,7 +97,7 @@ class Rsu:
         self.settings = settings
         self._known = known
         self._control = control
-        self._tracks = ProbeTracks(junction, settings)
+        self.tracks = ProbeTracks(junction, settings)
         lanes = sum(len(approach.lanes) for approach in junction.approaches)
         self._penetration = PooledPenetration(lanes, settings.memory_s)
         self._spacing = Spacing(settings)
@@ -150,6 +152,10 @@ class Rsu:
             **(tracker.learned() if isinstance(tracker, Tracker) else {}),
         }
 
+    def movements(self, approach: str) -> list[dict[str, Any]]:
+        """Control delay, arrivals on green, split failures and downstream blockage of each movement, from the probes."""
+        return self._watches[approach].measures.by_movement()
+
     def assume_advice(self, advice: Advice) -> None:
         """Tell the RSU of advice that it did not give itself: a fixed split, or the advice in a recording."""
         self._watches[advice.approach].advice = advice.share
@@ -170,7 +176,7 @@ class Rsu:
             return None
         self._latest = {}
         # Sorted, so that the order in which reports arrive has no effect.
-        return self._update(time, signal, self._tracks.update(time, sorted(latest.values())))
+        return self._update(time, signal, self.tracks.update(time, sorted(latest.values())))
 
     def _update(self, time: float, signal: Signal, sightings: list[Seen]) -> Update:
         p, p_sd = self._p
@@ -179,7 +185,8 @@ class Rsu:
             self._spacing.note_lengths([probe for seen in sightings for probe in seen.probes])
         refresh = time % REFRESH_S == 0
         for watch, seen in zip(self._watches.values(), sightings):
-            observation = watch.observe(time, signal.state, seen, self._tracks.blocked)
+            observation = watch.observe(time, signal.state, seen, self.tracks.blocked)
+            watch.measures.update(observation)
             traffic = watch.demand.update(observation, p, p_sd, watch.advice, self._spacing)
             refresh |= watch.cycles.update(observation, traffic)
             estimates = {name: each.estimate(observation, traffic) for name, each in watch.estimators.items()}

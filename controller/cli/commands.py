@@ -4,10 +4,12 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from controller.cli.options import reproduce_parser, run_parser, sweep_parser
+from controller.cli.options import braunschweig_parser, replay_parser, reproduce_parser, run_parser, sweep_parser
 from controller.cli.terminal import print_remarks, print_tables, progress_bar
 from controller.domain.errors import InputError, suggest
 from controller.results.digest import headline, tables
+from controller.results.result import RunResult
+from controller.results.sweep_files import SweepResult
 
 MOST_FAILURES_SHOWN = 20
 MOST_JUNCTIONS_SHOWN = 12
@@ -26,12 +28,7 @@ def _status(failures: Sequence[str]) -> int:
     return 1 if failures else 0
 
 
-def _run(words: Sequence[str]) -> int:
-    options = run_parser().read(words)
-    from controller.study.single import run
-
-    with progress_bar("s simulated") as progress:
-        result = run(progress=progress, **options)
+def _print_run(result: RunResult) -> int:
     print(headline(result.summary))
     print_tables(tables(result.summary, MOST_JUNCTIONS_SHOWN))
     print_remarks("Warning", result.summary["warnings"])
@@ -40,18 +37,50 @@ def _run(words: Sequence[str]) -> int:
     return 0
 
 
+def _print_sweep(result: SweepResult) -> int:
+    from controller.results.statistics import sweep_tables
+
+    print(f"{result.done} runs: {result.done - result.reused} new, {result.reused} reused")
+    print_tables(sweep_tables(result))
+    print_remarks("Note", result.notes)
+    _print_files(result.folder)
+    return _status(result.failures)
+
+
+def _run(words: Sequence[str]) -> int:
+    options = run_parser().read(words)
+    from controller.study.single import run
+
+    with progress_bar("s simulated") as progress:
+        result = run(progress=progress, **options)
+    return _print_run(result)
+
+
 def _sweep(words: Sequence[str]) -> int:
     options = sweep_parser().read(words)
     from controller.study.sweep import sweep
 
     with progress_bar("runs") as progress:
         result = sweep(progress=progress, **options)
-    from controller.results.statistics import sweep_tables
+    return _print_sweep(result)
 
-    print(f"{result.done} runs: {result.done - result.reused} new, {result.reused} reused")
-    print_tables(sweep_tables(result))
-    _print_files(result.folder)
-    return _status(result.failures)
+
+def _replay(words: Sequence[str]) -> int:
+    options = replay_parser().read(words)
+    from controller.study.replay import replay
+
+    with progress_bar("s replayed") as progress:
+        result = replay(progress=progress, **options)
+    return _print_run(result) if isinstance(result, RunResult) else _print_sweep(result)
+
+
+def _braunschweig(words: Sequence[str]) -> int:
+    options = braunschweig_parser().read(words)
+    from controller.study.braunschweig import braunschweig
+
+    with progress_bar("s replayed") as progress:
+        result = braunschweig(progress=progress, **options)
+    return _print_run(result) if isinstance(result, RunResult) else _print_sweep(result)
 
 
 def _reproduce(words: Sequence[str]) -> int:
@@ -66,7 +95,7 @@ def _reproduce(words: Sequence[str]) -> int:
     return _status(result.failures)
 
 
-_COMMANDS = {"sweep": _sweep, "reproduce": _reproduce}
+_COMMANDS = {"sweep": _sweep, "reproduce": _reproduce, "replay": _replay, "braunschweig": _braunschweig}
 
 
 def dispatch(words: Sequence[str]) -> int:

@@ -12,6 +12,8 @@ _COMMANDS = """
 other commands, each with its own --help:
   sweep        many runs over scenarios, p, controls, noise and seeds
   reproduce    the paper's tables and figures, beside ours
+  replay       the same estimates from recorded reports and signal states, with no simulator
+  braunschweig a real junction: gets DLR's sample and replays it over p and seeds
 """
 
 
@@ -50,13 +52,9 @@ def scenario_list() -> str:
     return "\nscenarios:\n" + "\n".join(lines).replace("%", "%%")
 
 
-def add_simulation_options(parser: Parser) -> None:
+def add_rsu_options(parser: Parser) -> None:
     add = parser.add_argument
-    add("--config", metavar="FILE", help="YAML settings, or the name of a file in configs/; options given here win")
-    add("--duration", metavar="S", help="simulated seconds (default: the scenario's)")
-    add("--step-length", metavar="S", help="seconds a step; 0.1 gives the 10 Hz of real messages (default: 1)")
     add("--warmup", metavar="S", help="leave the first seconds out of the scores (default: 0)")
-    parser.flag("--known", "give the estimators the true p and rates; by default they are learned")
     add("--estimators", nargs="+", metavar="NAME", help="run only these estimators")
     add("--junctions", nargs="+", metavar="ID", help="watch and control only these signals")
     add(
@@ -66,6 +64,15 @@ def add_simulation_options(parser: Parser) -> None:
         metavar="FILE",
         help="Python file with your own estimators or controllers",
     )
+
+
+def add_simulation_options(parser: Parser) -> None:
+    add = parser.add_argument
+    add("--config", metavar="FILE", help="YAML settings, or the name of a file in configs/; options given here win")
+    add("--duration", metavar="S", help="simulated seconds (default: the scenario's)")
+    add("--step-length", metavar="S", help="seconds a step; 0.1 gives the 10 Hz of real messages (default: 1)")
+    parser.flag("--known", "give the estimators the true p and rates; by default they are learned")
+    add_rsu_options(parser)
     add("--backend", metavar="libsumo|traci", help="SUMO in this process (the default) or over a socket")
     add("--sumo-args", metavar='"..."', help="passed to SUMO")
 
@@ -106,6 +113,7 @@ def run_parser() -> Parser:
     add("--gps-noise", metavar="M", help="position error, standard deviation in metres (default: 0)")
     add("--loss", metavar="SHARE", help="share of reports lost (default: 0)")
     add_simulation_options(parser)
+    parser.flag("--record", "also write what replay needs: reports.csv, signals.csv, net.xml and rsu.yaml")
     parser.flag("--gui", "open sumo-gui, with the probes in orange")
     add_output_options(parser)
     return parser
@@ -146,5 +154,45 @@ def reproduce_parser() -> Parser:
     parser = Parser("reproduce", "Rebuild the paper's tables and figures from our own runs.", ["reproduce --out paper"])
     parser.add_argument("--seeds", metavar="N", help="use seeds 1 to N (default: 10)")
     add_worker_options(parser)
+    add_output_options(parser)
+    return parser
+
+
+def replay_parser() -> Parser:
+    parser = Parser(
+        "replay",
+        "Stream recorded reports and signal states through the RSU, with no simulator.",
+        [
+            "replay --net run/net.xml --reports run/reports.csv --signals run/signals.csv --out again",
+            "replay --config run/rsu.yaml",
+            "replay --net city.net.xml --reports bsm.json.gz --offset 12",
+            "replay --net city.net.xml --reports fcd.xml --signals tls.xml --p 0.1 0.2 0.5 --seeds 10",
+        ],
+    )
+    add = parser.add_argument
+    add("--net", metavar="FILE", help="the SUMO network that is the map")
+    add("--additional", nargs="+", metavar="FILE", help="SUMO additional files with its signal programs")
+    add("--reports", metavar="FILE", help="CSV, SUMO's FCD output, or J2735 messages as JSON lines; may be gzipped")
+    add("--signals", metavar="FILE", help="our signals.csv, SUMO's signal states, or a CSV of signal groups")
+    add("--offset", metavar="S", help="in place of --signals: the network's fixed plan, this many seconds later")
+    add("--clock-offset", metavar="S", help="seconds to add to the signal file's times")
+    add("--crs", metavar="NAME", help="of the positions: network, lonlat or an EPSG code (default: by the format)")
+    add("--position", metavar="front|centre", help="where on the vehicle they are taken (default: by the format)")
+    add("--p", nargs="+", help="the file holds every vehicle: sample this share, and score against the rest")
+    add("--seed", nargs="+", metavar="N", help="of the sampling (default: 1)")
+    add("--seeds", metavar="N", help="use seeds 1 to N")
+    parser.flag("--known", "give the estimators that p")
+    add("--config", metavar="FILE", help="YAML with columns, units and signal groups, or a recording's rsu.yaml")
+    add_rsu_options(parser)
+    add_output_options(parser)
+    return parser
+
+
+def braunschweig_parser() -> Parser:
+    about = "Get DLR's 15 minutes of a real junction (50 MB, by pip, once), and replay it over p and seeds."
+    parser = Parser("braunschweig", about, ["braunschweig --out results/braunschweig"])
+    parser.add_argument("--p", nargs="+", help="shares of probes (default: 0.1 0.2 0.5 0.9)")
+    parser.add_argument("--seeds", metavar="N", help="samplings at each (default: 20)")
+    parser.add_argument("--cache", metavar="DIR", help="where the data is kept (default: ~/.cache/probequeue)")
     add_output_options(parser)
     return parser

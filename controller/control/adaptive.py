@@ -18,7 +18,7 @@ from controller.domain.signal import Signal
 from controller.domain.stages import left_alone, stages_of, why_not_adapted
 from controller.domain.tuning import RsuSettings
 
-HALF_TRUST_PROBES = 25.0  # after so many, a green may move halfway from the plan in place to its limits
+HALF_TRUST_PROBES = 40.0  # after so many, a green may move halfway from the plan in place to its limits
 SURE = 0.2  # leaving the learned plan must gain this many standard deviations over the futures
 EXTENSIONS_S = (2, 5, 10, 18)
 HORIZON_CYCLES, SHORTEST_HORIZON_S = 2.5, 180

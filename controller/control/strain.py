@@ -12,7 +12,7 @@ LEAST_P = 0.1  # one probe stands for no more than ten vehicles
 WAIT_MEMORY_S, OVERLOAD_MEMORY_S = 200.0, 2400.0
 # The longest wait on an approach, averaged over time, in cycles of the plan in place: where overload begins and
 # where it is full.
-OVERLOAD_FROM, OVERLOAD_AT = 0.6, 0.9
+OVERLOAD_FROM, OVERLOAD_AT = 0.5, 0.8
 
 
 class Strain:

@@ -23,6 +23,8 @@ class Piece:
 
     lane: str
     start_m: float  # from its upstream end to the stop line
+    length_m: float
+    shape: tuple[Point, ...]  # for the truth of a replay; no estimator reads it
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,7 @@ class Road:
     length_m: float  # as driven, which can differ from the drawn shape
     approach: int | None = None
     end_m: float = 0.0  # from its downstream end to the approach's stop line
+    at_stop_line: bool = False
     exit: str | None = None
     crosses: int | None = None  # for a side road, the approach whose queue can block it
     exit_m: float = 0.0  # from the junction to its upstream end, along that exit

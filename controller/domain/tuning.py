@@ -54,6 +54,7 @@ class RsuSettings(Model):
     stop_offset_m: NonNegative = 0.0  # ρ_0
     memory_s: Annotated[float, Field(ge=60)] = 3600.0
     silence_s: Annotated[float, Field(ge=0, le=30)] = 4.0
+    parked_s: Annotated[float, Field(ge=10)] = 240.0
     min_green_s: Annotated[float, Field(ge=1)] = 5.0
     max_green_s: Annotated[float, Field(ge=1, le=600)] = 60.0
     max_shift_s: Annotated[int, Field(ge=0, le=120)] = 15

@@ -1,13 +1,14 @@
 """Which road a report lies on, and how far along it. The lateral position goes no further than this file."""
 
 import math
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.domain.compiled import lean
-from controller.domain.junction import JunctionMap, Road
+from controller.domain.junction import Road
 from controller.domain.report import Report
 
 CELL_M = 25.0
@@ -31,7 +32,7 @@ def _segments(road: Road) -> list[tuple[float, ...]]:
     start_m = 0.0
     for i, ((x, y), (x2, y2), size) in enumerate(parts):
         scale = road.length_m / drawn_m
-        at_stop_line = road.approach is not None and road.end_m <= 0 and i == len(parts) - 1
+        at_stop_line = road.at_stop_line and i == len(parts) - 1
         place = (x, y, (x2 - x) / size, (y2 - y) / size, size, OVERRUN_M if at_stop_line else 0.0, road.width_m / 2)
         rows.append((*place, start_m, scale, -1 if road.approach is None else road.approach))
         start_m += size * scale
@@ -63,8 +64,8 @@ def _likeliest(
 
 
 class Matcher:
-    def __init__(self, junction: JunctionMap) -> None:
-        rows = [(road, row) for road in junction.roads for row in _segments(road)]
+    def __init__(self, roads: Iterable[Road]) -> None:
+        rows = [(road, row) for road in roads for row in _segments(road)]
         self._roads = [road for road, _ in rows]
         self._segments = np.array([row for _, row in rows], float).reshape(-1, 10)
         self._cells: dict[tuple[float, float], np.ndarray] = {}

@@ -15,6 +15,9 @@ FORGET_S = 40.0  # long enough to wait inside the junction for a gap
 NEAR_STOP_LINE_M = 20.0
 STRAYS = 3  # reports in a row on other roads, after which a probe has turned off
 STANDING, BLOCKING_M = 0.5, 25.0  # a probe this slow, this near the start of an exit, leaves it no room
+HARDEST_BRAKING = 5.0  # m/s²
+STANDING_PATIENCE = 3  # a probe that stands is carried through a silence this many times as long
+NEIGHBOUR, PARKED, USED = range(3)  # what became of a report; where RSUs differ, the last of these counts
 EXIT_COSINE = 0.85
 DRIFT_M2 = 0.05  # variance that dead reckoning adds in a second of motion
 
@@ -30,6 +33,8 @@ class _Track:
     time: float  # of the last report used
     heard: float  # of the last report of any kind
     measured_m: float
+    born: float
+    moved: float  # when it last did
     strays: int = 0
 
 
@@ -49,28 +54,37 @@ class ProbeTracks:
     def __init__(self, junction: JunctionMap, settings: RsuSettings) -> None:
         self._approaches = junction.approaches
         self._settings = settings
-        self._matcher = Matcher(junction)
+        self._matcher = Matcher(junction.roads)
         self._tracks: dict[str, _Track] = {}
         self._count = 0
         self._jitter = 0.0
         self._jitter_samples = 0
         self.noise_m = 0.0
+        self.fates: dict[str, int] = {}  # of this second's reports that lay on any road
+        self.renamed = 0
         self.blocked: set[str] = set()  # exits
 
     def update(self, time: float, reports: Iterable[Report]) -> list[Seen]:
         """Take at most one report per probe."""
         seen = [Seen() for _ in self._approaches]
         self.blocked = set()
+        self.fates = {}
+        new = []
         for report in reports:
             track = self._tracks.get(report.id)
             match = self._matcher.match(report, self.noise_m, -1 if track is None else track.approach)
             if report.speed < STANDING and match is not None:
                 self._note_blockage(match, seen)
-            if track is not None and not self._follow(track, report, match, seen[track.approach]):
+            if track is not None:
+                self.fates[report.id] = PARKED if report.time - track.moved > self._settings.parked_s else USED
+                if self._follow(track, report, match, seen[track.approach]):
+                    continue
                 del self._tracks[report.id]
-                track = None
-            if track is None and match is not None:
-                self._start(report, match, seen)
+            if match is not None:
+                self.fates.setdefault(report.id, NEIGHBOUR if match.road.approach is match.road.exit is None else USED)
+                new.append((report, match))
+        for report, match in new:  # last, so that the tracks which have fallen silent are known
+            self._start(report, match, seen)
         self.noise_m = math.sqrt(self._jitter)
         self._sight(time, seen)
         return seen
@@ -88,16 +102,40 @@ class ProbeTracks:
         distance_m = road.end_m + road.length_m - match.along_m
         if road.approach is None or not min(self.noise_m, 3.0) <= distance_m < self._approaches[road.approach].reach_m:
             return
+        if (name := self._same_vehicle(report, road.approach, distance_m)) is not None:
+            self.renamed += 1
+            self._tracks[report.id] = track = self._tracks.pop(name)
+            self._follow(track, report, match, seen[road.approach])
+            return
         self._count += 1
         self._tracks[report.id] = _Track(
             self._count, road.approach, distance_m, self._jitter, report.speed, report.length, report.time,
-            report.time, distance_m,
+            report.time, distance_m, report.time, report.time,
         )  # fmt: skip
         seen[road.approach].entered += 1
+
+    def _same_vehicle(self, report: Report, approach: int, distance_m: float) -> str | None:
+        """A pseudonym changes from time to time. Then a new probe appears just where a silent one should be."""
+        misses = []
+        for name, track in self._tracks.items():
+            silent_s = report.time - track.heard
+            if (
+                track.approach == approach
+                and 0 < silent_s <= self._settings.silence_s
+                and track.heard - track.born >= 2
+            ):
+                expected_m = track.distance_m - (track.speed + report.speed) / 2 * (report.time - track.time)
+                change = abs(report.speed - track.speed)
+                tolerance_m = 2 + 2 * self.noise_m + change * silent_s / 2
+                if abs(distance_m - expected_m) < tolerance_m and change < 1 + HARDEST_BRAKING * silent_s:
+                    misses.append((abs(distance_m - expected_m), name))
+        return min(misses)[1] if misses else None
 
     def _follow(self, track: _Track, report: Report, match: Match | None, seen: Seen) -> bool:
         """Returns whether the probe still belongs to its approach."""
         track.heard = report.time
+        if report.speed >= STANDING:
+            track.moved = report.time
         if match is not None and match.road.approach == track.approach:
             self._correct(track, report, match.road.end_m + match.road.length_m - match.along_m)
             track.strays = 0
@@ -146,7 +184,9 @@ class ProbeTracks:
             if time - track.heard > FORGET_S:
                 del self._tracks[name]
                 seen[track.approach].entered -= track.distance_m > NEAR_STOP_LINE_M + track.speed * silence_s
-            elif time - track.heard <= silence_s:
+            elif time - track.moved > self._settings.parked_s:
+                continue
+            elif time - track.heard <= silence_s * (1 if track.speed >= STANDING else STANDING_PATIENCE):
                 distance_m = track.distance_m - track.speed * (time - track.time)
                 error_m = math.sqrt(track.variance) if self.noise_m > 0.1 else 0.0
                 if distance_m > -0.5 - 3 * error_m * (track.speed < 1):

@@ -114,6 +114,10 @@ def signals_before(path: list[Stretch], reach_m: float) -> set[str]:
     return {signal for edge in edges if (signal := signal_of(edge))}
 
 
+def _piece(lane: Any, start_m: float) -> Piece:
+    return Piece(lane.getID(), start_m, lane.getLength(), tuple(point[:2] for point in lane.getShape()))
+
+
 def claim_lanes(net: Any, path: list[Stretch], heads: list[Any]) -> tuple[list[list[Piece]], dict[int, int]]:
     """The pieces behind each stop-line lane in `heads`, and the lane into which each turn pocket spills."""
     owner = {lane: k for k, lane in enumerate(heads)}
@@ -143,10 +147,10 @@ def claim_lanes(net: Any, path: list[Stretch], heads: list[Any]) -> tuple[list[l
             if lane not in owner and owned and not ways_on(lane):  # a lane that ends: its vehicles must move over
                 owner[lane] = owner[min(owned, key=lambda other: abs(other.getIndex() - lane.getIndex()))]
             if lane in owner:
-                pieces[owner[lane]].append(Piece(lane.getID(), stretch.start_m))
+                pieces[owner[lane]].append(_piece(lane, stretch.start_m))
         for way in stretch.ways:
             start_m = stretch.end_m
             for inner in inner_lanes(net, way) if way.getToLane() in owner else []:
-                pieces[owner[way.getToLane()]].append(Piece(inner.getID(), start_m))
+                pieces[owner[way.getToLane()]].append(_piece(inner, start_m))
                 start_m -= inner.getLength()
     return pieces, spills

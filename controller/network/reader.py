@@ -1,7 +1,7 @@
 """Builds a junction map for every signal of a SUMO network."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import permutations
 from pathlib import Path
@@ -23,6 +23,7 @@ from controller.network.paths import (
     ways_on,
 )
 from controller.network.programs import ProgramReader
+from controller.network.projection import Projection
 from controller.network.roads import RoadFinder
 
 _TURNS = {"s": "straight", "l": "left", "L": "left", "r": "right", "R": "right", "t": "u-turn", "T": "u-turn"}
@@ -35,6 +36,7 @@ class Network:
     junctions: tuple[JunctionMap, ...]
     streets: tuple[tuple[Point, ...], ...]  # every road's centre line, for drawing
     roadless: tuple[str, ...]  # signals that govern no motor traffic, such as rail signals
+    projection: Projection
 
     def watching(self, names: Sequence[str], source: object) -> "Network":
         """With only the named junctions, or with all where none is named."""
@@ -121,11 +123,20 @@ def _conflicts(net: Any, signal: str) -> frozenset[tuple[int, int]]:
 
 
 def read_network(
-    net: str | Path, additional: Sequence[str | Path] = (), *, reach_m: float = 400.0, begin_s: float = 0.0
+    net: str | Path,
+    additional: Sequence[str | Path] = (),
+    *,
+    reach_m: float = 400.0,
+    begin_s: float = 0.0,
+    stop_offsets: Mapping[str, float] | None = None,
 ) -> Network:
     """The maps of a `.net.xml` file, with the signal programs that it and the `additional` files load."""
     programs = ProgramReader(begin_s)
     graph, offsets_m = _read_net(Path(net), programs)
+    for name, offset_m in (stop_offsets or {}).items():
+        if not graph.hasEdge(name):
+            raise InputError(f"stop_offsets: the network has no edge '{name}'.")
+        offsets_m[name] = offset_m
     for path in map(Path, additional):
         for name, attributes, line in read_tags(path):
             if attributes is not None:
@@ -170,5 +181,10 @@ def read_network(
                 signal in feeding or any(approach.coordinated for approach in approaches),
             )
         )
+    projection = (
+        Projection(graph._location.get("projParameter", "!"), tuple(graph.getLocationOffset()))
+        if graph._location
+        else Projection()
+    )
     roadless = sorted({signal.getID() for signal in graph.getTrafficLights()} - stop_edges.keys())
-    return Network(tuple(junctions), roads.streets, tuple(roadless))
+    return Network(tuple(junctions), roads.streets, tuple(roadless), projection)

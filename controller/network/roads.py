@@ -40,7 +40,12 @@ class RoadFinder:
 
     def _approach_roads(self, index: int, path: list[Stretch]) -> Iterable[Road]:
         for stretch in path:
-            road = replace(self._lines[stretch.edge.getID()], approach=index, end_m=stretch.end_m)
+            road = replace(
+                self._lines[stretch.edge.getID()],
+                approach=index,
+                end_m=stretch.end_m,
+                at_stop_line=stretch.downstream is None,
+            )
             yield road
             if (after := stretch.downstream) is not None and stretch.end_m > after.start_m:
                 inner = inner_lanes(self._net, stretch.ways[len(stretch.ways) // 2])

@@ -53,7 +53,9 @@ def write_sweep_report(result: SweepResult) -> None:
         runs, errors = result.to_pandas("runs"), run_errors(result.to_pandas())
         with drawing():
             if not errors.empty:
-                sections.append(Section("Estimators", [], [error_table(errors)], list(_error_pictures(errors))))
+                sections.append(
+                    Section("Estimators", result.notes, [error_table(errors)], list(_error_pictures(errors)))
+                )
             if runs["control"].nunique() > 1:
                 sections.append(_controls(runs, result.to_pandas("approaches")))
     warnings = [f"Failed: {failure}" for failure in result.failures]

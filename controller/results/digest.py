@@ -18,6 +18,13 @@ def show(value: float | None, digits: int = 2) -> str:
 
 
 def headline(summary: Mapping[str, Any]) -> str:
+    if "reports" in summary:
+        sampled = (
+            "no truth to score against"
+            if summary["p"] is None
+            else f"sampled at p = {summary['p']:g}, seed {summary['seed']}"
+        )
+        return f"{summary['name']}: a replay of {summary['duration_s']:g} s, {sampled}"
     knowledge = "true parameters given" if summary["known"] else "parameters learned"
     return (
         f"{summary['name']}: p = {summary['p']:g}, seed {summary['seed']}, {summary['duration_s']:g} s, "
@@ -104,6 +111,33 @@ def _traffic(summary: Mapping[str, Any], totals: bool, approaches: Sequence[Mapp
     )
 
 
+def _movements(approaches: Sequence[Mapping[str, Any]]) -> Table:
+    shares = ("arrivals_on_green", "split_failures", "downstream_blockage")
+    rows = [
+        [
+            f"{each['approach']} {way['turn']}",
+            str(way["probes"]),
+            show(way["control_delay_s"], 1),
+            *(f"{way[key]:.0%}" for key in shares),
+        ]
+        for each in approaches
+        for way in each["movements"]
+        if way["probes"]
+    ]
+    header = ["movement", "probes", "control delay, s", "arrivals on green", "split failures", "downstream blockage"]
+    return Table("Signal performance, from the probes", header, rows)
+
+
+def _reports(summary: Mapping[str, Any]) -> Table:
+    counts = summary.get("reports")
+    if counts is None:
+        return Table("", [], [])
+    rows = [["rows read", f"{counts['rows']:,}"]]
+    for kind in ("dropped", "ignored", "repaired"):
+        rows += [[f"{kind}: {why}", f"{count:,}"] for why, count in counts[kind].items()]
+    return Table("The report file (what is ignored counts once per vehicle and second)", ["", "count"], rows)
+
+
 def _plan(junction: Mapping[str, Any]) -> Table:
     plan, rows = junction["plan"], []
     if plan:
@@ -123,7 +157,9 @@ def _laws(approaches: Sequence[Mapping[str, Any]]) -> Table:
     return Table("The paper's laws for the learned flows", ["approach", "α*", "r*"], rows)
 
 
-def junction_tables(summary: Mapping[str, Any], junction: Mapping[str, Any], whole: bool = False) -> list[Table]:
+def junction_tables(
+    summary: Mapping[str, Any], junction: Mapping[str, Any], whole: bool = False, movements: bool = True
+) -> list[Table]:
     """The tables of one junction; with the run's totals if it is the `whole` of it."""
     lanes, approaches = (
         [each for each in summary[key] if each["junction"] == junction["junction"]] for key in ("lanes", "approaches")
@@ -133,6 +169,8 @@ def junction_tables(summary: Mapping[str, Any], junction: Mapping[str, Any], who
         _tracker([summary] if whole and len(lanes) > 3 else lanes),
         _parameters(summary, junction["p_estimate"], approaches),
         _traffic(summary, whole, approaches if len(summary["approaches"]) > 1 else []),
+        *([_movements(approaches)] if movements else []),
+        *([_reports(summary)] if whole else []),
         *([_laws(approaches), _plan(junction)] if junction["plan"] or summary["delay_s"] is None else []),
     ]
     return [table for table in made if table.rows]
@@ -141,7 +179,9 @@ def junction_tables(summary: Mapping[str, Any], junction: Mapping[str, Any], who
 def tables(summary: Mapping[str, Any], most_junctions: int | None = None) -> list[Table]:
     """The run at a glance. Of many junctions, only the `most_junctions` with the longest queues get a row."""
     if len(summary["junctions"]) == 1:
-        return junction_tables(summary, summary["junctions"][0], whole=True)
+        return junction_tables(
+            summary, summary["junctions"][0], True, movements=most_junctions is None or "reports" in summary
+        )
     groups = {name: list(lanes) for name, lanes in groupby(summary["lanes"], itemgetter("junction"))}
     kind = "junction"
     if most_junctions and len(groups) > most_junctions:
@@ -152,6 +192,7 @@ def tables(summary: Mapping[str, Any], most_junctions: int | None = None) -> lis
         _tracker([summary]),
         _parameters(summary, summary["p_estimate"], []),
         _traffic(summary, True, []),
+        _reports(summary),
     ]
     return [table for table in made if table.rows]
 

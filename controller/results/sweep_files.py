@@ -52,6 +52,7 @@ class SweepResult:
     done: int  # runs in the tables
     reused: int  # of those, the ones that an earlier invocation had made
     failures: Sequence[str]  # one message for each simulation that failed
+    notes: Sequence[str] = ()
 
     def to_pandas(self, table: str = "results") -> "pd.DataFrame":
         """`results.csv`, `runs.csv` or `approaches.csv`."""

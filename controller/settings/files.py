@@ -94,12 +94,12 @@ def _note_lines(node: yaml.Node, at: tuple[Any, ...], lines: Lines) -> None:
             _note_lines(item, (*at, str(i)), lines)
 
 
-def read_yaml(path: Path) -> tuple[dict[str, Any], Lines]:
+def read_yaml(path: Path, most_characters: int = MOST_CHARACTERS) -> tuple[dict[str, Any], Lines]:
     """A file's top-level mapping with its version checked and removed, and the line of each key."""
     with open_text(path) as stream:
-        text = stream.read(MOST_CHARACTERS + 1)
-    if len(text) > MOST_CHARACTERS:
-        raise InputError(f"{path}: a settings file may hold {MOST_CHARACTERS:,} characters at most.")
+        text = stream.read(most_characters + 1)
+    if len(text) > most_characters:
+        raise InputError(f"{path}: a settings file may hold {most_characters:,} characters at most.")
     lines: Lines = {}
     try:
         loader = _Loader(text.rstrip("\x1a\0"))

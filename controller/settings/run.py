@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from controller.domain.errors import InputError
 from controller.domain.text import open_text
 from controller.domain.tuning import Model, NonNegative, RsuSettings, Share
-from controller.settings.files import Lines, dump_yaml, locate, read_yaml, validate
+from controller.settings.files import MOST_CHARACTERS, Lines, dump_yaml, locate, read_yaml, validate
 from controller.settings.scenario import Scenario, Seconds, listed, load_scenario, lower
 
 Name = Annotated[str, BeforeValidator(lower)]
@@ -75,6 +75,7 @@ class RunSettings(SharedSettings):
     compare: bool = True
     against: Names = ()
     timing: bool = False
+    record: bool = False
     gps_noise: Noise = 0.0
     loss: Share = 0.0
     gui: bool = False
@@ -95,13 +96,15 @@ class RunSettings(SharedSettings):
         return self.sumocfg.parent.name if generic else self.sumocfg.stem
 
 
-def read_config(config: str | Path | None, options: Mapping[str, Any]) -> tuple[dict[str, Any], Path | None, Lines]:
+def read_config(
+    config: str | Path | None, options: Mapping[str, Any], most_characters: int = MOST_CHARACTERS
+) -> tuple[dict[str, Any], Path | None, Lines]:
     """A settings file with the options laid over it, the file's path, and the lines of what the file gave."""
     given = {key: value for key, value in options.items() if value is not None}
     if config is None:
         return given, None, {}
     path = locate("configs", str(config), "--config")
-    data, lines = read_yaml(path)
+    data, lines = read_yaml(path, most_characters)
     for rivals in (_PLACES, {"seed", "seeds"}):  # an option replaces the file's value under either key
         if given.keys() & rivals:
             data = {key: value for key, value in data.items() if key not in rivals}

@@ -12,6 +12,7 @@ from controller.domain.junction import JunctionMap
 from controller.domain.tuning import Known
 from controller.network.reader import Network, read_network
 from controller.results.delay import read_delays
+from controller.results.recording import Recorder
 from controller.results.scores import number
 from controller.results.tables import Tables
 from controller.rsu import Rsu
@@ -70,6 +71,7 @@ class Listener:
             for approach in rsu.junction.approaches:
                 if approach.id in site.inputs.splits:
                     rsu.assume_advice(Advice(approach.id, site.inputs.splits[approach.id]))
+        self.known = known
         self.roadside = Roadside(rsus)
         self.tables = Tables(site.junctions, rsus[0].estimators, site.inputs.begin_s + settings.warmup, folder)
 
@@ -108,11 +110,20 @@ def run_loop(
         for run in runs:
             listeners.append(Listener(site, run, None if listeners else folder))
             stack.enter_context(listeners[-1].tables)
+        recorder = None
+        if folder and runs[0].record:
+            recording = Recorder(
+                folder, inputs.net, site.junctions, runs[0], listeners[0].known, inputs.begin_s, inputs.splits
+            )
+            recorder = stack.enter_context(recording)
         world = stack.enter_context(simulate(inputs, site.junctions, runs[0], top_p))
         for time, reports in world.steps():
             truths = None if time % 1 else world.true_queues()
             for listener in listeners:
-                updates = listener.roadside.step(time, listener.sampler.hear(reports, world.draws), world.signals)
+                heard = listener.sampler.hear(reports, world.draws)
+                updates = listener.roadside.step(time, heard, world.signals)
+                if recorder:
+                    recorder.add(time, heard, world.signals, [update.commands for update in updates])
                 if truths is not None:
                     listener.tables.add(time, [update.beliefs for update in updates], truths)
                     for junction, update in zip(site.junctions, updates):

@@ -60,6 +60,7 @@ class Roadside:
                     for name, (mean, sd) in rsu.learned(approach.id).items()
                 },
                 **dict(zip(("best_alpha", "best_red_ratio"), map(number, laws.get(approach.id, (None, None))))),
+                "movements": rsu.movements(approach.id),
                 "paper_p": number(belief.paper.p),
                 "biased_p": number(belief.paper.biased_p),
                 "paper_arrival_rate": number(belief.paper.arrival_rate),

@@ -7,7 +7,7 @@ from typing import Any
 
 from controller.control import check_control, uses_probes
 from controller.estimation.posterior import queue_posterior
-from controller.results import tables, timing
+from controller.results import recording, tables, timing
 from controller.results.folder import default_folder, staged
 from controller.results.result import RunResult, load_run, write_summary
 from controller.settings.run import RunSettings, run_settings
@@ -49,7 +49,12 @@ def run(
         duration = inputs.end_s - inputs.begin_s if math.isfinite(inputs.end_s) else None
         settings = settings.model_copy(update={"duration": duration, "step_length": inputs.step_s})
         text = settings.to_yaml()
-        names = [*FILES, *["report.html"] * settings.report, *[timing.FILE] * settings.timing]
+        names = [
+            *FILES,
+            *["report.html"] * settings.report,
+            *[timing.FILE] * settings.timing,
+            *recording.FILES * settings.record,
+        ]
         label = f"{settings.name}-p{settings.p:g}-{settings.control}-seed{settings.seed}"
         folder = default_folder(label, names, text) if out is None else Path(out).expanduser()
         with staged(folder, names, text, overwrite) as stage:

@@ -1,0 +1,1 @@
+"""Readers of recorded reports and signal states."""

@@ -1,0 +1,158 @@
+"""The settings of a replay: which files, how to read them, and the RSU that hears them."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from controller.domain.errors import InputError
+from controller.domain.signal import LETTERS
+from controller.domain.tuning import Known, Model, NonNegative, RsuSettings, Share
+from controller.settings.files import dump_yaml, validate
+from controller.settings.run import Names, Seed, read_config
+from controller.settings.scenario import listed, lower
+from controller.settings.sweep import Values
+
+MOST_SAMPLINGS = 10_000
+MOST_CHARACTERS = 50_000_000  # a long recording's advice is in its rsu.yaml
+_PATHS = ("net", "reports", "signals", "additional")
+File = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
+Lower = BeforeValidator(lower)
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"'{name}' is no time zone. Use a name such as Europe/Berlin.") from None
+    return name
+
+
+def _letter(letter: str) -> str:
+    if len(letter) != 1 or letter not in LETTERS:
+        raise ValueError(f"'{letter}' is none of SUMO's signal letters, {LETTERS}.")
+    return letter
+
+
+def parse_advice(text: str) -> list[tuple[float, float | None]]:
+    """`time=share` pairs, where a share of `none` withdraws the advice."""
+    try:
+        pairs = [
+            (float(time), None if share == "none" else float(share))
+            for time, share in (pair.split("=") for pair in text.split())
+        ]
+    except ValueError:
+        pairs = [(math.nan, None)]
+    if not all(math.isfinite(time) and 0 <= (share or 0) <= 1 for time, share in pairs):
+        raise ValueError("should be pairs of a time and a share from 0 to 1, as in 0=0.5 46=1.")
+    return pairs
+
+
+def _advice(text: str) -> str:
+    parse_advice(text)
+    return text
+
+
+class Columns(Model):
+    """The header of each column, where it is not an obvious one."""
+
+    id: str | None = None
+    time: str | None = None
+    x: str | None = None
+    y: str | None = None
+    speed: str | None = None
+    heading: str | None = None
+    length: str | None = None
+
+
+class SignalColumns(Model):
+    time: str | None = None
+    junction: str | None = None
+    group: str | None = None
+    state: str | None = None
+
+
+class Units(Model):
+    time: Annotated[Literal["s", "ms"], Lower] | None = None
+    speed: Annotated[Literal["m/s", "km/h", "mph", "ft/s"], Lower] | None = None
+    length: Annotated[Literal["m", "cm", "ft"], Lower] | None = None
+    heading: Annotated[Literal["compass", "math", "radians"], Lower] = "compass"
+
+
+class Forms(Model):
+    """How the files write their values."""
+
+    columns: Columns = Columns()
+    units: Units = Units()
+    crs: str | None = None
+    position: Annotated[Literal["front", "centre", "center"], Lower] | None = None
+    decimal: Literal[".", ","] | None = None
+    time_format: str | None = None
+    timezone: Annotated[str, AfterValidator(_zone)] | None = None
+    signal_columns: SignalColumns = SignalColumns()
+    groups: dict[str, Annotated[tuple[Annotated[int, Field(ge=0)], ...], BeforeValidator(listed)]] = Field(
+        default_factory=dict
+    )
+    states: dict[str, Annotated[str, AfterValidator(_letter)]] = Field(default_factory=dict)
+    clock_offset: float = 0.0
+
+
+class ReplaySettings(Forms):
+    name: str | None = None
+    net: File
+    additional: Values[File] = ()
+    reports: File
+    signals: File | None = None
+    offset: float | None = None
+    stop_offsets: dict[str, Annotated[float, Field(ge=-20, le=50)]] = Field(default_factory=dict)
+    junctions: Values[str] = ()
+    p: Values[Share] = ()
+    seed: Values[Seed] = ()
+    seeds: Annotated[int, Field(ge=1, le=MOST_SAMPLINGS)] | None = None
+    known: bool = False
+    given: Known | None = None
+    advice: dict[str, Annotated[str, AfterValidator(_advice)]] = Field(default_factory=dict)
+    warmup: NonNegative = 0.0
+    estimators: Names | None = None
+    plugins: Values[File] = ()
+    report: bool = True
+    rsu: RsuSettings = RsuSettings()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.signals is None) == (self.offset is None):
+            raise ValueError("Give either --signals FILE, or --offset S to take the network's fixed plan.")
+        if not self.p and (self.known or self.seed or self.seeds):
+            raise ValueError("--known, --seed and --seeds go with --p, which samples a file that holds every vehicle.")
+        if len(self.samplings) > MOST_SAMPLINGS:
+            raise ValueError(f"That is {len(self.samplings):,} samplings, and the limit is {MOST_SAMPLINGS:,}.")
+        return self
+
+    @property
+    def samplings(self) -> list[tuple[float | None, int]]:
+        """Each p and seed. Without a p, every vehicle in the file is a probe."""
+        seeds = self.seed or range(1, (self.seeds or 1) + 1)
+        return [
+            (p, seed)
+            for p in (self.p or [None])[: MOST_SAMPLINGS + 1]
+            for seed in seeds[: MOST_SAMPLINGS // max(len(self.p), 1) + 1]
+        ]
+
+    def to_yaml(self) -> str:
+        return dump_yaml(self.model_dump(mode="json"))
+
+
+def replay_settings(config: str | Path | None = None, **options: Any) -> ReplaySettings:
+    data, path, lines = read_config(config, options, MOST_CHARACTERS)
+    if options.get("signals") is not None or options.get("offset") is not None:  # either replaces the file's
+        data |= {key: options.get(key) for key in ("signals", "offset")}
+    for key in _PATHS:
+        if path and (key,) in lines and data[key] is not None:
+            names = [path.parent / str(name) for name in listed(data[key])]
+            data[key] = names if key == "additional" or len(names) != 1 else names[0]
+    for key in ("net", "reports"):
+        if data.get(key) is None:
+            raise InputError(f"replay needs --{key} FILE. See replay --help.")
+    return validate(ReplaySettings, data, path, lines)

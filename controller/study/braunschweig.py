@@ -1,0 +1,76 @@
+"""The real junction: DLR's sample on the map of it that ships with SUMO."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from controller.field import dlr
+from controller.field.feed import Feed, scratch_database
+from controller.network.reader import read_network
+from controller.results.result import RunResult
+from controller.results.sweep_files import SweepResult
+from controller.settings.replay import ReplaySettings, replay_settings
+from controller.simulation.programs import home
+from controller.study.replay import replay_with
+from controller.study.survey import infer_groups, survey
+from controller.study.tasks import Progress
+
+NET = "tools/game/fokr_bs_demo/fokr_bs.net.xml.gz"
+# The cameras see 85 m at most, and give a standing car a speed of up to 0.3 m/s.
+RSU = {"reach_m": 85, "queue_speed": 0.3}
+SURVEY_LINE_M = -4.0  # beyond the map's stop lines, so that the survey also sees who stops past them
+GREEN, AMBER = 5, 7
+NOTE = (
+    "The data is the sample of the DLR Urban Traffic dataset v1.2.0, by the German Aerospace Center. It does not say "
+    "which signal governs which lane: that is inferred from when vehicles cross, and the stop lines from where they "
+    "stand. config.yaml has both."
+)
+
+
+def _layout(settings: ReplaySettings) -> dict[str, Any]:
+    names = [approach.id for approach in read_network(settings.net).junctions[0].approaches]
+    network = read_network(settings.net, reach_m=settings.rsu.reach_m, stop_offsets=dict.fromkeys(names, SURVEY_LINE_M))
+    with scratch_database() as database:
+        everywhere = (-1e9, -1e9, 1e9, 1e9)
+        feed = Feed(
+            database,
+            settings.reports,
+            settings,
+            network.projection.to_network,
+            everywhere,
+            settings.rsu.vehicle_length_m,
+        )
+        crossings, offsets_m = survey(network.junctions[0], feed, settings.rsu)
+    states = pd.read_csv(settings.signals)
+    states["second"] = [round(time.timestamp()) for time in pd.to_datetime(states["timestamp"], format="ISO8601")]
+    open_s = {
+        str(group): set(rows["second"][rows["state"].isin((GREEN, AMBER))])
+        for group, rows in states.groupby("id")
+        if (rows["state"] == AMBER).any()  # the signals for people on foot and on bicycles have no amber
+    }
+    return {
+        "groups": infer_groups(network.junctions[0], crossings, open_s, states["second"].nunique()),
+        "stop_offsets": {name: round(offset_m + SURVEY_LINE_M, 1) for name, offset_m in offsets_m.items()},
+    }
+
+
+def braunschweig(
+    *,
+    cache: str | Path | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    p: Any = None,
+    seeds: Any = None,
+    report: bool | None = None,
+) -> RunResult | SweepResult:
+    folder = Path(cache or Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "probequeue")).expanduser()
+    options: dict[str, Any] = {"name": "Braunschweig", "net": home() / NET, "rsu": RSU, "report": report, **dlr.FORMS}
+    options |= {"p": p or (0.1, 0.2, 0.5, 0.9), "seeds": seeds or 20}
+    replay_settings(**options, reports=".", signals=".")  # a bad option is refused before the download
+    options["reports"], options["signals"] = dlr.fetch_sample(folder)
+    return replay_with(
+        replay_settings(**options, **_layout(replay_settings(**options))), out, overwrite, progress, [NOTE]
+    )
