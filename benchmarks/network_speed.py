@@ -21,7 +21,8 @@ def grid(folder, columns, rows):
     streets = [[f"left{y}", *(f"{x}{y}" for x in letters), f"right{y}"] for y in range(rows)]
     streets += [[f"bottom{i}", *(f"{x}{y}" for y in range(rows)), f"top{i}"] for i, x in enumerate(letters)]
     flows = "".join(
-        f'<flow id="{way[0]}" from="{way[0]}{way[1]}" to="{way[-2]}{way[-1]}" period="exp({STREET_RATE})" departSpeed="max"/>'
+        f'<flow id="{way[0]}" from="{way[0]}{way[1]}" to="{way[-2]}{way[-1]}" period="exp({STREET_RATE})" '
+        'departSpeed="max"/>'
         for street in streets
         for way in (street, street[::-1])
     )

@@ -38,7 +38,9 @@ def main():
     long = {"control": "none", "ps": SHARES[1:], "duration": 7200, "warmup": 3600, "estimators": ["tracker"]}
     jobs = [{"scenario": name, "seed": seed, **long} for name in PAPER_SCENARIOS for seed in SEEDS]
     learned, given = (
-        np.mean([[run["mae"]["tracker"] for run in runs] for runs in in_parallel({**job, "known": k} for job in jobs)], 0)
+        np.mean(
+            [[run["mae"]["tracker"] for run in runs] for runs in in_parallel({**job, "known": k} for job in jobs)], 0
+        )
         for k in (False, True)
     )
     for p, ours, known in zip(SHARES[1:], learned, given):

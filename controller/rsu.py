@@ -153,7 +153,7 @@ class Rsu:
         }
 
     def movements(self, approach: str) -> list[dict[str, Any]]:
-        """Control delay, arrivals on green, split failures and downstream blockage of each movement, from the probes."""
+        """Control delay, arrivals on green, split failures and downstream blockage, from the probes."""
         return self._watches[approach].measures.by_movement()
 
     def assume_advice(self, advice: Advice) -> None:

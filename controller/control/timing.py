@@ -16,7 +16,7 @@ ROUNDS = 30
 
 
 def advised_plan(junction: JunctionMap, settings: RsuSettings, beliefs: Sequence[Belief]) -> dict[str, Any] | None:
-    """Stages with their durations, and the forecast's delay per vehicle under them and under the plan in place.
+    """Stages with their durations, and the forecast's cost per vehicle under them and under the plan in place.
 
     A junction next to another on the same cycle keeps that cycle and its offset.
     """
@@ -36,8 +36,8 @@ def advised_plan(junction: JunctionMap, settings: RsuSettings, beliefs: Sequence
             }
             for stage, seconds in zip(model.stages, durations.tolist())
         ],
-        "forecast_delay_now_s": round(now_s, 1),
-        "forecast_delay_advised_s": round(advised_s, 1),
+        "forecast_cost_now_s": round(now_s, 1),
+        "forecast_cost_advised_s": round(advised_s, 1),
     }
 
 

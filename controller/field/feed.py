@@ -66,7 +66,8 @@ class Feed:
         self._at_centre = False
         self._usual_length_m = usual_length_m
         database.execute(
-            "CREATE TABLE reports (time REAL, id TEXT, x, y, speed, heading, length, PRIMARY KEY (time, id)) WITHOUT ROWID"
+            "CREATE TABLE reports (time REAL, id TEXT, x, y, speed, heading, length, PRIMARY KEY (time, id)) "
+            "WITHOUT ROWID"
         )
         read = {"<": read_fcd, "{": read_bsm}.get(first_sign(path), read_csv)
         sample = None
@@ -77,7 +78,14 @@ class Feed:
                 sample = batch
         self.rows += self.dropped["cut short"] + self.dropped["not a Basic Safety Message"]
         self.first_s, self.last_s = database.execute("SELECT min(time), max(time) FROM reports").fetchone()
-        if self.first_s is None and sample is not None and self.dropped["off the map"]:
+        # Degrees taken for metres can land on the map by chance, all on one spot.
+        in_degrees = (
+            forms.crs is None
+            and sample is not None
+            and sample.crs == "network"
+            and _looks_like_degrees(sample, project, box)
+        )
+        if sample is not None and (in_degrees or (self.first_s is None and self.dropped["off the map"])):
             raise InputError(
                 f"{path}: every report misses the map. {_why_missed(sample, forms.crs or sample.crs, project, box)}"
             )
@@ -161,20 +169,30 @@ class Feed:
         return Report(name, time, x, y, speed, heading, length)
 
 
-def _why_missed(sample: Batch, crs: str, project: Project, box: Box) -> str:
-    def hits(system: str, x: np.ndarray, y: np.ndarray) -> bool:
-        try:
-            return bool(_inside(box, *project(system, x, y)).any())
-        except InputError:
-            return False
+def _hits(crs: str, x: np.ndarray, y: np.ndarray, project: Project, box: Box) -> bool:
+    try:
+        return bool(_inside(box, *project(crs, x, y)).any())
+    except InputError:
+        return False
 
-    if hits(crs, sample.y, sample.x):
-        return f"{'Latitude and longitude' if crs == 'lonlat' else 'x and y'} are swapped. Exchange columns.x and columns.y in a --config file."
-    for system in ("lonlat", "network"):
-        if hits(system, sample.x, sample.y):
-            return f"They fit it as {system}, so add --crs {system}."
-    if hits("lonlat", sample.y, sample.x):
-        return "They fit it as latitude and longitude, swapped. Add --crs lonlat, and exchange columns.x and columns.y."
+
+def _looks_like_degrees(sample: Batch, project: Project, box: Box) -> bool:
+    if max(np.nanmax(axis) - np.nanmin(axis) for axis in (sample.x, sample.y)) > 1:
+        return False
+    return _hits("lonlat", sample.x, sample.y, project, box) or _hits("lonlat", sample.y, sample.x, project, box)
+
+
+def _why_missed(sample: Batch, crs: str, project: Project, box: Box) -> str:
+    if crs != "lonlat" and _hits("lonlat", sample.x, sample.y, project, box):
+        return "They fit it as longitude and latitude, so add --crs lonlat."
+    if _hits("lonlat", sample.y, sample.x, project, box):
+        return (
+            "Latitude and longitude are swapped. Exchange columns.x and columns.y in a --config file, with crs: lonlat."
+        )
+    if _hits(crs, sample.y, sample.x, project, box):
+        return "x and y are swapped. Exchange columns.x and columns.y in a --config file."
+    if _hits("network", sample.x, sample.y, project, box):
+        return "They fit it as network metres, so add --crs network."
     x, y = np.nanmedian(sample.x), np.nanmedian(sample.y)
     return (
         f"They lie near ({x:.7g}, {y:.7g}) in {crs}, and the watched roads span x {box[0]:.0f} to {box[2]:.0f} and "

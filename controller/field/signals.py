@@ -84,7 +84,8 @@ def fixed_plan(junction: JunctionMap, offset_s: float, begin_s: float, end_s: fl
     program = junction.program
     if program is None or why_not_retimed(program):
         raise InputError(
-            f"--offset: signal {junction.id} has no fixed plan ({why_not_retimed(program)}). Give --signals, or leave it out with --junctions."
+            f"--offset: signal {junction.id} has no fixed plan ({why_not_retimed(program)}). Give --signals, or leave "
+            "it out with --junctions."
         )
     phases = [program.phases[index] for index in program.order]
     origin = offset_s + program.offset_s
@@ -143,7 +144,8 @@ def _letter(state: str, states: Mapping[str, str], where: str) -> str | None:
         letter = {"R": "r", "U": "u"}.get(state)
         if letter is None:
             raise InputError(
-                f"{where}: the state '{state[:40]}' is unknown. Map it to one of SUMO's letters under states in a --config file."
+                f"{where}: the state '{state[:40]}' is unknown. Map it to one of SUMO's letters under states in a "
+                "--config file."
             )
     return letter
 
@@ -164,7 +166,8 @@ def read_signals(path: Path, forms: Forms, junctions: Sequence[JunctionMap]) -> 
             where = f"{path}, line {line}"
             if not name and len(sizes) > 1:
                 raise InputError(
-                    f"{where}: the network has {len(sizes)} signals. Name this one with --junctions, or in a junction column."
+                    f"{where}: the network has {len(sizes)} signals. Name this one with --junctions, or in a junction "
+                    "column."
                 )
             name = name or next(iter(sizes))
             if name not in sizes or (groups and fold(group) not in groups):
@@ -182,7 +185,8 @@ def read_signals(path: Path, forms: Forms, junctions: Sequence[JunctionMap]) -> 
                 state = "".join(letters)
             elif len(state) < sizes[name] or state.strip(LETTERS):
                 raise InputError(
-                    f"{where}: '{state[:60]}' is not a state of signal {name}, which takes {sizes[name]} of the letters "
+                    f"{where}: '{state[:60]}' is not a state of signal {name}, which takes {sizes[name]} of the "
+                    "letters "
                     f"{LETTERS}. For a log of signal groups, map them to links under groups in a --config file."
                 )
             log.add(round(time + forms.clock_offset, 3), state)
@@ -192,7 +196,8 @@ def read_signals(path: Path, forms: Forms, junctions: Sequence[JunctionMap]) -> 
             ("signal group", forms.groups) if groups and example not in sizes else ("signal of the network", sizes)
         )
         raise InputError(
-            f"{path}: '{example[:60]}' is no {kind}, nor is any other that it names. {suggest(example, known)} For a log of signal groups, give groups in a --config file."
+            f"{path}: '{example[:60]}' is no {kind}, nor is any other that it names. {suggest(example, known)} For a "
+            "log of signal groups, give groups in a --config file."
         )
     if not logs:
         raise InputError(f"{path}: it holds no signal state.")

@@ -116,7 +116,10 @@ def _columns(cells: list[str], names: Mapping[str, Sequence[str]], where: str, k
 
 @contextmanager
 def open_table(path: Path, names: Mapping[str, Sequence[str]], required: Sequence[str], key: str) -> Iterator[Table]:
-    """`names` lists, for each role, the headers that may hold it, the likeliest first. `key` is the setting that names them."""
+    """`names` lists, for each role, the headers that may hold it, the likeliest first.
+
+    `key` is the setting with which a user names them.
+    """
     with open_text(path) as file:
         lines = read_lines(file, path)
         best: tuple[int, int, list[str], dict[str, Column]] = (-1, 1, [], {})

@@ -16,7 +16,8 @@ from controller.settings.replay import Forms
 UNAVAILABLE = {"", "na", "n/a", "#n/a", "nan", "null", "none", "unavailable", "unknown", "-", "--", "—", "?"}
 _GROUPS = r"[+-]?[1-9]\d{0,2}(?:%s\d{3})+"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_CLOCK = r"(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?\s*(?P<half>[ap]m)?\s*(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
+_ZONE = r"(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)"
+_CLOCK = r"(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?\s*(?P<half>[ap]m)?\s*" + _ZONE + "?"
 _STAMP = re.compile(rf"(?:(?P<date>.*?\d)\.?[,\s_t]+)?{_CLOCK}")
 MILLISECONDS_FROM = 1e11  # as seconds since 1970 this is the year 5138, so it must be milliseconds
 

@@ -37,7 +37,8 @@ class Projection:
             return x, y
         if not self.is_georeferenced:
             raise InputError(
-                f"The reports are in {crs}, but the network is not georeferenced. Build it with a projection, or give positions in its own metres."
+                f"The reports are in {crs}, but the network is not georeferenced. Build it with a projection, or give "
+                "positions in its own metres."
             )
         x, y = _transformer(crs.lower(), self.parameters).transform(x.tolist(), y.tolist())
         return np.add(x, self.offset[0]), np.add(y, self.offset[1])

@@ -144,7 +144,7 @@ def _plan(junction: Mapping[str, Any]) -> Table:
         rows = [[stage["state"], f"{stage['now_s']:g}", f"{stage['advised_s']:g}"] for stage in plan["stages"]]
         rows.append(["cycle", *(f"{sum(stage[key] for stage in plan['stages']):g}" for key in ("now_s", "advised_s"))])
         rows.append(
-            ["forecast delay a vehicle", *(show(plan[f"forecast_delay_{key}_s"], 1) for key in ("now", "advised"))]
+            ["forecast cost a vehicle", *(show(plan[f"forecast_cost_{key}_s"], 1) for key in ("now", "advised"))]
         )
     return Table(
         f"Signal plan of {junction['junction']} for the learned flows, seconds", ["stage", "in place", "advised"], rows

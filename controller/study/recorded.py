@@ -38,15 +38,17 @@ def _clock(seconds: float) -> str:
 
 
 def _span(settings: ReplaySettings, feed: Feed, logs: Sequence[SignalLog]) -> tuple[float, float]:
-    """A recording spans its run even where no probe came, so the log's whole time is used if it is near the reports'."""
+    """A recording spans its run even where no probe came, so a log near the reports' time is used whole."""
     begin_s, last_s = max(log.times[0] for log in logs), max(log.last_s for log in logs)
     if feed.first_s is None:
         return begin_s, last_s
     end_s = max(last_s, min(feed.last_s, last_s + LAST_STATE_S))
     if feed.last_s <= begin_s or feed.first_s > end_s:
         raise InputError(
-            f"The clocks never overlap: {settings.reports} runs from {_clock(feed.first_s)} to {_clock(feed.last_s)}, and "
-            f"{settings.signals} from {_clock(begin_s)} to {_clock(last_s)}. Check the time zone and unit, or shift the "
+            f"The clocks never overlap: {settings.reports} runs from {_clock(feed.first_s)} to {_clock(feed.last_s)}, "
+            "and "
+            f"{settings.signals} from {_clock(begin_s)} to {_clock(last_s)}. Check the time zone and unit, or shift "
+            "the "
             f"signals with --clock-offset ({feed.first_s - begin_s:.0f} would start them together)."
         )
     quiet_s = 1 if settings.groups else QUIET_S

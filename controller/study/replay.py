@@ -128,7 +128,8 @@ def _play(
     fates = sum((sampling.fates for sampling in samplings), Counter())
     if fates.total() and not fates[USED]:
         raise InputError(
-            f"{settings.reports}: every report misses the roads of the watched signals. Check the network and --crs, and "
+            f"{settings.reports}: every report misses the roads of the watched signals. Check the network and --crs, "
+            "and "
             "that headings are compass degrees (units.heading in a --config file)."
         )
     return [sampling.summary(recorded, settings, with_plans=folder is not None) for sampling in samplings]

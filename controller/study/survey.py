@@ -1,4 +1,4 @@
-"""What a file of every vehicle shows of a junction's layout: which signal governs a movement, and where drivers stop."""
+"""What a file of every vehicle shows of a junction: which signal governs a movement, and where drivers stop."""
 
 import math
 import statistics
