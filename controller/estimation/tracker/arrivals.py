@@ -1,6 +1,7 @@
 """Who is arriving just now: at what rate, and bound for which lanes."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,6 +14,7 @@ HEED = 0.85  # the share of drivers assumed to end up in the advised lane
 ADVICE_S = 20.0  # from the sign to the queue
 BRAKING_S = 3.0  # by which a vehicle halts later than it would have passed that spot
 TURN_S, TURN_PRIOR = 200.0, 8.0  # recent turns count for this long, against this many at the long-run shares
+CLEARLY = 2.5  # variances by which the halts in red must fall short before that counts
 SURGE_S = 45.0  # how long a busy or quiet spell lasts
 # The priors where the rates are learned, and where they are given: the standard deviation of the log of the
 # non-probes' rate, and the variance of the demand from spell to spell over its mean squared.
@@ -35,6 +37,7 @@ class Arrivals:
         self._entered = 0
         self._excess = self._expected = self._score = 0.0
         self._was_red = False
+        self._halts = self._halts_expected = 0.0
 
     def link_shares(self, lane: int) -> list[float]:
         """The parts of a lane's traffic that take each of its links."""
@@ -46,6 +49,24 @@ class Arrivals:
         """A new probe is this far from the stop line at the speed limit."""
         self._entered += 1
         self._intensity.expect(in_s)
+
+    def note_halt(self) -> None:
+        """A probe has joined a queue in red."""
+        self._halts += 1
+
+    def _red_share(self, rate: float, traffic: Traffic, red_s: Sequence[float]) -> float:
+        """How many probes halt in red against how many the rate implies, where they clearly fall short.
+
+        Behind a coordinated signal most traffic comes in green, and that shows here within a few cycles.
+        """
+        keep = 1 - 1 / self._memory_s
+        in_red = sum([share for share, seconds in zip(traffic.lane_shares, red_s) if seconds])
+        self._halts *= keep
+        self._halts_expected = self._halts_expected * keep + rate * traffic.p * in_red
+        short = self._halts_expected - self._halts
+        if short <= 0 or short * short <= CLEARLY * self._halts_expected:
+            return 1.0
+        return 1 - (short - CLEARLY * self._halts_expected / short) / self._halts_expected
 
     def update_turns(self, observation: Observation, traffic: Traffic) -> None:
         approach, flows, given = self._approach, self.flows, traffic.turns_seen == math.inf
@@ -70,8 +91,9 @@ class Arrivals:
             if len(lanes) == 2:
                 flows[1, e] = 2 * flows[0, e, 0] * (1 - alpha), 2 * flows[0, e, 0] * alpha
 
-    def step(self, traffic: Traffic, red: bool, back_s: float) -> tuple[float, ...]:
+    def step(self, traffic: Traffic, red_s: Sequence[float], back_s: float) -> tuple[float, ...]:
         """One second on, for a queue whose back is `back_s` from the line. Returns the parameters from HEED on."""
+        red = red_s[0] > 0
         if red and not self._was_red:
             self._intensity.start_cycle()
         self._was_red = red
@@ -85,7 +107,16 @@ class Arrivals:
         self._entered = 0
         self.multiple = multiple * rate / traffic.arrival_rate if rate else 1.0
         heed = 0.0 if self._advice is None else HEED
-        return heed, rate, self.hidden.factor, variance, keep, self._excess, self._expected, multiple
+        return (
+            heed,
+            rate,
+            self.hidden.factor * self._red_share(rate * multiple, traffic, red_s),
+            variance,
+            keep,
+            self._excess,
+            self._expected,
+            multiple,
+        )
 
     def learn(self, arrival_score: float, surge_score: float, seconds: float) -> None:
         self.hidden.add(arrival_score, seconds)

@@ -212,7 +212,7 @@ def count_moving(
     """
     for i in range(count):
         for k in range(queues.shape[1]):
-            if queues[i, k].moving + queues[i, k].behind > 2 and count < len(weights):
+            if queues[i, k].moving + queues[i, k].behind and count < len(weights):
                 branch(queues, weights, i, count, weights[i, WEIGHT] * OVERCOUNT)
                 queues[count, k].moving //= 2
                 queues[count, k].behind //= 2

@@ -19,7 +19,7 @@ _TRUST_S = 1800.0  # memory of how well each forecast did
 _LEVEL_S = 240.0
 _LEVEL_PROBES = 4.0  # the weight of the mean rate against the recent count
 _PROFILE_KEEP = 0.97  # per cycle
-_PROFILE_PROBES = 2.0
+_PROFILE_S, _PROFILE_PROBES = 6, 1.0
 _PLATOON_S = 7
 _PLATOON_PROBES = 1.0
 _RECENT, _RECENT_EXPECTED = range(2)
@@ -32,7 +32,7 @@ def _forecasts(
     """Each forecast's multiple of the mean rate at `second`, without using the count at that second."""
     level = (_LEVEL_PROBES + sums[_RECENT]) / (_LEVEL_PROBES + sums[_RECENT_EXPECTED])
     seen = expected = 0.0
-    for near in range(max(phase - 4, 0), min(phase + 5, _LONGEST_CYCLE)):
+    for near in range(max(phase - _PROFILE_S, 0), min(phase + _PROFILE_S + 1, _LONGEST_CYCLE)):
         seen += profile[0, near]
         expected += profile[1, near]
     cyclic = (_PROFILE_PROBES + seen) / (_PROFILE_PROBES + expected)

@@ -31,6 +31,7 @@ class _Probe:
     halted_at: float = 0.0
     standing: bool = False
     queued_before: bool = False
+    counted: bool = False  # among those that halted in red
     stray: float = 0.0  # the chance that its halt is no part of a queue
     timed_from: float | None = None  # the start of the green that it is being timed through
 
@@ -54,6 +55,7 @@ class Tracker:
         self._stalls = Level(1.0, settings.memory_s, 20)
         self._stray_counts: dict[int, float] = {}
         self._misfit = np.zeros(1)
+        self._red_s: tuple[float, ...] = ()
         self._state = ""
         self._back_m = 0.0
 
@@ -85,7 +87,7 @@ class Tracker:
             spacing_m / approach.speed_limit,
             (traffic.length_sd_m / spacing_m) ** 2 + 0.001,
             self._settings.lane_preference,
-            *arrivals.step(traffic, observation.red_s[0] > 0, self._back_m / approach.speed_limit),
+            *arrivals.step(traffic, observation.red_s, self._back_m / approach.speed_limit),
         )
         self._count = motion.advance(
             self._queues, self._weights, self._count, self._lanes, arrivals.flows, self._parameters, self._scores
@@ -137,13 +139,15 @@ class Tracker:
         if not probe.place or probe.stray > 0.5:
             return
         lanes = self._approach.lanes_to[way]
-        if len(lanes) < len(self._clocks) and all(self._clocks[k].is_green for k in range(len(self._clocks))):
+        # A lane forgets how far it reached once its next red begins.
+        if len(lanes) < len(self._clocks) and not any(0 < self._red_s[k] < time - probe.halted_at for k in lanes):
             evidence.leave(self._queues, self._weights, self._count, self._flows, way, probe.place)
         if probe.timed_from is not None and all(self._clocks[k].has_priority for k in lanes):
             self._headway.add(probe.place, probe.heard + 1 - probe.timed_from - START_LOSS_S)
 
     def estimate(self, observation: Observation, traffic: Traffic) -> Estimate:
         self._predict(observation, traffic)
+        self._red_s = observation.red_s
         time, spacing_m, probes = observation.time, traffic.spacing_m, self._probes
         queue_speed, limit = self._settings.queue_speed, self._approach.speed_limit
         standing = rolling = strays = 0.0
@@ -158,6 +162,9 @@ class Tracker:
             if speed < queue_speed:
                 if not probe.standing or (probe.stray > 0.5 and time == probe.halted_at + LASTING_S):
                     self._standing(probe, sighting, time, traffic)
+                    if not probe.counted and probe.stray < 0.5 and any(observation.red_s):
+                        probe.counted = True
+                        self._arrivals.note_halt()
                 strays += probe.stray
                 if probe.stray < 0.5:
                     standing, nearest = probe.place, None
