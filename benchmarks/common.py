@@ -1,6 +1,7 @@
 """What the benchmarks share. Each prints its figures; speed is always a ratio measured in one run."""
 
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -9,12 +10,13 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from controller.settings.run import run_settings as run_settings
 from controller.study.loop import prepared as prepared
 from controller.study.loop import run_loop as run_loop
 
+ROOT = Path(__file__).resolve().parents[1]
 PAPER_SCENARIOS = ("S1", "S2", "S3", "S4", "S5")
 PAPER_ESTIMATORS = ("prior", "paper", "last_probe", "exact")
 SEEDS = range(1, 11)  # for reporting; tuning uses seeds from 101
@@ -68,5 +70,19 @@ def loop_ratio(repeats: int = 5, **options: Any) -> tuple[float, float, float]:
 
 def place(name: str) -> dict[str, Any]:
     """A built-in scenario for an hour, or one of the third-party networks in ../shared."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "networks" / name
+    folder = ROOT.parent / "shared" / "networks" / name
     return {"sumocfg": next(folder.glob("*.sumocfg"))} if folder.is_dir() else {"scenario": name, "duration": 3600}
+
+
+_PEAK = """
+import sys
+from controller.cli.main import main
+assert main(sys.argv[1:]) == 0
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+
+
+def peak_mib(*words: object) -> float:
+    """The peak memory of a command, without its children's. Linux only."""
+    printed = subprocess.check_output([sys.executable, "-c", _PEAK, *map(str, words)], cwd=ROOT, text=True)
+    return int(printed.split()[-1]) / 1024

@@ -1,6 +1,5 @@
 """The cost of `adaptive` at p = 0.2: on cologne8 against bare SUMO, and per junction on grids of 10 and 100 signals."""
 
-import sys
 import tempfile
 from pathlib import Path
 
@@ -41,9 +40,7 @@ def per_junction(columns, rows, duration=900):
 
 
 for label, estimators in (("every estimator", None), ("the tracker alone", ["tracker"])):
-    ours, bare, ratio = loop_ratio(
-        1 if "--quick" in sys.argv else 3, **place("cologne8"), **ADAPTIVE, estimators=estimators
-    )
+    ours, bare, ratio = loop_ratio(3, **place("cologne8"), **ADAPTIVE, estimators=estimators)
     print(f"cologne8, {label}: {ours:.1f} s against {bare:.2f} s, ratio {ratio:.1f}", flush=True)
 small, large = per_junction(5, 2), per_junction(10, 10)
 peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024

@@ -1,22 +1,13 @@
 """What a sweep saves by sharing traffic and using two workers, and how its parent's memory grows."""
 
-import subprocess
-import sys
 import tempfile
-from pathlib import Path
 
-from common import PAPER_ESTIMATORS, seconds
+from common import PAPER_ESTIMATORS, peak_mib, seconds
 
 from controller import run, sweep
 from controller.results.published import SHARES
 
 OPTIONS = {"step_length": 0.1, "estimators": PAPER_ESTIMATORS, "control": "none", "report": False}
-PARENT = """
-import sys
-from controller.cli.main import main
-main(sys.argv[1:])
-print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
-"""
 
 
 def timed(work, **options):
@@ -27,9 +18,7 @@ def timed(work, **options):
 def parent_peak(seeds):
     with tempfile.TemporaryDirectory() as folder:
         words = f"sweep --scenario S3 --duration 120 --p 0.1 0.3 0.5 0.7 0.9 --seeds {seeds} --out".split()
-        home = Path(__file__).resolve().parent.parent
-        printed = subprocess.check_output([sys.executable, "-c", PARENT, *words, folder], cwd=home, text=True)
-    return int(printed.split()[-1]) / 1024
+        return peak_mib(*words, folder)
 
 
 timed(run, duration=100)  # the single runs do not pay for imports; the sweep does pay to start its workers
