@@ -2,6 +2,7 @@
 
 import statistics
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from common import peak_mib, seconds
@@ -27,13 +28,8 @@ with tempfile.TemporaryDirectory() as name:
     recorded, again = folder / "recorded", folder / "again"
     for step_s in (1, 0.1):
         options = {"p": 0.5, "control": "none", "step_length": step_s, "record": True, "out": recorded, **QUIET}
-        pairs = [
-            (
-                seconds(lambda: run("S3", **options)),
-                seconds(lambda: replay(config=recorded / "rsu.yaml", out=again, **QUIET)),
-            )
-            for _ in range(6)
-        ][1:]
+        record, play = partial(run, "S3", **options), partial(replay, config=recorded / "rsu.yaml", out=again, **QUIET)
+        pairs = [(seconds(record), seconds(play)) for _ in range(6)][1:]
         print(f"step {step_s:g} s: replay over run {statistics.median(b / a for a, b in pairs):.2f}", flush=True)
 
     run("S3", p=1, control="none", step_length=0.1, duration=900, record=True, out=recorded, **QUIET)

@@ -79,6 +79,7 @@ def test_forms_of_a_time(text):
     [
         ("a,01/02/2024 10:00:00,1,2,3", "line 2.*day or the month first", {"time_format": "%d/%m/%Y %H:%M:%S"}),
         ('a,1,"1,234",2,3', "line 2.*decimal comma or thousands", {"decimal": "."}),
+        ("a,45193.5000115,1,2,3\n\nb,45193.5000231,1,2,3", "line 2.*count of days", None),
         ("a,1,1,5,2,3", "line 2.*decimal comma", None),
         ("a,1,2\na,2,1,2,3", "line 2.*5 cells", None),
         ('a,1,"2,3,4', "line 2.*quotes", None),

@@ -50,6 +50,7 @@ def test_our_conflicts_cover_sumos():
         lambda text: text.encode("utf-16"),
         lambda text: text.replace("\n", "\r\n\r\n").encode(),
         lambda text: text.upper().encode(),
+        lambda text: (text.replace("    counts: ", "\u00a0   counts:\u00a0") + "duration:\n").encode(),
         lambda text: ("# Straße\n" + text).encode("cp1252"),
     ],
 )

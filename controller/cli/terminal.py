@@ -10,12 +10,14 @@ from tqdm import tqdm
 
 from controller.results.digest import Table
 
+_STARTING = "starting; the first run also compiles, for about 20 s"
+
 
 @contextmanager
 def progress_bar(unit: str) -> Iterator[Callable[[float, float], None]]:
     """Shown only where standard error is a terminal."""
     layout = "{percentage:3.0f}% {bar} {n:.0f}/{total_fmt} {unit}, {remaining} left"
-    with tqdm(total=1, unit=unit, file=sys.stderr, disable=None, leave=False, bar_format=layout, delay=0.1) as bar:
+    with tqdm(total=1, unit=unit, file=sys.stderr, disable=None, leave=False, bar_format=_STARTING) as bar:
 
         def advance(done: float, total: float) -> None:
             bar.total = round(total) if math.isfinite(total) else None

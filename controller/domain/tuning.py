@@ -34,7 +34,12 @@ class Model(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _fold_keys(cls, data: Any) -> Any:
-        return fold_keys(data)
+        if not isinstance(data, dict):
+            return data
+        # A key with nothing after it keeps its default.
+        return {
+            key: value for key, value in fold_keys(data).items() if value is not None or key not in cls.model_fields
+        }
 
 
 class Known(Model):

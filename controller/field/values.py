@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
 from pathlib import Path
@@ -122,8 +123,9 @@ class Times:
     def _moment(self, moment: datetime) -> float:
         return (moment if moment.tzinfo else moment.replace(tzinfo=self._zone)).timestamp()
 
-    def _scale(self, value: float) -> float:
-        return 0.001 if self._unit == "ms" or (self._unit is None and abs(value) > MILLISECONDS_FROM) else 1.0
+    def _from_numbers(self, values: np.ndarray) -> np.ndarray:
+        in_ms = self._unit == "ms" or (self._unit is None and np.abs(values) > MILLISECONDS_FROM)
+        return np.where(in_ms, values / 1000, values)
 
     def _seconds(self, cell: str) -> float:
         text = bare(cell)
@@ -133,8 +135,7 @@ class Times:
             except (ValueError, re.error):
                 pass  # the other file of the replay may write its times in a form that needs no format
         if ":" not in text and not re.fullmatch(r"\d{8}T\d{6}.*", text):
-            value = self._numbers.number(text)
-            return value * self._scale(value)
+            return float(self._from_numbers(np.array(self._numbers.number(text))))
         try:
             return self._moment(datetime.fromisoformat(text))
         except ValueError:
@@ -158,10 +159,21 @@ class Times:
             raise ValueError("is not a real date and time") from None
 
     def column(self, cells: Sequence[str], lines: Sequence[int], header: str) -> np.ndarray:
+        values = None
         if self._format is None and re.fullmatch(r"[\d.\s]*", cells[0]):
-            try:
-                values = self._numbers.column(cells, lines, header)
-                return values * np.where(np.abs(values) > MILLISECONDS_FROM, self._scale(math.inf), self._scale(0))
-            except InputError:
-                pass  # not all are plain numbers
-        return self._numbers.column(cells, lines, header, self.seconds)
+            with suppress(InputError):  # where not all are plain numbers
+                values = self._from_numbers(self._numbers.column(cells, lines, header))
+        if values is None:
+            values = self._numbers.column(cells, lines, header, self.seconds)
+        if (
+            self._unit is None
+            and len(values) > 1
+            and 30_000 < values.min() < values.max() < min(values.min() + 0.5, 70_000)
+            and (abs(values - values.round(3)) > 1e-6).any()
+        ):
+            raise InputError(
+                f"{self._numbers.path}, line {lines[0]}: {header} '{cells[0]}' looks like a spreadsheet's count of "
+                "days. "
+                "Save the column as dates and times, or set units.time to s in a --config file."
+            )
+        return values

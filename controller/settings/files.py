@@ -94,6 +94,11 @@ def _note_lines(node: yaml.Node, at: tuple[Any, ...], lines: Lines) -> None:
             _note_lines(item, (*at, str(i)), lines)
 
 
+def _plain_spaces(text: str) -> str:
+    """Text pasted from a page has no-break spaces in its indents and after its keys."""
+    return re.sub(r"(?m)^[ \u00a0]*(?:[\w-]+:\u00a0)?", lambda found: found[0].replace("\u00a0", " "), text)
+
+
 def read_yaml(path: Path, most_characters: int = MOST_CHARACTERS) -> tuple[dict[str, Any], Lines]:
     """A file's top-level mapping with its version checked and removed, and the line of each key."""
     with open_text(path) as stream:
@@ -102,7 +107,7 @@ def read_yaml(path: Path, most_characters: int = MOST_CHARACTERS) -> tuple[dict[
         raise InputError(f"{path}: a settings file may hold {most_characters:,} characters at most.")
     lines: Lines = {}
     try:
-        loader = _Loader(text.rstrip("\x1a\0"))
+        loader = _Loader(_plain_spaces(text.rstrip("\x1a\0")))
         node = loader.get_single_node()
         if node is not None:
             _note_lines(node, (), lines)

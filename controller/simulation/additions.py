@@ -10,9 +10,10 @@ from controller.domain.stages import SUMO_CONTROLS, stages_of, why_not_adapted
 from controller.settings.run import RunSettings
 
 EDGE_DATA = "edges.xml"
+# With SUMO's defaults, a vehicle that waits to turn holds the green to its maximum. docs/adaptive.md has the trials.
 _PARAMETERS = {
-    "actuated": {"max-gap": 3.0, "detector-gap": 2.0, "jam-threshold": 5.0},
-    "delay-based": {"detectorRange": 100.0, "minTimeloss": 1.0},
+    "actuated": {"max-gap": 2.0, "detector-gap": 1.0, "jam-threshold": 2.0},
+    "delay-based": {"detectorRange": 100.0, "minTimeloss": 30.0},
 }
 
 

@@ -1,0 +1,54 @@
+"""What users have stored, and the programs that they have written, keep working. Never edit tests/stored."""
+
+import inspect
+import re
+from pathlib import Path
+
+from helpers import ROOT, run
+
+import controller
+
+STORED = Path(__file__).parent / "stored" / "v1"
+ARGUMENTS = {
+    "queue_posterior": "mu p last_probe probes method",
+    "run": "scenario config out overwrite progress",
+    "sweep": "scenario config out overwrite jobs scheduler progress",
+    "replay": "config out overwrite progress",
+    "load_run": "folder",
+    "read_network": "net additional reach_m begin_s",
+    "Report": "id time x y speed heading length",
+    "Signal": "state since",
+    "Estimate": "mean",
+    "ShowState": "state",
+    "Advice": "approach share",
+}
+
+
+def test_version_1_files_open():
+    result = controller.load_run(STORED / "run")
+    assert len(result.to_pandas()) == 140 and result.summary["mae"]["tracker"] > 0
+    for again in (run(STORED / "scenario.yaml"), run(config=STORED / "run" / "config.yaml")):
+        assert again.to_pandas()["red_s"].equals(result.to_pandas()["red_s"])
+    replayed = controller.replay(config=STORED / "run" / "rsu.yaml", report=False)
+    assert replayed.to_pandas()["prior"].equals(result.to_pandas()["prior"])
+    assert controller.sweep(config=STORED / "sweep.yaml", out="out").done == 1
+
+
+def test_the_public_surface_holds_and_is_documented():
+    page = (ROOT / "docs" / "python.md").read_text("utf-8")
+    assert {*ARGUMENTS, "Rsu", "InputError", "RunError"} <= set(controller.__all__)
+    assert all(f"`{name}" in page for name in controller.__all__)
+    for name, arguments in ARGUMENTS.items():
+        assert (
+            list(inspect.signature(getattr(controller, name)).parameters)[: len(arguments.split())] == arguments.split()
+        )
+
+
+def test_the_examples_in_the_docs_run(capsys):
+    def example(page, language):
+        return re.search(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)[1]
+
+    exec(example("python.md", "python"))
+    assert "(8.5425" in capsys.readouterr().out
+    Path("mine.yaml").write_text(example("scenarios.md", "yaml"))
+    assert run("mine.yaml", duration=100).summary["vehicles"] > 10
