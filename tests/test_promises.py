@@ -49,6 +49,6 @@ def test_the_examples_in_the_docs_run(capsys):
         return re.search(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)[1]
 
     exec(example("python.md", "python"))
-    assert "(8.5425" in capsys.readouterr().out
+    assert "(8.54246" in capsys.readouterr().out
     Path("mine.yaml").write_text(example("scenarios.md", "yaml"))
     assert run("mine.yaml", duration=100).summary["vehicles"] > 10
