@@ -77,7 +77,8 @@ def grid(rows: int, columns: int, height: float, width: float = 9.5, **shared: A
 def legend(figure: Figure) -> None:
     entries = {label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels())}
     if entries:
-        figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=min(len(entries), 6))
+        columns = min(len(entries), int(figure.get_figwidth() / 1.55))
+        figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
 
 
 def picture(figure: Figure, name: str, caption: str) -> Picture:
