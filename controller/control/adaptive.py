@@ -42,7 +42,6 @@ class Adaptive:
         self._model = model = JunctionModel(junction, stages)
         self._sequencer = Sequencer(stages)
         self._strain = Strain(len(junction.approaches), int(model.plan.sum()))
-        self._cycle_s = int(model.plan.sum())
         self._coordination = Coordination(model)
         self._in_step = self._alone = model.plan
         self._origin: float | None = None  # a time at which the plan in place starts its first stage
@@ -66,13 +65,14 @@ class Adaptive:
         self._note_arrivals(time - self._origin, beliefs)
         if not self._newest:
             return  # no probe yet: the plan in place runs untouched
-        self._strain.update(beliefs, self._cycle_s)
+        cycle_s = int(self.durations.sum())
+        self._strain.update(beliefs, cycle_s)
         stage = model.stages[sequencer.stage]
         if not (stage.is_flexible or sequencer.in_charge):
             return
         end = False
         if stage.is_flexible and stage.min_s <= time - sequencer.since < stage.max_s:
-            if time >= self._planned_at + self._cycle_s:
+            if time >= self._planned_at + cycle_s:
                 self._plan(model, time, beliefs)
             end = self._should_end(model, time, sequencer.stage, time - sequencer.since, beliefs)
         yield from sequencer.step(time, end)
@@ -95,7 +95,6 @@ class Adaptive:
             self._coordination.refresh()
             self._in_step = improve(model, self._in_step, 1, True, self._coordination.profile)
             self._coordination.review(self._in_step, self._alone)
-        self._cycle_s = int(self.durations.sum())
 
     def _should_end(
         self, model: JunctionModel, time: float, stage: int, shown_s: float, beliefs: Sequence[Belief]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from controller.control.retiming import Retiming
-from controller.control.timeline import red_seconds, red_start, timeline_of
+from controller.control.timeline import red_start, red_totals, timeline_of
 from controller.domain.belief import Belief
 from controller.domain.command import Advice, Command, ShowState
 from controller.domain.junction import JunctionMap
@@ -44,7 +44,8 @@ class PaperLaws:
         for i, approach in enumerate(junction.approaches):
             lanes = approach.lanes
             if plan and len(lanes) == 2 and all(red_start(plan, lane) is not None for lane in lanes):
-                self._planned_red_s[i] = (sum(red_seconds(plan, lanes[0])), sum(red_seconds(plan, lanes[1])))
+                red_n, red_m = red_totals(plan, lanes)
+                self._planned_red_s[i] = (red_n, red_m)
         if retime and program and plan:
             self._retiming = Retiming(junction, plan, program.offset_s, settings.min_green_s)
         elif retime:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from controller.control.safety import SafetyRules
-from controller.control.timeline import Timeline, move_red, red_seconds, state_at
+from controller.control.timeline import Timeline, move_red, red_totals, state_at
 from controller.domain.junction import JunctionMap
 
 
@@ -21,7 +21,7 @@ class Retiming:
         return int(time - self._offset_s) % len(self._plan[0])
 
     def _reds(self, timeline: Timeline, approach: int) -> list[int]:
-        return [sum(red_seconds(timeline, lane)) for lane in self._junction.approaches[approach].lanes]
+        return red_totals(timeline, self._junction.approaches[approach].lanes)
 
     def _edit(self, shifts: Mapping[int, int]) -> Timeline:
         """The largest need goes first. Each shift shrinks until it is safe and leaves the earlier ones whole."""

@@ -25,6 +25,11 @@ def red_seconds(timeline: Timeline, lane: Lane) -> list[bool]:
     return [lane.is_red("".join(state)) for state in zip(*timeline)]
 
 
+def red_totals(timeline: Timeline, lanes: Sequence[Lane]) -> list[int]:
+    """Each lane's seconds of red in a cycle."""
+    return [sum(red_seconds(timeline, lane)) for lane in lanes]
+
+
 def red_start(timeline: Timeline, lane: Lane) -> int | None:
     """The second at which the lane's red begins, if it has exactly one red a cycle."""
     red = red_seconds(timeline, lane)

@@ -5,7 +5,7 @@ from typing import Any
 
 from controller.control.model import JunctionModel
 from controller.control.planner import improve, steady_delay
-from controller.control.timeline import red_seconds, timeline_of
+from controller.control.timeline import red_totals, timeline_of
 from controller.domain.belief import Belief
 from controller.domain.junction import JunctionMap
 from controller.domain.lanes import TwoLanes, ratio
@@ -48,8 +48,6 @@ def advised_laws(junction: JunctionMap, beliefs: Sequence[Belief]) -> dict[str, 
     for approach, belief in zip(junction.approaches, beliefs):
         if len(approach.lanes) == 2:
             shares = TwoLanes.of(approach, belief.traffic.turn_shares)
-            alpha = shares.best_alpha(
-                ratio(*(sum(red_seconds(plan, lane)) for lane in approach.lanes)) if plan else 1.0
-            )
+            alpha = shares.best_alpha(ratio(*red_totals(plan, approach.lanes)) if plan else 1.0)
             laws[approach.id] = (alpha if approach.has_lane_choice else None, shares.best_red_ratio(alpha))
     return laws

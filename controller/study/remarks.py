@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from controller.control.timeline import red_seconds, timeline_of
+from controller.control.timeline import red_totals, timeline_of
 from controller.domain.junction import JunctionMap
 from controller.domain.lanes import TwoLanes, ratio
 
@@ -21,7 +21,7 @@ def idle_laws(control: str, junctions: Sequence[JunctionMap], flows: Mapping[str
             if len(approach.lanes) != 2 or not sum(flow):
                 continue
             shares = TwoLanes.of(approach, [each / sum(flow) for each in flow])
-            reds_s = [sum(red_seconds(plan, lane)) if plan else 1 for lane in approach.lanes]
+            reds_s = red_totals(plan, approach.lanes) if plan else [1, 1]
             alpha = shares.best_alpha(ratio(*reds_s))
             advice_acts |= abs(alpha - 0.5) * shares.both > NEAR
             load_n = shares.loads(shares.best_alpha(1.0) if control == "red" else alpha)[0]

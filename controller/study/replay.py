@@ -129,8 +129,7 @@ def _play(
     if fates.total() and not fates[USED]:
         raise InputError(
             f"{settings.reports}: every report misses the roads of the watched signals. Check the network and --crs, "
-            "and "
-            "that headings are compass degrees (units.heading in a --config file)."
+            "and that headings are compass degrees (units.heading in a --config file)."
         )
     return [sampling.summary(recorded, settings, with_plans=folder is not None) for sampling in samplings]
 
