@@ -10,7 +10,8 @@ from helpers import ROOT, command, edited, run, spells, trips, watch_signals
 from test_networks import CROSS, OTHER_ARMS, SIMPLE
 
 from controller import InputError, Report, Rsu, Signal, read_network, sweep
-from controller.control.forecast import SAMPLES, STOP_S, delay, schedule_from
+from controller.control.forecast import STOP_S, Layout, Outlook, delay, schedule_from
+from controller.control.futures import SAMPLES
 
 PLUGIN = ROOT / "examples" / "my_plugin.py"
 
@@ -125,18 +126,17 @@ def test_it_advises_a_lane_only_where_the_gap_is_large_and_sure():
 
 def test_the_forecast_gives_websters_uniform_delay():
     rate, red_s, green_s = 0.1, 50, 40
-    schedule = schedule_from(0, red_s, np.array([red_s, green_s]), np.array([[1, 1], [99, 99]]), 0.0, 90)
-    single = np.float32
-    service = np.array([[[0, 0, 1]], [[1, 0, 0]]], single)
-    total = delay(
-        schedule, service, np.zeros((2, 1, 1), single), np.array([0.5], single), np.array([99], single),
-        np.full((90, 1), rate, single), np.ones((4, 1, SAMPLES), single), np.zeros((90, 1), single),
-        np.zeros((1, SAMPLES), single), np.ones((2, 1), single), np.ones(90, single),
-    )  # fmt: skip
+    limits, single = np.array([[1, 1], [99, 99]]), np.float32
+    schedule = schedule_from(0, red_s, np.array([red_s, green_s]), limits, 0.0, 90)
+    factors = np.linspace(1, 2, SAMPLES)
+    layout = [[[0, 0, 1]], [[1, 0, 0]]], np.zeros((2, 1, 1)), [0.5], [99], np.tile(factors, (4, 1, 1))
+    outlook = np.full((90, 1), rate), np.zeros((90, 1)), np.zeros((1, SAMPLES)), [1], [1], np.ones(90)
+    total = delay(schedule, Layout(limits, *map(single, layout)), Outlook(*map(single, outlook)))
+    rate = rate * factors
     lasts_s = (red_s + 1) / (1 - rate / 0.5)
     waiting = rate * (red_s + 1) * lasts_s / 2
     crowding = (rate * (red_s + 1)) ** 2 * lasts_s / 3 / 40
-    assert total[0] == pytest.approx(waiting + crowding + STOP_S * rate * lasts_s, rel=0.02)
+    assert total == pytest.approx(waiting + crowding + STOP_S * rate * lasts_s, rel=0.02)
 
 
 @pytest.mark.parametrize("control", ["actuated", "delay-based", "max-pressure"])

@@ -6,38 +6,48 @@ from helpers import edited, junction_of, run
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.domain.belief import Observation, Sighting, Traffic
+from controller import Signal
+from controller.domain.belief import Seen, Sighting
+from controller.domain.board import Beliefs, Board
 from controller.domain.tuning import RsuSettings
-from controller.estimation.tracker import arrivals, hypotheses
+from controller.estimation.demand import Demand
+from controller.estimation.observer import Observer
+from controller.estimation.spacing import Spacing
+from controller.estimation.tracker import hypotheses, intensity, tracker
 from controller.estimation.tracker.readout import shortest_interval
-from controller.estimation.tracker.tracker import Tracker
 
 BASELINES = ("probe_count", "shockwave", "kalman")
 
 
-def track(scenario, rate, p, shares, halts, seconds):
-    """The estimate after some red, in which probes halt at the given (second, place)."""
-    approach = junction_of(scenario).approaches[0]
-    tracker = Tracker(approach, RsuSettings(lane_preference=0))
-    lanes, links = len(approach.lanes), sum(len(lane.links) for lane in approach.lanes)
-    traffic = Traffic(p, rate, shares, np.inf, (1 / lanes,) * lanes, (0,) * lanes, None, 7.5, 5, 0)
+def track(scenario, rates, p, history, **settings):
+    """The first approach's estimate after each (signal state, probes), given its rate to each exit."""
+    junction = junction_of(scenario)
+    board = Board(junction, RsuSettings(**settings), ["tracker"])
+    spacing, first = Spacing(board.settings), junction.approaches[0]
+    observer, demand = Observer(board, spacing), Demand(board, {first.id: dict(zip(first.exits, rates))})
+    estimate = tracker.Tracker(board, board.means[0])
+    for time, (state, probes) in enumerate(history, 1):
+        observer.show(Signal(state, time - 1))
+        observer.observe(time, {0: Seen(probes)})
+        demand.update(float(p), 0.0, spacing)
+        estimate()
+        yield Beliefs(board)[0].estimates["tracker"]
+
+
+def red_with(halts, seconds):
+    """A red in which probes halt at the given (second, place)."""
     for time in range(1, seconds + 1):
         probes = [
             Sighting(i, 1 + 7.5 * (place - 1) if time >= at else 380, 0 if time >= at else 14, 5, 0)
             for i, (at, place) in enumerate(halts)
             if time >= at - 1
         ]
-        estimate = tracker.estimate(
-            Observation(time, "r" * links, (time,) * lanes, probes, [j for at, j in halts if at <= time], 0, []),
-            traffic,
-        )
-    return estimate
+        yield "r" * len(junction_of("S3").program.phases[0].state), probes
 
 
 @pytest.mark.parametrize("halts", [[], [(20, 3)], [(12, 2), (24, 2)], [(10, 1), (25, 4)]])
 def test_against_monte_carlo_on_two_poisson_lanes(halts, monkeypatch):
-    monkeypatch.setattr(arrivals, "GIVEN", (1e-4, 1e-6))
-    monkeypatch.setattr(arrivals.Intensity, "step", lambda *_: 1.0)
+    monkeypatch.setattr(tracker, "GIVEN", tracker.Priors(1e-4, 1e-6, np.eye(intensity.FORECASTS)[0]))
     rates, p, random = np.array([0.12, 0.06]), 0.3, np.random.default_rng(5)
     halting = rates / (1 - rates * 7.5 / 13.89)
     queues, kept, before = np.zeros((400_000, 2), int), True, 0
@@ -48,7 +58,7 @@ def test_against_monte_carlo_on_two_poisson_lanes(halts, monkeypatch):
         kept &= queues[np.arange(len(queues)), lane] == place
         before = at
     queues = (queues + random.poisson(halting * (1 - p) * (35 - before), queues.shape))[kept].reshape(-1, 2)
-    estimate = track("S3", 0.18, p, (2 / 3, 0, 1 / 3), halts, 35)
+    *_, estimate = track("S3", (0.12, 0, 0.06), p, red_with(halts, 35), lane_preference=0)
     assert estimate.mean == pytest.approx(queues.mean(axis=0), abs=0.08)
     for k in (0, 1):
         assert estimate.distribution[k, :8] == pytest.approx(np.bincount(queues[:, k])[:8] / len(queues), abs=0.02)
@@ -59,7 +69,8 @@ def test_merging_is_exact_and_thinning_has_no_bias():
     fronts, weight = random.integers(0, 40, (3000, 2)), random.exponential(size=3000) ** 3
     means = []
     for salt in range(200):
-        queues, weights = hypotheses.start(2)
+        queues, (weights,) = hypotheses.start(2)
+        queues = hypotheses.of_lanes(queues, 0, 2)
         queues["front"][:3000], weights[:3000, 0] = fronts, weight
         count = hypotheses.condense(queues, weights, 3000, np.zeros(hypotheses.COLUMNS), float(salt))
         assert count <= hypotheses.KEPT and len(np.unique(queues["front"][:count], axis=0)) == count
@@ -76,21 +87,19 @@ def test_the_interval_is_the_shortest(counts):
 
 
 sightings = st.builds(
-    Sighting, st.integers(1, 6), st.floats(0, 390), st.sampled_from([0, 0, 2, 14]), st.floats(2, 20), st.floats(0, 6)
+    Sighting,
+    st.integers(1, 6),
+    st.floats(0, 390),
+    st.sampled_from([0.0, 0.0, 2.0, 14.0]),
+    st.floats(2, 20),
+    st.floats(0, 6),
 )
 moments = st.tuples(st.text("Ggyr", min_size=4, max_size=4), st.lists(sightings, max_size=6, unique_by=lambda s: s.id))
 
 
 @given(st.lists(moments, max_size=25), st.sampled_from([0, 0.01, 0.5, 1]), st.sampled_from([0, 0.3, 5]))
 def test_any_reports_give_a_distribution(history, p, rate):
-    approach = junction_of("three-lanes").approaches[0]
-    tracker = Tracker(approach, RsuSettings())
-    traffic = Traffic(p, rate, (0.2, 0.8, 0), 10, (0.5, 0.5, 0), (0, 0, 0), None, 7.5, 5, 1)
-    for time, (state, probes) in enumerate(history, 1):
-        red_s = tuple(float(lane.is_red(state)) for lane in approach.lanes)
-        estimate = tracker.estimate(
-            Observation(time, state, red_s, probes, [1 for each in probes if not each.speed], 0, []), traffic
-        )
+    for estimate in track("three-lanes", (0.2 * rate, 0.8 * rate, 0), p, history):
         assert estimate.distribution.sum(axis=1) == pytest.approx(1) and np.isfinite(estimate[:6]).all()
 
 

@@ -7,7 +7,7 @@ from typing import Protocol
 from controller.control.adaptive import Adaptive
 from controller.control.balance import PaperLaws
 from controller.control.pressure import MaxPressure
-from controller.domain.belief import Belief
+from controller.domain.board import Beliefs
 from controller.domain.command import Command
 from controller.domain.errors import InputError, suggest
 from controller.domain.junction import JunctionMap
@@ -19,7 +19,7 @@ from controller.domain.tuning import RsuSettings
 class Controller(Protocol):
     """Made once per junction, then called once a second."""
 
-    def decide(self, time: float, signal: Signal, beliefs: Sequence[Belief]) -> Iterable[Command]: ...
+    def decide(self, time: float, signal: Signal, beliefs: Beliefs) -> Iterable[Command]: ...
 
 
 CONTROLLERS: dict[str, Callable[[JunctionMap, RsuSettings], Controller]] = {

@@ -7,7 +7,7 @@ from controller.control.planner import steady_delay
 
 WINDOW_S = 11  # over which arrivals are smoothed
 EVEN_PROBES = 3.0  # the weight of even arrivals against those counted in a window
-KEEP = 0.98  # per cycle
+KEEP = 0.98  # of the counts, each time the plan is revised
 # Until probes show otherwise, a wave is taken to save this share of the delay. The guess is worth so many probes.
 ASSUMED_GAIN, ASSUMED_PROBES = 0.15, 20.0
 NEIGHBOURS = 2.0  # what this junction gains from the wave, the next ones gain from it too
@@ -21,6 +21,8 @@ class Coordination:
         self._model = model
         self._fed = np.array([approach.coordinated for approach in model.junction.approaches])
         self._counts = np.zeros((int(model.plan.sum()), len(self._fed)))
+        seconds = np.arange(len(self._counts))
+        self._windows = (np.arange(WINDOW_S)[:, None] - WINDOW_S // 2 + seconds) % len(seconds)
         self.locked = model.junction.coordinated
         self.profile = np.ones((len(self._counts), len(model.approach_of)))
 
@@ -30,7 +32,7 @@ class Coordination:
 
     def refresh(self) -> None:
         self._counts *= KEEP
-        near = sum(np.roll(self._counts, shift - WINDOW_S // 2, axis=0) for shift in range(WINDOW_S))
+        near = self._counts[self._windows].sum(axis=0)
         even = self._counts.mean(axis=0) * WINDOW_S
         self.profile = ((near + EVEN_PROBES) / (even + EVEN_PROBES))[:, self._model.approach_of]
 

@@ -1,12 +1,12 @@
 """Plays a signal schedule forward on fluid queues, for many possible futures at once, and sums the delay."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from controller.domain.compiled import compiled, vectorised
+from controller.control.futures import SAMPLES, least, load, most, store
+from controller.domain.compiled import compiled
 
-SAMPLES = 16
 BLOCK_S = 24  # a future's arrival rate holds for this long
 OPEN, YIELDING, SHUT = range(3)  # of a lane in a stage: whether any link is green, and the shares that yield or wait
 
@@ -17,77 +17,77 @@ CROWDED = 40.0  # a queue this long counts double, so that no street pays for th
 BLOCKED_S = 12  # for which a full exit is expected to stay full
 
 
-@vectorised
-def _cost(waiting: Any, room: Any) -> Any:
-    """Vehicles beyond the lane's `room` count twice, because they hold up others too."""
-    return waiting * (np.float32(1) + waiting * np.float32(1 / CROWDED)) + max(waiting - room, np.float32(0))
+class Layout(NamedTuple):
+    """What lasts from one decision to the next. All but `limits` are float32."""
+
+    limits: np.ndarray  # [shortest or longest, stage]
+    service: np.ndarray  # [stage, lane, OPEN to SHUT]
+    foes: np.ndarray  # [stage, lane, other lane]: the part of the other's flow that its yielders must cross
+    capacity: np.ndarray  # [lane], vehicles a second
+    room: np.ndarray  # [lane]; vehicles beyond it count twice, because they hold up others too
+    factors: np.ndarray  # [block, lane, future] on the arrival rates
 
 
-@vectorised
-def delay(
-    schedule: np.ndarray,
-    service: np.ndarray,
-    foes: np.ndarray,
-    capacity: np.ndarray,
-    room: np.ndarray,
-    rates: np.ndarray,
-    factors: np.ndarray,
-    probes: np.ndarray,
-    start: np.ndarray,
-    held: np.ndarray,
-    weights: np.ndarray,
-) -> np.ndarray:
-    """The weighted vehicle-seconds of each future.
+class Outlook(NamedTuple):
+    """The traffic over a forecast, all float32."""
 
-    `schedule[t]` is the stage shown in second t. `service[stage, lane]` and `foes[stage, lane, other]` describe it.
-    Arrivals are `rates[t, lane]` times `factors[block, lane, future]`, plus the known `probes[t, lane]`. The queues
-    begin at `start[lane, future]`. `held[0, lane]` is the chance that the lane is not behind a red arrow already, and
-    `held[1, lane]` the part of its capacity that full exits leave.
-    """
+    rates: np.ndarray  # [second, lane] of the arrivals that no probe has announced
+    probes: np.ndarray  # [second, lane]
+    start: np.ndarray  # [lane, future]: the queues now
+    free: np.ndarray  # [lane]: the chance that it is not behind a red arrow already
+    outlet: np.ndarray  # [lane]: the part of its capacity that full exits leave
+    weights: np.ndarray  # [second]
+
+
+@compiled
+def delay(schedule: np.ndarray, layout: Layout, outlook: Outlook) -> np.ndarray:
+    """The weighted vehicle-seconds of each future, where `schedule[t]` is the stage shown in second t."""
+    _, service, foes, capacity, room, factors = layout
     lanes = len(capacity)
-    one, zero = np.float32(1), np.float32(0)
-    queue = start.copy()
+    queues = outlook.start.copy()
     served = np.zeros((lanes, SAMPLES), np.float32)
-    inside = np.zeros((lanes, SAMPLES), np.float32)
-    free = np.empty((lanes, SAMPLES), np.float32)
-    opposing = np.empty(SAMPLES, np.float32)
-    total = np.zeros(SAMPLES, np.float32)
+    insides = np.zeros((lanes, SAMPLES), np.float32)
+    frees = np.zeros((lanes, SAMPLES), np.float32)
+    totals = np.zeros(SAMPLES, np.float32)
+    total = nothing = load(totals, 0)
     for k in range(lanes):
-        free[k] = held[0, k]
+        store(frees, k, outlook.free[k])
     for t in range(len(schedule)):
-        stage, block, weight = schedule[t], t // BLOCK_S, weights[t]
+        stage, before, block = schedule[t], schedule[max(t - 1, 0)], t // BLOCK_S * lanes
+        cost = nothing
         for k in range(lanes):
-            rate, probe = rates[t, k], probes[t, k]
             yielding, shut = service[stage, k, YIELDING], service[stage, k, SHUT]
-            if t and shut < service[schedule[t - 1], k, SHUT]:
-                free[k] = one
-            if not service[stage, k, OPEN] or (t and not service[schedule[t - 1], k, OPEN]):  # a second is lost
-                for s in range(SAMPLES):
-                    arriving = rate * factors[block, k, s] + probe
-                    waiting = queue[k, s] + arriving
-                    queue[k, s], served[k, s], inside[k, s] = waiting, zero, zero
-                    total[s] += weight * (_cost(waiting, room[k]) + np.float32(STOP_S) * arriving)
-                continue
-            most = capacity[k] * (held[1, k] if t < BLOCKED_S else one) * (one - shut)
-            opposing[:] = zero
-            for other in range(lanes if yielding else 0):
-                if foes[stage, k, other]:
-                    for s in range(SAMPLES):
-                        opposing[s] += foes[stage, k, other] * served[other, s]
-            blocking, per_yielder = shut / (one - shut + np.float32(1e-3)), one / (yielding + np.float32(1e-4))
-            for s in range(SAMPLES):
-                arriving = rate * factors[block, k, s] + probe
-                gaps = capacity[k] / (one + opposing[s] * opposing[s] * np.float32(HALF_GAPS**-2))
-                allowed = (np.float32(INSIDE) - inside[k, s] + gaps) * per_yielder
-                going = min(min(queue[k, s] + arriving, most * free[k, s]), allowed)
-                stopped = min(queue[k, s] + one - free[k, s], one)
-                waiting = queue[k, s] + arriving - going
-                queue[k, s], served[k, s] = waiting, going
-                inside[k, s] = max(inside[k, s] + going * yielding - gaps, zero)
-                free[k, s] = max(free[k, s] - going * blocking, zero)
-                cost = _cost(waiting, room[k]) + inside[k, s]
-                total[s] += weight * (cost + np.float32(STOP_S) * arriving * stopped)
-    return total
+            if shut < service[before, k, SHUT]:
+                store(frees, k, 1)
+            queue = load(queues, k)
+            arriving = outlook.rates[t, k] * load(factors, block + k) + outlook.probes[t, k]
+            going = inside = nothing
+            if service[stage, k, OPEN] and service[before, k, OPEN]:  # a green's first second is lost
+                free = load(frees, k)
+                flow = capacity[k] * (outlook.outlet[k] if t < BLOCKED_S else 1) * (1 - shut)
+                going = least(queue + arriving, flow * free)
+                if yielding:
+                    opposing = nothing
+                    for other in range(lanes):
+                        opposing = opposing + foes[stage, k, other] * load(served, other)
+                    gaps = capacity[k] / (1 + opposing * opposing * HALF_GAPS**-2)
+                    going = least(going, (INSIDE - load(insides, k) + gaps) * (1 / (yielding + 1e-4)))
+                    inside = most(load(insides, k) + going * yielding - gaps, 0)
+                else:
+                    inside = most(load(insides, k) - capacity[k], 0)
+                if shut:
+                    store(frees, k, most(free - going * (shut / (1 - shut + 1e-3)), 0))
+                cost = cost + STOP_S * arriving * least(queue + 1 - free, 1) + inside
+            else:
+                cost = cost + STOP_S * arriving
+            queue = queue + arriving - going
+            cost = cost + queue * (1 + queue * (1 / CROWDED)) + most(queue - room[k], 0)
+            store(queues, k, queue)
+            store(served, k, going)
+            store(insides, k, inside)
+        total = total + outlook.weights[t] * cost
+    store(totals, 0, total)
+    return totals
 
 
 @compiled

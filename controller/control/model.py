@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from controller.control.forecast import BLOCK_S, OPEN, SAMPLES, SHUT, YIELDING, delay
-from controller.domain.belief import Belief
+from controller.control.forecast import BLOCK_S, OPEN, SHUT, YIELDING, Layout
+from controller.control.futures import SAMPLES
+from controller.domain.board import Beliefs
+from controller.domain.compiled import compiled, lean
 from controller.domain.junction import Approach, JunctionMap
 from controller.domain.lanes import lane_shares
 from controller.domain.stages import Stage
@@ -25,25 +27,46 @@ SURGE = 0.5  # variance of the demand from block to block, over its mean squared
 def _normals(*shape: int) -> np.ndarray:
     """Evenly spread normal values along the last axis, in a fixed shuffled order."""
     values = ndtri((np.arange(SAMPLES) + 0.5) / SAMPLES)
-    return np.random.default_rng(shape).permuted(np.broadcast_to(values, (*shape, SAMPLES)), axis=-1)
+    return np.random.default_rng(shape).permuted(np.tile(values, (*shape, 1)), axis=-1)
 
 
+@compiled
 def spread(normals: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """Log-normal factors with mean 1 and about this variance, one per lane."""
-    factors = np.exp(normals * np.sqrt(np.log1p(variance))[:, None])
-    return factors / factors.mean(axis=-1, keepdims=True)
+    """Log-normal factors with mean 1 and about this variance, from normals shaped [block, lane, future]."""
+    factors = np.empty(normals.shape, np.float32)
+    for k in range(len(variance)):
+        sd = math.sqrt(math.log1p(variance[k]))
+        for block in range(len(normals)):
+            mean = 0.0
+            for future in range(SAMPLES):
+                factors[block, k, future] = math.exp(normals[block, k, future] * sd)
+                mean += factors[block, k, future] / SAMPLES
+            for future in range(SAMPLES):
+                factors[block, k, future] /= mean
+    return factors
+
+
+@lean
+def _fit(flows: np.ndarray, by_exit: np.ndarray, by_lane: np.ndarray) -> None:
+    """Proportional fitting to both totals."""
+    for _ in range(12):
+        for k in range(len(by_lane)):
+            factor = by_lane[k] / flows[:, k].sum()
+            for e in range(len(by_exit)):
+                flows[e, k] *= factor
+        for e in range(len(by_exit)):
+            factor = by_exit[e] / flows[e].sum()
+            for k in range(len(by_lane)):
+                flows[e, k] *= factor
 
 
 def link_flows(approach: Approach, turn_shares: Sequence[float], yields: Sequence[bool]) -> np.ndarray:
     """The share of the approach's traffic by exit and lane."""
-    weights = np.array([YIELDER_WEIGHT if each else 1.0 for each in yields])
-    loads = np.array(turn_shares) * weights + 1e-6
-    target = np.array(lane_shares(approach, loads.tolist()))
+    weights = [YIELDER_WEIGHT if each else 1.0 for each in yields]
+    loads = [share * weight + 1e-6 for share, weight in zip(turn_shares, weights)]
     flows = np.array([[float(k in lanes) for k in range(len(approach.lanes))] for lanes in approach.lanes_to])
-    for _ in range(12 if flows.shape[1] > 1 else 1):  # proportional fitting to both totals
-        flows *= target / flows.sum(axis=0)
-        flows *= (loads / flows.sum(axis=1))[:, None]
-    return flows / weights[:, None]
+    _fit(flows, np.array(loads), np.array(lane_shares(approach, loads)))
+    return flows / np.array(weights)[:, None]
 
 
 class JunctionModel:
@@ -70,17 +93,16 @@ class JunctionModel:
         self.service[..., OPEN] = ~self._shut @ self._member.T > 0
         self._plan_rate = PLAN_LOAD / HEADWAY_S * (self.plan @ self.service[..., OPEN]) / self.plan.sum() + 1e-3
         self._block_normals = _normals(LONGEST_S // BLOCK_S + 1, len(lanes))
-        self.lane_normals, self.queue_normals = _normals(2, len(lanes))
+        self._lane_normals, self.queue_normals = np.ascontiguousarray(_normals(2, len(lanes))[:, None])
         self._room = np.array([approach.clear_m / PLACE_M for approach, _, _ in lanes], np.float32)
+        self.sight_s = np.array([approach.reach_m / approach.speed_limit for approach in junction.approaches])
         self.flows: list[np.ndarray] = []
         self.probes_seen = 0.0
 
-    def refresh(self, beliefs: Sequence[Belief], strain: np.ndarray | None = None) -> None:
+    def refresh(self, beliefs: Beliefs, strain: Sequence[float] | None = None) -> None:
         """Take in the flows learned so far. An approach under `strain` is planned for as if it had more traffic."""
         approaches = self.junction.approaches
-        self.flows = [
-            link_flows(a, b.traffic.turn_shares, y) for a, b, y in zip(approaches, beliefs, self._exit_yields)
-        ]
+        self.flows = [link_flows(*each) for each in zip(approaches, beliefs.turn_shares, self._exit_yields)]
         by_link = np.array(
             [
                 flows[approach.exits.index(link.exit), k] / sum(link.exit == other.exit for other in lane.links)
@@ -93,41 +115,21 @@ class JunctionModel:
         parts = self._member * by_link / self.shares[:, None]  # of each lane's traffic, by link
         opposed = self._crosses.any(axis=2)
         self.service[..., YIELDING], self.service[..., SHUT] = opposed @ parts.T, self._shut @ parts.T
-        foes = parts @ self._crosses @ parts.T
-        self.foes = (foes / (self.service[..., YIELDING, None] + 1e-9)).astype(np.float32)
+        foes = parts @ self._crosses @ parts.T / (self.service[..., YIELDING, None] + 1e-9)
 
-        traffic = [beliefs[i].traffic for i in self.approach_of]
-        exposure_s = np.array([min(each.exposure_s, 1e6) for each in traffic])
-        probes = np.array([each.arrival_rate for each in traffic]) * self.shares * exposure_s
+        exposure_s, arrival_rate, headway_s = (
+            beliefs.approaches[name][self.approach_of] for name in ("exposure_s", "arrival_rate", "headway_s")
+        )
+        exposure_s = np.minimum(exposure_s, 1e6)
+        probes = arrival_rate * self.shares * exposure_s
         self.probes_seen = float(probes.sum())
         self.rates = (probes + PLAN_PROBES) / (exposure_s + PLAN_PROBES / self._plan_rate)
         if strain is not None:
-            self.rates *= np.minimum(1 + strain * STRAIN_GAIN, MOST_STRAIN)[self.approach_of]
-        doubt = 1 / (probes + PLAN_PROBES) + np.array([(each.p_sd / (each.p or 1)) ** 2 for each in traffic])
+            self.rates *= np.minimum(1 + np.array(strain) * STRAIN_GAIN, MOST_STRAIN)[self.approach_of]
+        doubt = 1 / (probes + PLAN_PROBES) + (beliefs.approaches["p_sd"][0] / (beliefs.approaches["p"][0] or 1)) ** 2
         chance = np.minimum(1 / (self.rates * BLOCK_S), 2.0) + SURGE
-        self.factors = (spread(self._block_normals, chance) * spread(self.lane_normals, doubt)).astype(np.float32)
-        trackers = [beliefs[i].estimates.get("tracker") for i in self.approach_of]
-        self.capacity = np.array([1 / (each.headway_s if each else HEADWAY_S) for each in trackers], np.float32)
-
-    def delay(
-        self,
-        schedule: np.ndarray,
-        rates: np.ndarray,
-        probes: np.ndarray,
-        start: np.ndarray,
-        held: np.ndarray,
-        weights: np.ndarray,
-    ) -> np.ndarray:
-        return delay(
-            schedule,
-            self.service,
-            self.foes,
-            self.capacity,
-            self._room,
-            rates,
-            self.factors,
-            probes,
-            start,
-            held,
-            weights,
+        factors = spread(self._block_normals, chance) * spread(self._lane_normals, doubt)
+        capacity = (1 / np.where(np.isnan(headway_s), HEADWAY_S, headway_s)).astype(np.float32)
+        self.layout = Layout(
+            self.limits, self.service, np.array(foes, np.float32, order="C"), capacity, self._room, factors
         )

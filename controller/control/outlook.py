@@ -1,59 +1,110 @@
 """The next minutes as a junction believes them now: who is waiting, and who is about to arrive."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
-from controller.control.forecast import SHUT
-from controller.control.model import JunctionModel, spread
-from controller.domain.belief import Belief
+from controller.control.forecast import SHUT, Outlook
+from controller.control.futures import SAMPLES
+from controller.control.model import LONGEST_S, JunctionModel, spread
+from controller.domain.board import Beliefs
+from controller.domain.compiled import compiled, lean
 
 JOINED = 0.4  # of the speed limit: a slower probe is in the queue already
 SURGE_S = 45.0  # over which a busy or quiet spell fades
 ACCELERATION = 2.0
+_FADING = np.exp(-np.arange(LONGEST_S) / SURGE_S)
 
 
-class Outlook(NamedTuple):
-    """The arguments of `JunctionModel.delay` that describe the traffic."""
+@lru_cache(maxsize=LONGEST_S)
+def _weights(seconds: int) -> np.ndarray:
+    """Later seconds count for less, and fade out, so that it matters little where in a cycle the forecast stops."""
+    return (np.cos(np.arange(seconds) * (np.pi / 2 / seconds)) ** 2).astype(np.float32)
 
-    rates: np.ndarray
-    probes: np.ndarray
-    start: np.ndarray
-    held: np.ndarray
+
+@compiled
+def _traffic(
+    approaches: np.ndarray,
+    lanes: np.ndarray,
+    sightings: np.ndarray,
+    shares: np.ndarray,
+    sight_s: np.ndarray,
+    usual: np.ndarray,
+    clock_s: int,
+    fading: np.ndarray,
+    rates: np.ndarray,
+    probes: np.ndarray,
+    start: np.ndarray,
+    normals: np.ndarray,
+) -> None:
+    """Fills `rates`, `probes` and `start`. `sightings` has rows of approach, distance and speed."""
+    waiting, doubt = np.zeros(len(lanes)), np.zeros(len(lanes))
+    for i in range(len(approaches)):
+        approach = approaches[i]
+        own, limit, unseen = range(approach.first, approach.last), approach.speed_limit, 1 - approach.p
+        believed = queued_m = joined = 0.0
+        for k in own:
+            believed += lanes[k].waiting
+            queued_m = max(queued_m, lanes[k].back_m)
+        for n in range(len(sightings)):
+            distance_m, speed = sightings[n, 1], sightings[n, 2]
+            if sightings[n, 0] != i:
+                continue
+            if speed < JOINED * limit and distance_m < max(queued_m, 15 * believed) + 30:
+                joined += 1
+                continue
+            due_s = distance_m / limit + max(limit - speed, 0) ** 2 / (2 * ACCELERATION * limit)
+            for k in own:
+                probes[min(int(due_s), len(probes) - 1), k] += shares[k]
+        # The tracker only estimates how many are moving. The probes among them can be counted.
+        hidden = min(max(believed - joined, unseen * believed), 2 * unseen * (believed + 1))
+        for k in own:
+            waiting[k] = (joined + hidden) * (lanes[k].waiting + 0.3 * shares[k]) / (believed + 0.3)
+            doubt[k] = min((hidden + 0.05) / (joined + hidden + 0.1) ** 2 + 0.03 * (len(own) > 1), 2.0)
+            second = clock_s % len(usual)
+            for t in range(len(rates)):
+                surge = 1 + (approach.surge - 1) * fading[t]
+                rates[t, k] = usual[second, k] * (unseen if t < sight_s[i] else 1.0) * surge
+                second = second + 1 if second + 1 < len(usual) else 0
+    factors = spread(normals, doubt)
+    for k in range(len(lanes)):
+        for future in range(start.shape[1]):
+            start[k, future] = waiting[k] * factors[0, k, future]
+
+
+@lean
+def _free(service: np.ndarray, capacity: np.ndarray, rates: np.ndarray, shown_s: float, free: np.ndarray) -> None:
+    """The chance that none of those who have come to the line in this stage waits for a red arrow."""
+    for k in range(len(free)):
+        free[k] = (1 - service[k, SHUT]) ** min(shown_s * capacity[k], 2 + shown_s * rates[k])
 
 
 def look_ahead(
-    model: JunctionModel, beliefs: Sequence[Belief], shape: np.ndarray, stage: int, shown_s: float
+    model: JunctionModel,
+    beliefs: Beliefs,
+    seconds: int,
+    stage: int,
+    shown_s: float,
+    profile: np.ndarray | None,
+    clock_s: int,
 ) -> Outlook:
-    """`shape[second, lane]` is the long-run pattern of arrivals over the forecast."""
-    seconds, lanes = shape.shape
-    probes = np.zeros((seconds, lanes), np.float32)
-    waiting, doubt, surge, sight_s = (np.zeros(lanes) for _ in range(4))
-    held = np.ones((2, lanes), np.float32)
-    last = 0
-    for approach, flows, (observation, traffic, estimates, _) in zip(model.junction.approaches, model.flows, beliefs):
-        own = slice(last, last := last + len(approach.lanes))
-        tracker, limit, shares = estimates["tracker"], approach.speed_limit, model.shares[own]
-        assert tracker is not None
-        believed, queued_m = sum(tracker.waiting), max(tracker.back_m)
-        joined = 0
-        for probe in observation.probes:
-            if probe.speed < JOINED * limit and probe.distance_m < max(queued_m, 15 * believed) + 30:
-                joined += 1
-            else:
-                due_s = probe.distance_m / limit + max(limit - probe.speed, 0) ** 2 / (2 * ACCELERATION * limit)
-                probes[min(int(due_s), seconds - 1), own] += shares
-        # The tracker only estimates how many are moving. The probes among them can be counted.
-        hidden = min(max(believed - joined, (1 - traffic.p) * believed), 2 * (1 - traffic.p) * (believed + 1))
-        waiting[own] = (joined + hidden) * (np.array(tracker.waiting) + 0.3 * shares) / (believed + 0.3)
-        doubt[own] = (hidden + 0.05) / (joined + hidden + 0.1) ** 2 + 0.03 * (len(shares) > 1)
-        surge[own], sight_s[own] = tracker.surge - 1, approach.reach_m / limit
-        if observation.blocked:
-            held[1, own] = np.maximum(1 - 2 * flows[list(observation.blocked)].sum(axis=0) / shares, 0.1)
-    ahead = np.arange(seconds)[:, None]
-    unseen = np.where(ahead < sight_s, 1 - beliefs[0].traffic.p, 1.0)
-    rates = shape * model.rates * unseen * (1 + surge * np.exp(-ahead / SURGE_S))
-    held[0] = (1 - model.service[stage, :, SHUT]) ** np.minimum(shown_s * model.capacity, 2 + shown_s * model.rates)
-    start = waiting[:, None] * spread(model.queue_normals, np.minimum(doubt, 2.0))
-    return Outlook(rates.astype(np.float32), probes, start.astype(np.float32), held)
+    """`profile[second, lane]` is the long-run pattern of arrivals, if any, and `clock_s` the present second of it."""
+    lanes = len(model.rates)
+    rates, probes = np.empty((seconds, lanes), np.float32), np.zeros((seconds, lanes), np.float32)
+    start, free, outlet = (
+        np.empty((lanes, SAMPLES), np.float32),
+        np.empty(lanes, np.float32),
+        np.ones(lanes, np.float32),
+    )
+    sightings = np.array([(i, *probe[1:3]) for i, seen in beliefs.seen.items() for probe in seen.probes], float)
+    usual = model.rates[None] if profile is None else np.ascontiguousarray(profile * model.rates)
+    _traffic(
+        beliefs.approaches, beliefs.lanes, sightings.reshape(-1, 3), model.shares, model.sight_s, usual, clock_s,
+        _FADING, rates, probes, start, model.queue_normals,
+    )  # fmt: skip
+    for i, seen in beliefs.seen.items():
+        if seen.blocked:
+            own = beliefs.spans[i]
+            outlet[own] = np.maximum(1 - 2 * model.flows[i][list(seen.blocked)].sum(axis=0) / model.shares[own], 0.1)
+    _free(model.service[stage], model.layout.capacity, model.rates, float(shown_s), free)
+    return Outlook(rates, probes, start, free, outlet, _weights(seconds))

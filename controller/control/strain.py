@@ -1,10 +1,6 @@
 """Signs that a junction is served worse than the forecast thinks."""
 
-from collections.abc import Sequence
-
-import numpy as np
-
-from controller.domain.belief import Belief
+from controller.domain.board import Beliefs
 
 MEMORY_S = 400.0
 CRAWL = 4.0  # m/s: slower than this, a probe is waiting
@@ -21,7 +17,7 @@ class Strain:
 
     def __init__(self, approaches: int, plan_cycle_s: float) -> None:
         # The recent mean number of vehicles that have waited longer than a cycle, or stand on a side road.
-        self.vehicles = np.zeros(approaches)
+        self.vehicles = [0.0] * approaches
         # From 0 to 1. Past capacity, green given to one queue only moves it to another street, and can
         # lock a grid.
         self.overload = 0.0
@@ -29,18 +25,23 @@ class Strain:
         self._longest_s = [0.0] * approaches
         self._waited_s: dict[int, int] = {}
 
-    def update(self, beliefs: Sequence[Belief], cycle_s: float) -> None:
-        waited_s = {}
-        self.vehicles *= 1 - 1 / MEMORY_S
-        for i, belief in enumerate(beliefs):
-            overdue, longest_s = belief.observation.held_up, 0
-            for probe in belief.observation.probes:
-                seconds = waited_s[probe.id] = self._waited_s.get(probe.id, 0) + (probe.speed < CRAWL)
+    def update(self, beliefs: Beliefs, cycle_s: float) -> None:
+        before_s, waited_s, vehicles, longest_s = self._waited_s, {}, self.vehicles, self._longest_s
+        for i in range(len(vehicles)):
+            vehicles[i] *= 1 - 1 / MEMORY_S
+            longest_s[i] *= 1 - 1 / WAIT_MEMORY_S
+        for i, seen in beliefs.seen.items():
+            overdue, most_s = seen.held_up, 0
+            for name, _, speed, _, _ in seen.probes:
+                seconds = waited_s[name] = before_s.get(name, 0) + (speed < CRAWL)
                 overdue += seconds > cycle_s
-                longest_s = max(longest_s, seconds)
+                if seconds > most_s:
+                    most_s = seconds
             if overdue:
-                self.vehicles[i] += overdue / max(belief.traffic.p, LEAST_P) / MEMORY_S
-            self._longest_s[i] += (longest_s - self._longest_s[i]) / WAIT_MEMORY_S
+                vehicles[i] += overdue / max(float(beliefs.approaches["p"][i]), LEAST_P) / MEMORY_S
+            longest_s[i] += most_s / WAIT_MEMORY_S
+            if (cycles := longest_s[i] / self._plan_cycle_s) > OVERLOAD_FROM:
+                self.overload = max(self.overload, min((cycles - OVERLOAD_FROM) / (OVERLOAD_AT - OVERLOAD_FROM), 1.0))
         self._waited_s = waited_s
-        now = (max(self._longest_s) / self._plan_cycle_s - OVERLOAD_FROM) / (OVERLOAD_AT - OVERLOAD_FROM)
-        self.overload = max(self.overload - 1 / OVERLOAD_MEMORY_S, min(now, 1.0), 0.0)
+        if self.overload:
+            self.overload = max(self.overload - 1 / OVERLOAD_MEMORY_S, 0.0)

@@ -1,12 +1,11 @@
 """The fixed plan that suits the flows an RSU has learned."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from controller.control.model import JunctionModel
 from controller.control.planner import improve, steady_delay
 from controller.control.timeline import red_totals, timeline_of
-from controller.domain.belief import Belief
+from controller.domain.board import Beliefs
 from controller.domain.junction import JunctionMap
 from controller.domain.lanes import TwoLanes, ratio
 from controller.domain.stages import first_stage_lead_s, stages_of, why_not_adapted
@@ -15,7 +14,7 @@ from controller.domain.tuning import RsuSettings
 ROUNDS = 30
 
 
-def advised_plan(junction: JunctionMap, settings: RsuSettings, beliefs: Sequence[Belief]) -> dict[str, Any] | None:
+def advised_plan(junction: JunctionMap, settings: RsuSettings, beliefs: Beliefs) -> dict[str, Any] | None:
     """Stages with their durations, and the forecast's cost per vehicle under them and under the plan in place.
 
     A junction next to another on the same cycle keeps that cycle and its offset.
@@ -41,7 +40,7 @@ def advised_plan(junction: JunctionMap, settings: RsuSettings, beliefs: Sequence
     }
 
 
-def advised_laws(junction: JunctionMap, beliefs: Sequence[Belief]) -> dict[str, tuple[float | None, float]]:
+def advised_laws(junction: JunctionMap, beliefs: Beliefs) -> dict[str, tuple[float | None, float]]:
     """α* at the plan's ratio of reds, and r* at that α, for each two-lane approach."""
     plan = timeline_of(junction.program) if junction.program else None
     laws = {}

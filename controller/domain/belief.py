@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 
@@ -20,6 +21,18 @@ class Departure(NamedTuple):
 
     id: int
     exit: int  # place in Approach.exits
+
+
+@dataclass(slots=True)
+class Seen:
+    """One approach's probes in one second, as Observation describes them."""
+
+    probes: list[Sighting] = field(default_factory=list)
+    places: Sequence[int] = ()
+    entered: int = 0
+    departures: Sequence[Departure] = ()
+    blocked: Sequence[int] = ()
+    held_up: int = 0
 
 
 class Observation(NamedTuple):

@@ -57,6 +57,8 @@ def lane_shares(approach: Approach, turn_shares: Sequence[float]) -> tuple[float
     On the paper's two lanes this is α* at r̄ = 1. The lanes that carry most are the set with the highest
     captive flow per lane; they share it equally, and the rest are solved without them.
     """
+    if len(approach.lanes) == 1:
+        return (sum(turn_shares),)
     shares = [0.0] * len(approach.lanes)
     flows = [(frozenset(lanes), share) for lanes, share in zip(approach.lanes_to, turn_shares)]
     while flows:

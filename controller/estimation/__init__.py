@@ -1,32 +1,32 @@
 """The mathematics of queues, p, rates and turn shares."""
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
 
-from controller.domain.belief import Estimate, Observation, Traffic
+import numpy as np
+
+from controller.domain.board import Board
+from controller.domain.compiled import bound
 from controller.domain.errors import InputError, suggest
-from controller.domain.junction import Approach
-from controller.domain.tuning import RsuSettings
-from controller.estimation.baselines import Kalman, ProbeCount, Shockwave
-from controller.estimation.snapshot import Exact, LastProbe, Paper, Prior
+from controller.estimation import baselines, snapshot
 from controller.estimation.tracker.tracker import Tracker
 
-
-class Estimator(Protocol):
-    """Made once per approach, then called once a second."""
-
-    def estimate(self, observation: Observation, traffic: Traffic) -> Estimate | None: ...
+# Given a junction's board and an array with a place for each lane, it returns what fills the array each second.
+Estimator = Callable[[Board, np.ndarray], Callable[[], None]]
 
 
-ESTIMATORS: dict[str, Callable[[Approach, RsuSettings], Estimator]] = {
-    "prior": Prior,
-    "paper": Paper,
-    "last_probe": LastProbe,
-    "exact": Exact,
+def _stateless(kernel: Callable[[np.ndarray, np.ndarray, np.ndarray], None]) -> Estimator:
+    return lambda board, means: bound(kernel, board.approaches, board.lanes, means)
+
+
+ESTIMATORS: dict[str, Estimator] = {
+    "prior": _stateless(snapshot.prior),
+    "paper": _stateless(snapshot.paper),
+    "last_probe": _stateless(snapshot.last_probe),
+    "exact": _stateless(snapshot.exact),
     "tracker": Tracker,
-    "probe_count": ProbeCount,
-    "shockwave": Shockwave,
-    "kalman": Kalman,
+    "probe_count": _stateless(baselines.probe_count),
+    "shockwave": baselines.shockwave,
+    "kalman": baselines.kalman,
 }
 
 

@@ -1,92 +1,100 @@
 """Three usual estimators to compare with. They speak in green too, and get the same parameters as the rest."""
 
-from bisect import bisect_right
+from collections.abc import Callable
 
-from controller.domain.belief import Estimate, Observation, Traffic
-from controller.domain.junction import Approach
-from controller.domain.tuning import RsuSettings
+import numpy as np
+
+from controller.domain.board import Board
+from controller.domain.compiled import Record, bound, lean, record
 
 START_WAVE = 0.95  # vehicles a second that the start of green sets moving
+SHOCKWAVE_PRIOR_S = 60.0
+# A count changes little from one second to the next, so about this many are worth one independent measurement.
+KALMAN_REPEATS = 12.0
+_CLOCK = record(real="since_red_s green_s")
+_STOP = record(real="place after_s")  # of the last probe, after the start of red
 
 
-def _spread(total: float, weights: list[float] | tuple[float, ...], traffic: Traffic) -> list[float]:
-    if not total or len(weights) == 1:
-        return [total] * len(weights)
-    whole = sum(weights)
-    return [total * weight / whole for weight in weights] if whole > 0 else [total * s for s in traffic.lane_shares]
+@lean
+def _spread(total: float, approach: Record, lanes: np.ndarray, means: np.ndarray) -> None:
+    """Scale the approach's means to this total. Where they are all 0, the lanes' shares stand in."""
+    whole = 0.0
+    for k in range(approach.first, approach.last):
+        whole += means[k]
+    for k in range(approach.first, approach.last):
+        means[k] = total * (means[k] / whole if whole > 0 else lanes[k].share)
 
 
-class ProbeCount:
+@lean
+def probe_count(approaches: np.ndarray, lanes: np.ndarray, means: np.ndarray) -> None:
     """Queued probes divided by p, spread over the lanes by their expected queues."""
-
-    def __init__(self, approach: Approach, settings: RsuSettings) -> None:
-        pass
-
-    def estimate(self, observation: Observation, traffic: Traffic) -> Estimate:
-        total = len(observation.places) / traffic.p if traffic.p else 0.0
-        return Estimate(_spread(total, traffic.mu, traffic))
+    for k in range(len(lanes)):
+        means[k] = lanes[k].mu
+    for approach in approaches:
+        _spread(approach.queued / approach.p if approach.p else 0.0, approach, lanes, means)
 
 
-class Shockwave:
+@lean
+def _shockwave(
+    approaches: np.ndarray,
+    lanes: np.ndarray,
+    means: np.ndarray,
+    places: np.ndarray,
+    clocks: np.ndarray,
+    stops: np.ndarray,
+) -> None:
+    for i in range(len(approaches)):
+        approach, stop = approaches[i], stops[i]
+        own = range(approach.first, approach.last)
+        longest_s = since_s = probes_lane = 0.0
+        for k in own:
+            longest_s = max(longest_s, lanes[k].red_s)
+            probes_lane += lanes[k].share ** 2  # the share of a random vehicle's lane
+        for k in own:
+            red_s, clock = lanes[k].red_s, clocks[k]
+            if red_s and longest_s <= red_s <= clock.since_red_s:
+                stop.place = stop.after_s = 0.0
+            clock.since_red_s = red_s or clock.since_red_s + 1
+            clock.green_s = 0.0 if red_s else clock.green_s + 1
+            since_s = max(since_s, clock.since_red_s)
+        for place in places[i, : approach.queued]:
+            # A probe farther back than this red's wave can have run still stands in the last cycle's queue.
+            if stop.place < place <= START_WAVE * since_s + 1:
+                stop.place, stop.after_s = place, since_s
+        joined = max(stop.place - 0.5, 0) / probes_lane
+        rate = (joined + approach.arrival_rate * SHOCKWAVE_PRIOR_S) / (stop.after_s + SHOCKWAVE_PRIOR_S)
+        if not stop.place:
+            rate *= 1 - approach.p
+        for k in own:
+            arrived = lanes[k].share * (joined + rate * (clocks[k].since_red_s - stop.after_s))
+            means[k] = max(arrived - START_WAVE * clocks[k].green_s, 0.0)
+
+
+def shockwave(board: Board, means: np.ndarray) -> Callable[[], None]:
     """The queue's back runs from the start of red through the last probe's stop; the start wave eats its front.
 
     The speed of the back is pulled toward that of the mean arrival rate, so an early probe does not set it alone.
     """
-
-    PRIOR_S = 60.0
-
-    def __init__(self, approach: Approach, settings: RsuSettings) -> None:
-        self._since_red_s = [0.0] * len(approach.lanes)
-        self._green_s = [0.0] * len(approach.lanes)
-        self._last_stop = (0, 0.0)  # place, and seconds after the start of red
-
-    def estimate(self, observation: Observation, traffic: Traffic) -> Estimate:
-        for k, red_s in enumerate(observation.red_s):
-            if red_s and red_s <= self._since_red_s[k] and red_s >= max(observation.red_s):
-                self._last_stop = (0, 0.0)
-            self._since_red_s[k] = red_s or self._since_red_s[k] + 1
-            self._green_s[k] = 0.0 if red_s else self._green_s[k] + 1
-        # A probe farther back than this red's wave can have run still stands in the last cycle's queue.
-        since_s = max(self._since_red_s)
-        if (reached := bisect_right(observation.places, START_WAVE * since_s + 1)) and (
-            observation.places[reached - 1] > self._last_stop[0]
-        ):
-            self._last_stop = (observation.places[reached - 1], since_s)
-        place, stop_s = self._last_stop
-        probes_lane = sum(share * share for share in traffic.lane_shares)  # the share of a random vehicle's lane
-        joined = max(place - 0.5, 0) / probes_lane
-        rate = (joined + traffic.arrival_rate * self.PRIOR_S) / (stop_s + self.PRIOR_S)
-        if not place:
-            rate *= 1 - traffic.p
-        return Estimate(
-            [
-                max(share * (joined + rate * (since_s - stop_s)) - START_WAVE * green_s, 0.0)
-                for share, since_s, green_s in zip(traffic.lane_shares, self._since_red_s, self._green_s)
-            ]
-        )
+    memory = np.zeros(len(board.lanes), _CLOCK), np.zeros(len(board.approaches), _STOP)
+    return bound(_shockwave, board.approaches, board.lanes, means, board.places, *memory)
 
 
-class Kalman:
+@lean
+def _kalman(approaches: np.ndarray, lanes: np.ndarray, means: np.ndarray, variances: np.ndarray) -> None:
+    for i in range(len(approaches)):
+        approach = approaches[i]
+        p, rate, total = approach.p, approach.arrival_rate, 0.0
+        for k in range(approach.first, approach.last):
+            means[k] = max(means[k] + rate * lanes[k].share - (0.0 if lanes[k].red_s else START_WAVE), 0.0)
+            total += means[k]
+        variances[i] = variances[i] + rate + 0.05 if total or approach.queued else 0.0
+        if p and variances[i]:
+            gain = variances[i] / (variances[i] + KALMAN_REPEATS * max(total, 1.0) * (1 - p) / p)
+            variances[i] *= 1 - gain
+            _spread(total + gain * (approach.queued / p - total), approach, lanes, means)
+
+
+def kalman(board: Board, means: np.ndarray) -> Callable[[], None]:
     """A Kalman filter on the approach's halted vehicles: arrivals in, the start wave out, probes ÷ p as the measure."""
-
-    # A count changes little from one second to the next, so about this many are worth one independent measurement.
-    REPEATS = 12.0
-
-    def __init__(self, approach: Approach, settings: RsuSettings) -> None:
-        self._queues = [0.0] * len(approach.lanes)
-        self._variance = 0.0
-
-    def estimate(self, observation: Observation, traffic: Traffic) -> Estimate:
-        p, rate = traffic.p, traffic.arrival_rate
-        queues = [
-            max(queue + rate * share - (0.0 if red_s else START_WAVE), 0.0)
-            for queue, share, red_s in zip(self._queues, traffic.lane_shares, observation.red_s)
-        ]
-        total, probes = sum(queues), len(observation.places)
-        self._variance = self._variance + rate + 0.05 if total or probes else 0.0
-        if p and self._variance:
-            gain = self._variance / (self._variance + self.REPEATS * max(total, 1.0) * (1 - p) / p)
-            self._variance *= 1 - gain
-            queues = _spread(total + gain * (probes / p - total), queues, traffic)
-        self._queues = queues
-        return Estimate(queues)
+    means[:] = 0
+    return bound(_kalman, board.approaches, board.lanes, means, np.zeros(len(board.approaches)))

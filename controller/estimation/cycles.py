@@ -2,74 +2,94 @@
 
 import math
 from collections import deque
+from dataclasses import dataclass, field
 
-from controller.domain.belief import Observation, PaperEstimates, Traffic
-from controller.domain.tuning import RsuSettings
+import numpy as np
+
+from controller.domain.board import Beliefs, Board
+from controller.domain.compiled import bound, lean, record
 from controller.estimation.penetration import PooledPenetration, biased_p, paper_p
 from controller.estimation.spacing import Spacing
 
 SETTLED_S = 2
 SHORTEST_RED_S = 10.0  # a shorter red holds mostly what the green before it left
+# Per approach. `growth` is that of the count of probes over the seconds in which all its lanes stayed red.
+_WATCH = record(whole="ended probes growth all_red_s")
+
+
+@lean
+def _watch(approaches: np.ndarray, lanes: np.ndarray, watches: np.ndarray, earlier_s: np.ndarray) -> bool:
+    """Returns whether the longest red of any approach has just ended."""
+    some = False
+    for i in range(len(approaches)):
+        approach, watch = approaches[i], watches[i]
+        all_red, longest = True, approach.first
+        for k in range(approach.first, approach.last):
+            all_red &= earlier_s[k] > 0 and lanes[k].red_s > 0
+            longest = k if earlier_s[k] > earlier_s[longest] else longest
+        watch.ended = earlier_s[longest] >= SHORTEST_RED_S and not lanes[longest].red_s
+        some |= watch.ended > 0
+        if all_red:
+            watch.growth += approach.probes - watch.probes
+            watch.all_red_s += 1
+        watch.probes = approach.probes
+        exposure_s = approach.p * watch.all_red_s
+        approach.paper_arrival_rate = max(watch.growth, 0) / exposure_s if exposure_s else math.nan
+    for k in range(len(lanes)):
+        earlier_s[k] = lanes[k].red_s
+    return some
+
+
+@dataclass
+class _Tally:
+    """Over one approach's reds."""
+
+    formulas: dict[str, tuple[float, int]] = field(default_factory=dict)  # the sum of the values, and their number
+    queued: float = 0.0
+    exposure_s: float = 0.0
+    last_end: float = -math.inf
 
 
 class Cycles:
-    """Watches one approach for the end of each red."""
+    """Watches each approach for the end of its red."""
 
-    def __init__(self, penetration: PooledPenetration, spacing: Spacing, settings: RsuSettings) -> None:
+    def __init__(self, board: Board, penetration: PooledPenetration, spacing: Spacing) -> None:
+        self._board = board
         self._penetration = penetration
         self._spacing = spacing
-        self._memory_s = settings.memory_s
-        self._queue_speed = settings.queue_speed
-        self._recent: deque[tuple[Observation, Traffic]] = deque(maxlen=SETTLED_S + 2)
-        self._paper_p = [0.0, 0]
-        self._biased_p = [0.0, 0]
-        self._means: list[float | None] = [None, None]
-        self._growth = 0
-        self._all_red_s = 0
-        self._queued = 0.0
-        self._exposure_s = 0.0
-        self._last_end: float | None = None
+        self._watches = np.zeros(len(board.approaches), _WATCH)
+        self._watch = bound(_watch, board.approaches, board.lanes, self._watches, np.zeros(len(board.lanes)))
+        self._tallies = [_Tally() for _ in board.approaches]
+        self.recent: deque[Beliefs] = deque(maxlen=SETTLED_S + 1)  # the RSU adds each second's
 
-    def update(self, observation: Observation, traffic: Traffic) -> bool:
+    def update(self) -> bool:
         """Returns whether a red has just ended."""
-        self._recent.append((observation, traffic))
-        if len(self._recent) < 2:
+        if not self._watch():
             return False
-        before = self._recent[-2]
-        earlier = before[0]
-        if all(earlier.red_s) and all(observation.red_s):
-            self._growth += len(observation.probes) - len(earlier.probes)
-            self._all_red_s += 1
-            return False
-        longest = max(earlier.red_s)
-        if longest < SHORTEST_RED_S or observation.red_s[earlier.red_s.index(longest)]:
-            return False
-        self._learn(*before)
+        for i, ended in enumerate(self._watches["ended"].tolist()):
+            if ended:
+                self._learn(i)
         return True
 
-    def _learn(self, observation: Observation, traffic: Traffic) -> None:
-        queued = len(observation.places)
-        for formula, tally in ((paper_p, self._paper_p), (biased_p, self._biased_p)):
-            if (value := formula(observation.last_probe, queued, traffic.mu)) is not None:
-                tally[0] += value
-                tally[1] += 1
-        self._means = [total / count if count else None for total, count in (self._paper_p, self._biased_p)]
+    def _learn(self, i: int) -> None:
+        (observation, traffic), tally, settings = self.recent[-1].inputs(i), self._tallies[i], self._board.settings
+        for name, formula in (("paper_p", paper_p), ("biased_p", biased_p)):
+            if (value := formula(observation.last_probe, len(observation.places), traffic.mu)) is not None:
+                total, count = tally.formulas.get(name, (0.0, 0))
+                tally.formulas[name] = total + value, count + 1
+                self._board.approaches[name][i] = (total + value) / (count + 1)
         # A probe that has only just halted may be changing lanes or setting off, far from any queue.
-        earlier = {probe.id for probe in self._recent[0][0].probes if probe.speed < self._queue_speed}
-        standing = [probe for probe in observation.probes if probe.speed < self._queue_speed and probe.id in earlier]
+        before = self.recent[0].seen.get(i)
+        earlier = {probe.id for probe in (before.probes if before else ()) if probe.speed < settings.queue_speed}
+        standing = [probe for probe in observation.probes if probe.speed < settings.queue_speed and probe.id in earlier]
         self._spacing.note_queue(standing)
         if not traffic.arrival_rate:
             return
         # The queued probes set the scale themselves, so that p does not rest on how fast a queue ought to grow.
         exposure_s = [mu / traffic.arrival_rate for mu in traffic.mu]
-        keep = 0.0 if self._last_end is None else math.exp((self._last_end - observation.time) / self._memory_s)
-        self._last_end = observation.time
-        self._queued = self._queued * keep + len(standing)
-        self._exposure_s = self._exposure_s * keep + sum(exposure_s)
-        if self._exposure_s:
-            expected = [seconds * self._queued / self._exposure_s for seconds in exposure_s]
+        keep, tally.last_end = math.exp((tally.last_end - observation.time) / settings.memory_s), observation.time
+        tally.queued = tally.queued * keep + len(standing)
+        tally.exposure_s = tally.exposure_s * keep + sum(exposure_s)
+        if tally.exposure_s:
+            expected = [seconds * tally.queued / tally.exposure_s for seconds in exposure_s]
             self._penetration.add(observation.time, self._spacing.places(standing), expected)
-
-    def paper_estimates(self, p: float) -> PaperEstimates:
-        rate = max(self._growth, 0) / (p * self._all_red_s) if p and self._all_red_s else None
-        return PaperEstimates(self._means[0], self._means[1], rate)

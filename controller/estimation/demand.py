@@ -1,10 +1,13 @@
-"""The arrival rate and turn shares of one approach, and from them the expected queues."""
+"""The arrival rates and turn shares of a junction's approaches, and from them the expected queues."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from controller.domain.belief import Observation, Traffic
-from controller.domain.junction import Approach
+import numpy as np
+
+from controller.domain.belief import Departure
+from controller.domain.board import Board
+from controller.domain.compiled import bound, lean, record
 from controller.domain.lanes import TwoLanes, lane_shares
 from controller.estimation.spacing import Spacing
 
@@ -12,76 +15,108 @@ from controller.estimation.spacing import Spacing
 USUAL_LANE_RATE = 0.06
 PRIOR_PROBES = 0.5
 PRIOR_TURNS = {"straight": 0.5, "left": 0.5, "right": 0.5, "u-turn": 0.1}
+_COUNT = record(real="probes elapsed_s prior_s known_rate")  # per approach; NaN where the rate is not given
+_LOAD = record(real="free_share advised_s")  # per lane: its share without advice, and the seconds' worth that adds
+
+
+@lean
+def _step(
+    approaches: np.ndarray,
+    lanes: np.ndarray,
+    counts: np.ndarray,
+    loads: np.ndarray,
+    keep: float,
+    p: float,
+    p_sd: float,
+    spacing_m: float,
+    length_m: float,
+    length_sd_m: float,
+) -> None:
+    for i in range(len(approaches)):
+        approach, count = approaches[i], counts[i]
+        approach.p, approach.p_sd = p, p_sd
+        approach.spacing_m, approach.length_m, approach.length_sd_m = spacing_m, length_m, length_sd_m
+        count.probes = max(count.probes * keep + approach.entered, 0.0)
+        count.elapsed_s = count.elapsed_s * keep + 1
+        approach.arrival_rate, approach.exposure_s = count.known_rate, math.inf
+        if math.isnan(count.known_rate):
+            approach.exposure_s = p * count.elapsed_s
+            approach.arrival_rate = (PRIOR_PROBES + count.probes) / (count.prior_s + approach.exposure_s)
+        # μ takes each lane's share as it was over this red, because the advice can change within it.
+        for k in range(approach.first, approach.last):
+            lane, load = lanes[k], loads[k]
+            load.advised_s = load.advised_s + min(lane.red_s, 1.0) * (lane.share - load.free_share) if lane.red_s else 0
+            lane.mu = approach.arrival_rate * max(load.free_share * lane.red_s + load.advised_s, 0.0)
 
 
 class Demand:
-    """Counts probes in and out, and forgets them over `memory_s`. `known` gives the true rate to each exit."""
+    """Counts probes in and out, and forgets them over `memory_s`. `known` has true rates by approach and exit."""
 
-    def __init__(self, approach: Approach, memory_s: float, known: Mapping[str, float] | None) -> None:
-        self._approach = approach
-        self._keep = math.exp(-1 / memory_s)
-        self._known_rate = None if known is None else sum(known.values())
-        self._prior_s = PRIOR_PROBES / (USUAL_LANE_RATE * len(approach.lanes))
-        self._prior_turns = [PRIOR_TURNS[turn] * len(lanes) for turn, lanes in zip(approach.turns, approach.lanes_to)]
-        self._turns = [0.0] * len(approach.exits)
-        self._turns_age_s = 0
-        self._memory_s = memory_s
-        self._advised_s = [0.0] * len(approach.lanes)
-        self.probes = 0.0
-        self.elapsed_s = 0.0
-        if known is not None and self._known_rate:
-            self._set_shares([known.get(name, 0.0) for name in approach.exits], math.inf)
+    def __init__(self, board: Board, known: Mapping[str, Mapping[str, float]]) -> None:
+        self._board = board
+        self._approaches = approaches = board.junction.approaches
+        self._keep = math.exp(-1 / board.settings.memory_s)
+        self._counts, self._loads = np.zeros(len(approaches), _COUNT), np.zeros(len(board.lanes), _LOAD)
+        self._counts["prior_s"] = [PRIOR_PROBES / (USUAL_LANE_RATE * len(each.lanes)) for each in approaches]
+        self._counts["known_rate"] = [sum(known[a.id].values()) if a.id in known else math.nan for a in approaches]
+        self._step = bound(_step, board.approaches, board.lanes, self._counts, self._loads, self._keep, rest=(0.0,) * 5)
+        self._given = [approach.id in known for approach in approaches]
+        self._prior_turns = [[PRIOR_TURNS[t] * len(lanes) for t, lanes in zip(a.turns, a.lanes_to)] for a in approaches]
+        self._turns = [[0.0] * len(approach.exits) for approach in approaches]
+        self._turned_at = [-math.inf] * len(approaches)
+        for i, approach in enumerate(approaches):
+            if self._counts["known_rate"][i] > 0:
+                self._set_shares(i, [known[approach.id].get(name, 0.0) for name in approach.exits], math.inf)
+            else:
+                self._set_shares(i, self._prior_turns[i], 0.0)
+
+    @property
+    def probes_and_seconds(self) -> tuple[float, float]:
+        """Those behind the rates, over all approaches."""
+        return float(self._counts["probes"].sum()), float(self._counts["elapsed_s"][0])
+
+    def _set_shares(self, i: int, weights: list[float], seen: float) -> None:
+        board, total = self._board, sum(weights)
+        shares = tuple([weight / total for weight in weights])
+        board.turn_shares = (*board.turn_shares[:i], shares, *board.turn_shares[i + 1 :])
+        board.approaches["turns_seen"][i] = seen
+        self._loads["free_share"][board.spans[i]] = lane_shares(self._approaches[i], shares)
+        self.advise(i, board.approaches["advice"][i])
+
+    def advise(self, i: int, share: float) -> None:
+        """The share α in force on an approach; NaN for none."""
+        board, approach = self._board, self._approaches[i]
+        board.approaches["advice"][i] = share
+        if math.isnan(share) or not approach.has_lane_choice:
+            board.lanes["share"][board.spans[i]] = self._loads["free_share"][board.spans[i]]
         else:
-            self._set_shares(self._prior_turns, 0.0)
+            board.lanes["share"][board.spans[i]] = TwoLanes.of(approach, board.turn_shares[i]).loads(share)
 
-    def _set_shares(self, weights: list[float], seen: float) -> None:
-        total = sum(weights)
-        self._turn_shares = tuple(weight / total for weight in weights)
-        self._turns_seen = seen
-        self._free_shares = lane_shares(self._approach, self._turn_shares)
-        self._two = TwoLanes.of(self._approach, self._turn_shares) if self._approach.has_lane_choice else None
+    def _count_turns(self, i: int, departures: Sequence[Departure]) -> None:
+        time = self._board.time
+        keep, self._turned_at[i] = self._keep ** (time - self._turned_at[i]), time
+        turns = self._turns[i] = [count * keep for count in self._turns[i]]
+        for departure in departures:
+            turns[departure.exit] += 1
+        self._set_shares(i, [a + b for a, b in zip(turns, self._prior_turns[i])], sum(turns))
 
-    def _count_turns(self, observation: Observation) -> None:
-        keep = math.exp(-self._turns_age_s / self._memory_s)
-        self._turns = [count * keep for count in self._turns]
-        self._turns_age_s = 0
-        for departure in observation.departures:
-            self._turns[departure.exit] += 1
-        self._set_shares([a + b for a, b in zip(self._turns, self._prior_turns)], sum(self._turns))
-
-    def _rate(self, p: float) -> float:
-        return (PRIOR_PROBES + self.probes) / (self._prior_s + p * self.elapsed_s)
-
-    def learned(self, p: float, p_sd: float) -> dict[str, tuple[float, float]]:
+    def learned(self, i: int, p: float, p_sd: float) -> dict[str, tuple[float, float]]:
         """The rate and each turn share, with the standard deviation that the counts and p leave."""
-        rate = (self._known_rate or 0.0, 0.0)
-        if self._known_rate is None:
-            rate = (self._rate(p), self._rate(p) * math.sqrt(1 / (PRIOR_PROBES + self.probes) + (p_sd / (p or 1)) ** 2))
-        weight = self._turns_seen + sum(self._prior_turns) + 1
-        shares = zip(self._approach.exits, self._turn_shares)
-        return {"arrival_rate": rate, **{f"share {name}": (s, math.sqrt(s * (1 - s) / weight)) for name, s in shares}}
+        probes, elapsed_s, prior_s, rate = self._counts.item(i)
+        rate_sd = 0.0
+        if not self._given[i]:
+            rate = (PRIOR_PROBES + probes) / (prior_s + p * elapsed_s)
+            rate_sd = rate * math.sqrt(1 / (PRIOR_PROBES + probes) + (p_sd / (p or 1)) ** 2)
+        weight = self._board.approaches["turns_seen"][i] + sum(self._prior_turns[i]) + 1
+        shares = zip(self._approaches[i].exits, self._board.turn_shares[i])
+        return {
+            "arrival_rate": (rate, rate_sd),
+            **{f"share {name}": (share, math.sqrt(share * (1 - share) / weight)) for name, share in shares},
+        }
 
-    def update(
-        self, observation: Observation, p: float, p_sd: float, advice: float | None, spacing: Spacing
-    ) -> Traffic:
-        self.probes = max(self.probes * self._keep + observation.entered, 0.0)
-        self.elapsed_s = self.elapsed_s * self._keep + 1
-        self._turns_age_s += 1
-        rate = self._known_rate
-        if rate is None:
-            rate = self._rate(p)
-            if observation.departures:
-                self._count_turns(observation)
-        shares = self._free_shares if advice is None or self._two is None else self._two.loads(advice)
-        # μ takes each lane's share as it was over this red, because the advice can change within it.
-        mu = []
-        for k, red_s in enumerate(observation.red_s):
-            self._advised_s[k] = (
-                self._advised_s[k] + min(red_s, 1.0) * (shares[k] - self._free_shares[k]) if red_s else 0.0
-            )
-            mu.append(rate * max(self._free_shares[k] * red_s + self._advised_s[k], 0.0))
-        exposure_s = p * self.elapsed_s if self._known_rate is None else math.inf
-        sizes = spacing.spacing_m, spacing.length_m, spacing.length_sd_m
-        return Traffic(
-            p, rate, self._turn_shares, self._turns_seen, shares, tuple(mu), advice, *sizes, p_sd, exposure_s
-        )
+    def update(self, p: float, p_sd: float, spacing: Spacing) -> None:
+        board = self._board
+        for i, seen in board.seen.items():
+            if seen.departures and not self._given[i]:
+                self._count_turns(i, seen.departures)
+        self._step(p, p_sd, spacing.spacing_m, spacing.length_m, spacing.length_sd_m)

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from controller.domain.compiled import lean
+from controller.domain.compiled import bound, lean
 from controller.domain.junction import Road
 from controller.domain.report import Report
 
@@ -18,10 +17,7 @@ HEADING_COST = 60.0  # square metres per unit of 1 − cos: 20 degrees weigh as 
 LEAST_COSINE = 0.5
 
 
-class Match(NamedTuple):
-    road: Road
-    along_m: float  # from the road's upstream end
-    cosine: float  # between the heading and the road
+Match = tuple[Road, float, float]  # the road, the metres from its upstream end, and the cosine of the heading to it
 
 
 def _segments(road: Road) -> list[tuple[float, ...]]:
@@ -68,6 +64,7 @@ class Matcher:
         rows = [(road, row) for road in roads for row in _segments(road)]
         self._roads = [road for road, _ in rows]
         self._segments = np.array([row for _, row in rows], float).reshape(-1, 10)
+        self._likeliest = bound(_likeliest, self._segments, rest=(np.zeros(0, np.intp), 0.0, 0.0, 0.0, 0.0, 0))
         self._cells: dict[tuple[float, float], np.ndarray] = {}
 
     def _near(self, cell: tuple[float, float]) -> np.ndarray:
@@ -86,5 +83,5 @@ class Matcher:
         cell = (x // CELL_M, y // CELL_M)
         if (near := self._cells.get(cell)) is None:
             near = self._near(cell)
-        best, along_m, cosine = _likeliest(self._segments, near, float(x), float(y), float(heading), noise_m, approach)
-        return None if best < 0 else Match(self._roads[best], along_m, cosine)
+        best, along_m, cosine = self._likeliest(near, x, y, heading, noise_m, approach)
+        return None if best < 0 else (self._roads[best], along_m, cosine)

@@ -110,11 +110,11 @@ class PooledPenetration:
     def add(self, time: float, places: Sequence[int], expected_probes: Sequence[float]) -> None:
         if len(expected_probes) > MOST_LANES:
             return
-        expected = FACTORS[:, None] * np.array(expected_probes)
-        evidence = np.zeros((len(FACTORS), len(GRID))) - expected.sum(axis=1, keepdims=True)
+        evidence = -FACTORS[:, None] * sum(expected_probes)  # the same for every p, until a probe is queued
         if places:
             counts = counts_by_place(places, len(expected_probes))
-            evidence += [places_log_likelihood(counts, each, GRID) for each in expected]
+            expected = FACTORS[:, None] * np.array(expected_probes)
+            evidence = evidence + np.array([places_log_likelihood(counts, each, GRID) for each in expected])
         likelihood = self._factor_chances @ np.exp(evidence - evidence.max())
         if self._time is not None:
             self._log_weight *= math.exp((self._time - time) / self._memory_s)

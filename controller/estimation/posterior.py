@@ -12,7 +12,7 @@ from functools import reduce
 
 import numpy as np
 
-from controller.domain.compiled import compiled
+from controller.domain.compiled import compiled, lean
 from controller.domain.errors import InputError, suggest
 
 METHODS = ("paper", "exact")
@@ -64,6 +64,8 @@ def _with_lane(table: np.ndarray, weights: np.ndarray) -> np.ndarray:
 @compiled
 def _means(hidden: np.ndarray, last: int, probes: int, exact: bool) -> np.ndarray:
     lanes = len(hidden)
+    if lanes == 1:
+        return hidden * math.exp(_log_tail(hidden[0], last - 1) - _log_tail(hidden[0], last))
     weights = np.empty((lanes, last + 1))
     for k in range(lanes):
         for n in range(last):
@@ -98,20 +100,24 @@ def _means(hidden: np.ndarray, last: int, probes: int, exact: bool) -> np.ndarra
 
 
 def _hidden(mu: Sequence[float], p: float) -> np.ndarray:
-    unseen = max(1 - p, TINY)
-    return np.array([max(m, TINY) * unseen for m in mu])
+    return np.maximum(mu, TINY) * max(1 - p, TINY)
 
 
+@lean
 def _possible_place(last_probe: int, probes: int, lanes: int) -> int:
     """More probes than places means that the last one stands farther back than it seemed."""
     return max(last_probe, -(-probes // lanes))
 
 
-def posterior_means(mu: Sequence[float], p: float, last_probe: int, probes: int, exact: bool) -> list[float]:
-    """The mean queue of each lane, for arguments already checked."""
-    if probes == 0:
-        return [m * (1 - p) for m in mu]
-    return _means(_hidden(mu, p), _possible_place(last_probe, probes, len(mu)), probes, exact).tolist()
+@compiled
+def condition(means: np.ndarray, p: float, last_probe: int, probes: int, exact: bool) -> None:
+    """Turn each lane's prior mean into its posterior mean, in place, for arguments already checked."""
+    for k in range(len(means)):
+        means[k] = max(means[k], TINY) * max(1 - p, TINY) if probes else means[k] * (1 - p)
+    if probes:
+        found = _means(means, _possible_place(last_probe, probes, len(means)), probes, exact)
+        for k in range(len(means)):
+            means[k] = found[k]
 
 
 @dataclass(frozen=True)
@@ -127,7 +133,9 @@ class QueuePosterior:
     @property
     def mean(self) -> tuple[float, ...]:
         """The expected queue of each lane."""
-        return tuple(posterior_means(self.mu, self.p, self.last_probe, self.probes, self.method == "exact"))
+        means = np.array(self.mu)
+        condition(means, self.p, self.last_probe, self.probes, self.method == "exact")
+        return tuple(means.tolist())
 
     @property
     def joint(self) -> np.ndarray:

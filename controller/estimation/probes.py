@@ -1,11 +1,12 @@
 """Follows each probe from its first report on an approach to the exit that it takes."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from operator import itemgetter
 
-from controller.domain.belief import Departure, Sighting
+from controller.domain.belief import Departure, Seen, Sighting
 from controller.domain.junction import JunctionMap
 from controller.domain.report import Report
 from controller.domain.tuning import RsuSettings
@@ -20,6 +21,7 @@ STANDING_PATIENCE = 3  # a probe that stands is carried through a silence this m
 NEIGHBOUR, PARKED, USED = range(3)  # what became of a report; where RSUs differ, the last of these counts
 EXIT_COSINE = 0.85
 DRIFT_M2 = 0.05  # variance that dead reckoning adds in a second of motion
+_NEAREST_FIRST = itemgetter(1, 0)
 
 
 @dataclass(slots=True)
@@ -38,16 +40,6 @@ class _Track:
     strays: int = 0
 
 
-@dataclass(slots=True)
-class Seen:
-    """One approach's probes in one second."""
-
-    probes: list[Sighting] = field(default_factory=list)
-    entered: int = 0
-    held_up: int = 0
-    departures: list[Departure] = field(default_factory=list)
-
-
 class ProbeTracks:
     """Smooths positions with the reported speeds, and bridges lost reports. It learns the noise from halted probes."""
 
@@ -62,44 +54,49 @@ class ProbeTracks:
         self.noise_m = 0.0
         self.fates: dict[str, int] = {}  # of this second's reports that lay on any road
         self.renamed = 0
-        self.blocked: set[str] = set()  # exits
 
-    def update(self, time: float, reports: Iterable[Report]) -> list[Seen]:
-        """Take at most one report per probe."""
-        seen = [Seen() for _ in self._approaches]
-        self.blocked = set()
-        self.fates = {}
+    def update(self, time: float, reports: Iterable[Report]) -> dict[int, Seen]:
+        """Take at most one report per probe. Approaches on which nothing was seen are left out."""
+        seen: dict[int, Seen] = defaultdict(Seen)
+        fates = self.fates = {}
+        tracks, match_of, noise_m, parked_s = self._tracks, self._matcher.match, self.noise_m, self._settings.parked_s
         new = []
         for report in reports:
-            track = self._tracks.get(report.id)
-            match = self._matcher.match(report, self.noise_m, -1 if track is None else track.approach)
-            if report.speed < STANDING and match is not None:
+            name, at, _, _, speed, _, _ = report
+            track = tracks.get(name)
+            match = match_of(report, noise_m, -1 if track is None else track.approach)
+            if speed < STANDING and match is not None:
                 self._note_blockage(match, seen)
             if track is not None:
-                self.fates[report.id] = PARKED if report.time - track.moved > self._settings.parked_s else USED
+                fates[name] = PARKED if at - track.moved > parked_s else USED
                 if self._follow(track, report, match, seen[track.approach]):
                     continue
-                del self._tracks[report.id]
+                del tracks[name]
             if match is not None:
-                self.fates.setdefault(report.id, NEIGHBOUR if match.road.approach is match.road.exit is None else USED)
-                new.append((report, match))
+                road = match[0]
+                fates.setdefault(name, NEIGHBOUR if road.approach is road.exit is None else USED)
+                if road.approach is not None:
+                    new.append((report, match))
         for report, match in new:  # last, so that the tracks which have fallen silent are known
             self._start(report, match, seen)
-        self.noise_m = math.sqrt(self._jitter)
-        self._sight(time, seen)
+        if tracks:
+            self.noise_m = math.sqrt(self._jitter)
+            self._sight(time, seen)
         return seen
 
-    def _note_blockage(self, match: Match, seen: list[Seen]) -> None:
-        road = match.road
+    def _note_blockage(self, match: Match, seen: dict[int, Seen]) -> None:
+        road, along_m, _ = match
         if road.crosses is not None:
             seen[road.crosses].held_up += 1
         # Before the start of an exit, or past the stop line of a short one, the probe is inside a junction.
-        if road.exit is not None and 0 <= match.along_m <= min(road.length_m, BLOCKING_M - road.exit_m):
-            self.blocked.add(road.exit)
+        if road.exit is not None and 0 <= along_m <= min(road.length_m, BLOCKING_M - road.exit_m):
+            for i, approach in enumerate(self._approaches):
+                if road.exit in approach.exits:
+                    seen[i].blocked = sorted({*seen[i].blocked, approach.exits.index(road.exit)})
 
-    def _start(self, report: Report, match: Match, seen: list[Seen]) -> None:
-        road = match.road
-        distance_m = road.end_m + road.length_m - match.along_m
+    def _start(self, report: Report, match: Match, seen: dict[int, Seen]) -> None:
+        road, along_m, _ = match
+        distance_m = road.end_m + road.length_m - along_m
         if road.approach is None or not min(self.noise_m, 3.0) <= distance_m < self._approaches[road.approach].reach_m:
             return
         if (name := self._same_vehicle(report, road.approach, distance_m)) is not None:
@@ -136,18 +133,19 @@ class ProbeTracks:
         track.heard = report.time
         if report.speed >= STANDING:
             track.moved = report.time
-        if match is not None and match.road.approach == track.approach:
-            self._correct(track, report, match.road.end_m + match.road.length_m - match.along_m)
+        road, along_m, cosine = match or (None, 0.0, 0.0)
+        if road is not None and road.approach == track.approach:
+            self._correct(track, report, road.end_m + road.length_m - along_m)
             track.strays = 0
             return True
         self._predict(track, report)
         if track.distance_m < NEAR_STOP_LINE_M:
             exits = self._approaches[track.approach].exits
-            if match is None or match.road.exit not in exits or match.cosine < EXIT_COSINE:
+            if road is None or road.exit not in exits or cosine < EXIT_COSINE:
                 return track.distance_m > -10 * NEAR_STOP_LINE_M
-            if track.distance_m > 2 * self.noise_m + 5 or (match.road.id == match.road.exit and match.along_m < 0):
+            if track.distance_m > 2 * self.noise_m + 5 or (road.id == road.exit and along_m < 0):
                 return True
-            seen.departures.append(Departure(track.id, exits.index(match.road.exit)))
+            seen.departures = (*seen.departures, Departure(track.id, exits.index(road.exit)))
             return False
         track.strays += 1
         if track.strays < STRAYS:
@@ -178,19 +176,21 @@ class ProbeTracks:
         track.distance_m += gain * (measured_m - track.distance_m)
         track.variance = variance * (1 - gain)
 
-    def _sight(self, time: float, seen: list[Seen]) -> None:
-        silence_s = self._settings.silence_s
+    def _sight(self, time: float, seen: dict[int, Seen]) -> None:
+        silence_s, parked_s, noisy = self._settings.silence_s, self._settings.parked_s, self.noise_m > 0.1
         for name, track in list(self._tracks.items()):
-            if time - track.heard > FORGET_S:
+            silent_s, speed = time - track.heard, track.speed
+            if silent_s > FORGET_S:
                 del self._tracks[name]
-                seen[track.approach].entered -= track.distance_m > NEAR_STOP_LINE_M + track.speed * silence_s
-            elif time - track.moved > self._settings.parked_s:
+                seen[track.approach].entered -= track.distance_m > NEAR_STOP_LINE_M + speed * silence_s
+            elif time - track.moved > parked_s:
                 continue
-            elif time - track.heard <= silence_s * (1 if track.speed >= STANDING else STANDING_PATIENCE):
-                distance_m = track.distance_m - track.speed * (time - track.time)
-                error_m = math.sqrt(track.variance) if self.noise_m > 0.1 else 0.0
-                if distance_m > -0.5 - 3 * error_m * (track.speed < 1):
-                    sighting = Sighting(track.id, round(max(distance_m, 0.0), 2), track.speed, track.length_m, error_m)
-                    seen[track.approach].probes.append(sighting)
-        for approach in seen:
-            approach.probes.sort(key=itemgetter(1, 0))
+            elif silent_s <= silence_s * (1 if speed >= STANDING else STANDING_PATIENCE):
+                distance_m = track.distance_m - speed * (time - track.time)
+                error_m = math.sqrt(track.variance) if noisy else 0.0
+                if distance_m > -0.5 - 3 * error_m * (speed < 1):
+                    distance_m = round(distance_m * 100) / 100 if distance_m > 0 else 0.0
+                    seen[track.approach].probes.append(Sighting(track.id, distance_m, speed, track.length_m, error_m))
+        for approach in seen.values():
+            if len(approach.probes) > 1:
+                approach.probes.sort(key=_NEAREST_FIRST)

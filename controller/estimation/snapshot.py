@@ -1,50 +1,60 @@
 """The paper's estimators, which look at one instant of red and say nothing in green."""
 
 import math
-from collections.abc import Sequence
 
-from controller.domain.belief import Estimate, Observation, Traffic
-from controller.domain.junction import Approach
-from controller.domain.tuning import RsuSettings
-from controller.estimation.posterior import posterior_means
+import numpy as np
+
+from controller.domain.compiled import compiled, lean
+from controller.estimation.posterior import condition
 
 
-class Prior:
+@lean
+def _silence_green(lanes: np.ndarray, means: np.ndarray) -> None:
+    for k in range(len(lanes)):
+        if not lanes[k].red_s:
+            means[k] = math.nan
+
+
+@lean
+def prior(approaches: np.ndarray, lanes: np.ndarray, means: np.ndarray) -> None:
     """Proposition 1: arrival rate times time in red."""
-
-    def __init__(self, approach: Approach, settings: RsuSettings) -> None:
-        self.lanes = len(approach.lanes)
-
-    def estimate(self, observation: Observation, traffic: Traffic) -> Estimate | None:
-        if not any(observation.red_s) or (means := self.means(observation, traffic)) is None:
-            return None
-        if all(observation.red_s):
-            return Estimate(means)
-        return Estimate([mean if red_s else math.nan for mean, red_s in zip(means, observation.red_s)])
-
-    def means(self, observation: Observation, traffic: Traffic) -> Sequence[float] | None:
-        return traffic.mu
+    for k in range(len(lanes)):
+        means[k] = lanes[k].mu if lanes[k].red_s else math.nan
 
 
-class Paper(Prior):
+@compiled
+def _proposition_2(approaches: np.ndarray, lanes: np.ndarray, means: np.ndarray, exact: bool) -> None:
+    for approach in approaches:
+        own, red = means[approach.first : approach.last], False
+        for k in range(approach.first, approach.last):
+            means[k] = lanes[k].mu
+            red |= lanes[k].red_s > 0
+        if not exact and len(own) > 2:
+            own[:] = math.nan
+        elif red:
+            condition(own, approach.p, approach.last_probe, approach.queued, exact)
+    _silence_green(lanes, means)
+
+
+@compiled
+def paper(approaches: np.ndarray, lanes: np.ndarray, means: np.ndarray) -> None:
     """Proposition 2 as printed, for one or two lanes."""
-
-    def means(self, observation: Observation, traffic: Traffic) -> Sequence[float] | None:
-        if self.lanes > 2:
-            return None
-        return posterior_means(traffic.mu, traffic.p, observation.last_probe, len(observation.places), False)
+    _proposition_2(approaches, lanes, means, False)
 
 
-class Exact(Prior):
+@compiled
+def exact(approaches: np.ndarray, lanes: np.ndarray, means: np.ndarray) -> None:
     """Proposition 2 with the exact likelihood, for any number of lanes."""
-
-    def means(self, observation: Observation, traffic: Traffic) -> Sequence[float]:
-        return posterior_means(traffic.mu, traffic.p, observation.last_probe, len(observation.places), True)
+    _proposition_2(approaches, lanes, means, True)
 
 
-class LastProbe(Prior):
+@lean
+def last_probe(approaches: np.ndarray, lanes: np.ndarray, means: np.ndarray) -> None:
     """l_p on the busiest lane, and in proportion to μ on the others."""
-
-    def means(self, observation: Observation, traffic: Traffic) -> Sequence[float]:
-        most, last = max(traffic.mu), observation.last_probe
-        return [last * mu / most if most else last for mu in traffic.mu]
+    for approach in approaches:
+        most = 0.0
+        for k in range(approach.first, approach.last):
+            most = max(most, lanes[k].mu)
+        for k in range(approach.first, approach.last):
+            means[k] = approach.last_probe * lanes[k].mu / most if most else approach.last_probe
+    _silence_green(lanes, means)

@@ -1,66 +1,59 @@
 """Turns each second's beliefs and truth into rows, which go to the scores and to the CSV files."""
 
 import math
+from array import array
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from itertools import chain
 from pathlib import Path
-from typing import Self, TextIO
+from typing import Self
 
 import numpy as np
 
-from controller.domain.belief import Belief, Sighting
+from controller.domain.belief import Seen
+from controller.domain.board import APPROACH, LANE, Beliefs
 from controller.domain.junction import JunctionMap
 from controller.results import scores
-from controller.results.cells import id_cell
 from controller.results.cycles import BackOfQueue
+from controller.results.rows import SHORTEST, RowFile
 
 FILES = ("queues.csv", "approaches.csv", "cycles.csv", "trajectories.csv")
-BLOCK_ROWS = 2048
+BLOCK_ROWS = 4096
 TRAJECTORY_S = 360  # the end of the run that trajectories.csv holds
+# The columns of approaches.csv, each with its field on the board and its decimals.
 APPROACH_COLUMNS = {
-    "last_probe": "%d",
-    "queued_probes": "%d",
-    "p": "%.4f",
-    "arrival_rate": "%.4f",
-    "paper_p": "%.4f",
-    "paper_arrival_rate": "%.4f",
-    "alpha": "%.2f",
+    "last_probe": ("last_probe", 0),
+    "queued_probes": ("queued", 0),
+    "p": ("p", 4),
+    "arrival_rate": ("arrival_rate", 4),
+    "paper_p": ("paper_p", 4),
+    "paper_arrival_rate": ("paper_arrival_rate", 4),
+    "alpha": ("advice", 2),
 }
-Truths = tuple[Sequence[float], Sequence[float]]  # per lane: vehicles, and metres to the back
+_LANE_FIELDS = {
+    "red_s": scores.RED,
+    "low": scores.LOW,
+    "high": scores.HIGH,
+    "back_m": scores.BACK_M,
+    "farthest_m": scores.FARTHEST_M,
+}
+Truths = tuple[Sequence[float], Sequence[float]]  # for each lane of every junction: vehicles, and metres to the back
 
 
-class _CsvFile:
-    """Rows of time, names and numbers, with NaN as an empty cell."""
-
-    def __init__(self, file: TextIO, keys: Sequence[str], names: Iterable[Sequence[str]], columns: dict[str, str]):
-        self._file = file
-        file.write(",".join(["time", *keys, *map(id_cell, columns)]) + "\n")
-        self._names = ["," + ",".join(map(id_cell, row)) for row in names]
-        self._template = "," + ",".join(columns.values()) + "\n"
-
-    def write_row(self, time: float, index: int, *values: float) -> None:
-        self._file.write(f"{time:.0f}" + self._names[index] + (self._template % values).replace("nan", ""))
-
-    def write(self, times: np.ndarray, block: np.ndarray) -> None:
-        """A block shaped (second, name, column)."""
-        template = self._template * len(self._names)
-        for time, values in zip(times.tolist(), block.reshape(len(times), -1).tolist()):
-            stamp = f"{time:.0f}"
-            cells = (template % tuple(values)).replace("nan", "").splitlines(keepends=True)
-            self._file.write("".join([stamp + name + row for name, row in zip(self._names, cells)]))
+def unknown_truths(junctions: Sequence[JunctionMap]) -> Truths:
+    nothing = [math.nan for junction in junctions for approach in junction.approaches for _ in approach.lanes]
+    return nothing, nothing
 
 
-def _queue_columns(estimators: Sequence[str]) -> dict[str, tuple[int, str]]:
-    """The columns of queues.csv, each with its place in a block and its format."""
-    columns = {"red_s": (scores.RED, "%.10g"), "true": (scores.TRUE, "%.0f")}
+def _queue_columns(estimators: Sequence[str]) -> dict[str, tuple[int, int]]:
+    """The columns of queues.csv, each with its place in a block and its decimals."""
+    columns = {"red_s": (scores.RED, SHORTEST), "true": (scores.TRUE, 0)}
     for i, name in enumerate(estimators):
-        columns[name] = (scores.FIRST_ESTIMATE + i, "%.3f")
+        columns[name] = (scores.FIRST_ESTIMATE + i, 3)
         if name == "tracker":
-            columns |= {"low": (scores.LOW, "%.0f"), "high": (scores.HIGH, "%.0f")}
+            columns |= {"low": (scores.LOW, 0), "high": (scores.HIGH, 0)}
     if "tracker" in estimators:
-        columns |= {"back_m": (scores.BACK_M, "%.1f"), "true_back_m": (scores.TRUE_BACK_M, "%.1f")}
+        columns |= {"back_m": (scores.BACK_M, 1), "true_back_m": (scores.TRUE_BACK_M, 1)}
     return columns
 
 
@@ -72,26 +65,30 @@ class Tables:
     ) -> None:
         self.scores = scores.Scores(junctions, estimators, from_s)
         self._times: list[float] = []
-        self._rows: list[tuple[float, ...]] = []
-        self._approach_rows: list[tuple[float | None, ...]] = []
+        self._packed: list[tuple[bytes, bytes, bytes]] = []
+        self._truths = array("d")
         self._stack = ExitStack()
         approaches = [(junction.id, approach.id) for junction in junctions for approach in junction.approaches]
         lanes = [(junction.id, lane.id) for junction in junctions for a in junction.approaches for lane in a.lanes]
+        self._sizes = [sum(len(approach.lanes) for approach in junction.approaches) for junction in junctions]
+        self._first_approach = np.cumsum([0, *(len(junction.approaches) for junction in junctions)]).tolist()
+        self._estimators = len(estimators)
+        self._block_s = math.ceil(BLOCK_ROWS / len(lanes))
         self._backs = BackOfQueue(len(lanes))
-        self._recent: deque[tuple[float, list[Sequence[Sighting]]]] = deque(maxlen=TRAJECTORY_S)
+        self._recent: deque[tuple[float, list[Mapping[int, Seen]]]] = deque(maxlen=TRAJECTORY_S)
         columns = _queue_columns(estimators)
         self._written = [at for at, _ in columns.values()]
         layouts = {
-            "queues": ("lane", lanes, {name: form for name, (_, form) in columns.items()}),
-            "approaches": ("approach", approaches, APPROACH_COLUMNS),
-            "cycles": ("lane", lanes, {"true_back_m": "%.1f", "back_m": "%.1f"}),
-            "trajectories": ("approach", approaches, {"probe": "%d", "distance_m": "%.1f", "speed": "%.2f"}),
+            "queues": ("lane", lanes, {name: decimals for name, (_, decimals) in columns.items()}),
+            "approaches": ("approach", approaches, {name: each[1] for name, each in APPROACH_COLUMNS.items()}),
+            "cycles": ("lane", lanes, {"true_back_m": 1, "back_m": 1}),
+            "trajectories": ("approach", approaches, {"probe": 0, "distance_m": 1, "speed": 2}),
         }
         self._files = {}
         if folder is not None:
-            for name, (key, names, formats) in layouts.items():
-                file = self._stack.enter_context((folder / f"{name}.csv").open("w", encoding="utf-8", newline=""))
-                self._files[name] = _CsvFile(file, ("junction", key), names, formats)
+            for name, (key, names, decimals) in layouts.items():
+                file = self._stack.enter_context((folder / f"{name}.csv").open("wb"))
+                self._files[name] = RowFile(file, ("junction", key), names, decimals)
 
     def __enter__(self) -> Self:
         return self
@@ -101,54 +98,57 @@ class Tables:
             if kind is not None:
                 return
             self._flush()
-            for time, approaches in self._recent:
-                for index, probes in enumerate(approaches):
-                    for probe in probes:
-                        self._files["trajectories"].write_row(time, index, probe.id, probe.distance_m, probe.speed)
-
-    def add(self, time: float, beliefs: Iterable[Sequence[Belief]], truths: Iterable[Truths]) -> None:
-        """One second of every junction, in the order of the maps."""
-        rows, probes = self._rows, []
-        for junction, (counts, backs_m) in zip(beliefs, truths):
-            last = 0
-            for observation, traffic, estimates, paper in junction:
-                first, last = last, last + len(observation.red_s)
-                silent = (math.nan,) * (last - first)
-                means = [silent if estimate is None else estimate.mean for estimate in estimates.values()]
-                tracker = estimates.get("tracker")
-                more = (
-                    (silent,) * 4
-                    if tracker is None
-                    else (tracker.low, tracker.high, tracker.back_m, tracker.farthest_m)
+            for time, junctions in self._recent if self._files else ():
+                self._files["trajectories"].write_rows(
+                    [
+                        (time, first + i, *probe[:3])
+                        for first, seen in zip(self._first_approach, junctions)
+                        for i in sorted(seen)
+                        for probe in seen[i].probes
+                    ]
                 )
-                rows.extend(zip(observation.red_s, counts[first:last], backs_m[first:last], *more, *means, strict=True))
-                if self._files:
-                    probes.append(observation.probes)
-                    queued = observation.last_probe, len(observation.places)
-                    self._approach_rows.append(
-                        (*queued, traffic.p, traffic.arrival_rate, paper.p, paper.arrival_rate, traffic.advice)
-                    )
+
+    def add(self, time: float, beliefs: Sequence[Beliefs], truths: Truths) -> None:
+        """One second of every junction, in the order of the maps."""
         self._times.append(time)
-        self._recent.append((time, probes))
-        if len(rows) >= BLOCK_ROWS:
+        self._packed += [each.packed for each in beliefs]
+        self._truths.fromlist([*truths[0], *truths[1]])
+        if self._files:
+            self._recent.append((time, [each.seen for each in beliefs]))
+        if len(self._times) >= self._block_s:
             self._flush()
+
+    def _block(self, lanes: Sequence[bytes], means: Sequence[bytes]) -> np.ndarray:
+        """Shaped (second, lane, column). It is rounded as written, so that the file gives the same errors."""
+        seconds = len(self._times)
+        block = np.empty((seconds, sum(self._sizes), scores.FIRST_ESTIMATE + self._estimators))
+        shown = np.frombuffer(b"".join(lanes), LANE).reshape(seconds, -1)
+        for name, at in _LANE_FIELDS.items():
+            block[..., at] = shown[name]
+        block[..., scores.TRUE], block[..., scores.TRUE_BACK_M] = (
+            np.array(self._truths).reshape(seconds, 2, -1).swapaxes(0, 1)
+        )
+        by_junction = [
+            np.frombuffer(b"".join(means[j :: len(self._sizes)])).reshape(seconds, self._estimators, size)
+            for j, size in enumerate(self._sizes)
+        ]
+        block[..., scores.FIRST_ESTIMATE :] = np.concatenate(by_junction, axis=2).swapaxes(1, 2)
+        return block.round(3)
 
     def _flush(self) -> None:
         if not self._times:
             return
-        times, width = np.array(self._times), len(self._rows[0])
-        # Scored as written, so that the errors can be worked out again from the file.
-        block = np.fromiter(chain.from_iterable(self._rows), float).reshape(len(times), -1, width).round(3)
+        approaches, lanes, means = zip(*self._packed)
+        times, block = np.array(self._times), self._block(lanes, means)
         self.scores.add(times, block)
-        for cycle in self._backs.add(
-            times, *(block[..., at] for at in (scores.RED, scores.TRUE_BACK_M, scores.FARTHEST_M))
-        ):
+        cycles = self._backs.add(times, *(block[..., at] for at in (scores.RED, scores.TRUE_BACK_M, scores.FARTHEST_M)))
+        for cycle in cycles:
             self.scores.add_cycle(*cycle)
-            if self._files:
-                self._files["cycles"].write_row(*cycle)
         if self._files:
+            shown = np.frombuffer(b"".join(approaches), APPROACH).reshape(len(times), -1)
+            self._files["cycles"].write_rows(cycles)
             self._files["queues"].write(times, block[..., self._written])
-            self._files["approaches"].write(times, np.array(self._approach_rows, float))
+            self._files["approaches"].write(times, np.dstack([shown[name] for name, _ in APPROACH_COLUMNS.values()]))
         self._times.clear()
-        self._rows.clear()
-        self._approach_rows.clear()
+        self._packed.clear()
+        del self._truths[:]

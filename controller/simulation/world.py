@@ -51,7 +51,7 @@ class World:
         self._settings = settings
         self._p = p
         self._junctions = [junction.id for junction in junctions]
-        self._truths = [Truth(sumo, junction) for junction in junctions]
+        self.true_queues = Truth(sumo, junctions).queues
         approaches = [approach for junction in junctions for approach in junction.approaches]
         self._drivers = AdvisedDrivers(sumo, approaches, settings.drivers, settings.seed, settings.p)
         for approach, share in inputs.splits.items():
@@ -113,9 +113,6 @@ class World:
         self._drivers.forget(vehicle)
         if probe := self._probes.pop(vehicle, None):
             del self.draws[probe[0]]
-
-    def true_queues(self) -> list[tuple[list[int], list[float]]]:
-        return [truth.queues() for truth in self._truths]
 
     def apply(self, junction: str, commands: Iterable[Command]) -> None:
         for command in commands:

@@ -127,7 +127,8 @@ def run_loop(
                 if truths is not None:
                     listener.tables.add(time, [update.beliefs for update in updates], truths)
                     for junction, update in zip(site.junctions, updates):
-                        world.apply(junction.id, update.commands)
+                        if update.commands:
+                            world.apply(junction.id, update.commands)
             if progress and truths is not None:
                 progress(time - inputs.begin_s, inputs.end_s - inputs.begin_s)
     edge_data = None if runs[0].scenario else inputs.folder / EDGE_DATA

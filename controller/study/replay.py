@@ -58,9 +58,7 @@ class _Sampling:
         self._advice = deque(sorted(given, key=lambda pair: pair[0]))
         self.fates: Counter[int | None] = Counter()
 
-    def step(
-        self, time: float, reports: list[Report], shown: Sequence[Sequence[Any]], truths: Sequence[tables.Truths]
-    ) -> None:
+    def step(self, time: float, reports: list[Report], shown: Sequence[Sequence[Any]], truths: tables.Truths) -> None:
         while self._advice and self._advice[0][0] < time:
             advice = self._advice.popleft()[1]
             self._rsu_of[advice.approach].assume_advice(advice)
@@ -111,9 +109,7 @@ def _play(
 ) -> list[dict[str, Any]]:
     junctions = recorded.network.junctions
     truth = FieldTruth(junctions, settings.rsu) if settings.p else None
-    unknown = [
-        ([math.nan] * (size := sum(len(a.lanes) for a in each.approaches)), [math.nan] * size) for each in junctions
-    ]
+    unknown = tables.unknown_truths(junctions)
     with ExitStack() as stack:
         samplings = [_Sampling(recorded, settings, p, seed, folder) for p, seed in chosen]
         for sampling in samplings:

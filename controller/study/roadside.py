@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from controller.control.timing import advised_laws, advised_plan
-from controller.domain.belief import Belief
+from controller.domain.board import Beliefs
 from controller.domain.grid import cells_along
 from controller.domain.report import Report
 from controller.domain.signal import Signal
@@ -18,7 +18,7 @@ CELL_M = 30.0
 class Roadside:
     def __init__(self, rsus: Sequence[Rsu]) -> None:
         self.rsus = rsus
-        self._beliefs: list[Sequence[Belief]] = []
+        self._beliefs: list[Beliefs] = []
         self._in_range: dict[tuple[float, float], list[int]] = defaultdict(list)
         for i, rsu in enumerate(rsus):
             own = [road for road in rsu.junction.roads if (road.approach, road.exit, road.crosses) != (None,) * 3]

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from controller.domain.junction import JunctionMap
 from controller.domain.tuning import RsuSettings
 from controller.estimation.probes import ProbeTracks
-from controller.estimation.tracker.tracker import FIRST_GAP_M
+from controller.estimation.tracker.state import FIRST_GAP_M
 from controller.field.feed import Feed
 
 RUNS_RED = 0.03  # the share of crossings allowed against a movement's own signal: errors of position and clock
@@ -24,7 +24,7 @@ def survey(
     stops_m: list[dict[int, float]] = [{} for _ in junction.approaches]
     crossings = defaultdict(list)
     for time, reports in feed.seconds(math.floor(feed.first_s), math.floor(feed.last_s)):
-        for i, seen in enumerate(tracks.update(time, reports)):
+        for i, seen in tracks.update(time, reports).items():
             for probe in seen.probes:
                 last_seen[probe.id] = time
                 if probe.speed < settings.queue_speed and probe.distance_m < FIRST_WITHIN_M:

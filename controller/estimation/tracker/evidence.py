@@ -4,23 +4,17 @@ import math
 
 import numpy as np
 
-from controller.domain.compiled import compiled, lean
+from controller.domain.compiled import Record, compiled, lean
 from controller.estimation.tracker.hypotheses import (
     ARRIVAL_SCORE,
     EXCESS,
     SURGE_SCORE,
     WEIGHT,
-    Record,
     branch,
     condense,
 )
 from controller.estimation.tracker.motion import (
     HALT_RATE,
-    LENGTH_DOUBT,
-    PROBE_MULTIPLE,
-    RATE,
-    TIME,
-    P,
     close_up,
     is_held,
     joined_lane,
@@ -38,6 +32,7 @@ REJOIN = 0.1  # a probe that has already queued here halts again as if it were n
 CONTRADICTED = 0.3  # per second, for a probe that stands where nothing should, or drives through a queue
 RELEASED_NOT_GONE = 0.5  # the start wave runs about twice as fast as vehicles cross the line
 STOP_AND_GO = 8  # places
+COUNT_TRUST = 0.4  # the same probes are counted again and again, so each count weighs less
 SLACK = 2.5  # places by which a queue's ends may be off before that applies
 
 
@@ -92,38 +87,36 @@ def _recount(queue: Record, lane: Record, place: float, extra: float) -> float:
 def halt(
     queues: np.ndarray,
     weights: np.ndarray,
-    count: int,
     lanes: np.ndarray,
     flows: np.ndarray,
-    parameters: np.ndarray,
-    scores: np.ndarray,
+    state: Record,
     place: float,
     variance: float,
     extra: float,
     again: bool,
     by_chance: float,
-) -> tuple[int, float]:
+) -> float:
     """A probe has halted at `place`, on some lane. It takes `extra` places more than an average vehicle.
 
     `by_chance` is the likelihood of a halt there for some other reason, such as a lane change.
-    Returns the new count, and the chance that the halt has nothing to do with the queue.
+    Returns the chance that the halt has nothing to do with the queue.
     """
-    doubt = parameters[LENGTH_DOUBT]
-    usual = max(parameters[RATE], 0.02) / len(lanes) / 0.1
-    old = count
+    doubt = state.length_doubt
+    usual = max(state.rate, 0.02) / len(lanes) / 0.1
+    old = count = state.count
     total = stray = 0.0
     for i in range(old):
         weight = weights[i, WEIGHT]
         for k in range(len(lanes)):
-            share = lane_rate(queues, i, k, flows, parameters)
+            share = lane_rate(queues, i, k, flows, state)
             joined = joined_lane(queues, i, k, lanes)
             queue, lane = queues[i, joined], lanes[joined]
             joins = closes = 0.0
-            closing = HALT_RATE / (1 - HALT_RATE * parameters[P])
+            closing = HALT_RATE / (1 - HALT_RATE * state.p)
             if would_halt(queue, lane):
                 joins = (
-                    parameters[RATE]
-                    * parameters[PROBE_MULTIPLE]
+                    state.rate
+                    * state.probe_multiple
                     * share
                     * _fit(place - queue.tail - 1, variance + queue.doubt + 0.03)
                 )
@@ -152,7 +145,7 @@ def halt(
                 miss = _recount(queues[count, joined], lane, place, extra)
                 weights[count, ARRIVAL_SCORE] += max(-3.0, min(miss, 3.0))
                 likelihood = MISCOUNT * usual * share * len(lanes) / (1 + (miss / MISCOUNT_PLACES) ** 2) ** 1.5
-                likelihood *= (1 - UNHEARD * parameters[P]) ** max(miss, 0.0)  # none of those added was a probe
+                likelihood *= (1 - UNHEARD * state.p) ** max(miss, 0.0)  # none of those added was a probe
                 weights[count, EXCESS] += max(miss, 0.0)
                 weights[count, SURGE_SCORE] += 0.2 * max(0.0, min(miss, 5.0))
                 weights[count, WEIGHT] = weight * likelihood
@@ -160,7 +153,8 @@ def halt(
                 count += 1
         weights[i, WEIGHT] = weight * by_chance * usual
         stray += weights[i, WEIGHT]
-    return condense(queues, weights, count, scores, parameters[TIME] + place), stray / (stray + total)
+    state.count = condense(queues, weights, count, state.scores, state.time + place)
+    return stray / (stray + total)
 
 
 @lean
@@ -172,9 +166,10 @@ def stands_at(queue: Record, place: float, slack: float) -> bool:
 
 
 @lean
-def check(queues: np.ndarray, weights: np.ndarray, count: int, standing: float, rolling: float) -> None:
-    """A probe stands at one place and another drives at another; 0 where there is none."""
-    for i in range(count):
+def check(queues: np.ndarray, weights: np.ndarray, state: Record) -> None:
+    """A probe stands at one place and another drives at another."""
+    standing, rolling = state.standing, state.rolling
+    for i in range(state.count):
         explained, free = standing == 0, rolling == 0
         for k in range(queues.shape[1]):
             explained = explained or stands_at(queues[i, k], standing, SLACK)
@@ -183,11 +178,13 @@ def check(queues: np.ndarray, weights: np.ndarray, count: int, standing: float, 
 
 
 @lean
-def leave(queues: np.ndarray, weights: np.ndarray, count: int, flows: np.ndarray, way: int, place: float) -> None:
+def leave(
+    queues: np.ndarray, weights: np.ndarray, lanes: np.ndarray, flows: np.ndarray, state: Record, way: int, place: float
+) -> None:
     """A probe that stood at `place` took exit `way`, so a lane that leads there must have reached that place."""
-    for i in range(count):
+    for i in range(state.count):
         to_exit = to_any = 0.0
-        for k in range(queues.shape[1]):
+        for k in range(len(lanes)):
             reached = min(max(queues[i, k].farthest - place + 1.5, 0.02), 1.0)
             to_exit += reached * flows[0, way, k]
             for e in range(flows.shape[1]):
@@ -196,20 +193,12 @@ def leave(queues: np.ndarray, weights: np.ndarray, count: int, flows: np.ndarray
 
 
 @compiled
-def count_moving(
-    queues: np.ndarray,
-    weights: np.ndarray,
-    count: int,
-    parameters: np.ndarray,
-    scores: np.ndarray,
-    probes: int,
-    others: float,
-    trust: float,
-) -> int:
-    """So many probes move slowly on the approach: a share p of the moving queue, and on average `others` besides.
+def count_moving(queues: np.ndarray, weights: np.ndarray, state: Record, others: float) -> None:
+    """The probes that move slowly on the approach are a share p of the moving queue, and on average `others` besides.
 
     Each hypothesis first gets unlikely twins with half as many moving, so that a wrong one can recover.
     """
+    count, probes = state.count, state.slowed
     for i in range(count):
         for k in range(queues.shape[1]):
             if queues[i, k].moving + queues[i, k].behind and count < len(weights):
@@ -221,8 +210,8 @@ def count_moving(
         moving = 0
         for k in range(queues.shape[1]):
             moving += queues[i, k].moving + queues[i, k].behind
-        expected = parameters[P] * moving + others
+        expected = state.p * moving + others
         weights[i, WEIGHT] *= math.exp(
-            max(trust * (probes * math.log(expected / max(probes, 1)) + probes - expected), -200.0)
+            max(COUNT_TRUST * (probes * math.log(expected / max(probes, 1)) + probes - expected), -200.0)
         )
-    return condense(queues, weights, count, scores, parameters[TIME])
+    state.count = condense(queues, weights, count, state.scores, state.time)

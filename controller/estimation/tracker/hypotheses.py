@@ -5,13 +5,10 @@ arrivals, as an excess over those expected; and its running scores, which are th
 by the log of each learned rate.
 """
 
-from typing import Any
-
 import numpy as np
 
-from controller.domain.compiled import compiled, lean
+from controller.domain.compiled import Record, compiled, inlined
 
-Record = Any  # one element of a structured array, whose fields numba reads as attributes
 QUEUE = np.dtype(
     [
         ("front", np.int16),  # standing at the stop line
@@ -34,28 +31,35 @@ NEGLIGIBLE = 2e-4
 _GOLDEN = 0.6180339887498949
 
 
-def start(lanes: int) -> tuple[np.ndarray, np.ndarray]:
-    """One hypothesis: the lanes are empty. Pages that no hypothesis reaches are never touched."""
-    weights = np.zeros((ROOM, COLUMNS))
-    weights[0, WEIGHT] = 1
-    return np.zeros((ROOM, lanes), QUEUE), weights
+def start(lanes: int, approaches: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """Room for a junction, with one hypothesis per approach: its lanes are empty. Unused pages are never touched."""
+    weights = np.zeros((approaches, ROOM, COLUMNS))
+    weights[:, 0, WEIGHT] = 1
+    return np.zeros(ROOM * lanes, QUEUE), weights
 
 
-@lean
+@compiled
+def of_lanes(queues: np.ndarray, first: int, last: int) -> np.ndarray:
+    """An approach's part of a junction's queues."""
+    return queues[ROOM * first : ROOM * last].reshape(ROOM, last - first)
+
+
+@inlined
 def waiting(queue: Record) -> int:
     return queue.front + queue.moving + queue.back + queue.behind
 
 
-@lean
+@inlined
 def branch(queues: np.ndarray, weights: np.ndarray, parent: int, child: int, weight: float) -> None:
+    old, new = np.uintp(parent), np.uintp(child)  # which spares the checks for an index from the end
     for k in range(queues.shape[1]):
-        queues[child, k] = queues[parent, k]
-    weights[child, WEIGHT] = weight
+        queues[new, k] = queues[old, k]
+    weights[new, WEIGHT] = weight
     for column in range(1, COLUMNS):
-        weights[child, column] = weights[parent, column]
+        weights[new, column] = weights[old, column]
 
 
-@lean
+@inlined
 def _key(queues: np.ndarray, i: int) -> int:
     key = 0
     for k in range(queues.shape[1]):
@@ -109,17 +113,17 @@ def condense(queues: np.ndarray, weights: np.ndarray, count: int, scores: np.nda
     Fearnhead and Clifford). `salt` picks the survivors, which keeps the RSU deterministic.
     """
     count = _merge(queues, weights, count)
-    total = 0.0
+    total = arrival = stall = surge = 0.0
     for i in range(count):
-        total += weights[i, WEIGHT]
-    for column in range(ARRIVAL_SCORE, COLUMNS):
-        mean = 0.0
-        for i in range(count):
-            mean += weights[i, WEIGHT] * weights[i, column]
-        mean /= total
-        scores[column] += mean
-        for i in range(count):
-            weights[i, column] -= mean
+        weight = weights[i, WEIGHT]
+        total += weight
+        arrival += weight * weights[i, ARRIVAL_SCORE]
+        stall += weight * weights[i, STALL_SCORE]
+        surge += weight * weights[i, SURGE_SCORE]
+    arrival, stall, surge = arrival / total, stall / total, surge / total
+    scores[ARRIVAL_SCORE] += arrival
+    scores[STALL_SCORE] += stall
+    scores[SURGE_SCORE] += surge
     threshold = NEGLIGIBLE * total
     while count > KEPT:
         survivors = 0.0
@@ -139,5 +143,8 @@ def condense(queues: np.ndarray, weights: np.ndarray, count: int, scores: np.nda
             due += threshold
             weight = threshold
         branch(queues, weights, i, kept, weight / total)
+        weights[kept, ARRIVAL_SCORE] -= arrival
+        weights[kept, STALL_SCORE] -= stall
+        weights[kept, SURGE_SCORE] -= surge
         kept += 1
     return kept

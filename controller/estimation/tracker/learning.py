@@ -2,6 +2,8 @@
 
 import math
 
+from controller.domain.compiled import Record, lean, record
+
 
 class Slope:
     """Seconds per vehicle, from (vehicles, seconds) pairs on a line through the origin. Outliers are clipped."""
@@ -26,24 +28,24 @@ class Slope:
         self._variance *= 1 - gain * vehicles
 
 
-class Level:
-    """A factor on a rate, by recursive maximum likelihood: the score moves its log, and squared scores firm it up."""
+# A factor on a rate, by recursive maximum likelihood: the score moves its log, and squared scores firm it up.
+LEVEL = record(real="factor log information prior fade most")
 
-    def __init__(self, prior_sd: float, memory_s: float, most: float) -> None:
-        self.factor = 1.0
-        self._log = 0.0
-        self._prior = self._information = prior_sd**-2
-        self._fade = 1 / memory_s
-        self._most = math.log(most)
 
-    @property
-    def log_sd(self) -> float:
-        return self._information**-0.5
+def level(prior_sd: float, memory_s: float, most: float) -> tuple[float, ...]:
+    """A LEVEL that starts at 1."""
+    return 1.0, 0.0, prior_sd**-2, prior_sd**-2, 1 / memory_s, math.log(most)
 
-    def add(self, score: float, seconds: float) -> None:
-        """The score gathered over the last few seconds."""
-        fade = self._fade * seconds
-        self._information += score * score + (self._prior - self._information) * fade
-        self._log += (score - self._log * self._prior * fade) / self._information
-        self._log = max(-self._most, min(self._log, self._most))
-        self.factor = math.exp(self._log)
+
+def factor_and_sd(level: Record) -> tuple[float, float]:
+    return float(level["factor"]), float(level["factor"] * level["information"] ** -0.5)
+
+
+@lean
+def add_score(level: Record, score: float, seconds: float) -> None:
+    """The score gathered over the last few seconds."""
+    fade = level.fade * seconds
+    level.information += score * score + (level.prior - level.information) * fade
+    level.log += (score - level.log * level.prior * fade) / level.information
+    level.log = max(-level.most, min(level.log, level.most))
+    level.factor = math.exp(level.log)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from controller.domain.compiled import compiled, lean
+from controller.domain.compiled import Record, compiled, inlined, lean
 from controller.estimation.tracker.hypotheses import (
     ARRIVAL_SCORE,
     EXCESS,
@@ -12,56 +12,37 @@ from controller.estimation.tracker.hypotheses import (
     STALL_SCORE,
     SURGE_SCORE,
     WEIGHT,
-    Record,
     branch,
     condense,
     waiting,
 )
-
-# What the signal and the map say of a lane in this second.
-LANE = np.dtype(
-    [
-        ("holding", np.int64),  # 1 where the signal halts whoever arrives
-        ("new_cycle", np.int64),
-        ("wave", np.int64),  # vehicles that the start wave reaches
-        ("reached", np.float64),  # the place that it has come to
-        ("due", np.float64),  # 1 where a vehicle is due across the line
-        ("flow", np.float64),  # the mean of `due`: the saturation flow, or 0
-        ("stall", np.float64),  # chance that a vehicle at the line must wait
-        ("learned", np.float64),  # the part of that chance that is learned
-        ("resume", np.float64),  # chance that a stall ends
-        ("room", np.float64),  # places within ρ*
-        ("spills_into", np.int64),  # -1 unless it is a turn pocket
-    ]
-)
-# Places in the array of an approach's parameters.
-TIME, P, SPACING, GROWTH, LENGTH_DOUBT, PREFERENCE = range(6)
-HEED, RATE, HIDDEN_LEVEL, SURGE, SURGE_KEEP, PROBE_EXCESS, PROBE_EXPECTED, PROBE_MULTIPLE = range(6, 14)
-PARAMETERS = 14
+from controller.estimation.tracker.state import RIVALRY, SURGE_KEEP
 
 HALT_RATE = 0.68  # vehicles a second that close up and halt, once the one ahead has
 JITTER = 0.3  # the part of the discharge that comes at random instead of on time
 BACKLOG = 8  # vehicles remembered beyond ρ*
 
 
-@lean
+@inlined
 def is_held(queue: Record, lane: Record) -> bool:
     return lane.holding > 0 or queue.stalled > 0
 
 
-@lean
+@inlined
 def would_halt(queue: Record, lane: Record) -> bool:
     """Whether a vehicle that arrives now comes to a stand at once, and not behind others that still move."""
     return not queue.behind if queue.back else is_held(queue, lane) and not queue.moving
 
 
-@lean
-def lane_rate(queues: np.ndarray, i: int, k: int, flows: np.ndarray, parameters: np.ndarray) -> float:
+@inlined
+def lane_rate(queues: np.ndarray, i: int, k: int, flows: np.ndarray, state: Record) -> float:
     """Lane k's share of the arrivals under hypothesis i.
 
     `flows[0, e]` spreads exit e's share evenly over its lanes, and `flows[1, e]` as the advice does. Drivers who
     choose weigh each lane by exp(−preference × its queue).
     """
+    if queues.shape[1] == 1:
+        return 1.0
     own = waiting(queues[i, k])
     share = 0.0
     for e in range(flows.shape[1]):
@@ -70,24 +51,24 @@ def lane_rate(queues: np.ndarray, i: int, k: int, flows: np.ndarray, parameters:
             for other in range(flows.shape[2]):
                 if other != k and flows[0, e, other] > 0:
                     total += flows[0, e, other]
-                    rivals += math.exp(parameters[PREFERENCE] * min(own - waiting(queues[i, other]), 20))
-            share += (1 - parameters[HEED]) * total / rivals + parameters[HEED] * flows[1, e, k]
+                    rivals += state.rivalry[min(max(own - waiting(queues[i, other]) + RIVALRY, 0), 2 * RIVALRY)]
+            share += (1 - state.heed) * total / rivals + state.heed * flows[1, e, k]
     return share
 
 
-@lean
-def surge(weights: np.ndarray, i: int, parameters: np.ndarray) -> tuple[float, float]:
+@inlined
+def surge(weights: np.ndarray, i: int, state: Record) -> tuple[float, float]:
     """The multiple of the rate that the recent probes and a hypothesis's own non-probes suggest.
 
-    It is the mean of a gamma-distributed factor with variance SURGE, given those arrivals. The second value is the
-    derivative of its log by that of SURGE.
+    It is the mean of a gamma-distributed factor with the surge's variance, given those arrivals. The second value is
+    the derivative of its log by that of the variance.
     """
-    doubt = 1 + parameters[SURGE] * (parameters[PROBE_EXPECTED] + weights[i, EXPECTED])
-    multiple = max(1 + parameters[SURGE] * (parameters[PROBE_EXCESS] + weights[i, EXCESS]) / doubt, 0.02)
+    doubt = 1 + state.surge_variance * (state.probe_expected + weights[i, EXPECTED])
+    multiple = max(1 + state.surge_variance * (state.probe_excess + weights[i, EXCESS]) / doubt, 0.02)
     return multiple, (multiple - 1) / (multiple * doubt)
 
 
-@lean
+@inlined
 def joined_lane(queues: np.ndarray, i: int, k: int, lanes: np.ndarray) -> int:
     """A vehicle bound for a turn pocket waits in the lane beside it while either queue covers the way in."""
     beside = lanes[k].spills_into
@@ -96,7 +77,7 @@ def joined_lane(queues: np.ndarray, i: int, k: int, lanes: np.ndarray) -> int:
     return k
 
 
-@lean
+@inlined
 def stand_one_more(queue: Record, doubt: float) -> None:
     if queue.back:
         queue.back += 1
@@ -107,7 +88,7 @@ def stand_one_more(queue: Record, doubt: float) -> None:
     queue.farthest = max(queue.farthest, queue.tail)
 
 
-@lean
+@inlined
 def close_up(queue: Record, doubt: float) -> None:
     """The first of the moving vehicles halts at the front."""
     queue.moving -= 1
@@ -117,7 +98,7 @@ def close_up(queue: Record, doubt: float) -> None:
         stand_one_more(queue, doubt)
 
 
-@lean
+@inlined
 def _follow_signal(queue: Record, lane: Record) -> None:
     if lane.new_cycle:
         queue.farthest = queue.tail
@@ -139,7 +120,7 @@ def _follow_signal(queue: Record, lane: Record) -> None:
             queue.behind = 0
 
 
-@lean
+@inlined
 def _stall(queues: np.ndarray, weights: np.ndarray, i: int, count: int, k: int, lane: Record) -> None:
     """Split a vehicle's turn at the line: under hypothesis i it goes, and under a new one it must wait."""
     branch(queues, weights, i, count, weights[i, WEIGHT] * lane.stall)
@@ -151,25 +132,21 @@ def _stall(queues: np.ndarray, weights: np.ndarray, i: int, count: int, k: int, 
 
 
 @lean
-def catch_up(
-    queues: np.ndarray, weights: np.ndarray, count: int, k: int, lanes: np.ndarray, parameters: np.ndarray
-) -> int:
+def catch_up(queues: np.ndarray, weights: np.ndarray, count: int, k: int, lanes: np.ndarray, state: Record) -> int:
     """A queue too long for one green keeps growing from the vehicles that the last start wave set moving."""
     for i in range(count):
         if queues[i, k].behind:
-            seen = parameters[P] if queues[i, k].tail + 1 <= lanes[k].room else 0.0
+            seen = state.p if queues[i, k].tail + 1 <= lanes[k].room else 0.0
             branch(queues, weights, i, count, weights[i, WEIGHT] * HALT_RATE * (1 - seen))
             queues[count, k].behind -= 1
-            stand_one_more(queues[count, k], parameters[LENGTH_DOUBT])
+            stand_one_more(queues[count, k], state.length_doubt)
             weights[i, WEIGHT] *= 1 - HALT_RATE
             count += 1
     return count
 
 
 @lean
-def discharge(
-    queues: np.ndarray, weights: np.ndarray, count: int, k: int, lanes: np.ndarray, parameters: np.ndarray
-) -> int:
+def discharge(queues: np.ndarray, weights: np.ndarray, count: int, k: int, lanes: np.ndarray, state: Record) -> int:
     lane = lanes[k]
     for i in range(count):
         if queues[i, k].stalled and not lane.holding:
@@ -185,9 +162,9 @@ def discharge(
         weight = weights[i, WEIGHT]
         if is_held(queue, lane):
             # Had a probe halted, we would have heard; that case is weighed when it happens.
-            seen = parameters[P] if queue.front + 1 <= lane.room else 0.0
+            seen = state.p if queue.front + 1 <= lane.room else 0.0
             branch(queues, weights, i, count, weight * HALT_RATE * (1 - seen))
-            close_up(queues[count, k], parameters[LENGTH_DOUBT])
+            close_up(queues[count, k], state.length_doubt)
             weights[i, WEIGHT] *= 1 - HALT_RATE
             count += 1
             continue
@@ -211,20 +188,20 @@ def arrive(
     k: int,
     lanes: np.ndarray,
     flows: np.ndarray,
-    parameters: np.ndarray,
+    state: Record,
 ) -> int:
     """Poisson arrivals for lane k. Where they would halt in sight of the RSU, only non-probes can come unheard."""
-    p, doubt = parameters[P], parameters[LENGTH_DOUBT]
+    p, doubt = state.p, state.length_doubt
     for i in range(count):
         joined = joined_lane(queues, i, k, lanes)
         queue, lane = queues[i, joined], lanes[joined]
         if waiting(queue) >= lane.room + BACKLOG:
             continue
-        rate = parameters[RATE] * lane_rate(queues, i, k, flows, parameters)
+        rate = state.rate * lane_rate(queues, i, k, flows, state)
         halts = would_halt(queue, lane)
         if not halts and not waiting(queue):  # it rolls through, unless it must wait at the line
             weight = weights[i, WEIGHT]
-            stall = min(rate * parameters[PROBE_MULTIPLE], 0.9) * lane.stall
+            stall = min(rate * state.probe_multiple, 0.9) * lane.stall
             branch(queues, weights, i, count, weight * stall)
             queues[count, joined].stalled = 1
             queues[count, joined].moving = 1
@@ -234,10 +211,10 @@ def arrive(
             count += 1
             continue
         if halts:
-            rate /= max(1 - rate * parameters[GROWTH], 0.6)  # the queue's back travels to meet them
-        usual = rate * (1 - p) * parameters[HIDDEN_LEVEL]
-        multiple, slope = surge(weights, i, parameters)
-        hidden, probes = usual * multiple, rate * p * parameters[PROBE_MULTIPLE]
+            rate /= max(1 - rate * state.growth_s, 0.6)  # the queue's back travels to meet them
+        usual = rate * (1 - p) * state.hidden_level
+        multiple, slope = surge(weights, i, state)
+        hidden, probes = usual * multiple, rate * p * state.probe_multiple
         unheard = hidden if halts and queue.tail + 1 <= lane.room else hidden + probes
         weights[i, WEIGHT] *= math.exp(-hidden - probes)
         weights[i, EXCESS] -= usual
@@ -264,22 +241,16 @@ def arrive(
 
 
 @compiled
-def advance(
-    queues: np.ndarray,
-    weights: np.ndarray,
-    count: int,
-    lanes: np.ndarray,
-    flows: np.ndarray,
-    parameters: np.ndarray,
-    scores: np.ndarray,
-) -> int:
+def advance(queues: np.ndarray, weights: np.ndarray, lanes: np.ndarray, flows: np.ndarray, state: Record) -> None:
+    count = state.count
     for i in range(count):
-        weights[i, EXCESS] *= parameters[SURGE_KEEP]
-        weights[i, EXPECTED] *= parameters[SURGE_KEEP]
+        weights[i, EXCESS] *= SURGE_KEEP
+        weights[i, EXPECTED] *= SURGE_KEEP
     for k in range(len(lanes)):
-        salt = parameters[TIME] * 16 + 2 * k
-        grown = catch_up(queues, weights, discharge(queues, weights, count, k, lanes, parameters), k, lanes, parameters)
+        salt = state.time * 16 + 2 * k
+        grown = catch_up(queues, weights, discharge(queues, weights, count, k, lanes, state), k, lanes, state)
         if grown > count:
-            count = condense(queues, weights, grown, scores, salt)
-        count = condense(queues, weights, arrive(queues, weights, count, k, lanes, flows, parameters), scores, salt + 1)
-    return count
+            count = condense(queues, weights, grown, state.scores, salt)
+        count = arrive(queues, weights, count, k, lanes, flows, state)
+        count = condense(queues, weights, count, state.scores, salt + 1)
+    state.count = count

@@ -1,0 +1,123 @@
+"""What an RSU knows in one second, laid out so that one compiled call can serve a whole junction."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from controller.domain.belief import Belief, Estimate, Observation, PaperEstimates, Seen, Traffic
+from controller.domain.compiled import record
+from controller.domain.junction import JunctionMap
+from controller.domain.tuning import RsuSettings
+
+# The fields mean what their namesakes in belief.py do, with NaN for None.
+APPROACH = record(
+    whole="first last probes entered queued last_probe",  # its lanes are lanes[first:last]
+    real="time speed_limit p p_sd arrival_rate exposure_s turns_seen advice spacing_m length_m length_sd_m "
+    "paper_p biased_p paper_arrival_rate surge headway_s",
+)
+LANE = record(real="red_s share mu tracked low high back_m farthest_m waiting")
+_QUIET = Seen()
+
+
+class Board:
+    """The RSU's parts write here in turn, and overwrite it in the next second."""
+
+    def __init__(self, junction: JunctionMap, settings: RsuSettings, estimators: Sequence[str]) -> None:
+        self.junction = junction
+        self.settings = settings
+        self.estimators = estimators
+        ends = list(accumulate((len(approach.lanes) for approach in junction.approaches), initial=0))
+        self.spans = [slice(first, last) for first, last in pairwise(ends)]
+        self.approaches = approaches = np.zeros(len(self.spans), APPROACH)
+        approaches["first"], approaches["last"] = ends[:-1], ends[1:]
+        approaches["speed_limit"] = [approach.speed_limit for approach in junction.approaches]
+        for name in ("advice", "paper_p", "biased_p", "headway_s"):
+            approaches[name] = math.nan
+        self.lanes = np.zeros(ends[-1], LANE)
+        for name in ("low", "high", "back_m", "farthest_m"):
+            self.lanes[name] = math.nan
+        self.means = np.full((len(estimators), ends[-1]), math.nan)
+        # No vehicle takes less than a metre.
+        longest = max(int(approach.reach_m) for approach in junction.approaches) + 32
+        self.places = np.zeros((len(self.spans), longest * max(np.diff(ends))), np.int32)
+        self.chances = np.zeros((longest, ends[-1]))  # of n halted vehicles on a lane, for n below `depth`
+        self.depth = 0
+        self.time = 0.0
+        self.state = ""
+        self.seen: Mapping[int, Seen] = {}  # only of the approaches on which something was
+        self.turn_shares: tuple[tuple[float, ...], ...] = ((),) * len(self.spans)
+
+
+def _optional(value: float) -> float | None:
+    return None if math.isnan(value) else value
+
+
+class Beliefs(Sequence[Belief]):
+    """A copy of the board that reads as one Belief per approach. Each is put together only when asked for."""
+
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self.time, self.state, self.seen, self.turn_shares = board.time, board.state, board.seen, board.turn_shares
+        self.packed = board.approaches.tobytes(), board.lanes.tobytes(), board.means.tobytes()
+        self._chances = board.chances[: board.depth].tobytes()
+
+    @property
+    def spans(self) -> Sequence[slice]:
+        """Each approach's part of `lanes`."""
+        return self._board.spans
+
+    @property
+    def approaches(self) -> np.ndarray:
+        return np.frombuffer(self.packed[0], APPROACH)
+
+    @property
+    def lanes(self) -> np.ndarray:
+        return np.frombuffer(self.packed[1], LANE)
+
+    def __len__(self) -> int:
+        return len(self.turn_shares)
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(len(self))[index]
+        if isinstance(chosen, range):
+            return [self[i] for i in chosen]
+        if chosen not in self._made:
+            self._made[chosen] = self._belief(chosen)
+        return self._made[chosen]
+
+    @cached_property
+    def _made(self) -> dict[int, Belief]:
+        return {}
+
+    def inputs(self, i: int) -> tuple[Observation, Traffic]:
+        """What an estimator is given of one approach."""
+        seen = self.seen.get(i, _QUIET)
+        red_s, shares, mu, *_ = zip(*self.lanes[self.spans[i]].tolist())
+        p, p_sd, rate, exposure_s, turns_seen, advice, *sizes = self.approaches.item(i)[8:17]
+        return (
+            Observation(
+                self.time, self.state, red_s, seen.probes, seen.places, seen.entered, seen.departures, seen.blocked,
+                seen.held_up,
+            ),
+            Traffic._make(
+                (p, rate, self.turn_shares[i], turns_seen, shares, mu, _optional(advice), *sizes, p_sd, exposure_s)
+            ),
+        )  # fmt: skip
+
+    def _belief(self, i: int) -> Belief:
+        board, span = self._board, self.spans[i]
+        *paper, surge, headway_s = self.approaches.item(i)[17:]
+        estimates: dict[str, Estimate | None] = {}
+        for name, means in zip(
+            board.estimators, np.frombuffer(self.packed[2]).reshape(board.means.shape)[:, span].tolist()
+        ):
+            estimates[name] = None if all(map(math.isnan, means)) else Estimate(means)
+        if "tracker" in estimates:
+            figures = list(map(list, zip(*self.lanes[span].tolist())))[3:]
+            chances = np.frombuffer(self._chances).reshape(-1, len(board.lanes))[:, span].T
+            estimates["tracker"] = Estimate._make([*figures, chances, surge, headway_s])
+        return Belief(*self.inputs(i), estimates, PaperEstimates(*map(_optional, paper)))
