@@ -42,6 +42,24 @@ def pocket():
     return converted(nodes, edges + OTHER_ARMS, connections=ways)
 
 
+@pytest.mark.parametrize("keep_clear", [True, False])
+def test_a_junction_that_the_queue_leaves_clear_holds_no_vehicles(keep_clear):
+    nodes = f"""{CROSS}<node id="a" x="-35" y="0" radius="8" keepClear="{keep_clear}"/>
+        <node id="up" x="-35" y="90"/><node id="down" x="-35" y="-90"/>"""
+    edges = """<edge id="wa" from="w" to="a" priority="2"/><edge id="ac" from="a" to="c" priority="2"/>
+        <edge id="up" from="up" to="a" priority="1"/><edge id="down" from="a" to="down" priority="1"/>"""
+    folder = converted(nodes, edges + OTHER_ARMS, connections='<connection from="up" to="down"/>')
+    approach = next(a for a in read_network(folder / "city.net.xml").junctions[0].approaches if a.id == "ac")
+    assert [round(far - near) for near, far in approach.boxes] == [19] * keep_clear
+    flow = '<flow id="main" from="wa" to="ce" period="exp(0.17)" departSpeed="max"/>'
+    result = run(sumocfg=configured(folder, rate=0.01, end=900, routes=flow), p=1)
+    long = result.to_pandas().query("lane == 'ac_0' and red_s > 30 and true > 4")
+    assert len(long) > 50 and result.summary["p_estimate"] > 0.95
+    for name in ("last_probe", "tracker"):
+        assert abs((long[name] - long["true"]).mean()) < 0.3
+    assert (long["back_m"] - long["true_back_m"]).abs().mean() < 3
+
+
 def test_a_queue_is_followed_upstream_and_counted_once(pocket):
     lanes = lanes_of(pocket)
     through, left = lanes["bc_0"], lanes["bc_1"]

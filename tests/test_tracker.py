@@ -6,10 +6,10 @@ from helpers import edited, junction_of, run
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller import Signal
+from controller import Report, Rsu, Signal
 from controller.domain.belief import Seen, Sighting
 from controller.domain.board import Beliefs, Board
-from controller.domain.tuning import RsuSettings
+from controller.domain.tuning import Known, RsuSettings
 from controller.estimation.demand import Demand
 from controller.estimation.observer import Observer
 from controller.estimation.spacing import Spacing
@@ -47,7 +47,7 @@ def red_with(halts, seconds):
 
 @pytest.mark.parametrize("halts", [[], [(20, 3)], [(12, 2), (24, 2)], [(10, 1), (25, 4)]])
 def test_against_monte_carlo_on_two_poisson_lanes(halts, monkeypatch):
-    monkeypatch.setattr(tracker, "GIVEN", tracker.Priors(1e-4, 1e-6, np.eye(intensity.FORECASTS)[0]))
+    monkeypatch.setattr(tracker, "GIVEN", tracker.Priors(1e-4, 1e-6, 1, 1e9, np.eye(intensity.FORECASTS)[0]))
     rates, p, random = np.array([0.12, 0.06]), 0.3, np.random.default_rng(5)
     halting = rates / (1 - rates * 7.5 / 13.89)
     queues, kept, before = np.zeros((400_000, 2), int), True, 0
@@ -62,6 +62,45 @@ def test_against_monte_carlo_on_two_poisson_lanes(halts, monkeypatch):
     assert estimate.mean == pytest.approx(queues.mean(axis=0), abs=0.08)
     for k in (0, 1):
         assert estimate.distribution[k, :8] == pytest.approx(np.bincount(queues[:, k])[:8] / len(queues), abs=0.02)
+
+
+def three_lane_states():
+    """A state in which only the left lane is red, and one in which all are."""
+    lanes = junction_of("three-lanes").approaches[0].lanes
+    links = range(sum(len(lane.links) for lane in lanes))
+    return "".join("r" if any(link.index == n for link in lanes[2].links) else "G" for n in links), "r" * len(links)
+
+
+def test_a_probe_that_drives_off_was_not_on_the_lane_that_stays_red():
+    left_red, all_red = three_lane_states()
+    coming, standing, leaving = ([Sighting(1, *where, 5, 0)] for where in ((30.0, 9.0), (1.0, 0.0), (0.0, 4.0)))
+    history = [(all_red, [])] * 9 + [(all_red, coming)] + [(all_red, standing)] * 9 + [(left_red, standing)]
+    *_, before, after = track("three-lanes", (0.01, 0.01, 0.02), 0.9, [*history, (left_red, leaving)])
+    assert before.mean[2] > 0.3 and after.mean[2] < before.mean[2] / 5
+
+
+def test_a_lane_whose_green_is_left_out_is_empty():
+    left_red, all_red = three_lane_states()
+    served, skipped = ([(all_red, [])] * 40 + [(state, [])] * 20 for state in ("G" * len(all_red), left_red))
+    means = [each.mean[2] for each in track("three-lanes", (0.1, 0, 0.02), 0.1, served * 3 + skipped * 2)]
+    assert means[239] > 0.7 and means[241] < 0.25
+
+
+def test_traffic_that_comes_in_green_leaves_the_reds_empty():
+    """The rates are learned here, from three probes a cycle that drive through."""
+    junction = junction_of("S3")
+    rsu, (lane, _) = Rsu(junction, known=Known(p=0.3)), junction.approaches[0].lanes
+    (x, y), links = lane.pieces[0].shape[-1], len(junction.program.phases[0].state)
+    for time in range(1, 631):
+        phase = time % 90
+        reports = [
+            Report(f"{time // 90}/{due}", time, x - 13.0 * (due - phase), y, 13.0, 90.0, 5.0)
+            for due in (15, 22, 29)
+            if 0 < due - phase < 12
+        ]
+        signal = Signal("G" * links, time - phase) if 0 < phase <= 45 else Signal("r" * links, time - (phase - 45) % 90)
+        estimates = rsu.step(time, reports, signal).beliefs[0].estimates
+    assert sum(estimates["exact"].mean) > 3 and sum(estimates["tracker"].mean) < 0.6
 
 
 def test_merging_is_exact_and_thinning_has_no_bias():

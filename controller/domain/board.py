@@ -20,6 +20,7 @@ APPROACH = record(
     "paper_p biased_p paper_arrival_rate surge headway_s",
 )
 LANE = record(real="red_s share mu tracked low high back_m farthest_m waiting")
+BOXES = 8  # per approach; the queue is taken to fill any farther ones
 _QUIET = Seen()
 
 
@@ -37,6 +38,10 @@ class Board:
         approaches["speed_limit"] = [approach.speed_limit for approach in junction.approaches]
         for name in ("advice", "paper_p", "biased_p", "headway_s"):
             approaches[name] = math.nan
+        self.boxes = np.full((len(self.spans), BOXES, 2), np.inf)
+        for boxes, approach in zip(self.boxes, junction.approaches):
+            for n, box in enumerate(approach.boxes[:BOXES]):
+                boxes[n] = box
         self.lanes = np.zeros(ends[-1], LANE)
         for name in ("low", "high", "back_m", "farthest_m"):
             self.lanes[name] = math.nan

@@ -51,6 +51,7 @@ class Approach:
     speed_limit: float
     clear_m: float = 400.0  # to the nearest side road or the end of the map: what a queue may fill and block nobody
     coordinated: bool = False  # a nearby signal on the same cycle feeds it
+    boxes: tuple[tuple[float, float], ...] = ()  # to the near and far side of each junction that a queue leaves clear
 
     @cached_property
     def exits(self) -> tuple[str, ...]:

@@ -8,11 +8,13 @@ import numpy as np
 
 from controller.domain.board import Beliefs, Board
 from controller.domain.compiled import bound, lean, record
+from controller.estimation.boxes import closed_up
 from controller.estimation.penetration import PooledPenetration, biased_p, paper_p
 from controller.estimation.spacing import Spacing
 
 SETTLED_S = 2
 SHORTEST_RED_S = 10.0  # a shorter red holds mostly what the green before it left
+DISCHARGE_S = 10  # this soon after a neighbouring lane's red, its queue is half gone and shows gaps
 # Per approach. `growth` is that of the count of probes over the seconds in which all its lanes stayed red.
 _WATCH = record(whole="ended probes growth all_red_s")
 
@@ -81,13 +83,15 @@ class Cycles:
         # A probe that has only just halted may be changing lanes or setting off, far from any queue.
         before = self.recent[0].seen.get(i)
         earlier = {probe.id for probe in (before.probes if before else ()) if probe.speed < settings.queue_speed}
-        standing = [probe for probe in observation.probes if probe.speed < settings.queue_speed and probe.id in earlier]
+        halted = [probe for probe in observation.probes if probe.speed < settings.queue_speed and probe.id in earlier]
+        standing = closed_up(halted, self._board.boxes[i], traffic.spacing_m, traffic.length_m)
         self._spacing.note_queue(standing)
-        if not traffic.arrival_rate:
+        keep = math.exp((tally.last_end - observation.time) / settings.memory_s)
+        discharging, tally.last_end = observation.time < tally.last_end + DISCHARGE_S, observation.time
+        if discharging or not traffic.arrival_rate:
             return
         # The queued probes set the scale themselves, so that p does not rest on how fast a queue ought to grow.
         exposure_s = [mu / traffic.arrival_rate for mu in traffic.mu]
-        keep, tally.last_end = math.exp((tally.last_end - observation.time) / settings.memory_s), observation.time
         tally.queued = tally.queued * keep + len(standing)
         tally.exposure_s = tally.exposure_s * keep + sum(exposure_s)
         if tally.exposure_s:

@@ -36,7 +36,8 @@ def _step(
         approach, count = approaches[i], counts[i]
         approach.p, approach.p_sd = p, p_sd
         approach.spacing_m, approach.length_m, approach.length_sd_m = spacing_m, length_m, length_sd_m
-        count.probes = max(count.probes * keep + approach.entered, 0.0)
+        if count.elapsed_s:  # those who are there at the start did not all come in its first second
+            count.probes = max(count.probes * keep + approach.entered, 0.0)
         count.elapsed_s = count.elapsed_s * keep + 1
         approach.arrival_rate, approach.exposure_s = count.known_rate, math.inf
         if math.isnan(count.known_rate):

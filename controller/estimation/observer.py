@@ -10,6 +10,7 @@ from controller.domain.belief import Seen
 from controller.domain.board import Board
 from controller.domain.compiled import bound, columns, lean
 from controller.domain.signal import Signal
+from controller.estimation.boxes import closed_up
 from controller.estimation.spacing import Spacing
 
 BRIEF_HALT_S = 2  # as when a vehicle sets off at the edge of the map; a queue stands for longer
@@ -62,10 +63,12 @@ class Observer:
             counts.probes[i], counts.entered[i] = len(seen.probes), seen.entered
             reach_m = board.junction.approaches[i].reach_m
             if queued := [probe for probe in seen.probes if probe.speed < speed and probe.distance_m < reach_m]:
-                seen.places = places = spacing.places(queued)
+                seen.places = places = spacing.places(
+                    closed_up(queued, board.boxes[i], spacing.spacing_m, spacing.length_m)
+                )
                 counts.queued[i], counts.last_probe[i] = len(places), places[-1]
                 board.places[i, : len(places)] = places[: board.places.shape[1]]
-                if (places[-1] + 2) * spacing.spacing_m >= reach_m:
+                if queued[-1].distance_m + queued[-1].length_m + 2.5 * spacing.spacing_m >= reach_m:
                     since, last = self._at_reach[i]
                     since = since if time == last + 1 else time
                     self._at_reach[i] = since, time

@@ -1,6 +1,7 @@
 """Follows each approach upstream, and gives every edge and lane on the way to one stop line only."""
 
 import heapq
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -106,6 +107,26 @@ def side_roads(path: list[Stretch], reach_m: float) -> dict[Any, float]:
         if not edge.getFunction() and traffic_lanes(edge) and not signal_of(edge)
         if edge not in own and edge.getFromNode() not in starts  # nor the way back
     }
+
+
+def _has_foes(way: Any) -> bool:
+    node, at = way.getJunction(), way.getJunctionIndex()
+    return at >= 0 and "1" in node._foes.get(at, "")
+
+
+def boxes_along(path: list[Stretch], blockable: Container[str]) -> tuple[tuple[float, float], ...]:
+    """The junctions on an approach's main road in which nobody waits, as distances to their near and far sides.
+
+    SUMO's drivers keep a junction clear where their way has foes, unless its inner lane is `blockable`.
+    """
+    boxes, last = [], path[0]
+    for stretch in path:
+        if stretch.downstream is last:
+            kept_clear = any(_has_foes(way) and way.getViaLaneID() not in blockable for way in stretch.ways)
+            if kept_clear and stretch.end_m > last.start_m:
+                boxes.append((last.start_m, stretch.end_m))
+            last = stretch
+    return tuple(boxes)
 
 
 def signals_before(path: list[Stretch], reach_m: float) -> set[str]:

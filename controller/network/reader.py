@@ -14,6 +14,7 @@ from controller.domain.junction import Approach, JunctionMap, Lane, Link, Point
 from controller.domain.xml import read_tags
 from controller.network.paths import (
     Stretch,
+    boxes_along,
     claim_edges,
     claim_lanes,
     side_roads,
@@ -60,8 +61,12 @@ def _holds_cars(offset: dict[str, str]) -> bool:
     return bool(classes & named) and not exceptions & named
 
 
-def _read_net(path: Path, programs: ProgramReader) -> tuple[Any, dict[str, float]]:
-    """sumolib's graph, and by edge how far the stop line stands before its end, which sumolib does not keep."""
+def _read_net(path: Path, programs: ProgramReader) -> tuple[Any, dict[str, float], set[str]]:
+    """sumolib's graph, and two things that it does not keep.
+
+    Those are how far each edge's stop line stands before its end, and the inner lanes on which vehicles may wait.
+    """
+    blockable: set[str] = set()
     offsets_m: dict[str, float] = {}
     edge = ""
     reader = sumolib.net.NetReader(withInternal=True, withPedestrianConnections=True)
@@ -77,15 +82,17 @@ def _read_net(path: Path, programs: ProgramReader) -> tuple[Any, dict[str, float
                     edge = attributes["id"]
                 elif name == "stopOffset" and _holds_cars(attributes):
                     offsets_m[edge] = float(attributes["value"])
+                elif name == "connection" and attributes.get("keepClear", "").lower() in ("0", "false"):
+                    blockable.add(attributes.get("via", ""))
         except (KeyError, ValueError, IndexError, AttributeError, TypeError) as error:
             problem = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
             raise InputError(f"{path}, line {line}: <{name}> cannot be read: {problem}.") from None
         if attributes is not None:
             programs.read(path, line, name, attributes)
-    return reader.getNet(), offsets_m
+    return reader.getNet(), offsets_m, blockable
 
 
-def _approach(net: Any, path: list[Stretch], reach_m: float, coordinated: bool) -> Approach:
+def _approach(net: Any, path: list[Stretch], reach_m: float, coordinated: bool, blockable: set[str]) -> Approach:
     edge = path[0].edge
     heads = [lane for lane in traffic_lanes(edge) if ways_on(lane)]
     pieces, spills = claim_lanes(net, path, heads)
@@ -104,7 +111,8 @@ def _approach(net: Any, path: list[Stretch], reach_m: float, coordinated: bool) 
     )
     far_m = max(lane.reach_m for lane in lanes)
     clear_m = min(side_roads(path, reach_m).values(), default=far_m)
-    return Approach(edge.getID(), lanes, far_m, max(lane.getSpeed() for lane in heads), clear_m, coordinated)
+    limit = max(lane.getSpeed() for lane in heads)
+    return Approach(edge.getID(), lanes, far_m, limit, clear_m, coordinated, boxes_along(path, blockable))
 
 
 def _conflicts(net: Any, signal: str) -> frozenset[tuple[int, int]]:
@@ -132,7 +140,7 @@ def read_network(
 ) -> Network:
     """The maps of a `.net.xml` file, with the signal programs that it and the `additional` files load."""
     programs = ProgramReader(begin_s)
-    graph, offsets_m = _read_net(Path(net), programs)
+    graph, offsets_m, blockable = _read_net(Path(net), programs)
     for name, offset_m in (stop_offsets or {}).items():
         if not graph.hasEdge(name):
             raise InputError(f"stop_offsets: the network has no edge '{name}'.")
@@ -167,7 +175,7 @@ def read_network(
     feeding = set().union(*feeders.values())
     junctions = []
     for signal, edges in sorted(stop_edges.items()):
-        approaches = tuple(_approach(graph, paths[edge], reach_m, bool(feeders[edge])) for edge in edges)
+        approaches = tuple(_approach(graph, paths[edge], reach_m, bool(feeders[edge]), blockable) for edge in edges)
         exits = dict.fromkeys(name for approach in approaches for name in approach.exits)
         xs, ys = zip(*(edge.getToNode().getCoord() for edge in edges))
         junctions.append(

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 from controller.domain.junction import JunctionMap
 from controller.domain.tuning import RsuSettings
+from controller.estimation.boxes import FIRST_GAP_M
 from controller.estimation.probes import ProbeTracks
-from controller.estimation.tracker.state import FIRST_GAP_M
 from controller.field.feed import Feed
 
 RUNS_RED = 0.03  # the share of crossings allowed against a movement's own signal: errors of position and clock

@@ -20,7 +20,7 @@ def start(junction: JunctionMap) -> tuple[np.ndarray, np.ndarray]:
     lanes, clocks = np.zeros(len(mapped), LANE), np.zeros(len(mapped), CLOCK)
     lanes["reach_m"] = [lane.reach_m for _, lane in mapped]
     lanes["spills_into"] = [-1 if lane.spills_into is None else lane.spills_into for _, lane in mapped]
-    lanes["reached"], clocks["shut_s"] = 10_000, np.inf
+    lanes["reached"], clocks["shut_s"], clocks["was_red"] = 10_000, np.inf, 1
     # From the end of green: those too near to stop go through, and the next one must brake.
     clocks["halt_after_s"] = [round(approach.speed_limit / 4.5 + 1) for approach, _ in mapped]
     return lanes, clocks
@@ -58,6 +58,8 @@ def tick(clock: Record, lane: Record, red: bool, state: Record) -> None:
     if not clock.open:
         clock.shut_s += 1
     elif clock.shut_s > 0:
+        clock.greens += 1
+        clock.most_cycles, clock.cycles = max(clock.most_cycles, clock.cycles), 0
         clock.green_s, clock.shut_s, lane.reached = 1, 0, 0
         clock.wave, clock.due = 1.25 - 1 / state.wave_s, 0.5 - START_LOSS_S / state.headway_s
     else:
@@ -80,3 +82,10 @@ def tick(clock: Record, lane: Record, red: bool, state: Record) -> None:
     lane.learned = learned / lane.stall
     lane.resume = 0.9 if clock.eased else RESUME * (learned + 0.1 * clock.shut) / (learned + clock.shut)
     clock.eased = 0
+
+
+@lean
+def skipped(clock: Record) -> bool:
+    """Count a new cycle of the approach. Returns whether this lane has now gone without a green for more than ever."""
+    clock.cycles += 1
+    return clock.greens >= 2 and clock.cycles > max(clock.most_cycles, 1)

@@ -33,6 +33,8 @@ CONTRADICTED = 0.3  # per second, for a probe that stands where nothing should, 
 RELEASED_NOT_GONE = 0.5  # the start wave runs about twice as fast as vehicles cross the line
 STOP_AND_GO = 8  # places
 COUNT_TRUST = 0.4  # the same probes are counted again and again, so each count weighs less
+GONE_ON_RED = 0.02  # a probe leaves a lane that is held, as by changing lanes
+SKIPPED = 0.05  # for a vehicle that waits on a lane whose green is left out
 SLACK = 2.5  # places by which a queue's ends may be off before that applies
 
 
@@ -138,11 +140,13 @@ def halt(
                     close_up(queues[count, joined], doubt)
                 if fits == joins or not queue.back:
                     _anchor(queues[count, joined], place, extra, variance)
+                queues[count, joined].probes += queues[count, joined].front > queue.front
                 total += weights[count, WEIGHT]
                 count += 1
             if fits < MISCOUNT and place <= lane.room + 1:
                 branch(queues, weights, i, count, 0.0)
                 miss = _recount(queues[count, joined], lane, place, extra)
+                queues[count, joined].probes += not queues[count, joined].back
                 weights[count, ARRIVAL_SCORE] += max(-3.0, min(miss, 3.0))
                 likelihood = MISCOUNT * usual * share * len(lanes) / (1 + (miss / MISCOUNT_PLACES) ** 2) ** 1.5
                 likelihood *= (1 - UNHEARD * state.p) ** max(miss, 0.0)  # none of those added was a probe
@@ -214,4 +218,38 @@ def count_moving(queues: np.ndarray, weights: np.ndarray, state: Record, others:
         weights[i, WEIGHT] *= math.exp(
             max(COUNT_TRUST * (probes * math.log(expected / max(probes, 1)) + probes - expected), -200.0)
         )
+    state.count = condense(queues, weights, count, state.scores, state.time)
+
+
+@lean
+def skipped(queues: np.ndarray, weights: np.ndarray, state: Record, k: int) -> None:
+    """The signal has left out lane k's green, as one with detectors does where nobody waits."""
+    for i in range(state.count):
+        weights[i, WEIGHT] *= SKIPPED if queues[i, k].front else 1.0
+
+
+@compiled
+def recall(
+    queues: np.ndarray, weights: np.ndarray, lanes: np.ndarray, flows: np.ndarray, state: Record, queued: int
+) -> None:
+    """A probe has left the queues, and `queued` remain. So the lanes that are still held have no more than that."""
+    count = state.count
+    for i in range(state.count):
+        held = 0.0
+        for k in range(len(lanes)):
+            held += queues[i, k].probes if lanes[k].holding else 0.0
+        if held <= queued:
+            continue
+        wrong = min(held - queued, 1.0)  # the chance that one of the merged histories had the probe there
+        for k in range(len(lanes)):
+            if lanes[k].holding and queues[i, k].probes and queues[i, k].front and count < len(weights):
+                branch(queues, weights, i, count, weights[i, WEIGHT] * wrong * queues[i, k].probes / held * GONE_ON_RED)
+                gone = queues[count, k]
+                gone.front -= 1
+                gone.probes = max(gone.probes - 1, 0.0)
+                gone.tail = gone.tail if gone.back else max(gone.tail - 1, 1.0) if gone.front else 0.0
+                count += 1
+        weights[i, WEIGHT] *= 1 - wrong + 1e-9
+        for k in range(len(lanes)):
+            queues[i, k].probes *= queued / held if lanes[k].holding else 1.0
     state.count = condense(queues, weights, count, state.scores, state.time)

@@ -16,10 +16,11 @@ QUEUE = np.dtype(
         ("back", np.int16),  # standing behind those, until the start wave reaches them
         ("behind", np.int16),  # moving up to those, and about to halt again
         ("stalled", np.int16),  # 1 where the lane shows green and its first vehicle cannot go
-        # These three are means over the histories that merged into the state.
+        # These four are means over the histories that merged into the state.
         ("tail", np.float32),  # place of the last standing vehicle; 0 if none stands
         ("doubt", np.float32),  # variance of that place, from vehicles of unknown length
         ("farthest", np.float32),  # the largest tail in this cycle
+        ("probes", np.float32),  # among those at the front
     ],
     align=True,
 )
@@ -101,6 +102,7 @@ def _merge(queues: np.ndarray, weights: np.ndarray, count: int) -> int:
             mean, new = queues[into, k], queues[i, k]
             mean.tail += part * (new.tail - mean.tail)
             mean.doubt += part * (new.doubt - mean.doubt)
+            mean.probes += part * (new.probes - mean.probes)
             mean.farthest += part * (new.farthest - mean.farthest)
     return kept
 

@@ -51,7 +51,8 @@ def lane_rate(queues: np.ndarray, i: int, k: int, flows: np.ndarray, state: Reco
             for other in range(flows.shape[2]):
                 if other != k and flows[0, e, other] > 0:
                     total += flows[0, e, other]
-                    rivals += state.rivalry[min(max(own - waiting(queues[i, other]) + RIVALRY, 0), 2 * RIVALRY)]
+                    lead = min(max(own - waiting(queues[i, other]), -RIVALRY), RIVALRY)
+                    rivals += state.rivalry[lead + RIVALRY] * (state.kerb if other < k else 1 / state.kerb)
             share += (1 - state.heed) * total / rivals + state.heed * flows[1, e, k]
     return share
 
@@ -108,7 +109,7 @@ def _follow_signal(queue: Record, lane: Record) -> None:
         if not queue.back:  # whoever still moves has yet to reach these
             queue.behind, queue.moving = queue.moving, 0
         queue.back += queue.front
-        queue.front = 0
+        queue.front = queue.probes = 0
     if queue.back and lane.wave:
         reached = min(queue.back, lane.wave)
         queue.back -= reached

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from controller.domain.compiled import Record, compiled, lean
+from controller.domain.compiled import Record, compiled, inlined, lean
+from controller.estimation.boxes import along_road
 from controller.estimation.tracker.hypotheses import WEIGHT, waiting
 from controller.estimation.tracker.motion import lane_rate
 
@@ -91,6 +92,11 @@ def _reconcile(chances: np.ndarray, shown: np.ndarray, total: float, state: Reco
     return moved
 
 
+@inlined
+def _metres(places: float, state: Record) -> float:
+    return along_road(max(places - LAST_GAP, 0.0) * state.spacing_m, state.boxes, state.spacing_m, state.length_m)
+
+
 @compiled
 def read_out(
     queues: np.ndarray,
@@ -127,12 +133,12 @@ def read_out(
             for n in range(halted - blur, halted + blur + 1):
                 chances[k, n] += weight / (2 * blur + 1)
             lane.tracked += weight * halted
-            lane.back_m += weight * max(min(queue.tail, room) - LAST_GAP, 0.0)
-            lane.farthest_m += weight * max(min(queue.farthest, room) - LAST_GAP, 0.0)
+            lane.back_m += weight * _metres(min(queue.tail, room), state)
+            lane.farthest_m += weight * _metres(min(queue.farthest, room), state)
             lane.waiting += weight * waiting(queue)
     for k in range(len(lanes)):
         shown[k].tracked /= total
         shown[k].waiting /= total
-        shown[k].back_m *= state.spacing_m / total
-        shown[k].farthest_m *= state.spacing_m / total
+        shown[k].back_m /= total
+        shown[k].farthest_m /= total
     return _reconcile(chances, shown, total, state, queued)

@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.domain.board import Board
-from controller.domain.compiled import bound, columns, compiled
-from controller.estimation.tracker import arrivals, clock, evidence, hypotheses, motion, readout
+from controller.domain.compiled import Record, bound, columns, compiled
+from controller.domain.junction import Approach
+from controller.estimation.boxes import FIRST_GAP_M, along_queue
+from controller.estimation.tracker import arrivals, clock, evidence, hypotheses, intensity, motion, readout
 from controller.estimation.tracker.events import Events
 from controller.estimation.tracker.hypotheses import ARRIVAL_SCORE, STALL_SCORE, SURGE_SCORE, of_lanes
 from controller.estimation.tracker.learning import add_score, factor_and_sd, level
-from controller.estimation.tracker.state import FILTER, FIRST_GAP_M, RIVALRY
+from controller.estimation.tracker.state import FILTER, JUNCTION, RIVALRY
 from controller.estimation.tracker.turns import Turns
 
 SLOWED_ANYWAY_S = 3.0  # for which any probe is as slow as a moving queue, as when it turns
@@ -22,12 +24,14 @@ COUNT_EVERY_S, LEARN_EVERY_S, TURNS_EVERY_S = 5, 10, 40
 class Priors(NamedTuple):
     hidden_sd: float  # of the log of the non-probes' rate
     surge_variance: float  # of the demand from spell to spell, over its mean squared
+    kerb: float  # see state.FILTER
+    spells: float
     forecasts: tuple[float, ...]  # the trust in each of intensity.py
 
 
-# Where the rates are learned, and where they are given.
-LEARNED = Priors(0.15, 0.2, (0.8, 0.08, 0.06, 0.03, 0.03))
-GIVEN = Priors(0.03, 0.15, (0.8, 0.08, 0.06, 0.03, 0.03))
+# Where the rates are learned, as on a street; and where a scenario gives them.
+LEARNED = Priors(0.15, 0.2, 2.0, 2.0, (0.5, 0.12, 0.06, 0.03, 0.03, 0.26))
+GIVEN = Priors(0.03, 0.15, 1.0, 40.0, (0.8, 0.08, 0.04, 0.03, 0.03, 0.02))
 
 
 @compiled
@@ -40,6 +44,7 @@ def _predict(
     flows: np.ndarray,
     states: np.ndarray,
     clocks: np.ndarray,
+    junction: Record,
     links: np.ndarray,
     new_state: bool,
 ) -> None:
@@ -48,15 +53,21 @@ def _predict(
         first, last, spacing_m = approach.first, approach.last, approach.spacing_m
         state.time, state.spacing_m, state.growth_s = approach.time, spacing_m, spacing_m / approach.speed_limit
         state.p = min(approach.p, 0.995)  # even at p = 1 a report can go missing
-        state.length_doubt = (approach.length_sd_m / spacing_m) ** 2 + 0.001
+        state.length_m, state.length_doubt = approach.length_m, (approach.length_sd_m / spacing_m) ** 2 + 0.001
         state.slowed = 0
         state.standing = state.rolling = state.strays = state.stop = state.spread = state.lead_s = 0.0
         for k in range(first, last):
             if new_state:
                 clock.show(clocks[k], links[k], flows[i], k - first)
-            lanes[k].room = (lanes[k].reach_m - FIRST_GAP_M) // spacing_m + 1
+            lanes[k].room = (
+                along_queue(lanes[k].reach_m, state.boxes, spacing_m, state.length_m) - FIRST_GAP_M
+            ) // spacing_m + 1
             clock.tick(clocks[k], lanes[k], shown[k].red_s > 0, state)
-        arrivals.step(state, approach, shown[first:last])
+        if lanes[first + state.through_lane].new_cycle:
+            for k in range(first, last):
+                if clock.skipped(clocks[k]):
+                    evidence.skipped(of_lanes(queues, first, last), weights[i], state, k - first)
+        arrivals.step(state, junction, approach, lanes[first:last], shown[first:last])
         motion.advance(of_lanes(queues, first, last), weights[i], lanes[first:last], flows[i], state)
         if state.time % LEARN_EVERY_S == 0:
             scores = state.scores
@@ -103,6 +114,15 @@ def _conclude(
     return depth
 
 
+def _through_lane(approach: Approach) -> int:
+    """The lane whose signal best marks the cycle: one that turns red, and of those one for straight traffic."""
+    marks = [
+        (all(link.index >= 0 for link in lane.links), any(link.turn == "straight" for link in lane.links))
+        for lane in approach.lanes
+    ]
+    return marks.index(max(marks))
+
+
 class Tracker:
     def __init__(self, board: Board, means: np.ndarray) -> None:
         self._board = board
@@ -114,11 +134,16 @@ class Tracker:
         self._states = states = np.zeros(len(approaches), FILTER)
         states["count"], states["memory_s"] = 1, settings.memory_s
         states["rivalry"] = np.exp(settings.lane_preference * np.arange(-RIVALRY, RIVALRY + 1))
+        states["boxes"], states["intensity"]["phase"] = board.boxes, intensity.UNKNOWN
         states["surge"], states["stalls"] = level(1.2, settings.memory_s, 30), level(1.0, settings.memory_s, 20)
         for state, approach, given in zip(states, approaches, self._given):
-            hidden_sd, state["usual_surge"], state["intensity"]["prior"] = GIVEN if given else LEARNED
+            priors = GIVEN if given else LEARNED
+            hidden_sd, state["usual_surge"], state["kerb"], state["spells"], state["intensity"]["prior"] = priors
             state["hidden"] = level(hidden_sd, settings.memory_s / 3, 4)
             state["intensity"]["sight_s"] = approach.reach_m / approach.speed_limit
+            state["through_lane"] = _through_lane(approach)
+        junction = np.zeros(1, JUNCTION)
+        junction["intensity"]["approaches"] = len(approaches)
         board.lanes["back_m"] = 0
         self._events = [
             Events(
@@ -134,7 +159,7 @@ class Tracker:
         self._state = ""
         self._turns_at = -math.inf
         shared = (board.approaches, board.lanes, queues, weights, lanes, flows, states)
-        self._predict = bound(_predict, *shared, clocks, rest=(np.zeros((0, 0, 0)), True))
+        self._predict = bound(_predict, *shared, clocks, junction[0], rest=(np.zeros((0, 0, 0)), True))
         self._conclude = bound(_conclude, *shared, means, board.chances)
 
     def learned(self, i: int) -> dict[str, tuple[float, float]]:
