@@ -15,7 +15,7 @@ from controller.domain.signal import GREEN, Signal
 from controller.domain.stages import Stage, left_alone, stages_of, why_not_adapted
 from controller.domain.tuning import RsuSettings
 
-DECISION_S = 10
+SHORTEST_GREEN_S, DECISION_S = 10, 5
 LONGEST_WAIT_S = 150  # for any link, pedestrians' too
 USUAL_YELLOW_S = 3
 
@@ -70,14 +70,11 @@ class MaxPressure:
 
     def _choose(self, time: float, beliefs: Sequence[Belief]) -> str:
         pressures = self._link_pressures(time, beliefs)
-        useful = DECISION_S / (DECISION_S + self._yellow_s + self._clear_s)  # a change loses the time between
 
-        def worth(state: str) -> tuple[bool, float]:
+        def worth(state: str) -> tuple[bool, float, bool]:
             links = [link for link, letter in enumerate(state) if letter in GREEN]
             overdue = any(time - self._served_at[link] > LONGEST_WAIT_S for link in links)
-            # A movement that must yield is taken to flow at half the rate.
-            pressure = sum(pressures.get(link, 0.0) * (1.0 if state[link] == "G" else 0.5) for link in links)
-            return overdue, (pressure + 1e-9) * (1.0 if state == self._green else useful)
+            return overdue, sum(pressures.get(link, 0.0) for link in links), state == self._green
 
         return max(self._greens, key=worth)
 
@@ -89,7 +86,7 @@ class MaxPressure:
         start = time + (self._yellow_s + self._clear_s if any(ends) else 0)
         self._coming = [(time, yellow), (time + self._yellow_s, yellow.replace("y", "r"))] if any(ends) else []
         self._coming.append((start, after))
-        self._green, self._decide_at = after, start + max(DECISION_S, self._greens[after])
+        self._green, self._decide_at = after, start + max(SHORTEST_GREEN_S, self._greens[after])
 
     def decide(self, time: float, signal: Signal, beliefs: Sequence[Belief]) -> Iterator[Command]:
         probes = (probe.id for belief in beliefs for probe in belief.observation.probes)
@@ -104,7 +101,7 @@ class MaxPressure:
         elif time >= self._decide_at:
             chosen = self._choose(time, beliefs)
             if chosen == self._green:
-                self._decide_at = time + DECISION_S / 2
+                self._decide_at = time + DECISION_S
             else:
                 self._change(time, self._green, chosen)
         while self._coming and self._coming[0][0] <= time:
