@@ -12,6 +12,8 @@ from typing import Any
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from towns import TOWNS, town
+
 from controller.settings.run import run_settings as run_settings
 from controller.study.loop import prepared as prepared
 from controller.study.loop import run_loop as run_loop
@@ -69,7 +71,9 @@ def loop_ratio(repeats: int = 5, **options: Any) -> tuple[float, float, float]:
 
 
 def place(name: str) -> dict[str, Any]:
-    """A built-in scenario for an hour, or one of the third-party networks in ../shared."""
+    """A built-in scenario for an hour, a generated town, or one of the third-party networks in ../shared."""
+    if name in TOWNS:
+        return {"sumocfg": town(name, ROOT / "results" / "towns")}
     folder = ROOT.parent / "shared" / "networks" / name
     return {"sumocfg": next(folder.glob("*.sumocfg"))} if folder.is_dir() else {"scenario": name, "duration": 3600}
 

@@ -21,7 +21,9 @@ from controller.domain.stages import left_alone, stages_of, why_not_adapted
 from controller.domain.tuning import RsuSettings
 
 HALF_TRUST_PROBES = 40.0  # after so many, a green may move halfway from the plan in place to its limits
-SURE = 0.2  # leaving the learned plan must gain this many standard deviations over the futures
+# To leave the learned plan, a green's early end or extension must gain this many standard deviations over the futures.
+# The bar rises where few vehicles are seen: the forecast's own faults then outweigh what the probes add.
+SURE_TO_END, SURE_TO_EXTEND, SURE_WHEN_BLIND = 0.2, 0.5, 0.9
 EXTENSIONS_S = (2, 5, 10, 18)
 HORIZON_CYCLES, SHORTEST_HORIZON_S = 2.5, 180
 SETTLED_CYCLES, SETTLED_STRAIN = 2, 0.1  # a plan that has hardly moved, under less strain, is revised less often
@@ -156,7 +158,9 @@ class Adaptive:
         outlook = look_ahead(model, beliefs, seconds, stage, shown_s, profile, int(clock_s))
         planned = [round(due_s)] if due_s >= 1 else []
         options = np.array(list(dict.fromkeys(min(each, int(most_s - shown_s)) for each in (*planned, *EXTENSIONS_S))))
-        margin, due_s = -SURE if planned else SURE, float(due_s) if locked else math.nan
+        blind = SURE_WHEN_BLIND * (1 - float(beliefs.approaches["p"][0])) ** 4
+        margin = -SURE_TO_END - blind if planned else SURE_TO_EXTEND + blind
+        due_s = float(due_s) if locked else math.nan
         remaining_s = _first_worth_it(stage, options, margin, self._durations, due_s, *model.layout, *outlook)
         if remaining_s >= 0:
             self._think_at = time + min(1 + remaining_s // 5, 3)

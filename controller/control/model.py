@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from controller.control.forecast import BLOCK_S, OPEN, SHUT, YIELDING, Layout
 from controller.control.futures import SAMPLES
 from controller.domain.board import Beliefs
-from controller.domain.compiled import compiled, lean
+from controller.domain.compiled import compiled
 from controller.domain.junction import Approach, JunctionMap
 from controller.domain.lanes import lane_shares
 from controller.domain.stages import Stage
@@ -46,7 +46,7 @@ def spread(normals: np.ndarray, variance: np.ndarray) -> np.ndarray:
     return factors
 
 
-@lean
+@compiled
 def _fit(flows: np.ndarray, by_exit: np.ndarray, by_lane: np.ndarray) -> None:
     """Proportional fitting to both totals."""
     for _ in range(12):
