@@ -60,6 +60,18 @@ def test_a_junction_that_the_queue_leaves_clear_holds_no_vehicles(keep_clear):
     assert (long["back_m"] - long["true_back_m"]).abs().mean() < 3
 
 
+def test_the_queue_beside_a_bus_lane_is_not_spread_over_it():
+    edges = """<edge id="wc" from="w" to="c" numLanes="2"><lane index="0" allow="bus"/></edge>
+        <edge id="ce" from="c" to="e" numLanes="2"/><edge id="nc" from="n" to="c"/><edge id="cs" from="c" to="s"/>"""
+    ways = "".join(f'<connection from="wc" to="ce" fromLane="{k}" toLane="{k}"/>' for k in (0, 1))
+    config = configured(converted(CROSS, edges, connections=ways), rate=0.3, end=900)
+    result = run(sumocfg=config, p=0.5, control="adaptive", compare=True)
+    red = result.to_pandas().query("red_s > 0").groupby("lane")[["true", "prior", "tracker"]].mean()
+    assert red.loc["wc_0"].max() < 0.01 and red.loc["wc_1", "true"] > 0.5
+    assert red.loc["wc_1", "tracker"] == pytest.approx(red.loc["wc_1", "true"], rel=0.25)
+    assert result.summary["delay_s"] < result.summary["compared"][0]["delay_s"]
+
+
 def test_a_queue_is_followed_upstream_and_counted_once(pocket):
     lanes = lanes_of(pocket)
     through, left = lanes["bc_0"], lanes["bc_1"]

@@ -64,8 +64,8 @@ def link_flows(approach: Approach, turn_shares: Sequence[float], yields: Sequenc
     """The share of the approach's traffic by exit and lane."""
     weights = [YIELDER_WEIGHT if each else 1.0 for each in yields]
     loads = [share * weight + 1e-6 for share, weight in zip(turn_shares, weights)]
-    flows = np.array([[float(k in lanes) for k in range(len(approach.lanes))] for lanes in approach.lanes_to])
-    _fit(flows, np.array(loads), np.array(lane_shares(approach, loads)))
+    flows = np.array([[(k in lanes) + 1e-9 for k in range(len(approach.lanes))] for lanes in approach.lanes_to])
+    _fit(flows, np.array(loads), np.array(lane_shares(approach, loads)) + 1e-9)
     return flows / np.array(weights)[:, None]
 
 

@@ -36,6 +36,7 @@ class Lane:
     reach_m: float
     pieces: tuple[Piece, ...] = ()
     spills_into: int | None = None  # for a turn pocket, the lane that holds what does not fit
+    reserved: bool = False  # closed to cars, as a bus lane is
 
     def is_red(self, state: str) -> bool:
         return all(link.index >= 0 and state[link.index] in RED for link in self.links)
@@ -65,11 +66,12 @@ class Approach:
 
     @cached_property
     def lanes_to(self) -> tuple[tuple[int, ...], ...]:
-        """For each exit, the lanes that lead to it."""
-        return tuple(
-            tuple(k for k, lane in enumerate(self.lanes) if any(link.exit == name for link in lane.links))
+        """For each exit, the lanes that lead to it. A reserved lane counts only where no other does."""
+        ways = (
+            [k for k, lane in enumerate(self.lanes) if any(link.exit == name for link in lane.links)]
             for name in self.exits
         )
+        return tuple(tuple([k for k in lanes if not self.lanes[k].reserved] or lanes) for lanes in ways)
 
     @cached_property
     def has_lane_choice(self) -> bool:

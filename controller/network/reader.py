@@ -106,6 +106,7 @@ def _approach(net: Any, path: list[Stretch], reach_m: float, coordinated: bool, 
             min(reach_m, max(piece.start_m for piece in pieces[k])),
             tuple(pieces[k]),
             spills.get(k),
+            not head.allows("passenger"),
         )
         for k, head in enumerate(heads)
     )

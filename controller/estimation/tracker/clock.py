@@ -40,7 +40,7 @@ def count_links(junction: JunctionMap, state: str) -> np.ndarray:
 @lean
 def show(clock: Record, links: np.ndarray, flows: np.ndarray, k: int) -> None:
     """A new state of the signal, for lane k of its approach."""
-    total = yielding = shut = 0.0
+    total, yielding, shut = 1e-12, 0.0, 0.0  # a bus lane has no flow
     clock.open = 0
     for e in range(links.shape[1]):
         total += links[ALL, e] * flows[0, e, k]
