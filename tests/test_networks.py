@@ -273,3 +273,12 @@ def test_the_real_networks_run_as_plain_sumo(shared, config):
     result = run(sumocfg=config, p=0.3, duration=240)
     end = result.to_pandas()["time"].max()
     assert attributes(result.folder / "tripinfo.xml") == attributes(plain_sumo(config, 1, "--end", end))
+
+
+def test_traffic_does_not_depend_on_what_the_process_ran_before(shared):
+    """With this seed, a left turn at 510 s goes by the addresses at which SUMO has loaded the junction."""
+    config = shared / "networks" / "cologne1" / "cologne1.sumocfg"
+    plain = attributes(plain_sumo(config, 102, "--end", 25200 + 560))
+    for _ in range(8):
+        result = run(sumocfg=config, p=0.1, seed=102, duration=560, estimators=[])
+        assert attributes(result.folder / "tripinfo.xml") == plain

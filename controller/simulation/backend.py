@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.domain.errors import InputError, RunError
+from controller.simulation.heap import holes_filled
 from controller.simulation.programs import environment, failure, program
 
 _LIBSUMO_IN_USE = threading.Lock()
@@ -40,7 +41,7 @@ def _in_process(libsumo: Any, arguments: Sequence[str], log: Path) -> Iterator[A
     if not _LIBSUMO_IN_USE.acquire(blocking=False):
         raise RunError("libsumo runs one simulation per process, and one is running. Use the traci backend.")
     try:
-        with _console_to(log):
+        with _console_to(log), holes_filled():
             libsumo.start(["sumo", *arguments])
         yield libsumo
     except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
