@@ -15,6 +15,7 @@ from test_networks import SIMPLE
 
 from controller import InputError, replay
 from controller.field.bsm import read_bsm
+from controller.field.signals import read_signals
 from controller.settings.replay import Forms
 from controller.study.survey import infer_groups
 
@@ -283,3 +284,19 @@ def test_real_messages_are_read(shared):
     assert len(batch.ids) == 16 and first[0] == "31325433"
     stamp = datetime(2018, 5, 1, 15, 55, 55, 494_000, UTC).timestamp()
     assert first[1:] == pytest.approx([stamp, -105.0316742, 40.5657881, 0.4, 267.4, 5.7], abs=1e-4)
+
+
+def test_what_a_signal_file_leaves_out_is_said():
+    def read(text, **forms):
+        Path("log.csv").write_text(text)
+        logs, notes = read_signals(Path("log.csv"), Forms(**forms), [junction_of("S3")])
+        return logs["centre"].states, notes
+
+    states, (note,) = read("time,junction,state\n0,CENTRE,GGGG\n# a remark\n5,centr,yyyy\n8,centre,rrrr")
+    assert states == ["GGGG", "rrrr"] and note.endswith("no signal of the network: centr.")
+    states, (note,) = read("time,group,state\n0,K1,green\n0,F1,red", groups={"K1": [0], "K2": [1]})
+    assert states == ["Grrr"] and note.endswith("no state: K2.")
+    with pytest.raises(InputError, match="every state in it is empty"):
+        read("time,group,state\n0,K1,\n5,K1,", groups={"K1": [0]})
+    with pytest.raises(InputError, match="line 3"):
+        read("time,junction,state\n0,centre,GGGG\n#REF!,centre,yyyy")

@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from pathlib import Path
@@ -34,6 +35,7 @@ _STATES = {
     **_J2735,
     **{str(number): letter for number, letter in enumerate(_J2735.values(), 1)},
 }
+NAMED = 10  # in one note
 Row = tuple[float, str, str, str, int]  # time, junction, group, state, line
 
 
@@ -144,18 +146,42 @@ def _letter(state: str, states: Mapping[str, str], where: str) -> str | None:
         letter = {"R": "r", "U": "u"}.get(state)
         if letter is None:
             raise InputError(
-                f"{where}: the state '{state[:40]}' is unknown. Map it to one of SUMO's letters under states in a "
+                f"{where}: the state {state[:40]!r} is unknown. Map it to one of SUMO's letters under states in a "
                 "--config file."
             )
     return letter
 
 
-def read_signals(path: Path, forms: Forms, junctions: Sequence[JunctionMap]) -> dict[str, SignalLog]:
-    """The logs of those `junctions` that the file covers."""
+def _with_group(before: str, group: str, links: Sequence[int], letter: str | None, junction: str) -> str:
+    letters = list(before)
+    for link in links:
+        if link >= len(letters):
+            raise InputError(f"groups: '{group}' names link {link}, and signal {junction} has 0 to {len(letters) - 1}.")
+        letters[link] = letter or letters[link]
+    return "".join(letters)
+
+
+def _nothing_found(path: Path, forms: Forms, known: Collection[str], unused: Mapping[str, set[str]]) -> InputError:
+    for kind, choices in (("signal group", forms.groups), ("signal of the network", known)):
+        if names := unused.get(kind):
+            return InputError(
+                f"{path}: {min(names)[:60]!r} is no {kind}, nor is any other that it names. "
+                f"{suggest(min(names), choices)} For a log of signal groups, give groups in a --config file."
+            )
+    return InputError(f"{path}: it holds no signal state.")
+
+
+def read_signals(
+    path: Path, forms: Forms, junctions: Sequence[JunctionMap], unwatched: Collection[str] = ()
+) -> tuple[dict[str, SignalLog], list[str]]:
+    """The logs of those `junctions` that the file covers, and notes on what was left out."""
     sizes = {junction.id: _links(junction) for junction in junctions}
+    cases = Counter(name.casefold() for name in (*sizes, *unwatched))
+    any_case = {name.casefold(): name for name in sizes if cases[name.casefold()] == 1}
     groups = {fold(name): links for name, links in forms.groups.items()}
     logs: dict[str, SignalLog] = {}
-    others = set()
+    unused: dict[str, set[str]] = defaultdict(set)
+    shown = set()  # groups
     with scratch_database() as database:
         database.execute("CREATE TABLE states (time REAL, junction TEXT, signal TEXT, state TEXT, line)")
         database.executemany(
@@ -169,36 +195,38 @@ def read_signals(path: Path, forms: Forms, junctions: Sequence[JunctionMap]) -> 
                     f"{where}: the network has {len(sizes)} signals. Name this one with --junctions, or in a junction "
                     "column."
                 )
-            name = name or next(iter(sizes))
-            if name not in sizes or (groups and fold(group) not in groups):
-                others.add(group if name in sizes else name)
+            name = any_case.get(name.casefold(), name) if name else next(iter(sizes))
+            if name not in sizes:
+                unused["signal of the network"].add(name)
+                continue
+            if groups and fold(group) not in groups:
+                unused["signal group"].add(group)
                 continue
             log = logs.setdefault(name, SignalLog())
             if groups:
-                letters = list(log.states[-1] if log.states else "r" * sizes[name])
-                for link in groups[fold(group)]:
-                    if link >= len(letters):
-                        raise InputError(
-                            f"groups: '{group}' names link {link}, and signal {name} has 0 to {len(letters) - 1}."
-                        )
-                    letters[link] = _letter(state, forms.states, where) or letters[link]
-                state = "".join(letters)
+                if letter := _letter(state, forms.states, where):
+                    shown.add(fold(group))
+                before = log.states[-1] if log.states else "r" * sizes[name]
+                state = _with_group(before, group, groups[fold(group)], letter, name)
             elif len(state) < sizes[name] or state.strip(LETTERS):
                 raise InputError(
-                    f"{where}: '{state[:60]}' is not a state of signal {name}, which takes {sizes[name]} of the "
-                    "letters "
-                    f"{LETTERS}. For a log of signal groups, map them to links under groups in a --config file."
+                    f"{where}: {state[:60]!r} is not a state of signal {name}, which takes {sizes[name]} of the "
+                    f"letters {LETTERS}. For a log of signal groups, map them to links under groups in a --config file."
                 )
             log.add(round(time + forms.clock_offset, 3), state)
-    if not logs and others:
-        example = min(others)
-        kind, known = (
-            ("signal group", forms.groups) if groups and example not in sizes else ("signal of the network", sizes)
-        )
-        raise InputError(
-            f"{path}: '{example[:60]}' is no {kind}, nor is any other that it names. {suggest(example, known)} For a "
-            "log of signal groups, give groups in a --config file."
-        )
     if not logs:
-        raise InputError(f"{path}: it holds no signal state.")
-    return logs
+        raise _nothing_found(path, forms, sizes, unused)
+    if groups and not shown:
+        raise InputError(f"{path}: every state in it is empty or unavailable. Check signal_columns.state.")
+    strangers = unused["signal of the network"].difference(unwatched)
+    left_out = {
+        "Rows of the signal file were skipped, because they name no signal of the network": strangers,
+        "Taken to stay red, because the signal file gives them no state": {
+            name for name in forms.groups if fold(name) not in shown
+        },
+    }
+    return logs, [
+        f"{why}: {', '.join(name[:60] for name in sorted(names)[:NAMED])}{', and others' * (len(names) > NAMED)}."
+        for why, names in left_out.items()
+        if names
+    ]

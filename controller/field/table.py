@@ -16,6 +16,7 @@ LONGEST_LINE = 1_000_000  # characters; a BSM with its path history has about 10
 HEADER_WITHIN = 50  # lines
 CHUNK_ROWS = 20_000
 _SEPARATORS = (",", ";", "\t", "|", " ")
+_COMMENT = re.compile(r"\s*#(?!(N/A|[A-Z/0]+[!?])\s*$)")  # but not a spreadsheet's error, such as #REF!
 
 
 def read_lines(file: IO[str], path: Path) -> Iterator[str]:
@@ -72,7 +73,7 @@ class Table:
                     read += 1
                     line = self._rows.line_num + self._lines_before
                     if len(row) != width or short or not row[first].strip() or row[0][:1] == "#" or row == header:
-                        if not "".join(row).strip() or row[0].lstrip()[:1] == "#" or row == header:
+                        if not "".join(row).strip() or _COMMENT.match(row[0]) or row == header:
                             continue
                         if short or "".join(row[width:]).strip():
                             raise InputError(

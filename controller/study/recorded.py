@@ -46,10 +46,8 @@ def _span(settings: ReplaySettings, feed: Feed, logs: Sequence[SignalLog]) -> tu
     if feed.last_s <= begin_s or feed.first_s > end_s:
         raise InputError(
             f"The clocks never overlap: {settings.reports} runs from {_clock(feed.first_s)} to {_clock(feed.last_s)}, "
-            "and "
-            f"{settings.signals} from {_clock(begin_s)} to {_clock(last_s)}. Check the time zone and unit, or shift "
-            "the "
-            f"signals with --clock-offset ({feed.first_s - begin_s:.0f} would start them together)."
+            f"and {settings.signals} from {_clock(begin_s)} to {_clock(last_s)}. Check the time zone and unit, or "
+            f"shift the signals with --clock-offset ({feed.first_s - begin_s:.0f} would start them together)."
         )
     quiet_s = 1 if settings.groups else QUIET_S
     return max(begin_s, feed.first_s - quiet_s), min(end_s, feed.last_s + quiet_s)
@@ -63,13 +61,15 @@ def _as_run(junction: JunctionMap, log: SignalLog) -> JunctionMap:
 
 @contextmanager
 def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
-    network = read_network(
+    whole = read_network(
         settings.net, settings.additional, reach_m=settings.rsu.reach_m, stop_offsets=settings.stop_offsets
     )
-    network = network.watching(settings.junctions, settings.net)
-    junctions, notes, logs = list(network.junctions), [], []
+    network = whole.watching(settings.junctions, settings.net)
+    junctions, logs = list(network.junctions), []
+    notes: list[str] = []
     if settings.signals is not None:
-        found = read_signals(settings.signals, settings, junctions)
+        unwatched = {each.id for each in whole.junctions} - {each.id for each in junctions} | set(whole.roadless)
+        found, notes = read_signals(settings.signals, settings, junctions, unwatched)
         if silent := [junction.id for junction in junctions if junction.id not in found]:
             notes.append(f"Left out, because the signal file does not cover them: {', '.join(silent)}.")
         junctions = [_as_run(junction, found[junction.id]) for junction in junctions if junction.id in found]
