@@ -182,3 +182,15 @@ def test_a_bad_plugin_is_named(source, message):
     Path("bad.py").write_text(source)
     with pytest.raises(InputError, match=message):
         run("S3", plugins=["bad.py"], control="gap-out" if "GapOut" in source else "none", duration=20)
+
+
+def test_a_plugins_estimate_needs_a_value_per_lane():
+    Path("short.py").write_text(
+        "from controller import Estimate\n"
+        "class Short:\n"
+        "    def __init__(self, approach, settings): pass\n"
+        "    def estimate(self, observation, traffic): return Estimate([1.0])\n"
+        "ESTIMATORS = {'short': Short}"
+    )
+    with pytest.raises(InputError, match="a mean for each of the 2 lanes"):
+        run("S3", plugins=["short.py"], duration=10)

@@ -10,6 +10,7 @@ from controller import Report, Rsu, Signal
 from controller.domain.belief import Seen, Sighting
 from controller.domain.board import Beliefs, Board
 from controller.domain.tuning import Known, RsuSettings
+from controller.estimation.boxes import along_queue, along_road
 from controller.estimation.demand import Demand
 from controller.estimation.observer import Observer
 from controller.estimation.spacing import Spacing
@@ -101,6 +102,30 @@ def test_traffic_that_comes_in_green_leaves_the_reds_empty():
         signal = Signal("G" * links, time - phase) if 0 < phase <= 45 else Signal("r" * links, time - (phase - 45) % 90)
         estimates = rsu.step(time, reports, signal).beliefs[0].estimates
     assert sum(estimates["exact"].mean) > 3 and sum(estimates["tracker"].mean) < 0.6
+
+
+def test_a_belief_read_later_is_that_of_its_own_second():
+    junction = junction_of("S3")
+    signal = Signal("r" * len(junction.program.phases[0].state), 0)
+    at_once, later = Rsu(junction), Rsu(junction)
+    expected = [repr(at_once.step(time, [], signal).beliefs[0]) for time in range(1, 20)]
+    kept = [later.step(time, [], signal).beliefs for time in range(1, 20)]
+    assert [repr(belief) for (belief,) in kept] == expected and len(set(expected)) == 19
+
+
+@given(st.lists(st.tuples(st.floats(0.2, 60), st.floats(3, 30)), min_size=1, max_size=5), st.floats(4, 9))
+def test_places_skip_the_junctions_that_a_queue_leaves_clear(roads_and_boxes, length_m):
+    """Against vehicles put down one by one."""
+    sides = np.cumsum(roads_and_boxes).reshape(-1, 2)
+    spacing_m, front_m = length_m + 2.5, 1.0
+    for place in range(1, 30):
+        for near_m, far_m in sides:
+            if near_m - length_m < front_m < far_m + 1:
+                front_m = far_m + 1
+        assert along_queue(front_m, sides, spacing_m, length_m) == pytest.approx(1 + (place - 1) * spacing_m)
+        unbroken_m = 1 + (place - 1) * spacing_m + length_m
+        assert along_road(unbroken_m, sides, spacing_m, length_m) == pytest.approx(front_m + length_m)
+        front_m += spacing_m
 
 
 def test_merging_is_exact_and_thinning_has_no_bias():

@@ -13,7 +13,7 @@ from controller.domain.compiled import record
 from controller.domain.junction import JunctionMap
 from controller.domain.tuning import RsuSettings
 
-# The fields mean what their namesakes in belief.py do, with NaN for None.
+# The fields mean what their namesakes in belief.py do, with NaN for None. `tracked` is the tracker's mean.
 APPROACH = record(
     whole="first last probes entered queued last_probe",  # its lanes are lanes[first:last]
     real="time speed_limit p p_sd arrival_rate exposure_s turns_seen advice spacing_m length_m length_sd_m "
@@ -83,6 +83,9 @@ class Beliefs(Sequence[Belief]):
     def lanes(self) -> np.ndarray:
         return np.frombuffer(self.packed[1], LANE)
 
+    def __repr__(self) -> str:
+        return repr(list(self))
+
     def __len__(self) -> int:
         return len(self.turn_shares)
 
@@ -98,31 +101,39 @@ class Beliefs(Sequence[Belief]):
     def _made(self) -> dict[int, Belief]:
         return {}
 
+    def _fields(self, i: int) -> tuple[dict[str, Any], dict[str, tuple[float, ...]]]:
+        """Those of an approach, and those of its lanes."""
+        by_lane = zip(*self.lanes[self.spans[i]].tolist())
+        return dict(zip(APPROACH.names or (), self.approaches.item(i))), dict(zip(LANE.names or (), by_lane))
+
     def inputs(self, i: int) -> tuple[Observation, Traffic]:
         """What an estimator is given of one approach."""
+        return self._inputs(i, *self._fields(i))
+
+    def _inputs(self, i: int, own: dict[str, Any], lanes: dict[str, tuple[float, ...]]) -> tuple[Observation, Traffic]:
         seen = self.seen.get(i, _QUIET)
-        red_s, shares, mu, *_ = zip(*self.lanes[self.spans[i]].tolist())
-        p, p_sd, rate, exposure_s, turns_seen, advice, *sizes = self.approaches.item(i)[8:17]
         return (
             Observation(
-                self.time, self.state, red_s, seen.probes, seen.places, seen.entered, seen.departures, seen.blocked,
-                seen.held_up,
+                self.time, self.state, lanes["red_s"], seen.probes, seen.places, seen.entered, seen.departures,
+                seen.blocked, seen.held_up,
             ),
-            Traffic._make(
-                (p, rate, self.turn_shares[i], turns_seen, shares, mu, _optional(advice), *sizes, p_sd, exposure_s)
+            Traffic(
+                own["p"], own["arrival_rate"], self.turn_shares[i], own["turns_seen"], lanes["share"], lanes["mu"],
+                _optional(own["advice"]), own["spacing_m"], own["length_m"], own["length_sd_m"], own["p_sd"],
+                own["exposure_s"],
             ),
         )  # fmt: skip
 
     def _belief(self, i: int) -> Belief:
         board, span = self._board, self.spans[i]
-        *paper, surge, headway_s = self.approaches.item(i)[17:]
-        estimates: dict[str, Estimate | None] = {}
-        for name, means in zip(
-            board.estimators, np.frombuffer(self.packed[2]).reshape(board.means.shape)[:, span].tolist()
-        ):
-            estimates[name] = None if all(map(math.isnan, means)) else Estimate(means)
+        own, lanes = self._fields(i)
+        means = np.frombuffer(self.packed[2]).reshape(board.means.shape)[:, span].tolist()
+        estimates = {
+            name: None if all(map(math.isnan, each)) else Estimate(each) for name, each in zip(board.estimators, means)
+        }
         if "tracker" in estimates:
-            figures = list(map(list, zip(*self.lanes[span].tolist())))[3:]
+            figures = [list(lanes[name]) for name in ("tracked", "low", "high", "back_m", "farthest_m", "waiting")]
             chances = np.frombuffer(self._chances).reshape(-1, len(board.lanes))[:, span].T
-            estimates["tracker"] = Estimate._make([*figures, chances, surge, headway_s])
-        return Belief(*self.inputs(i), estimates, PaperEstimates(*map(_optional, paper)))
+            estimates["tracker"] = Estimate._make([*figures, chances, own["surge"], own["headway_s"]])
+        paper = PaperEstimates(*(_optional(own[name]) for name in ("paper_p", "biased_p", "paper_arrival_rate")))
+        return Belief(*self._inputs(i, own, lanes), estimates, paper)
