@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from controller.domain.belief import Estimate as Estimate
-    from controller.domain.command import Advice as Advice
-    from controller.domain.command import ShowState as ShowState
     from controller.domain.errors import InputError as InputError
     from controller.domain.errors import RunError as RunError
     from controller.domain.report import Report as Report
+    from controller.domain.request import Advice as Advice
+    from controller.domain.request import EndStage as EndStage
+    from controller.domain.request import RequestStage as RequestStage
+    from controller.domain.request import ShowState as ShowState
     from controller.domain.signal import Signal as Signal
-    from controller.estimation.posterior import queue_posterior as queue_posterior
+    from controller.estimation.paper.posterior import queue_posterior as queue_posterior
     from controller.network.reader import read_network as read_network
     from controller.results.result import load_run as load_run
     from controller.rsu import Rsu as Rsu
@@ -21,14 +23,16 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that --help does not wait for numba or SUMO.
 _HOMES = {
-    "Advice": "domain.command",
+    "Advice": "domain.request",
     "Estimate": "domain.belief",
-    "ShowState": "domain.command",
+    "EndStage": "domain.request",
+    "RequestStage": "domain.request",
+    "ShowState": "domain.request",
     "InputError": "domain.errors",
     "RunError": "domain.errors",
     "Report": "domain.report",
     "Signal": "domain.signal",
-    "queue_posterior": "estimation.posterior",
+    "queue_posterior": "estimation.paper.posterior",
     "read_network": "network.reader",
     "load_run": "results.result",
     "Rsu": "rsu",

@@ -1,29 +1,33 @@
-"""The roadside unit of one junction: a map, reports and signal states in; beliefs and commands out."""
+"""The roadside unit of one junction. Each second runs down one line, and every step has one owner:
 
-import math
+frame ── sensing ──> events ── estimation ──> beliefs ── control ──> requests ── signals ──> commands
+"""
+
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from controller.control import make_controller, needs_of
-from controller.domain.board import Beliefs, Board
-from controller.domain.command import Advice, Command, ShowState
-from controller.domain.errors import InputError
+from controller.control import make_controller, needs_of, reads_queues
+from controller.domain.belief import Beliefs, Estimates, LaneBelief, SignalStatus, blank_beliefs, row_of
+from controller.domain.errors import InputError, suggest
+from controller.domain.frame import Frame, TrueQueues
 from controller.domain.junction import JunctionMap
+from controller.domain.names import DEFAULT_ESTIMATOR, SUMO_CONTROLS, TRUTH
+from controller.domain.records import Array, Template
 from controller.domain.report import Report
-from controller.domain.signal import LETTERS, Signal
-from controller.domain.stages import SUMO_CONTROLS, left_alone, why_not_adapted
-from controller.domain.tuning import Known, RsuSettings
-from controller.estimation import ESTIMATORS, estimator_names
-from controller.estimation.cycles import Cycles
-from controller.estimation.demand import Demand
+from controller.domain.request import Advice, Command, Request, ShowState, SignalRequest
+from controller.domain.signal import LETTERS, Signal, left_alone
+from controller.estimation import ESTIMATORS, estimator_names, make_estimators
+from controller.estimation.estimator import Learned
+from controller.estimation.for_control import Completion, true_belief
 from controller.estimation.measures import Measures
-from controller.estimation.observer import Observer
-from controller.estimation.penetration import PooledPenetration
-from controller.estimation.probes import ProbeTracks
-from controller.estimation.spacing import Spacing
-from controller.estimation.tracker.tracker import Tracker
+from controller.estimation.traffic import TrafficLearner
+from controller.parameters.rsu import Known, RsuSettings
+from controller.sensing.inbox import Inbox
+from controller.sensing.sensors import Sensors
+from controller.signals.machine import SignalMachine
+from controller.signals.plan import Plan
 
-REFRESH_S = 30  # how often p is revised between the ends of reds
+_UNKNOWN_STATUS = SignalStatus()
 
 
 class Update(NamedTuple):
@@ -34,8 +38,13 @@ class Update(NamedTuple):
     commands: Sequence[Command]
 
 
+def check_control_from(name: str) -> None:
+    if name not in (*ESTIMATORS, TRUTH):
+        raise InputError(f"--control-from: '{name}' is unknown. {suggest(name, [*ESTIMATORS, TRUTH])}")
+
+
 class Rsu:
-    """Feed it every step. It is deterministic, and cannot tell a simulation from a street."""
+    """It is deterministic, and cannot tell a simulation from a street. It can be copied and pickled at any time."""
 
     def __init__(
         self,
@@ -45,122 +54,173 @@ class Rsu:
         estimators: Sequence[str] | None = None,
         control: str = "none",
         known: Known | None = None,
+        control_from: str = DEFAULT_ESTIMATOR,
     ) -> None:
-        settings = settings or RsuSettings()
-        self._controller = make_controller(control, junction, settings)
-        names = estimator_names(estimators)
-        names += tuple(name for name in needs_of(control) if name not in names)
-        self.junction = junction
-        self.estimators = names
-        self.settings = settings
-        self._known = known
-        self._control = control
-        self.tracks = ProbeTracks(junction, settings)
+        self.junction, self.settings = junction, (settings := settings or RsuSettings())
+        check_control_from(control_from)
+        lanes = len(junction.lanes)
+        self._control, self._controller = control, make_controller(control, junction, settings)
+        source = control_from if reads_queues(control) else DEFAULT_ESTIMATOR
+        self.needs_truth = source == TRUTH
+        needed = [*needs_of(control), *[source] * (reads_queues(control) and not self.needs_truth)]
+        self.estimators = tuple(dict.fromkeys([*estimator_names(estimators), *needed]))
+        self._estimators = make_estimators(self.estimators, junction, settings)
+        self._blank, self._no_queues = Template(blank_beliefs(len(self.estimators), lanes)), blank_beliefs(lanes)
+        self._control_row = self.estimators.index(source) if source in self.estimators else None
+        self._inbox, self.sensors = Inbox(settings.tracks), Sensors(junction, settings)
+        self._traffic = TrafficLearner(junction, settings, known)
+        self._measures = [Measures(approach, settings.measures) for approach in junction.approaches]
+        is_whole = any(source in each.rows and each.is_whole for each in self._estimators)
+        self._completion = Completion(lanes, settings) if reads_queues(control) and not is_whole else None
+        self._machine = SignalMachine(junction, settings) if self._controller else None
         self._index = {approach.id: i for i, approach in enumerate(junction.approaches)}
-        self._board = board = Board(junction, settings, names)
-        self._penetration = PooledPenetration(len(board.lanes), settings.memory_s)
-        self._spacing = Spacing(settings)
-        self._observer = Observer(board, self._spacing)
-        self._measures = [Measures(approach) for approach in junction.approaches]
-        self._demand = Demand(board, known.rates if known else {})
-        self._cycles = Cycles(board, self._penetration, self._spacing)
-        self._estimators = [ESTIMATORS[name](board, means) for name, means in zip(names, board.means)]
-        self._latest: dict[str, Report] = {}
-        self._signal: Signal | None = None
+        self._shows_own_states = False  # a plugin has gone past the signal machine
+        self._assumes_skips = False
+        self._update: Update | None = None
+
+    def step(
+        self, time: float, reports: Iterable[Report], signal: Signal, *, truth: TrueQueues | None = None
+    ) -> Update | None:
+        """Take the reports heard since the last step, and the signal shown up to `time`.
+
+        On a whole second it returns an update. Whole seconds that were missed are made up first, without control.
+        `truth` is needed by control_from="truth", and is read by nothing else.
+        """
+        time = round(time, 3)
+        self.show(signal)
+        beliefs = None
+        for frame in self._inbox.frames(time, reports, self.skips_requested):
+            beliefs = self._estimate(frame, truth)
+        if time % 1:
+            return None
+        if beliefs is not None:
+            self._update = Update(time, beliefs, self._decide(time, signal, beliefs))
+            return self._update
+        return self._update and self._update._replace(commands=[])  # this second has been stepped already
+
+    def show(self, signal: Signal) -> None:
+        """A state that began since the last step. `step` takes the last of them."""
+        if self._inbox.show(signal) and self._machine:
+            self._machine.see(signal)
+
+    def _estimate(self, frame: Frame, truth: TrueQueues | None) -> Beliefs | None:
+        if frame.after_pause:
+            for part in (self.sensors, self._traffic, self._completion, *self._measures, *self._estimators):
+                if part is not None:
+                    part.restart()
+        if (events := self.sensors.observe(frame)) is None:
+            return None
+        for change in events.changes:
+            for measures in self._measures:
+                measures.show(change.state)
+        for i, seen in events.approaches.items():
+            self._measures[i].update(events.time, seen)
+        traffic = self._traffic.update(events)
+        estimates, distributions = self._blank.new(), {}
+        for estimator in self._estimators:
+            if (distribution := estimator.estimate(events, traffic, estimates)) is not None:
+                distributions.update(dict.fromkeys(estimator.rows, distribution))
+        queues = self._queues_for_control(estimates, truth)
+        if self._completion:
+            queues = self._completion.complete(queues, traffic)
+        status = self._machine.status(frame.time) if self._machine else _UNKNOWN_STATUS
+        return Beliefs(self.junction, events, traffic, self.estimators, estimates, distributions, queues, status)
+
+    def _queues_for_control(self, estimates: Estimates, truth: TrueQueues | None) -> Array[LaneBelief]:
+        if self.needs_truth:
+            if truth is None:
+                raise InputError("control_from='truth' needs the true queues, which only a run or a sweep has.")
+            return true_belief(truth)
+        return self._no_queues if self._control_row is None else row_of(estimates, self._control_row)
+
+    def _decide(self, time: float, signal: Signal, beliefs: Beliefs) -> list[Command]:
+        if self._controller is None or self._machine is None:
+            return []
+        commands: list[Command] = []
+        for request in self._controller.decide(time, signal, beliefs):
+            self._check(request, signal)
+            if isinstance(request, Advice):
+                self.assume_advice(request)
+                commands.append(request)
+            elif isinstance(request, ShowState):
+                self._shows_own_states = True
+                commands.append(request)
+            else:
+                self._machine.request(request)
+        if not self._shows_own_states and (state := self._machine.step(time)) is not None:
+            commands.append(ShowState(state))
+        return commands
+
+    def _check(self, request: Request, signal: Signal) -> None:
+        if isinstance(request, Advice):
+            i = self._index.get(request.approach)
+            if i is None or not self.junction.approaches[i].has_lane_choice or not 0 <= (request.share or 0) <= 1:
+                raise InputError(
+                    f"{self._control} gave {request}. It needs a share of 0 to 1, and an approach with a lane choice."
+                )
+        elif isinstance(request, SignalRequest):
+            if self._shows_own_states:
+                raise InputError(f"{self._control} gave {request} after a ShowState. Give one kind or the other.")
+        elif (
+            not isinstance(request, ShowState)
+            or len(request.state) != len(signal.state)
+            or request.state.strip(LETTERS)
+        ):
+            raise InputError(
+                f"{self._control} gave {request!r}. {self.junction.id} takes a ShowState like '{signal.state}', a "
+                "RequestStage or an EndStage."
+            )
+
+    def assume_advice(self, advice: Advice) -> None:
+        """Tell the RSU of advice that it did not give itself: a fixed split, or the advice in a recording."""
+        self._traffic.advise(self._index[advice.approach], advice.share)
+
+    def assume_skips(self) -> None:
+        """Tell the RSU that a controller leaves greens out from now on, as a recording may say."""
+        self._assumes_skips = True
+
+    @property
+    def skips_requested(self) -> bool:
+        """Whether a green that is left out may be our own doing, and so no evidence of an empty lane."""
+        return (
+            self._assumes_skips or self._shows_own_states or (self._machine is not None and self._machine.has_skipped)
+        )
+
+    @property
+    def with_intervals(self) -> list[str]:
+        """The estimators that can give intervals."""
+        return [name for estimator in self._estimators if estimator.gives_intervals for name in estimator.rows]
 
     @property
     def p_estimate(self) -> float:
-        """The share of probes as learned so far, also where the true one is given."""
-        return self._penetration.mean
+        """The penetration rate as learned so far, also where the true one is given."""
+        return self._traffic.penetration.mean
 
     @property
     def p_sd(self) -> float:
         """The posterior standard deviation of `p_estimate`."""
-        return self._penetration.sd
-
-    @property
-    def _p(self) -> tuple[float, float]:
-        """What the estimators run on, with its standard deviation."""
-        return (self._known.p, 0.0) if self._known else (self._penetration.mean, self._penetration.sd)
+        return self._traffic.penetration.sd
 
     @property
     def overflow_s(self) -> dict[str, int]:
         """For each approach whose queue has reached ρ*, the seconds for which a probe was halted there."""
-        return {name: seconds for name, seconds in zip(self._index, self._observer.overflow_s) if seconds}
+        return {name: seconds for name, i in self._index.items() if (seconds := self._traffic.overflow_s[i])}
 
     @property
     def notes(self) -> Mapping[str, Sequence[str]]:
         """What the controller leaves alone here: the names of signals or approaches, by reason."""
         if self._control in SUMO_CONTROLS:
-            return left_alone(self.junction, why_not_adapted(self.junction, self.settings))
-        return getattr(self._controller, "notes", {})
+            return left_alone(self.junction.id, Plan(self.junction, self.settings).why_not_adapted)
+        refused = left_alone(self.junction.id, self._machine.obstacle if self._machine else None)
+        return {**refused, **getattr(self._controller, "notes", {})}
 
-    def learned(self, approach: str) -> dict[str, tuple[float, float]]:
+    def learned(self, approach: str) -> Learned:
         """An approach's parameters by name, each with its standard deviation."""
-        i, spacing = self._index[approach], self._spacing
-        learned = self._demand.learned(i, *self._p) | {"spacing_m": (spacing.spacing_m, spacing.gap_sd_m)}
+        learned = self._traffic.learned(self._index[approach])
         for estimator in self._estimators:
-            if isinstance(estimator, Tracker):
-                learned |= estimator.learned(i)
+            learned |= estimator.learned(self._index[approach])
         return learned
 
     def movements(self, approach: str) -> list[dict[str, Any]]:
         """Control delay, arrivals on green, split failures and downstream blockage, from the probes."""
         return self._measures[self._index[approach]].by_movement()
-
-    def assume_advice(self, advice: Advice) -> None:
-        """Tell the RSU of advice that it did not give itself: a fixed split, or the advice in a recording."""
-        self._demand.advise(self._index[advice.approach], math.nan if advice.share is None else advice.share)
-
-    def step(self, time: float, reports: Iterable[Report], signal: Signal) -> Update | None:
-        """Take the reports heard since the last step, and the signal shown up to `time`.
-
-        Call it at least on every whole second; then it returns an update, from each probe's newest report.
-        """
-        latest = self._latest
-        for report in reports:
-            latest[report[0]] = report
-        if signal != self._signal:
-            self._signal = signal
-            self._observer.show(signal)
-            for measures in self._measures:
-                measures.show(signal.state)
-        if time % 1:
-            return None
-        self._latest = {}
-        # Sorted, so that the order in which reports arrive has no effect.
-        self._observer.observe(time, self.tracks.update(time, sorted(latest.values())))
-        return self._update(time, signal)
-
-    def _update(self, time: float, signal: Signal) -> Update:
-        for i, seen in self._board.seen.items():
-            self._measures[i].update(time, seen)
-        self._demand.update(*self._p, self._spacing)
-        if self._cycles.update() or time % REFRESH_S == 0:
-            self._penetration.refresh(*self._demand.probes_and_seconds)
-        for estimate in self._estimators:
-            estimate()
-        beliefs = Beliefs(self._board)
-        self._cycles.recent.append(beliefs)
-        commands = list(self._controller.decide(time, signal, beliefs)) if self._controller else []
-        for command in commands:
-            self._check(command, signal)
-            if isinstance(command, Advice):
-                self.assume_advice(command)
-        return Update(time, beliefs, commands)
-
-    def _check(self, command: Command, signal: Signal) -> None:
-        if isinstance(command, Advice):
-            i = self._index.get(command.approach)
-            if i is None or not self.junction.approaches[i].has_lane_choice or not 0 <= (command.share or 0) <= 1:
-                raise InputError(
-                    f"{self._control} gave {command}. It needs a share of 0 to 1, and an approach with a lane choice."
-                )
-        elif (
-            not isinstance(command, ShowState)
-            or len(command.state) != len(signal.state)
-            or command.state.strip(LETTERS)
-        ):
-            raise InputError(
-                f"{self._control} gave {command!r}. {self.junction.id} takes a ShowState like '{signal.state}'."
-            )

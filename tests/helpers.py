@@ -26,6 +26,11 @@ def command(*words, **options):
     return subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=300, **options)
 
 
+def without_notice(text):
+    """Whichever test runs first has to compile, and says so."""
+    return re.sub(r"^Compiling .*\n", "", text)
+
+
 @cache
 def junction_of(scenario):
     with prepared(run_settings(scenario=scenario)) as site:

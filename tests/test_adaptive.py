@@ -1,29 +1,8 @@
 """`adaptive` and its baselines, judged from SUMO's own record of the signals."""
 
-from itertools import groupby
-from pathlib import Path
-
 import numpy as np
 import pytest
 from cities import configured, converted, grid
-from helpers import ROOT, command, edited, run, spells, trips, watch_signals
-from test_networks import CROSS, OTHER_ARMS, SIMPLE
-
-from controller import InputError, Report, Rsu, Signal, read_network, sweep
-from controller.control.forecast import STOP_S, Layout, Outlook, delay, schedule_from
-from controller.control.futures import SAMPLES
-
-PLUGIN = ROOT / "examples" / "my_plugin.py"
-
-
-def watched(**options):
-    extra, read = watch_signals()
-    result = run(estimators=[], sumo_args=f"-a {extra}", **options)
-    return result, read()
-
-
-def runs_of(states):
-    return [(state, len(list(group))) for state, group in groupby(states)]
 
 
 @pytest.mark.parametrize("step_s", [1, 0.5])
@@ -124,21 +103,6 @@ def test_it_advises_a_lane_only_where_the_gap_is_large_and_sure():
     assert set(alpha.dropna()) == {1} and alpha.isna().mean() > 0.6
 
 
-def test_the_forecast_gives_websters_uniform_delay():
-    rate, red_s, green_s = 0.1, 50, 40
-    limits, single = np.array([[1, 1], [99, 99]]), np.float32
-    schedule = schedule_from(0, red_s, np.array([red_s, green_s]), limits, 0.0, 90)
-    factors = np.linspace(1, 2, SAMPLES)
-    layout = [[[0, 0, 1]], [[1, 0, 0]]], np.zeros((2, 1, 1)), [0.5], [99], np.tile(factors, (4, 1, 1))
-    outlook = np.full((90, 1), rate), np.zeros((90, 1)), np.zeros((1, SAMPLES)), [1], [1], np.ones(90)
-    total = delay(schedule, Layout(limits, *map(single, layout)), Outlook(*map(single, outlook)))
-    rate = rate * factors
-    lasts_s = (red_s + 1) / (1 - rate / 0.5)
-    waiting = rate * (red_s + 1) * lasts_s / 2
-    crowding = (rate * (red_s + 1)) ** 2 * lasts_s / 3 / 40
-    assert total == pytest.approx(waiting + crowding + STOP_S * rate * lasts_s, rel=0.02)
-
-
 @pytest.mark.parametrize("control", ["actuated", "delay-based", "max-pressure"])
 def test_the_baselines_act_safely_and_help(control):
     config = configured(grid("city", "--tls.allred.time", "2"), end=900)
@@ -154,43 +118,3 @@ def test_the_learned_timing_runs_in_sumo_and_helps():
     learned = run(sumocfg=config, p=0.5, timing=True)
     retimed = run(sumocfg=config, p=0, seed=2, sumo_args=f"-a {learned.folder / 'timing.add.xml'}")
     assert retimed.summary["delay_s"] < 0.85 * run(sumocfg=config, p=0, seed=2).summary["delay_s"]
-
-
-def test_the_example_plugin():
-    done = command(
-        "--scenario", "crossing", "--plugin", PLUGIN, "--control", "gap-out", "--duration", "300", "--no-report"
-    )
-    assert done.returncode == 0 and "halfway" in done.stdout and "gap-out  none" in done.stdout
-    result = sweep(
-        "crossing", plugins=[PLUGIN], control=["none", "gap-out"], p=0.5, seeds=1, duration=200, report=False
-    )
-    assert "halfway" in set(result.to_pandas()["estimator"]) and result.to_pandas("runs")["delay_s"].nunique() == 2
-    assert "halfway" not in run("S3", duration=60).summary["mae"]
-
-
-@pytest.mark.parametrize(
-    ("source", "message"),
-    [
-        ("x = 1\ny = 1 / 0", "line 2: ZeroDivisionError"),
-        ("x = 1", "defines nothing"),
-        ("ESTIMATORS = {'tracker': int}", "new lower-case name"),
-        (PLUGIN.read_text().replace("ShowState(signal.state)", "ShowState('GG')"), "takes a ShowState like"),
-    ],
-    ids=range(4),
-)
-def test_a_bad_plugin_is_named(source, message):
-    Path("bad.py").write_text(source)
-    with pytest.raises(InputError, match=message):
-        run("S3", plugins=["bad.py"], control="gap-out" if "GapOut" in source else "none", duration=20)
-
-
-def test_a_plugins_estimate_needs_a_value_per_lane():
-    Path("short.py").write_text(
-        "from controller import Estimate\n"
-        "class Short:\n"
-        "    def __init__(self, approach, settings): pass\n"
-        "    def estimate(self, observation, traffic): return Estimate([1.0])\n"
-        "ESTIMATORS = {'short': Short}"
-    )
-    with pytest.raises(InputError, match="a mean for each of the 2 lanes"):
-        run("S3", plugins=["short.py"], duration=10)

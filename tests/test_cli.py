@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import COMMAND, command, run
+from helpers import COMMAND, command, run, without_notice
 
 from controller import InputError
 from controller.cli.main import main
@@ -16,8 +16,8 @@ from controller.simulation.programs import failure
 
 def test_the_main_job():
     done = command("--scenario", "S3", "--p", "0.5", "--duration", "300")
-    assert (done.returncode, done.stderr) == (0, "")
-    for expected in ("west_0", "error (MAE)", "share of probes", "balance  none", "nothing to correct", "lopsided"):
+    assert (done.returncode, without_notice(done.stderr)) == (0, "")
+    for expected in ("west_0", "error (MAE)", "penetration rate", "balance  none", "nothing to correct", "lopsided"):
         assert expected in done.stdout
     (folder,) = Path("results").iterdir()
     assert str(folder) in done.stdout
@@ -72,7 +72,7 @@ def test_ctrl_c_leaves_no_process_and_no_file(backend):
             time.sleep(0.1)
         children = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=60)[1] == "interrupted\n"
+        assert without_notice(process.communicate(timeout=60)[1]) == "interrupted\n"
     finally:
         process.kill()
     assert process.returncode == 130 and len(children) == (backend == "traci")

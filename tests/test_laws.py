@@ -2,15 +2,11 @@ import math
 
 import numpy as np
 import pytest
-from helpers import junction_of
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from controller.control.balance import red_shift
-from controller.control.retiming import Retiming
-from controller.control.safety import SafetyRules
-from controller.control.timeline import timeline_of
+from controller.control.laws import red_shift
 from controller.domain.junction import Approach, Lane, Link
 from controller.domain.lanes import TwoLanes, lane_shares
 
@@ -47,9 +43,9 @@ def test_where_the_paper_is_silent():
 
 
 def test_red_shift_follows_the_evidence():
-    assert red_shift((250, 150), (45, 45), math.inf) == 11
-    assert red_shift((150, 250), (45, 45), math.inf) == -11
-    assert red_shift((5, 3), (45, 45), 4) == 0
+    assert red_shift((250, 150), (45, 45), math.inf, 0.5) == 11
+    assert red_shift((150, 250), (45, 45), math.inf, 0.5) == -11
+    assert red_shift((5, 3), (45, 45), 4, 0.5) == 0
 
 
 @given(st.lists(st.tuples(st.sets(st.integers(0, 3), min_size=1), shares), min_size=1, max_size=4))
@@ -70,36 +66,3 @@ def test_lane_shares_are_the_most_even_split(movements):
         tol=1e-12,
     )
     assert ours == pytest.approx(best.x.reshape(-1, 4).sum(axis=0), abs=1e-3)
-
-
-PLAN = ("GGGGGGGyyrrrrrrrrrrr", "rrrrrrrrrrGGGGGGGyyr")
-
-
-@pytest.mark.parametrize(
-    ("first", "problem"),
-    [
-        ("GGGGGGyyrrrrrrrrrrrr", None),
-        ("GGGGyyrrrrrrrrrrrrrr", "minimum green"),
-        ("GGGGGGGyrrrrrrrrrrrr", "yellow"),
-        ("GGGGGGGGyyrrrrrrrrrr", "cleared"),
-        ("GGGGGGGGGGGyyrrrrrrr", "conflict"),
-        ("rrrrrrrrrrrrrrrrrrrr", "loses a green"),
-    ],
-)
-def test_safety_rules(first, problem):
-    breach = SafetyRules(PLAN, [(0, 1), (1, 0)], 5).breach([(first, PLAN[1])] * 3)
-    assert breach is None if problem is None else problem in breach
-
-
-@given(st.lists(st.dictionaries(st.integers(0, 3), st.integers(-40, 40).filter(bool)), min_size=1, max_size=3))
-def test_any_series_of_wishes_is_shown_safely(wishes):
-    junction = junction_of("crossing")
-    plan = timeline_of(junction.program)
-    retiming = Retiming(junction, plan, 0, 5)
-    cycles = [plan]
-    for wish in [*wishes, {}, {}]:
-        retiming.want(wish)
-        states = [retiming.state(second) or "".join(link[second] for link in plan) for second in range(90)]
-        cycles.append(tuple(map("".join, zip(*states))))
-    assert SafetyRules(plan, junction.conflicts, 5).breach(cycles) is None
-    assert cycles[-1] == plan

@@ -50,7 +50,7 @@ def test_a_junction_that_the_queue_leaves_clear_holds_no_vehicles(keep_clear):
         <edge id="up" from="up" to="a" priority="1"/><edge id="down" from="a" to="down" priority="1"/>"""
     folder = converted(nodes, edges + OTHER_ARMS, connections='<connection from="up" to="down"/>')
     approach = next(a for a in read_network(folder / "city.net.xml").junctions[0].approaches if a.id == "ac")
-    assert [round(far - near) for near, far in approach.boxes] == [19] * keep_clear
+    assert [round(far - near) for near, far in approach.keep_clear] == [19] * keep_clear
     flow = '<flow id="main" from="wa" to="ce" period="exp(0.17)" departSpeed="max"/>'
     result = run(sumocfg=configured(folder, rate=0.01, end=900, routes=flow), p=1)
     long = result.to_pandas().query("lane == 'ac_0' and red_s > 30 and true > 4")

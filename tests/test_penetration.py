@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from controller.estimation.penetration import PooledPenetration, biased_p, paper_p, places_log_likelihood
+from controller.estimation.paper.formulas import biased_p, paper_p
+from controller.estimation.penetration import PooledPenetration, places_log_likelihood
+from controller.parameters.rsu import RsuSettings
 
 
 def reds(mu, p, count):
@@ -30,12 +32,12 @@ def test_two_lane_formula_has_its_known_bias(mu, p, mean):
 
 
 def test_likelihood_of_places_against_brute_force():
-    counts, expected, grid = [2, 0, 1, 2], np.array([1.5, 0.7, 1.0]), np.array([0.3, 0.5, 0.8])
+    counts, expected, grid = [2, 0, 1, 2], np.array([1.5, 0.7, 1.0]), np.array([0.2, 0.3, 0.5, 0.8])
     brute = []
     for p in grid:
-        priors = [poisson.pmf(range(25), each / p) for each in expected]
+        priors = [poisson.pmf(range(32), each / p) for each in expected]
         total = 0.0
-        for queues in itertools.product(range(25), repeat=3):
+        for queues in itertools.product(range(32), repeat=3):
             ways = math.prod(math.comb(sum(n > j for n in queues), c) for j, c in enumerate(counts))
             total += ways * p**5 * (1 - p) ** (sum(queues) - 5) * math.prod(priors[k][n] for k, n in enumerate(queues))
         brute.append(math.log(total))
@@ -44,7 +46,7 @@ def test_likelihood_of_places_against_brute_force():
 
 @pytest.mark.parametrize("p", [0.05, 0.5, 0.9])
 def test_pooling_removes_the_bias(p):
-    pooled = PooledPenetration(2, memory_s=1e9)
+    pooled = PooledPenetration(2, RsuSettings(memory_s=1e9))
     for places in reds((8.4, 8.4), p, 600):
         pooled.add(0, places, [8.4 * p] * 2)
     pooled.refresh(0, 0)

@@ -1,8 +1,11 @@
 import gzip
 import json
+import random
 import shutil
+import xml.etree.ElementTree as ET
 from collections import Counter
 from datetime import UTC, datetime
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +13,7 @@ import pandas as pd
 import pyproj
 import pytest
 from cities import configured, converted, grid
-from helpers import command, edited, junction_of, run, trips, watch_signals
+from helpers import command, edited, junction_of, run, spells, trips, watch_signals
 from test_networks import SIMPLE
 
 from controller import InputError, replay
@@ -76,11 +79,12 @@ def test_three_files_alone_give_the_same_estimates(recording):
         {"scenario": "lead", "control": "balance", "known": True, "step_length": 0.1, "rsu": {"reach_m": 200}},
         {"scenario": "S2", "p": 0},
         {"control": "adaptive", "p": 0.3, "loss": 0.1},
+        {"scenario": "crossing", "control": "max-pressure", "duration": 900},
     ],
 )
 def test_rsu_yaml_repeats_a_controlled_run(options):
     place = {} if "scenario" in options else {"sumocfg": configured(grid())}
-    recorded = run(duration=400, record=True, **place, **options)
+    recorded = run(**{"duration": 400, "record": True, **place, **options})
     again = replay(config=recorded.folder / "rsu.yaml", report=False)
     assert estimates(again).equals(estimates(recorded))
     assert again.to_pandas("approaches").equals(recorded.to_pandas("approaches"))
@@ -222,6 +226,45 @@ def test_signal_groups_and_the_fixed_plan(recording):
         assert sum(stage["now_s"] for stage in result.summary["junctions"][0]["plan"]["stages"]) == 90
     late = replayed(recording, signals=None, offset=10).to_pandas()
     assert set(late[late["red_s"] == 1]["time"] % 90) == {56}
+
+
+def advised_timing(recording, greens):
+    """For a log of the two lanes' signal groups. `greens` gives each one's greens by start, length and yellow."""
+    rows = [
+        f"{time},{group},{state}"
+        for group, spans in greens.items()
+        for start, green_s, yellow_s in spans
+        for time, state in ((start, "green"), (start + green_s, "yellow"), (start + green_s + yellow_s, "red"))
+    ]
+    Path("log.csv").write_text("\n".join(["time,group,state", *rows]))
+    result = replayed(recording, signals="log.csv", groups={"N": [0, 1], "M": [2, 3]})
+    phases = ET.parse(result.folder / "timing.add.xml").iter("phase")
+    return result, [phase.get("state") for phase in phases for _ in range(round(10 * float(phase.get("duration"))))]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_advised_plan_has_whole_yellows_wherever_the_logs_cycle_is_cut(recording, seed):
+    """M's green starts at any time about N's yellow, so most cycles from green to green cut that yellow."""
+    chance = random.Random(seed)
+    starts = list(accumulate(chance.randint(55, 65) for _ in range(14)))
+    greens = {
+        "N": [(start, 20, 3) for start in starts],
+        "M": [(start + chance.randint(18, 25), 15, 4) for start in starts],
+    }
+    for order in (greens, dict(zip(greens, reversed(greens.values())))):
+        _, tenths = advised_timing(recording, order)
+        assert {seconds for link in (0, 2) for seconds in spells(tenths * 3, link, "y")} == {30, 40}
+        assert not any(old + new == "Gr" for pair in pairwise(tenths * 2) for old, new in zip(*pair))
+
+
+def test_an_advised_plan_keeps_the_streets_yellow_and_not_the_networks(recording):
+    _, tenths = advised_timing(recording, dict.fromkeys("NM", tuple((start, 40, 4.5) for start in range(0, 900, 90))))
+    assert set(spells(tenths * 3, 0, "y")) == {45}
+
+
+def test_no_plan_is_advised_from_a_log_without_a_whole_cycle(recording):
+    result, tenths = advised_timing(recording, {"N": [(0, 400, 3)], "M": [(410, 400, 3)]})
+    assert not tenths and "no cycle that is safe to repeat: centre." in " ".join(result.summary["notes"])
 
 
 def test_files_that_do_not_belong_together(recording, rows):

@@ -57,7 +57,7 @@ def test_a_runs_page(browser, nasty):
     page = opened(browser, run(nasty, duration=300, report=True, compare=True).folder)
     assert page.inner_text("h1").startswith(NASTY) and page.locator("img").count() == 0
     text = page.text_content("body")
-    for label in ("queue (vehicles)", "time (s)", "posterior, paper", "share of probes", "α advised", "interval I"):
+    for label in ("queue (vehicles)", "time (s)", "posterior, paper", "penetration rate", "α advised", "interval I"):
         assert label in text
     assert "queue (vehicles)" in "".join(ET.fromstring(saved(page, "SVG")).itertext())
     assert saved(page, "PDF").startswith(b"%PDF")

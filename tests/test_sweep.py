@@ -75,6 +75,16 @@ def test_shared_traffic_gives_the_results_of_single_runs(simulated):
         assert list(rows["mae"]) == [each["mae"] for lane in single["lanes"] for each in lane["estimators"].values()]
 
 
+def test_traffic_that_depends_on_p_without_a_controller_is_not_shared(simulated):
+    split = edited("S1", "    counts", "    straight_split: 1\n    counts")
+    options = {"drivers": {"probes_only": True}, "duration": 400}
+    result = sweep(split, p=[0.1, 0.9], gps_noise=[0, 3], seed=[1], **SMALL | options)
+    assert [[run.p for run in task.runs] for task in simulated] == [[0.1, 0.1], [0.9, 0.9]]
+    delays = dict(result.to_pandas("runs")[["p", "delay_s"]].to_numpy())
+    assert delays[0.1] != delays[0.9] == run(split, p=0.9, control="none", **options).summary["delay_s"]
+    assert run(split, p=0.9, control="red", compare=True, **options).summary["compared"][0]["delay_s"] == delays[0.9]
+
+
 def test_only_what_is_new_runs_and_nothing_stale_is_reused(simulated):
     scenario = edited("S2")
     assert sweep(scenario, p=0.2, seeds=2, **SMALL).reused == 0

@@ -2,37 +2,42 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from controller.domain.board import Beliefs
+from controller.estimation.boxes import along_queue, along_road
 from helpers import edited, junction_of, run
 from hypothesis import given
 from hypothesis import strategies as st
 
 from controller import Report, Rsu, Signal
-from controller.domain.belief import Seen, Sighting
-from controller.domain.board import Beliefs, Board
-from controller.domain.tuning import Known, RsuSettings
-from controller.estimation.boxes import along_queue, along_road
-from controller.estimation.demand import Demand
-from controller.estimation.observer import Observer
-from controller.estimation.spacing import Spacing
-from controller.estimation.tracker import hypotheses, intensity, tracker
+from controller.domain.belief import Beliefs, SignalStatus, blank_beliefs
+from controller.domain.events import ApproachEvents, Events, Sighting
+from controller.domain.junction import KeepClear
+from controller.domain.keep_clear import along_queue, along_road
+from controller.domain.traffic import Spacing
+from controller.estimation.tracker.filter import weigh_drive_off
 from controller.estimation.tracker.readout import shortest_interval
+from controller.estimation.tracker.tracker import Tracker
+from controller.estimation.traffic import TrafficLearner
+from controller.parameters.rsu import Known, RsuSettings
 
 BASELINES = ("probe_count", "shockwave", "kalman")
 
 
-def track(scenario, rates, p, history, **settings):
+def track(scenario, rates, p, history, skips_requested=False, **settings):
     """The first approach's estimate after each (signal state, probes), given its rate to each exit."""
-    junction = junction_of(scenario)
-    board = Board(junction, RsuSettings(**settings), ["tracker"])
-    spacing, first = Spacing(board.settings), junction.approaches[0]
-    observer, demand = Observer(board, spacing), Demand(board, {first.id: dict(zip(first.exits, rates))})
-    estimate = tracker.Tracker(board, board.means[0])
+    junction, settings = junction_of(scenario), RsuSettings(**settings)
+    first = junction.approaches[0]
+    learner = TrafficLearner(junction, settings, Known(p=p, rates={first.id: dict(zip(first.exits, rates))}))
+    tracker, red_s, known = Tracker(junction, settings, {"tracker": 0}), [0.0] * len(junction.lanes), set()
     for time, (state, probes) in enumerate(history, 1):
-        observer.show(Signal(state, time - 1))
-        observer.observe(time, {0: Seen(probes)})
-        demand.update(float(p), 0.0, spacing)
-        estimate()
-        yield Beliefs(board)[0].estimates["tracker"]
+        red_s = [(seconds + 1) * lane.is_red(state) for seconds, lane in zip(red_s, junction.lanes)]
+        seen = ApproachEvents(probes, [probe for probe in probes if probe.id not in known])
+        known |= {probe.id for probe in probes}
+        events = Events(float(time), state, [], red_s, {0: seen}, skips_requested)
+        traffic, estimates = learner.update(events), blank_beliefs(1, len(red_s))
+        distributions = {"tracker": tracker.estimate(events, traffic, estimates)}
+        beliefs = Beliefs(junction, events, traffic, ["tracker"], estimates, distributions, None, SignalStatus())
+        yield beliefs[0].estimates["tracker"]
 
 
 def red_with(halts, seconds):
@@ -47,8 +52,8 @@ def red_with(halts, seconds):
 
 
 @pytest.mark.parametrize("halts", [[], [(20, 3)], [(12, 2), (24, 2)], [(10, 1), (25, 4)]])
-def test_against_monte_carlo_on_two_poisson_lanes(halts, monkeypatch):
-    monkeypatch.setattr(tracker, "GIVEN", tracker.Priors(1e-4, 1e-6, 1, 1e9, np.eye(intensity.FORECASTS)[0]))
+def test_against_monte_carlo_on_two_poisson_lanes(halts):
+    steady = {"non_probe_sd": 1e-4, "fluctuation_variance": 1e-6, "standing_weight": 1e9, "trust": [1, *[1e-9] * 5]}
     rates, p, random = np.array([0.12, 0.06]), 0.3, np.random.default_rng(5)
     halting = rates / (1 - rates * 7.5 / 13.89)
     queues, kept, before = np.zeros((400_000, 2), int), True, 0
@@ -59,7 +64,9 @@ def test_against_monte_carlo_on_two_poisson_lanes(halts, monkeypatch):
         kept &= queues[np.arange(len(queues)), lane] == place
         before = at
     queues = (queues + random.poisson(halting * (1 - p) * (35 - before), queues.shape))[kept].reshape(-1, 2)
-    *_, estimate = track("S3", (0.12, 0, 0.06), p, red_with(halts, 35), lane_preference=0)
+    *_, estimate = track(
+        "S3", (0.12, 0, 0.06), p, red_with(halts, 35), lane_preference=0, tracker={"given_priors": steady}
+    )
     assert estimate.mean == pytest.approx(queues.mean(axis=0), abs=0.08)
     for k in (0, 1):
         assert estimate.distribution[k, :8] == pytest.approx(np.bincount(queues[:, k])[:8] / len(queues), abs=0.02)
@@ -80,11 +87,14 @@ def test_a_probe_that_drives_off_was_not_on_the_lane_that_stays_red():
     assert before.mean[2] > 0.3 and after.mean[2] < before.mean[2] / 5
 
 
-def test_a_lane_whose_green_is_left_out_is_empty():
+def test_a_lane_whose_green_is_left_out_is_empty_unless_we_left_it_out():
     left_red, all_red = three_lane_states()
     served, skipped = ([(all_red, [])] * 40 + [(state, [])] * 20 for state in ("G" * len(all_red), left_red))
-    means = [each.mean[2] for each in track("three-lanes", (0.1, 0, 0.02), 0.1, served * 3 + skipped * 2)]
-    assert means[239] > 0.7 and means[241] < 0.25
+    theirs, ours = (
+        [each.mean[2] for each in track("three-lanes", (0.1, 0, 0.02), 0.1, served * 3 + skipped * 2, requested)]
+        for requested in (False, True)
+    )
+    assert theirs[239] > 0.7 and theirs[241] < 0.25 and ours[241] > ours[239] == theirs[239]
 
 
 def test_traffic_that_comes_in_green_leaves_the_reds_empty():
@@ -118,34 +128,37 @@ def test_places_skip_the_junctions_that_a_queue_leaves_clear(roads_and_boxes, le
     """Against vehicles put down one by one."""
     sides = np.cumsum(roads_and_boxes).reshape(-1, 2)
     spacing_m, front_m = length_m + 2.5, 1.0
+    zones, spacing = [KeepClear(*each) for each in sides], Spacing(spacing_m, length_m, 0.0, 1.0)
     for place in range(1, 30):
         for near_m, far_m in sides:
             if near_m - length_m < front_m < far_m + 1:
                 front_m = far_m + 1
-        assert along_queue(front_m, sides, spacing_m, length_m) == pytest.approx(1 + (place - 1) * spacing_m)
+        assert along_queue(front_m, zones, spacing) == pytest.approx(1 + (place - 1) * spacing_m)
         unbroken_m = 1 + (place - 1) * spacing_m + length_m
-        assert along_road(unbroken_m, sides, spacing_m, length_m) == pytest.approx(front_m + length_m)
+        assert along_road(unbroken_m, zones, spacing) == pytest.approx(front_m + length_m)
         front_m += spacing_m
 
 
 def test_merging_is_exact_and_thinning_has_no_bias():
     random = np.random.default_rng(2)
     fronts, weight = random.integers(0, 40, (3000, 2)), random.exponential(size=3000) ** 3
-    means = []
+    tracker, means = Tracker(junction_of("S3"), RsuSettings(), {"tracker": 0}), []
+    own = tracker._filters[0]
+    members = own.hypotheses.members
     for salt in range(200):
-        queues, (weights,) = hypotheses.start(2)
-        queues = hypotheses.of_lanes(queues, 0, 2)
-        queues["front"][:3000], weights[:3000, 0] = fronts, weight
-        count = hypotheses.condense(queues, weights, 3000, np.zeros(hypotheses.COLUMNS), float(salt))
-        assert count <= hypotheses.KEPT and len(np.unique(queues["front"][:count], axis=0)) == count
-        means.append(weights[:count, 0] @ queues["front"][:count])
+        members["lanes"]["front"][:3000, :2], members["weight"][:3000] = fronts, weight
+        own.hypotheses.count, own.model.time = 3000, salt
+        weigh_drive_off(tracker._parameters, tracker._filters, 0, 0)  # with no probe anywhere, it only condenses
+        kept = members[: own.hypotheses.count]
+        assert len(np.unique(kept["lanes"]["front"], axis=0)) == len(kept) <= 400
+        means.append(kept["weight"] @ kept["lanes"]["front"][:, :2])
     assert np.mean(means, axis=0) == pytest.approx(weight @ fronts / weight.sum(), abs=0.05)
 
 
 @given(st.lists(st.integers(0, 97), min_size=1, max_size=12).filter(lambda counts: sum(counts) % 10))
 def test_the_interval_is_the_shortest(counts):
     chances = np.array(counts) / sum(counts)
-    low, high = shortest_interval(chances)
+    low, high = shortest_interval(chances, len(chances))
     spans = [b - a for a in range(len(counts)) for b in range(a, len(counts)) if chances[a : b + 1].sum() >= 0.9]
     assert chances[low : high + 1].sum() >= 0.9 and high - low == min(spans)
 

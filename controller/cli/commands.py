@@ -1,10 +1,18 @@
 """What each command does and prints. Heavy imports wait until the options have been read."""
 
+import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from controller.cli.options import braunschweig_parser, replay_parser, reproduce_parser, run_parser, sweep_parser
+from controller.cli.options import (
+    braunschweig_parser,
+    parameters_parser,
+    replay_parser,
+    reproduce_parser,
+    run_parser,
+    sweep_parser,
+)
 from controller.cli.terminal import print_remarks, print_tables, progress_bar
 from controller.domain.errors import InputError, suggest
 from controller.results.digest import headline, tables
@@ -38,10 +46,11 @@ def _print_run(result: RunResult) -> int:
 
 
 def _print_sweep(result: SweepResult) -> int:
-    from controller.results.statistics import sweep_tables
+    from controller.results.statistics import safety_warnings, sweep_tables
 
     print(f"{result.done} runs: {result.done - result.reused} new, {result.reused} reused")
     print_tables(sweep_tables(result))
+    print_remarks("Warning", safety_warnings(result))
     print_remarks("Note", result.notes)
     _print_files(result.folder)
     return _status(result.failures)
@@ -95,7 +104,23 @@ def _reproduce(words: Sequence[str]) -> int:
     return _status(result.failures)
 
 
-_COMMANDS = {"sweep": _sweep, "reproduce": _reproduce, "replay": _replay, "braunschweig": _braunschweig}
+def _parameters(words: Sequence[str]) -> int:
+    parameters_parser().read(words)
+    from controller.settings.listing import parameter_listing
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # it is meant for a file
+    print(parameter_listing(), end="")
+    return 0
+
+
+_COMMANDS = {
+    "parameters": _parameters,
+    "sweep": _sweep,
+    "reproduce": _reproduce,
+    "replay": _replay,
+    "braunschweig": _braunschweig,
+}
 
 
 def dispatch(words: Sequence[str]) -> int:

@@ -14,6 +14,7 @@ other commands, each with its own --help:
   reproduce    the paper's tables and figures, beside ours
   replay       the same estimates from recorded reports and signal states, with no simulator
   braunschweig a real junction: gets DLR's sample and replays it over p and seeds
+  parameters   every parameter of the RSU, with its unit, meaning and source, as a settings file
 """
 
 
@@ -99,13 +100,18 @@ def run_parser() -> Parser:
     add = parser.add_argument
     add("--scenario", metavar="NAME|FILE", help="a built-in scenario (listed below), or a YAML file of the same form")
     add("--sumocfg", metavar="FILE", help="your own SUMO configuration, in place of a scenario")
-    add("--p", help="share of vehicles that are probes, 0 to 1 (default: 0.5)")
+    add("--p", help="penetration rate: the share of vehicles that are probes, 0 to 1 (default: 0.5)")
     add("--seed", metavar="N", help="same seed, same files (default: 1)")
     add(
         "--control",
         metavar="NAME",
         help="none; the paper's alpha, red, balance; ours, adaptive; the baselines actuated, delay-based, max-pressure "
         "(default: balance for a scenario, none for a network)",
+    )
+    add(
+        "--control-from",
+        metavar="NAME",
+        help="the estimator whose queues the controller uses, or truth, which is an upper bound (default: tracker)",
     )
     add("--against", nargs="+", metavar="NAME", help="also run the same traffic under these controls, and compare")
     parser.flag("--timing", "write the plan for the learned flows as timing.add.xml")
@@ -138,8 +144,9 @@ def sweep_parser() -> Parser:
     add = partial(parser.add_argument, nargs="+", action="extend")
     add("--scenario", metavar="NAME|FILE", help="built-in scenarios or YAML files")
     add("--sumocfg", metavar="FILE", help="your own SUMO configurations")
-    add("--p", help="shares of probes (default: 0.05 0.2 0.5 0.9)")
+    add("--p", help="penetration rates (default: 0.05 0.2 0.5 0.9)")
     add("--control", metavar="NAME", help="controls, compared with none or else with the first (default: none)")
+    add("--control-from", metavar="NAME", help="estimators, or truth, whose queues control uses (default: tracker)")
     add("--gps-noise", metavar="M", help="position errors in metres (default: 0)")
     add("--loss", metavar="SHARE", help="shares of reports lost (default: 0)")
     parser.add_argument("--seeds", metavar="N", help="use seeds 1 to N (default: 10)")
@@ -191,8 +198,15 @@ def replay_parser() -> Parser:
 def braunschweig_parser() -> Parser:
     about = "Get DLR's 15 minutes of a real junction (50 MB, by pip, once), and replay it over p and seeds."
     parser = Parser("braunschweig", about, ["braunschweig --out results/braunschweig"])
-    parser.add_argument("--p", nargs="+", help="shares of probes (default: 0.1 0.2 0.5 0.9)")
+    parser.add_argument("--p", nargs="+", help="penetration rates (default: 0.1 0.2 0.5 0.9)")
     parser.add_argument("--seeds", metavar="N", help="samplings at each (default: 20)")
     parser.add_argument("--cache", metavar="DIR", help="where the data is kept (default: ~/.cache/probequeue)")
     add_output_options(parser)
     return parser
+
+
+def parameters_parser() -> Parser:
+    about = (
+        "Print every parameter of the RSU as a settings file. Keep the lines that you change, and give it to --config."
+    )
+    return Parser("parameters", about, ["parameters > mine.yaml"])

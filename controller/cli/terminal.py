@@ -1,5 +1,6 @@
 """Progress bars and tables on a terminal."""
 
+import logging
 import math
 import sys
 import textwrap
@@ -10,14 +11,31 @@ from tqdm import tqdm
 
 from controller.results.digest import Table
 
-_STARTING = "starting; the first run also compiles, for about 20 s"
+
+class _AboveBar(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tqdm.write(record.getMessage(), file=sys.stderr)
+
+
+@contextmanager
+def _remarks_above() -> Iterator[None]:
+    """What probequeue says while it works, such as that it is compiling, leaves the bar whole."""
+    logger, handler = logging.getLogger("probequeue"), _AboveBar()
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
 
 
 @contextmanager
 def progress_bar(unit: str) -> Iterator[Callable[[float, float], None]]:
     """Shown only where standard error is a terminal."""
     layout = "{percentage:3.0f}% {bar} {n:.0f}/{total_fmt} {unit}, {remaining} left"
-    with tqdm(total=1, unit=unit, file=sys.stderr, disable=None, leave=False, bar_format=_STARTING) as bar:
+    with (
+        tqdm(total=1, unit=unit, file=sys.stderr, disable=None, leave=False, bar_format="starting") as bar,
+        _remarks_above(),
+    ):
 
         def advance(done: float, total: float) -> None:
             bar.total = round(total) if math.isfinite(total) else None

@@ -1,25 +1,25 @@
-"""Beliefs in, commands out."""
+"""Beliefs in, requests out."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Protocol
 
-from controller.control.adaptive import Adaptive
-from controller.control.balance import PaperLaws
-from controller.control.pressure import MaxPressure
-from controller.domain.board import Beliefs
-from controller.domain.command import Command
+from controller.control.adaptive.controller import Adaptive
+from controller.control.laws import PaperLaws
+from controller.control.max_pressure import MaxPressure
+from controller.domain.belief import Beliefs
 from controller.domain.errors import InputError, suggest
 from controller.domain.junction import JunctionMap
+from controller.domain.names import SUMO_CONTROLS
+from controller.domain.request import Request
 from controller.domain.signal import Signal
-from controller.domain.stages import SUMO_CONTROLS
-from controller.domain.tuning import RsuSettings
+from controller.parameters.rsu import RsuSettings
 
 
 class Controller(Protocol):
     """Made once per junction, then called once a second."""
 
-    def decide(self, time: float, signal: Signal, beliefs: Beliefs) -> Iterable[Command]: ...
+    def decide(self, time: float, signal: Signal, beliefs: Beliefs) -> Iterable[Request]: ...
 
 
 CONTROLLERS: dict[str, Callable[[JunctionMap, RsuSettings], Controller]] = {
@@ -45,8 +45,13 @@ def uses_probes(name: str) -> bool:
     return name in CONTROLLERS
 
 
+def reads_queues(name: str) -> bool:
+    """Whether a controller runs on the queues that --control-from chooses."""
+    return getattr(CONTROLLERS.get(name), "reads_queues", False)
+
+
 def needs_of(name: str) -> Sequence[str]:
-    """The estimators that a controller reads, which then run whether chosen or not."""
+    """The estimators that a controller reads by name, which then run whether chosen or not."""
     return getattr(CONTROLLERS.get(name), "needs", ())
 
 

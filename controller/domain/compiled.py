@@ -1,54 +1,102 @@
-"""The one place that sets how kernels are compiled, and how their state is laid out."""
+"""The one place that sets how kernels are compiled, and where their machine code is kept.
 
+With NUMBA_DISABLE_JIT=1 in the environment nothing is compiled, and a debugger can step through all of it.
+"""
+
+import hashlib
+import logging
+import os
+import shutil
+import tempfile
 from collections.abc import Callable
-from functools import partial
-from types import SimpleNamespace
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numpy as np
-from numba import njit, typeof
+import numba
+from numba.core import event
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., object])
-Record = Any  # one element of a structured array
+PACKAGE = Path(__file__).resolve().parents[1]
+# A kernel can call only into its own folder and these, because the check of the layers forbids the rest.
+_LOWER_LAYERS = ("domain", "parameters")
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def _compile(function: F, **options: Any) -> F:
-    try:
-        return cast(F, njit(cache=True, error_model="numpy", **options)(function))
-    except RuntimeError:  # no folder can hold the cache
-        return cast(F, njit(error_model="numpy", **options)(function))
+def source_digest(*parts: str) -> str:
+    """Of the Python files in these parts of the package, each a folder or a file."""
+    digest = hashlib.sha256()
+    for part in parts:
+        for path in sorted([PACKAGE / part, *(PACKAGE / part).rglob("*.py")], key=Path.as_posix):
+            if path.suffix == ".py":
+                digest.update(path.read_text("utf-8").encode())
+    return digest.hexdigest()
 
 
-def compiled(function: F) -> F:
-    """Compile on first use, and keep the machine code on disk."""
-    return _compile(function, _nrt=True)
+def _cache_homes() -> list[Path]:
+    install = f"probequeue-{hashlib.sha256(bytes(PACKAGE)).hexdigest()[:12]}"
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    personal = os.path.expanduser(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
+    return [Path(chosen, install) if chosen else PACKAGE / "__pycache__", Path(personal, "probequeue", install)]
 
 
-def lean(function: F) -> F:
-    """As `compiled`, for a kernel that makes no array. Without reference counts, its calls cost a fraction."""
-    return _compile(function, _nrt=False)
+@cache
+def _cache_folder(layer: str) -> Path | None:
+    """Where the kernels of one layer are kept, or None if no place can be written.
 
-
-def inlined(function: F) -> F:
-    """As `lean`, for a few lines in an inner loop, which cost less than a call."""
-    return _compile(function, _nrt=False, forceinline=True)
-
-
-def bound(kernel: Any, *fixed: Any, rest: tuple[Any, ...] = ()) -> Callable[..., Any]:
-    """The kernel with its first arguments fixed, which skips numba's check of their types on every call.
-
-    The remaining arguments must be of the types of the examples in `rest`.
+    numba notices an edit only in a kernel's own file, not in what it calls. So the folder is named by all the
+    source that the kernel can reach, and the folders of other versions are removed.
     """
-    return partial(kernel.compile(tuple(map(typeof, (*fixed, *rest)))), *fixed)
+    name = f"kernels-{layer}-{source_digest(layer, *_LOWER_LAYERS)[:16]}"
+    for home in _cache_homes():
+        try:
+            (home / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=home / name).close()
+        except OSError:
+            continue
+        for other in home.glob(f"kernels-{layer}-*"):
+            if other.name != name:
+                shutil.rmtree(other, ignore_errors=True)
+        return home / name
+    return None
 
 
-def record(*, whole: str = "", real: str = "", **others: Any) -> np.dtype:
-    """A record of integer, floating-point and other fields, in that order. Kernels read them as attributes."""
-    numbers = [(name, np.int64) for name in whole.split()] + [(name, np.float64) for name in real.split()]
-    return np.dtype([*numbers, *others.items()], align=True)
+def kernel(function: F) -> F:
+    """A function that Python calls and that runs as machine code. It is compiled on first use, and kept on disk."""
+    folder = _cache_folder(function.__module__.split(".")[1])
+    config: Any = numba.config
+    before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")  # numba reads it now, and not again
+    try:
+        return cast(F, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+    finally:
+        config.CACHE_DIR = before
 
 
-def columns(records: np.ndarray) -> Any:
-    """The numeric fields of an array as attributes, which Python reads and writes far faster than a record's."""
-    names = [name for name in records.dtype.names or () if records.dtype[name].kind in "if"]
-    return SimpleNamespace(**{name: records[name].data for name in names})
+def formula(function: F) -> F:
+    """A plain Python function that kernels may call too. It is then compiled as a part of them."""
+    return cast(F, register_jitable(**_OPTIONS)(function))
+
+
+@cache
+def _say_compiling() -> None:
+    logging.getLogger("probequeue").warning("Compiling for this machine. That takes about 20 s, and is done once.")
+
+
+def warn_if_uncompiled(layer: str) -> None:
+    """For a process that is about to wait, in silence, for others that will compile."""
+    folder, config = _cache_folder(layer), cast(Any, numba.config)
+    if not config.DISABLE_JIT and (folder is None or not any(folder.rglob("*.nbi"))):
+        _say_compiling()
+
+
+class _Announcer(event.Listener):
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__.startswith(f"{PACKAGE.name}."):
+            _say_compiling()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

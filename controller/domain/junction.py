@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 from controller.domain.signal import RED, Program
+from controller.domain.stages import Interval, intervals_of
 
 Point = tuple[float, float]
 
@@ -42,6 +45,13 @@ class Lane:
         return all(link.index >= 0 and state[link.index] in RED for link in self.links)
 
 
+class KeepClear(NamedTuple):
+    """A junction without a signal that a queue leaves clear, by the distances from the stop line to its two sides."""
+
+    near_m: float
+    far_m: float
+
+
 @dataclass(frozen=True)
 class Approach:
     """The lanes that share a road to the junction, from the kerb outward."""
@@ -52,7 +62,7 @@ class Approach:
     speed_limit: float
     clear_m: float = 400.0  # to the nearest side road or the end of the map: what a queue may fill and block nobody
     coordinated: bool = False  # a nearby signal on the same cycle feeds it
-    boxes: tuple[tuple[float, float], ...] = ()  # to the near and far side of each junction that a queue leaves clear
+    keep_clear: tuple[KeepClear, ...] = ()
 
     @cached_property
     def exits(self) -> tuple[str, ...]:
@@ -106,3 +116,29 @@ class JunctionMap:
     program: Program | None = None
     conflicts: frozenset[tuple[int, int]] = frozenset()  # pairs of signal links, in both orders
     coordinated: bool = False  # it feeds, or is fed by, a nearby signal on the same cycle
+
+    @cached_property
+    def lanes(self) -> tuple[Lane, ...]:
+        """Of all approaches. Every array over a junction's lanes has this order."""
+        return tuple(lane for approach in self.approaches for lane in approach.lanes)
+
+    @cached_property
+    def lane_spans(self) -> tuple[slice, ...]:
+        """Each approach's part of `lanes`."""
+        ends = accumulate((len(approach.lanes) for approach in self.approaches), initial=0)
+        return tuple(slice(first, last) for first, last in pairwise(ends))
+
+    @cached_property
+    def vehicle_links(self) -> frozenset[int]:
+        """The signal's links for motor traffic. The others are for pedestrians, cyclists or rails."""
+        return frozenset(link.index for lane in self.lanes for link in lane.links if link.index >= 0)
+
+    @cached_property
+    def intervals(self) -> tuple[Interval, ...]:
+        """One cycle of the plan in place."""
+        return intervals_of(self.program, self.vehicle_links) if self.program else ()
+
+    @cached_property
+    def stages(self) -> tuple[Interval, ...]:
+        """What a controller can ask for, in the plan's order."""
+        return tuple(interval for interval in self.intervals if interval.is_stage)

@@ -1,86 +1,52 @@
-"""A plan as stages, and how far a controller may shorten or stretch each."""
+"""A signal plan as intervals, in each of which no head changes, and the stages among them."""
 
-import math
+from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import groupby
 
-from controller.domain.junction import JunctionMap
-from controller.domain.signal import GREEN, Phase, why_not_retimed
-from controller.domain.tuning import RsuSettings
+from controller.domain.signal import GREEN, YELLOW, Phase, Program
 
-SUMO_CONTROLS = ("actuated", "delay-based")  # SUMO runs these itself, from detectors that see every vehicle
 _RANK = {"G": 2, "g": 1}
 
 
 @dataclass(frozen=True)
-class Stage:
-    """Phases in a row that show the same state."""
+class Interval:
+    """Phases in a row that show the same state.
+
+    It is a stage if it gives some vehicles a new or better green, and clears nothing. Any other interval is there to
+    clear something: a yellow, an all-red beside greens that run on, or the time after a pedestrian green.
+    """
 
     state: str
     duration_s: float
-    min_s: int
-    max_s: int
-
-    @property
-    def is_flexible(self) -> bool:
-        return self.min_s < self.max_s
+    is_stage: bool
+    phases: tuple[Phase, ...]
 
 
-def _groups(phases: list[Phase]) -> list[list[Phase]]:
-    groups: list[list[Phase]] = []
-    for phase in phases:
-        if groups and groups[-1][0].state == phase.state:
-            groups[-1].append(phase)
-        else:
-            groups.append([phase])
+def _is_stage(before: str, state: str, vehicle_links: Collection[int]) -> bool:
+    opens = any(_RANK.get(state[link], 0) > _RANK.get(before[link], 0) for link in vehicle_links)
+    clears = any(now in YELLOW + "u" or (now == "r" and then in GREEN) for then, now in zip(before, state))
+    return opens and not clears
+
+
+def intervals_of(program: Program, vehicle_links: Collection[int]) -> tuple[Interval, ...]:
+    """One cycle. Where it closes with the state that it opens with, both parts make up the first interval."""
+    groups = [tuple(phases) for _, phases in groupby(program.cycle, key=lambda phase: phase.state)]
     if len(groups) > 1 and groups[0][0].state == groups[-1][0].state:
-        groups[0] = groups.pop() + groups[0]
-    return groups
+        groups = [groups[-1] + groups[0], *groups[1:-1]]
+    return tuple(
+        Interval(
+            phases[0].state,
+            sum(phase.duration_s for phase in phases),
+            _is_stage(groups[i - 1][0].state, phases[0].state, vehicle_links),
+            phases,
+        )
+        for i, phases in enumerate(groups)
+    )
 
 
-def stages_of(junction: JunctionMap, settings: RsuSettings) -> tuple[Stage, ...]:
-    """Only a stage that gives some vehicles a new or better green is flexible.
-
-    Any other one is there to clear something: a yellow, an all-red beside greens that run on, or the time after a
-    pedestrian green. So is one in which any green ends without a yellow. Those keep their length.
-    """
-    program = junction.program
-    if program is None:
-        return ()
-    driven = {link.index for a in junction.approaches for lane in a.lanes for link in lane.links if link.index >= 0}
-    groups = _groups([program.phases[index] for index in program.order])
-    stages = []
-    for i, group in enumerate(groups):
-        state, before = group[0].state, groups[i - 1][0].state
-        duration_s = sum(phase.duration_s for phase in group)
-        least = most = math.ceil(duration_s)
-        opens = any(_RANK.get(state[link], 0) > _RANK.get(before[link], 0) for link in driven)
-        clears = any(now in "yYu" or (now == "r" and then in GREEN) for then, now in zip(before, state))
-        if opens and not clears:
-            least, most = min(least, math.ceil(settings.min_green_s)), max(most, round(settings.max_green_s))
-            if any(phase.min_s is not None for phase in group):
-                least = max(least, math.ceil(sum(min(p.min_s or p.duration_s, p.duration_s) for p in group)))
-            if any(phase.max_s is not None for phase in group):
-                most = math.ceil(sum(max(phase.max_s or 0, phase.duration_s) for phase in group))
-        stages.append(Stage(state, duration_s, least, most))
-    return tuple(stages)
-
-
-def first_stage_lead_s(junction: JunctionMap) -> float:
-    """How long before the program's first phase its first stage begins: the same state may close the cycle too."""
-    assert junction.program is not None
-    phases = [junction.program.phases[index] for index in junction.program.order]
-    first = _groups(phases)[0]
-    return sum(phase.duration_s for phase in first[: next(i for i, phase in enumerate(first) if phase is phases[0])])
-
-
-def why_not_adapted(junction: JunctionMap, settings: RsuSettings) -> str | None:
-    """The reason to leave this signal's greens alone, if there is one."""
-    if obstacle := why_not_retimed(junction.program):
-        return obstacle
-    varies = any(stage.is_flexible for stage in stages_of(junction, settings))
-    return None if varies else "no green of its plan may vary"
-
-
-def left_alone(junction: JunctionMap, obstacle: str | None) -> dict[str, list[str]]:
-    """A controller's notes for a signal that it cannot retime."""
-    return {f"Observed but not retimed, because {obstacle}": [junction.id]} if obstacle else {}
+def first_interval_start(program: Program) -> float:
+    """A time at which the first interval begins, which can be before the program's first phase does."""
+    groups = [list(phases) for _, phases in groupby(program.cycle, key=lambda phase: phase.state)]
+    wraps = len(groups) > 1 and groups[0][0].state == groups[-1][0].state
+    return program.cycle_start - (sum(phase.duration_s for phase in groups[-1]) if wraps else 0.0)

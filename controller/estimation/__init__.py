@@ -1,32 +1,21 @@
-"""The mathematics of queues, p, rates and turn shares."""
+"""Events in, beliefs out: the queues, and the penetration rate, arrival rates and turn shares behind them."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 
-import numpy as np
-
-from controller.domain.board import Board
-from controller.domain.compiled import bound
 from controller.domain.errors import InputError, suggest
-from controller.estimation import baselines, snapshot
+from controller.domain.junction import JunctionMap
+from controller.estimation.baselines import Baselines
+from controller.estimation.estimator import Estimator
+from controller.estimation.paper.estimators import PaperEstimators
 from controller.estimation.tracker.tracker import Tracker
+from controller.parameters.rsu import RsuSettings
 
-# Given a junction's board and an array with a place for each lane, it returns what fills the array each second.
-Estimator = Callable[[Board, np.ndarray], Callable[[], None]]
-
-
-def _stateless(kernel: Callable[[np.ndarray, np.ndarray, np.ndarray], None]) -> Estimator:
-    return lambda board, means: bound(kernel, board.approaches, board.lanes, means)
-
-
-ESTIMATORS: dict[str, Estimator] = {
-    "prior": _stateless(snapshot.prior),
-    "paper": _stateless(snapshot.paper),
-    "last_probe": _stateless(snapshot.last_probe),
-    "exact": _stateless(snapshot.exact),
+Factory = Callable[[JunctionMap, RsuSettings, Mapping[str, int]], Estimator]
+ESTIMATORS: dict[str, Factory] = {
+    **dict.fromkeys(PaperEstimators.NAMES, PaperEstimators),
     "tracker": Tracker,
-    "probe_count": _stateless(baselines.probe_count),
-    "shockwave": baselines.shockwave,
-    "kalman": baselines.kalman,
+    **dict.fromkeys(Baselines.NAMES, Baselines),
 }
 
 
@@ -36,3 +25,11 @@ def estimator_names(chosen: Sequence[str] | None) -> tuple[str, ...]:
         if name not in ESTIMATORS:
             raise InputError(f"--estimators: '{name}' is unknown. {suggest(name, ESTIMATORS)}")
     return tuple(ESTIMATORS if chosen is None else chosen)
+
+
+def make_estimators(names: Sequence[str], junction: JunctionMap, settings: RsuSettings) -> list[Estimator]:
+    """Together they fill one row of the estimates for each name, in this order."""
+    rows: dict[Factory, dict[str, int]] = defaultdict(dict)
+    for row, name in enumerate(names):
+        rows[ESTIMATORS[name]][name] = row
+    return [make(junction, settings, own) for make, own in rows.items()]

@@ -1,100 +1,164 @@
-"""Three usual estimators to compare with. They speak in green too, and get the same parameters as the rest."""
+"""Three usual estimators to compare with. They get the same parameters as the rest, and give estimates during green."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 
 import numpy as np
 
-from controller.domain.board import Board
-from controller.domain.compiled import Record, bound, lean, record
+from controller.domain.belief import Estimates
+from controller.domain.compiled import formula, kernel
+from controller.domain.events import Events
+from controller.domain.junction import JunctionMap
+from controller.domain.records import Array, Record, for_kernels, zeros
+from controller.domain.traffic import ApproachTraffic, JunctionTraffic, LaneTraffic
+from controller.estimation.estimator import NOT_CHOSEN, Estimator
+from controller.parameters.estimation import BaselineParameters
+from controller.parameters.rsu import RsuSettings
 
-START_WAVE = 0.95  # vehicles a second that the start of green sets moving
-SHOCKWAVE_PRIOR_S = 60.0
-# A count changes little from one second to the next, so about this many are worth one independent measurement.
-KALMAN_REPEATS = 12.0
-_CLOCK = record(real="since_red_s green_s")
-_STOP = record(real="place after_s")  # of the last probe, after the start of red
+_NO_PLACES = np.zeros(0)
 
 
-@lean
-def _spread(total: float, approach: Record, lanes: np.ndarray, means: np.ndarray) -> None:
-    """Scale the approach's means to this total. Where they are all 0, the lanes' shares stand in."""
-    whole = 0.0
+class LaneState(Record):
+    since_red_s: float  # since its last red began
+    green_s: float
+    shockwave: float  # these two are the estimates
+    kalman: float
+
+
+class ApproachState(Record):
+    stop_place: float  # of the farthest probe that has halted in this cycle
+    stop_after_s: float  # when it did, since the start of red
+    kalman_variance: float
+
+
+@formula
+def _probe_count(approach: ApproachTraffic, lanes: Array[LaneTraffic], k: int) -> float:
+    """c_p / p, spread over the lanes by their expected queues; or by their shares, where those are all 0."""
+    whole_mu = 0.0
+    for other in range(approach.first, approach.last):
+        whole_mu += lanes[other].mu
+    part = lanes[k].mu / whole_mu if whole_mu > 0 else lanes[k].share
+    return approach.queued / approach.p * part if approach.p else 0.0
+
+
+@formula
+def _time_lanes(
+    own: ApproachState, states: Array[LaneState], approach: ApproachTraffic, lanes: Array[LaneTraffic]
+) -> float:
+    """Move the lanes' clocks on, and forget the last stop when a cycle begins. Returns the time since that."""
+    longest_s = since_s = 0.0
     for k in range(approach.first, approach.last):
-        whole += means[k]
+        longest_s = max(longest_s, lanes[k].red_s)
     for k in range(approach.first, approach.last):
-        means[k] = total * (means[k] / whole if whole > 0 else lanes[k].share)
+        red_s, state = lanes[k].red_s, states[k]
+        if red_s and longest_s <= red_s <= state.since_red_s:
+            own.stop_place = own.stop_after_s = 0.0
+        state.since_red_s = red_s or state.since_red_s + 1
+        state.green_s = 0.0 if red_s else state.green_s + 1
+        since_s = max(since_s, state.since_red_s)
+    return since_s
 
 
-@lean
-def probe_count(approaches: np.ndarray, lanes: np.ndarray, means: np.ndarray) -> None:
-    """Queued probes divided by p, spread over the lanes by their expected queues."""
-    for k in range(len(lanes)):
-        means[k] = lanes[k].mu
-    for approach in approaches:
-        _spread(approach.queued / approach.p if approach.p else 0.0, approach, lanes, means)
-
-
-@lean
+@formula
 def _shockwave(
-    approaches: np.ndarray,
-    lanes: np.ndarray,
-    means: np.ndarray,
-    places: np.ndarray,
-    clocks: np.ndarray,
-    stops: np.ndarray,
+    params: BaselineParameters,
+    wave_s: float,
+    own: ApproachState,
+    states: Array[LaneState],
+    approach: ApproachTraffic,
+    lanes: Array[LaneTraffic],
 ) -> None:
-    for i in range(len(approaches)):
-        approach, stop = approaches[i], stops[i]
-        own = range(approach.first, approach.last)
-        longest_s = since_s = probes_lane = 0.0
-        for k in own:
-            longest_s = max(longest_s, lanes[k].red_s)
-            probes_lane += lanes[k].share ** 2  # the share of a random vehicle's lane
-        for k in own:
-            red_s, clock = lanes[k].red_s, clocks[k]
-            if red_s and longest_s <= red_s <= clock.since_red_s:
-                stop.place = stop.after_s = 0.0
-            clock.since_red_s = red_s or clock.since_red_s + 1
-            clock.green_s = 0.0 if red_s else clock.green_s + 1
-            since_s = max(since_s, clock.since_red_s)
-        for place in places[i, : approach.queued]:
-            # A probe farther back than this red's wave can have run still stands in the last cycle's queue.
-            if stop.place < place <= START_WAVE * since_s + 1:
-                stop.place, stop.after_s = place, since_s
-        joined = max(stop.place - 0.5, 0) / probes_lane
-        rate = (joined + approach.arrival_rate * SHOCKWAVE_PRIOR_S) / (stop.after_s + SHOCKWAVE_PRIOR_S)
-        if not stop.place:
-            rate *= 1 - approach.p
-        for k in own:
-            arrived = lanes[k].share * (joined + rate * (clocks[k].since_red_s - stop.after_s))
-            means[k] = max(arrived - START_WAVE * clocks[k].green_s, 0.0)
+    """The queue's back runs from the start of red through the last probe's stop. The discharge wave eats its front.
 
+    With n vehicles joined when that probe stopped, t_p after the start of red,
 
-def shockwave(board: Board, means: np.ndarray) -> Callable[[], None]:
-    """The queue's back runs from the start of red through the last probe's stop; the start wave eats its front.
-
-    The speed of the back is pulled toward that of the mean arrival rate, so an early probe does not set it alone.
+        queue = share × (n + rate (t − t_p)) − green time / wave_s,   rate = (n + λ prior_s) / (t_p + prior_s)
     """
-    memory = np.zeros(len(board.lanes), _CLOCK), np.zeros(len(board.approaches), _STOP)
-    return bound(_shockwave, board.approaches, board.lanes, means, board.places, *memory)
+    probes_lane = 0.0  # the share of a random vehicle's lane
+    for k in range(approach.first, approach.last):
+        probes_lane += lanes[k].share * lanes[k].share
+    joined, prior_s = max(own.stop_place - 0.5, 0.0) / probes_lane, params.shockwave_prior_s
+    rate = (joined + approach.arrival_rate * prior_s) / (own.stop_after_s + prior_s)
+    if not own.stop_place:
+        rate *= 1 - approach.p
+    for k in range(approach.first, approach.last):
+        arrived = lanes[k].share * (joined + rate * (states[k].since_red_s - own.stop_after_s))
+        states[k].shockwave = max(arrived - states[k].green_s / wave_s, 0.0)
 
 
-@lean
-def _kalman(approaches: np.ndarray, lanes: np.ndarray, means: np.ndarray, variances: np.ndarray) -> None:
-    for i in range(len(approaches)):
-        approach = approaches[i]
-        p, rate, total = approach.p, approach.arrival_rate, 0.0
+@formula
+def _kalman(
+    params: BaselineParameters,
+    wave_s: float,
+    own: ApproachState,
+    states: Array[LaneState],
+    approach: ApproachTraffic,
+    lanes: Array[LaneTraffic],
+) -> None:
+    """A Kalman filter on the approach's halted vehicles n, to which arrivals add and from which the wave takes.
+
+    The measurement is c_p / p, with the variance kalman_repeats × n (1 − p) / p.
+    """
+    p, rate, total = approach.p, approach.arrival_rate, 0.0
+    for k in range(approach.first, approach.last):
+        states[k].kalman = max(states[k].kalman + rate * lanes[k].share - (0.0 if lanes[k].red_s else 1 / wave_s), 0.0)
+        total += states[k].kalman
+    own.kalman_variance = own.kalman_variance + rate + params.kalman_noise if total or approach.queued else 0.0
+    if p and own.kalman_variance:
+        gain = own.kalman_variance / (own.kalman_variance + params.kalman_repeats * max(total, 1.0) * (1 - p) / p)
+        own.kalman_variance *= 1 - gain
+        corrected = total + gain * (approach.queued / p - total)
         for k in range(approach.first, approach.last):
-            means[k] = max(means[k] + rate * lanes[k].share - (0.0 if lanes[k].red_s else START_WAVE), 0.0)
-            total += means[k]
-        variances[i] = variances[i] + rate + 0.05 if total or approach.queued else 0.0
-        if p and variances[i]:
-            gain = variances[i] / (variances[i] + KALMAN_REPEATS * max(total, 1.0) * (1 - p) / p)
-            variances[i] *= 1 - gain
-            _spread(total + gain * (approach.queued / p - total), approach, lanes, means)
+            states[k].kalman = corrected * (states[k].kalman / total if total > 0 else lanes[k].share)
 
 
-def kalman(board: Board, means: np.ndarray) -> Callable[[], None]:
-    """A Kalman filter on the approach's halted vehicles: arrivals in, the start wave out, probes ÷ p as the measure."""
-    means[:] = 0
-    return bound(_kalman, board.approaches, board.lanes, means, np.zeros(len(board.approaches)))
+@kernel
+def _estimate(
+    parameters: Array[BaselineParameters],
+    wave_s: float,
+    rows: np.ndarray,
+    approach_states: Array[ApproachState],
+    states: Array[LaneState],
+    approaches: Array[ApproachTraffic],
+    lanes: Array[LaneTraffic],
+    places: np.ndarray,
+    estimates: Estimates,
+) -> None:
+    """`places` has those of the queued probes, approach after approach."""
+    start = 0
+    for i in range(len(approaches)):
+        approach, own = approaches[i], approach_states[i]
+        since_s = _time_lanes(own, states, approach, lanes)
+        for n in range(start, start + approach.queued):
+            # A probe farther back than this red's wave can have run still stands in the last cycle's queue.
+            if own.stop_place < places[n] <= since_s / wave_s + 1:
+                own.stop_place, own.stop_after_s = places[n], since_s
+        start += approach.queued
+        _shockwave(parameters[0], wave_s, own, states, approach, lanes)
+        _kalman(parameters[0], wave_s, own, states, approach, lanes)
+        for k in range(approach.first, approach.last):
+            means = _probe_count(approach, lanes, k), states[k].shockwave, states[k].kalman
+            for kind in range(len(rows)):
+                if rows[kind] != NOT_CHOSEN:
+                    estimates[rows[kind], k].mean = means[kind]
+
+
+class Baselines(Estimator):
+    NAMES = ("probe_count", "shockwave", "kalman")
+
+    def __init__(self, junction: JunctionMap, settings: RsuSettings, rows: Mapping[str, int]) -> None:
+        super().__init__(junction, settings, rows)
+        self._parameters, self._wave_s = for_kernels(settings.baselines), settings.driving.wave_s
+        self._rows = np.array([rows.get(name, NOT_CHOSEN) for name in self.NAMES])
+        self.restart()
+
+    def restart(self) -> None:
+        self._approaches = zeros(ApproachState, len(self.junction.approaches))
+        self._lanes = zeros(LaneState, len(self.junction.lanes))
+
+    def estimate(self, events: Events, traffic: JunctionTraffic, estimates: Estimates) -> None:
+        queued = traffic.places
+        places = np.array([place for i in sorted(queued) for place in queued[i]], float) if queued else _NO_PLACES
+        _estimate(
+            self._parameters, self._wave_s, self._rows, self._approaches, self._lanes, traffic.approaches,
+            traffic.lanes, places, estimates,
+        )  # fmt: skip

@@ -1,99 +1,91 @@
-"""What each red teaches: evidence on p and the spacing, and the paper's p̂ and λ̂ averaged over cycles."""
+"""Finds the end of each red, when a queue is longest and its probes say most about p and the spacing."""
 
 import math
 from collections import deque
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import numpy as np
-
-from controller.domain.board import Beliefs, Board
-from controller.domain.compiled import bound, lean, record
-from controller.estimation.boxes import closed_up
-from controller.estimation.penetration import PooledPenetration, biased_p, paper_p
-from controller.estimation.spacing import Spacing
-
-SETTLED_S = 2
-SHORTEST_RED_S = 10.0  # a shorter red holds mostly what the green before it left
-DISCHARGE_S = 10  # this soon after a neighbouring lane's red, its queue is half gone and shows gaps
-# Per approach. `growth` is that of the count of probes over the seconds in which all its lanes stayed red.
-_WATCH = record(whole="ended probes growth all_red_s")
+from controller.domain.events import Events, Sighting
+from controller.domain.junction import JunctionMap
+from controller.domain.keep_clear import closed_up
+from controller.domain.traffic import JunctionTraffic
+from controller.estimation.paper.formulas import biased_p, paper_p
+from controller.parameters.rsu import RsuSettings
 
 
-@lean
-def _watch(approaches: np.ndarray, lanes: np.ndarray, watches: np.ndarray, earlier_s: np.ndarray) -> bool:
-    """Returns whether the longest red of any approach has just ended."""
-    some = False
-    for i in range(len(approaches)):
-        approach, watch = approaches[i], watches[i]
-        all_red, longest = True, approach.first
-        for k in range(approach.first, approach.last):
-            all_red &= earlier_s[k] > 0 and lanes[k].red_s > 0
-            longest = k if earlier_s[k] > earlier_s[longest] else longest
-        watch.ended = earlier_s[longest] >= SHORTEST_RED_S and not lanes[longest].red_s
-        some |= watch.ended > 0
-        if all_red:
-            watch.growth += approach.probes - watch.probes
-            watch.all_red_s += 1
-        watch.probes = approach.probes
-        exposure_s = approach.p * watch.all_red_s
-        approach.paper_arrival_rate = max(watch.growth, 0) / exposure_s if exposure_s else math.nan
-    for k in range(len(lanes)):
-        earlier_s[k] = lanes[k].red_s
-    return some
+class EndOfRed(NamedTuple):
+    """An approach in the last second of its longest red."""
+
+    approach: int
+    time: float
+    places: Sequence[int]  # of all its queued probes
+    standing: Sequence[Sighting]  # those that have stood for a while, nearest first, without the keep-clear zones
+    mu: Sequence[float]
+    arrival_rate: float
 
 
-@dataclass
-class _Tally:
-    """Over one approach's reds."""
+class RedWatch:
+    def __init__(self, junction: JunctionMap, settings: RsuSettings) -> None:
+        self._junction, self._settings = junction, settings
+        self._recent: deque[tuple[Events, JunctionTraffic]] = deque(maxlen=settings.driving.settled_s + 1)
 
-    formulas: dict[str, tuple[float, int]] = field(default_factory=dict)  # the sum of the values, and their number
-    queued: float = 0.0
-    exposure_s: float = 0.0
-    last_end: float = -math.inf
+    def restart(self) -> None:
+        self._recent.clear()
+
+    def remember(self, events: Events, traffic: JunctionTraffic) -> None:
+        self._recent.append((events, traffic))
+
+    def ended(self, events: Events) -> list[EndOfRed]:
+        """The reds that showed a second before these events, and do no longer."""
+        if not self._recent or events.state == self._recent[-1][0].state:
+            return []
+        before, traffic = self._recent[-1]
+        before_s, now_s, reds = before.red_s, events.red_s, []
+        for i, lanes in enumerate(self._junction.lane_spans):
+            longest_s = max(before_s[lanes])
+            if (
+                longest_s >= self._settings.penetration.shortest_red_s
+                and not now_s[before_s.index(longest_s, lanes.start)]
+            ):
+                earlier = {probe.id for probe in self._halted(self._recent[0][0], i)}
+                settled = [probe for probe in self._halted(before, i) if probe.id in earlier]
+                standing = closed_up(settled, self._junction.approaches[i].keep_clear, traffic.spacing)
+                mu, rate = traffic.lanes["mu"][lanes].tolist(), float(traffic.approaches[i].arrival_rate)
+                reds.append(EndOfRed(i, before.time, traffic.places.get(i, ()), standing, mu, rate))
+        return reds
+
+    def _halted(self, events: Events, i: int) -> list[Sighting]:
+        probes = events.approaches[i].probes if i in events.approaches else ()
+        return [probe for probe in probes if probe.speed < self._settings.queue_speed]
 
 
-class Cycles:
-    """Watches each approach for the end of its red."""
+class CycleTally:
+    """Sums over the reds of one approach."""
 
-    def __init__(self, board: Board, penetration: PooledPenetration, spacing: Spacing) -> None:
-        self._board = board
-        self._penetration = penetration
-        self._spacing = spacing
-        self._watches = np.zeros(len(board.approaches), _WATCH)
-        self._watch = bound(_watch, board.approaches, board.lanes, self._watches, np.zeros(len(board.lanes)))
-        self._tallies = [_Tally() for _ in board.approaches]
-        self.recent: deque[Beliefs] = deque(maxlen=SETTLED_S + 1)  # the RSU adds each second's
+    def __init__(self, settings: RsuSettings) -> None:
+        self._memory_s, self._discharge_s = settings.memory_s, settings.penetration.discharge_s
+        self._sums = {paper_p: (0.0, 0), biased_p: (0.0, 0)}  # of each formula's values, and their number
+        self._queued = self._exposure_s = 0.0
+        self._last_end = -math.inf
 
-    def update(self) -> bool:
-        """Returns whether a red has just ended."""
-        if not self._watch():
-            return False
-        for i, ended in enumerate(self._watches["ended"].tolist()):
-            if ended:
-                self._learn(i)
-        return True
+    def mean_p(self, red: EndOfRed) -> tuple[float, float]:
+        """Add a red. Returns the paper's p̂ and its biased baseline, each averaged over the reds that defined it."""
+        for formula, (total, count) in self._sums.items():
+            if (value := formula(max(red.places, default=0), len(red.places), red.mu)) is not None:
+                self._sums[formula] = total + value, count + 1
+        paper, biased = (total / count if count else math.nan for total, count in self._sums.values())
+        return paper, biased
 
-    def _learn(self, i: int) -> None:
-        (observation, traffic), tally, settings = self.recent[-1].inputs(i), self._tallies[i], self._board.settings
-        for name, formula in (("paper_p", paper_p), ("biased_p", biased_p)):
-            if (value := formula(observation.last_probe, len(observation.places), traffic.mu)) is not None:
-                total, count = tally.formulas.get(name, (0.0, 0))
-                tally.formulas[name] = total + value, count + 1
-                self._board.approaches[name][i] = (total + value) / (count + 1)
-        # A probe that has only just halted may be changing lanes or setting off, far from any queue.
-        before = self.recent[0].seen.get(i)
-        earlier = {probe.id for probe in (before.probes if before else ()) if probe.speed < settings.queue_speed}
-        halted = [probe for probe in observation.probes if probe.speed < settings.queue_speed and probe.id in earlier]
-        standing = closed_up(halted, self._board.boxes[i], traffic.spacing_m, traffic.length_m)
-        self._spacing.note_queue(standing)
-        keep = math.exp((tally.last_end - observation.time) / settings.memory_s)
-        discharging, tally.last_end = observation.time < tally.last_end + DISCHARGE_S, observation.time
-        if discharging or not traffic.arrival_rate:
-            return
-        # The queued probes set the scale themselves, so that p does not rest on how fast a queue ought to grow.
-        exposure_s = [mu / traffic.arrival_rate for mu in traffic.mu]
-        tally.queued = tally.queued * keep + len(standing)
-        tally.exposure_s = tally.exposure_s * keep + sum(exposure_s)
-        if tally.exposure_s:
-            expected = [seconds * tally.queued / tally.exposure_s for seconds in exposure_s]
-            self._penetration.add(observation.time, self._spacing.places(standing), expected)
+    def expected_probes(self, red: EndOfRed) -> list[float] | None:
+        """Add a red. Returns the probes to expect on each lane, or None where this red says nothing of p.
+
+        The queued probes of past reds set the scale, so that p does not rest on how fast a queue ought to grow.
+        """
+        keep = math.exp((self._last_end - red.time) / self._memory_s)
+        discharging, self._last_end = red.time < self._last_end + self._discharge_s, red.time
+        if discharging or not red.arrival_rate:
+            return None
+        exposure_s = [mu / red.arrival_rate for mu in red.mu]
+        self._queued = self._queued * keep + len(red.standing)
+        self._exposure_s = self._exposure_s * keep + sum(exposure_s)
+        return [seconds * self._queued / self._exposure_s for seconds in exposure_s] if self._exposure_s else None

@@ -1,123 +1,145 @@
-"""The arrival rates and turn shares of a junction's approaches, and from them the expected queues."""
+"""The arrival rates of a junction's approaches, and from them the expected queues."""
 
 import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from controller.domain.belief import Departure
-from controller.domain.board import Board
-from controller.domain.compiled import bound, lean, record
+from controller.domain.compiled import formula, kernel
+from controller.domain.events import Events
+from controller.domain.junction import JunctionMap
 from controller.domain.lanes import TwoLanes, lane_shares
-from controller.estimation.spacing import Spacing
-
-# Before any probe: a light flow, worth half a probe, and half a probe for each marking.
-USUAL_LANE_RATE = 0.06
-PRIOR_PROBES = 0.5
-PRIOR_TURNS = {"straight": 0.5, "left": 0.5, "right": 0.5, "u-turn": 0.1}
-_COUNT = record(real="probes elapsed_s prior_s known_rate")  # per approach; NaN where the rate is not given
-_LOAD = record(real="free_share advised_s")  # per lane: its share without advice, and the seconds' worth that adds
+from controller.domain.records import Array, Record, Template, zeros
+from controller.domain.traffic import ApproachTraffic, LaneTraffic
+from controller.estimation.paper.formulas import expected_queue, paper_arrival_rate
+from controller.parameters.rsu import RsuSettings
 
 
-@lean
+class Counts(Record):
+    """The probes on one approach in this second."""
+
+    present: int
+    entered: int
+    queued: int
+    last_probe: int
+
+
+class ApproachDemand(Record):
+    first: int
+    last: int
+    speed_limit: float
+    given_rate: float  # NaN where it is learned
+    prior_probes: float  # the gamma prior on the rate: so many probes, in so many seconds of exposure
+    prior_s: float
+    advice: float
+    probes: float  # that have entered, and the time in which they did; both fade
+    elapsed_s: float
+    present: int  # a second ago
+    growth: int  # in the probes present, over the seconds in which all its lanes stayed red
+    all_red_s: int
+
+
+class LaneDemand(Record):
+    free_share: float  # of the flow, where drivers choose
+    share: float  # under the advice in force
+    advised_s: float  # the integral of their difference over this red, within which the advice can change
+    red_s: float  # a second ago
+
+
+@formula
+def posterior_rate(demand: ApproachDemand, p: float) -> float:
+    """λ = (prior probes + probes) / (prior seconds + p × elapsed seconds): the mean of a gamma posterior."""
+    return (demand.prior_probes + demand.probes) / (demand.prior_s + p * demand.elapsed_s)
+
+
+@kernel
 def _step(
-    approaches: np.ndarray,
-    lanes: np.ndarray,
-    counts: np.ndarray,
-    loads: np.ndarray,
     keep: float,
+    demands: Array[ApproachDemand],
+    loads: Array[LaneDemand],
+    counts: Array[Counts],
+    red_s: np.ndarray,
     p: float,
     p_sd: float,
-    spacing_m: float,
-    length_m: float,
-    length_sd_m: float,
+    approaches: Array[ApproachTraffic],
+    lanes: Array[LaneTraffic],
 ) -> None:
-    for i in range(len(approaches)):
-        approach, count = approaches[i], counts[i]
-        approach.p, approach.p_sd = p, p_sd
-        approach.spacing_m, approach.length_m, approach.length_sd_m = spacing_m, length_m, length_sd_m
-        if count.elapsed_s:  # those who are there at the start did not all come in its first second
-            count.probes = max(count.probes * keep + approach.entered, 0.0)
-        count.elapsed_s = count.elapsed_s * keep + 1
-        approach.arrival_rate, approach.exposure_s = count.known_rate, math.inf
-        if math.isnan(count.known_rate):
-            approach.exposure_s = p * count.elapsed_s
-            approach.arrival_rate = (PRIOR_PROBES + count.probes) / (count.prior_s + approach.exposure_s)
-        # μ takes each lane's share as it was over this red, because the advice can change within it.
-        for k in range(approach.first, approach.last):
-            lane, load = lanes[k], loads[k]
-            load.advised_s = load.advised_s + min(lane.red_s, 1.0) * (lane.share - load.free_share) if lane.red_s else 0
-            lane.mu = approach.arrival_rate * max(load.free_share * lane.red_s + load.advised_s, 0.0)
+    """Add this second's counts to the demand, and fill `approaches` and `lanes` from it."""
+    for i in range(len(demands)):
+        demand, count, approach = demands[i], counts[i], approaches[i]
+        if demand.elapsed_s:  # those who are there at the start did not all come in its first second
+            demand.probes = max(demand.probes * keep + count.entered, 0.0)
+        demand.elapsed_s = demand.elapsed_s * keep + 1
+        is_given = not math.isnan(demand.given_rate)
+        approach.arrival_rate = demand.given_rate if is_given else posterior_rate(demand, p)
+        approach.exposure_s = math.inf if is_given else p * demand.elapsed_s
+
+        all_red = True
+        for k in range(demand.first, demand.last):
+            load, lane = loads[k], lanes[k]
+            all_red &= load.red_s > 0 and red_s[k] > 0
+            load.advised_s = load.advised_s + min(red_s[k], 1.0) * (load.share - load.free_share) if red_s[k] else 0.0
+            load.red_s, lane.red_s, lane.share = red_s[k], red_s[k], load.share
+            lane.mu = expected_queue(approach.arrival_rate, load.free_share * red_s[k] + load.advised_s)
+        if all_red:
+            demand.growth += count.present - demand.present
+            demand.all_red_s += 1
+        demand.present = count.present
+
+        approach.paper_arrival_rate = paper_arrival_rate(demand.growth, p, demand.all_red_s)
+        approach.first, approach.last, approach.speed_limit = demand.first, demand.last, demand.speed_limit
+        approach.queued, approach.last_probe = count.queued, count.last_probe
+        approach.p, approach.p_sd, approach.advice = p, p_sd, demand.advice
 
 
 class Demand:
-    """Counts probes in and out, and forgets them over `memory_s`. `known` has true rates by approach and exit."""
+    """It counts the probes that enter, and forgets them over `memory_s`. `given` has true rates by approach and exit."""
 
-    def __init__(self, board: Board, known: Mapping[str, Mapping[str, float]]) -> None:
-        self._board = board
-        self._approaches = approaches = board.junction.approaches
-        self._keep = math.exp(-1 / board.settings.memory_s)
-        self._counts, self._loads = np.zeros(len(approaches), _COUNT), np.zeros(len(board.lanes), _LOAD)
-        self._counts["prior_s"] = [PRIOR_PROBES / (USUAL_LANE_RATE * len(each.lanes)) for each in approaches]
-        self._counts["known_rate"] = [sum(known[a.id].values()) if a.id in known else math.nan for a in approaches]
-        self._step = bound(_step, board.approaches, board.lanes, self._counts, self._loads, self._keep, rest=(0.0,) * 5)
-        self._given = [approach.id in known for approach in approaches]
-        self._prior_turns = [[PRIOR_TURNS[t] * len(lanes) for t, lanes in zip(a.turns, a.lanes_to)] for a in approaches]
-        self._turns = [[0.0] * len(approach.exits) for approach in approaches]
-        self._turned_at = [-math.inf] * len(approaches)
-        for i, approach in enumerate(approaches):
-            if self._counts["known_rate"][i] > 0:
-                self._set_shares(i, [known[approach.id].get(name, 0.0) for name in approach.exits], math.inf)
-            else:
-                self._set_shares(i, self._prior_turns[i], 0.0)
+    def __init__(self, junction: JunctionMap, settings: RsuSettings, given: Mapping[str, Mapping[str, float]]) -> None:
+        self._junction = junction
+        self._keep = math.exp(-1 / settings.memory_s)
+        self._demands = zeros(ApproachDemand, len(junction.approaches))
+        self._loads = zeros(LaneDemand, len(junction.lanes))
+        self._no_counts = Template(zeros(Counts, len(junction.approaches)))
+        self._approaches = Template(zeros(ApproachTraffic, len(junction.approaches)))
+        self._lanes = Template(zeros(LaneTraffic, len(junction.lanes)))
+        for demand, approach, lanes in zip(self._demands, junction.approaches, junction.lane_spans):
+            demand.first, demand.last, demand.speed_limit = lanes.start, lanes.stop, approach.speed_limit
+            demand.given_rate = sum(given[approach.id].values()) if approach.id in given else math.nan
+            demand.prior_probes, demand.advice = settings.demand.prior_probes, math.nan
+            demand.prior_s = demand.prior_probes / (settings.demand.usual_lane_rate * len(approach.lanes))
 
     @property
     def probes_and_seconds(self) -> tuple[float, float]:
         """Those behind the rates, over all approaches."""
-        return float(self._counts["probes"].sum()), float(self._counts["elapsed_s"][0])
+        return float(self._demands["probes"].sum()), float(self._demands[0].elapsed_s)
 
-    def _set_shares(self, i: int, weights: list[float], seen: float) -> None:
-        board, total = self._board, sum(weights)
-        shares = tuple([weight / total for weight in weights])
-        board.turn_shares = (*board.turn_shares[:i], shares, *board.turn_shares[i + 1 :])
-        board.approaches["turns_seen"][i] = seen
-        self._loads["free_share"][board.spans[i]] = lane_shares(self._approaches[i], shares)
-        self.advise(i, board.approaches["advice"][i])
+    def restart(self) -> None:
+        self._loads["red_s"][:] = self._loads["advised_s"][:] = 0
 
-    def advise(self, i: int, share: float) -> None:
-        """The share α in force on an approach; NaN for none."""
-        board, approach = self._board, self._approaches[i]
-        board.approaches["advice"][i] = share
-        if math.isnan(share) or not approach.has_lane_choice:
-            board.lanes["share"][board.spans[i]] = self._loads["free_share"][board.spans[i]]
-        else:
-            board.lanes["share"][board.spans[i]] = TwoLanes.of(approach, board.turn_shares[i]).loads(share)
+    def spread(self, i: int, turn_shares: Sequence[float], advice: float | None) -> None:
+        """Set the shares of approach i's lanes, from its turn shares and the share α in force."""
+        approach, loads = self._junction.approaches[i], self._loads[self._junction.lane_spans[i]]
+        self._demands[i].advice = math.nan if advice is None else advice
+        loads["free_share"] = loads["share"] = lane_shares(approach, turn_shares)
+        if advice is not None and approach.has_lane_choice:
+            loads["share"] = TwoLanes.of(approach, turn_shares).loads(advice)
 
-    def _count_turns(self, i: int, departures: Sequence[Departure]) -> None:
-        time = self._board.time
-        keep, self._turned_at[i] = self._keep ** (time - self._turned_at[i]), time
-        turns = self._turns[i] = [count * keep for count in self._turns[i]]
-        for departure in departures:
-            turns[departure.exit] += 1
-        self._set_shares(i, [a + b for a, b in zip(turns, self._prior_turns[i])], sum(turns))
+    def update(
+        self, events: Events, places: Mapping[int, Sequence[int]], p: float, p_sd: float
+    ) -> tuple[Array[ApproachTraffic], Array[LaneTraffic]]:
+        counts = self._no_counts.new()
+        for i, seen in events.approaches.items():
+            queued = places.get(i, ())
+            counts[i] = len(seen.probes), seen.entered, len(queued), queued[-1] if queued else 0
+        approaches, lanes = self._approaches.new(), self._lanes.new()
+        _step(self._keep, self._demands, self._loads, counts, np.array(events.red_s), p, p_sd, approaches, lanes)
+        return approaches, lanes
 
-    def learned(self, i: int, p: float, p_sd: float) -> dict[str, tuple[float, float]]:
-        """The rate and each turn share, with the standard deviation that the counts and p leave."""
-        probes, elapsed_s, prior_s, rate = self._counts.item(i)
-        rate_sd = 0.0
-        if not self._given[i]:
-            rate = (PRIOR_PROBES + probes) / (prior_s + p * elapsed_s)
-            rate_sd = rate * math.sqrt(1 / (PRIOR_PROBES + probes) + (p_sd / (p or 1)) ** 2)
-        weight = self._board.approaches["turns_seen"][i] + sum(self._prior_turns[i]) + 1
-        shares = zip(self._approaches[i].exits, self._board.turn_shares[i])
-        return {
-            "arrival_rate": (rate, rate_sd),
-            **{f"share {name}": (share, math.sqrt(share * (1 - share) / weight)) for name, share in shares},
-        }
-
-    def update(self, p: float, p_sd: float, spacing: Spacing) -> None:
-        board = self._board
-        for i, seen in board.seen.items():
-            if seen.departures and not self._given[i]:
-                self._count_turns(i, seen.departures)
-        self._step(p, p_sd, spacing.spacing_m, spacing.length_m, spacing.length_sd_m)
+    def rate(self, i: int, p: float, p_sd: float) -> tuple[float, float]:
+        """The arrival rate, with the standard deviation that the count and p leave."""
+        demand = self._demands[i]
+        if not math.isnan(demand.given_rate):
+            return float(demand.given_rate), 0.0
+        rate = float(posterior_rate(demand, p))
+        return rate, rate * math.sqrt(1 / (demand.prior_probes + demand.probes) + (p_sd / (p or 1)) ** 2)

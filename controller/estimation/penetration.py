@@ -1,80 +1,94 @@
-"""The share p of probes: the paper's one-cycle formulas, and an estimate that pools cycles by likelihood."""
+"""The penetration rate p, pooled over a junction's cycles by likelihood."""
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
-from controller.domain.compiled import compiled
+from controller.domain.compiled import formula, kernel
+from controller.parameters.rsu import RsuSettings
 
+# The grids on which the posterior is worked out: of p, and of a factor on one cycle's demand.
 GRID = 1 / (1 + np.exp(-np.linspace(-5.25, 5.25, 71)))
-FACTORS = 1.6 ** np.arange(-5.0, 4.0)  # on one cycle's demand
-VARIANCES = (0.01, 0.15, 0.5, 1.2)  # of that factor
+FACTORS = 1.6 ** np.arange(-5.0, 4.0)
 MOST_LANES = 7  # the likelihood visits every subset of the lanes
-# One cycle counts for no more than this against any p, so that a misplaced probe cannot rule the truth out.
-MOST_EVIDENCE = 10.0
 
 
-def paper_p(last_probe: int, probes: int, mu: Sequence[float]) -> float | None:
-    """The paper's p̂ for one or two lanes, or None where it is undefined. On two lanes it is biased."""
-    if last_probe <= 1 or len(mu) > 2 or max(mu) <= 0 or probes < len(mu):
-        return None
-    return (probes * max(mu) / sum(mu) - 1) / (last_probe - 1)
+@formula
+def _fill_hazards(mean: float, hazards: np.ndarray) -> None:
+    """hazards[j] = P(n = j | n ≥ j) for a Poisson n.
+
+    Below the mean that is a plain quotient. Beyond it the tail is tiny, and the inverse R needs this recursion downward:
+
+        R(j) = 1 + R(j + 1) mean / (j + 1)
+    """
+    if mean >= len(hazards):
+        mass, tail = math.exp(-mean), 1.0
+        for j in range(len(hazards)):
+            hazards[j] = mass / tail
+            mass, tail = mass * mean / (j + 1), tail - mass
+        return
+    ratio = 1.0
+    for j in range(len(hazards) + 19 + int(2 * mean), -1, -1):  # from far enough for the start to be forgotten
+        ratio = 1 + ratio * mean / (j + 1)
+        if j < len(hazards):
+            hazards[j] = 1 / ratio
 
 
-def biased_p(last_probe: int, probes: int, mu: Sequence[float]) -> float | None:
-    """c_p / l_p, the baseline that the paper improves on. On two lanes c_p is divided by 1 + κ."""
-    if last_probe < 1 or max(mu) <= 0:
-        return None
-    return probes * max(mu) / sum(mu) / last_probe
+@formula
+def _walk_back(counts: np.ndarray, hazards: np.ndarray, ways: np.ndarray, weights: np.ndarray) -> float:
+    """log Σ over all queue lengths of Π_j C(lanes that have a vehicle at place j, counts[j]), by the forward algorithm.
+
+    The state is the set of lanes that still have a vehicle, as the bits of an index into `weights`.
+    """
+    sets, total = len(weights), 0.0
+    for members in range(sets):
+        weights[members] = members == sets - 1
+    for j in range(len(counts)):
+        for k in range(len(hazards)):
+            for members in range(sets):
+                if members >> k & 1:
+                    weights[members ^ (1 << k)] += weights[members] * hazards[k, j]
+                    weights[members] *= 1 - hazards[k, j]
+        mass = 1e-300
+        for members in range(sets):
+            weights[members] *= ways[members, counts[j]]
+            mass += weights[members]
+        for members in range(sets):
+            weights[members] /= mass
+        total += math.log(mass)
+    return total
 
 
-@compiled
+@kernel
+def _fill_log_likelihood(counts: np.ndarray, non_probes: np.ndarray, ways: np.ndarray, result: np.ndarray) -> None:
+    """`non_probes[case, lane]` has the Poisson means."""
+    hazards, weights = np.empty((non_probes.shape[1], len(counts))), np.empty(len(ways))
+    for case in range(len(result)):
+        for k in range(len(hazards)):
+            _fill_hazards(non_probes[case, k], hazards[k])
+        result[case] = _walk_back(counts, hazards, ways, weights)
+
+
+@cache
+def _ways(lanes: int) -> np.ndarray:
+    """[set of lanes, c]: the ways to choose c of them."""
+    return np.array([[math.comb(each.bit_count(), c) for c in range(lanes + 1)] for each in range(2**lanes)], float)
+
+
 def places_log_likelihood(counts: np.ndarray, expected_probes: np.ndarray, grid: np.ndarray) -> np.ndarray:
     """log P(counts | p) + Σ expected_probes over a grid of p, for Poisson lanes with μ = expected_probes / p.
 
-    `counts[j]` probes stand at place j + 1. The sum over all queue lengths walks back place by place, keeping
-    the weight of each set of lanes that still has a vehicle there.
+    `counts[j]` probes stand at place j + 1, and `expected_probes` ends in an axis of lanes.
+    With c probes in all, and n ~ Poisson(μ (1 − p)) on each lane,
+
+        P(counts | p) = exp(−Σ μ p) (p / (1 − p))^c E[Π_j C(lanes with n ≥ j + 1, counts[j])]
     """
-    lanes, depth = len(expected_probes), len(counts)
-    sets = 1 << lanes
-    ways = np.zeros((sets, lanes + 1))
-    for members in range(sets):
-        size = 0
-        for k in range(lanes):
-            size += members >> k & 1
-        ways[members, 0] = 1.0
-        for c in range(1, size + 1):
-            ways[members, c] = ways[members, c - 1] * (size - c + 1) / c
-    result = np.empty(len(grid))
-    stops = np.empty((lanes, depth + 1))  # P(n = j | n ≥ j)
-    weight = np.empty(sets)
-    for g, p in enumerate(grid):
-        for k in range(lanes):
-            hidden = max(expected_probes[k], 1e-9) * (1 - p) / p
-            rest = 1.0  # P(n ≥ j) / P(n = j), by a recursion that is stable downward
-            for j in range(depth + 20 + int(2 * min(hidden, 1000.0)), -1, -1):
-                rest = min(1 + rest * hidden / (j + 1), 1e200)
-                if j <= depth:
-                    stops[k, j] = 1 / rest
-        weight[:] = 0.0
-        weight[sets - 1] = 1.0
-        total = 0.0
-        for j in range(depth):
-            for k in range(lanes):
-                for members in range(sets):
-                    if members >> k & 1:
-                        weight[members ^ (1 << k)] += weight[members] * stops[k, j]
-                        weight[members] *= 1 - stops[k, j]
-            mass = 1e-300
-            for members in range(sets):
-                weight[members] *= ways[members, counts[j]]
-                mass += weight[members]
-            for members in range(sets):
-                weight[members] /= mass
-            total += math.log(mass) + counts[j] * math.log(p / (1 - p))
-        result[g] = total
-    return result
+    non_probes = np.maximum(expected_probes, 1e-9)[..., None, :] * ((1 - grid) / grid)[:, None]
+    lanes, result = non_probes.shape[-1], np.empty(non_probes.shape[:-1])
+    _fill_log_likelihood(counts, non_probes.reshape(-1, lanes), _ways(lanes), result.reshape(-1))
+    return result + counts.sum() * np.log(grid / (1 - grid))
 
 
 def counts_by_place(places: Sequence[int], lanes: int) -> np.ndarray:
@@ -85,10 +99,10 @@ def counts_by_place(places: Sequence[int], lanes: int) -> np.ndarray:
     return np.bincount(spread)[1:]
 
 
-def _factor_chances(variance: float) -> np.ndarray:
+def _factor_probabilities(variance: float) -> np.ndarray:
     """A gamma distribution with mean 1, on the grid of demand factors."""
-    chances = FACTORS ** (1 / variance) * np.exp((1 - FACTORS) / variance)
-    return chances / chances.sum()
+    weights = FACTORS ** (1 / variance) * np.exp((1 - FACTORS) / variance)
+    return weights / weights.sum()
 
 
 class PooledPenetration:
@@ -98,32 +112,36 @@ class PooledPenetration:
     a quiet street could only mean a small p.
     """
 
-    def __init__(self, lanes: int, memory_s: float) -> None:
-        self._factor_chances = np.array([_factor_chances(variance) for variance in VARIANCES])
-        self._log_weight = np.zeros((len(VARIANCES), len(GRID)))
-        self._usual_rate = 0.06 * lanes
-        self._memory_s = memory_s
+    def __init__(self, lanes: int, settings: RsuSettings) -> None:
+        self._params = settings.penetration
+        variances = self._params.demand_variances
+        self._factor_probabilities = np.array([_factor_probabilities(variance) for variance in variances])
+        self._log_weight = np.zeros((len(variances), len(GRID)))
+        self._usual_rate = settings.demand.usual_lane_rate * lanes
+        self._memory_s = settings.memory_s
         self._time: float | None = None
         self.mean = self.sd = 0.0
         self.refresh(0.0, 0.0)
 
     def add(self, time: float, places: Sequence[int], expected_probes: Sequence[float]) -> None:
+        """Weigh in one red. Its evidence is capped, so that a misplaced probe cannot rule the truth out."""
         if len(expected_probes) > MOST_LANES:
             return
         evidence = -FACTORS[:, None] * sum(expected_probes)  # the same for every p, until a probe is queued
         if places:
             counts = counts_by_place(places, len(expected_probes))
             expected = FACTORS[:, None] * np.array(expected_probes)
-            evidence = evidence + np.array([places_log_likelihood(counts, each, GRID) for each in expected])
-        likelihood = self._factor_chances @ np.exp(evidence - evidence.max())
+            evidence = evidence + places_log_likelihood(counts, expected, GRID)
+        likelihood = self._factor_probabilities @ np.exp(evidence - evidence.max())
         if self._time is not None:
             self._log_weight *= math.exp((self._time - time) / self._memory_s)
         self._time = time
-        self._log_weight += np.log(likelihood / likelihood.max() + math.exp(-MOST_EVIDENCE))
+        self._log_weight += np.log(likelihood / likelihood.max() + math.exp(-self._params.most_evidence))
 
     def refresh(self, probes: float, elapsed_s: float) -> None:
         """Update the estimate. A vague prior on the flow makes a long silence mean few probes, not no traffic."""
-        shape, exposure_s = 1.5, 1.5 / self._usual_rate
+        shape = self._params.flow_prior_probes
+        exposure_s = shape / self._usual_rate
         seen_s = GRID * elapsed_s
         log_weight = self._log_weight + probes * np.log(GRID) - (shape + probes) * np.log(exposure_s + seen_s)
         weight = np.exp(log_weight - log_weight.max()).sum(axis=0) * GRID * (1 - GRID)  # uniform in p

@@ -1,74 +1,74 @@
 """Metres of road per queued vehicle: the probes' reported lengths, plus a gap learned from where they stand."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from controller.domain.belief import Sighting
-from controller.domain.tuning import RsuSettings
+from controller.domain.events import Sighting
+from controller.domain.traffic import Spacing
+from controller.estimation.paper.formulas import place_in_queue
+from controller.parameters.rsu import RsuSettings
 
-PRIOR_VEHICLES = 3.0
-MOST_VEHICLES = 500.0
-FARTHEST_PLACES = 8  # beyond this many, a distance fits any gap
+_GAP_GRID_M = np.arange(-20, 21) * 0.1  # around the gap that the settings give
 
 
-class Spacing:
-    """Two standing probes are a whole number of vehicles apart, whichever lanes they are in, if lengths are alike."""
-
+class SpacingLearner:
     def __init__(self, settings: RsuSettings) -> None:
-        self._settings = settings
-        self.length_m, self.gap_m = settings.vehicle_length_m, settings.gap_m
-        self.length_sd_m, self.gap_sd_m = 0.0, 0.8
-        self._vehicles = PRIOR_VEHICLES
-        self._gaps = settings.gap_m + np.arange(-20, 21) * 0.1
-        self._gaps = self._gaps[self._gaps >= 0]
-        self._prior = -0.5 * ((self._gaps - settings.gap_m) / self.gap_sd_m) ** 2
-        self._evidence = np.zeros(len(self._gaps))
-        self._counted = 0
+        self._settings, self._params = settings, settings.spacing
+        self._length_m, self._length_sd_m, self._vehicles = settings.vehicle_length_m, 0.0, self._params.prior_vehicles
+        self._gap_m, self.gap_sd_m = settings.gap_m, self._params.gap_sd_m
+        self._gaps_m = np.array([gap_m for gap_m in settings.gap_m + _GAP_GRID_M if gap_m >= 0])
+        self._log_prior = -0.5 * ((self._gaps_m - settings.gap_m) / self.gap_sd_m) ** 2
+        self._log_likelihood = np.zeros(len(self._gaps_m))
+        self.spacing = self._as_learned()
 
-    @property
-    def spacing_m(self) -> float:
-        return self.length_m + self.gap_m
+    def _as_learned(self) -> Spacing:
+        first_gap_m = self._settings.driving.first_gap_m
+        return Spacing(self._length_m + self._gap_m, self._length_m, self._length_sd_m, first_gap_m)
 
-    def places(self, queued: Sequence[Sighting]) -> list[int]:
-        """The paper's formula for l_p, applied to each probe's rear; ascending."""
-        shift_m, spacing_m = self.gap_m - self._settings.stop_offset_m, self.spacing_m
-        return sorted(
-            [max(int((probe.distance_m + probe.length_m + shift_m) / spacing_m + 0.5), 1) for probe in queued]
-        )
+    def places(self, queued: Iterable[Sighting]) -> list[int]:
+        """Ascending."""
+        spacing = self._length_m, self._gap_m, self._settings.stop_offset_m
+        return sorted([place_in_queue(probe.distance_m + probe.length_m, *spacing) for probe in queued])
 
-    def note_lengths(self, probes: Sequence[Sighting]) -> None:
-        """Probes are numbered as they appear, which tells the new ones."""
+    def learn_length(self, length_m: float) -> None:
+        """A running mean and variance, from a new probe."""
+        params = self._params
         if not self._settings.learn_spacing:
             return
-        for probe in sorted(probe for probe in probes if probe.id > self._counted):
-            self._counted = probe.id
-            if self._vehicles == PRIOR_VEHICLES and abs(probe.length_m - self.length_m) < 1:
-                self.length_m = probe.length_m  # a default is no evidence that lengths vary
-            self._vehicles = min(self._vehicles + 1, MOST_VEHICLES)
-            change = probe.length_m - self.length_m
-            self.length_m += change / self._vehicles
-            variance = self.length_sd_m**2
-            self.length_sd_m = math.sqrt(
-                variance + (change * (probe.length_m - self.length_m) - variance) / self._vehicles
-            )
+        if self._vehicles == params.prior_vehicles and abs(length_m - self._length_m) < params.like_default_m:
+            self._length_m = float(length_m)  # a default is no evidence that lengths vary
+        self._vehicles = min(self._vehicles + 1, params.length_memory)
+        change, variance = length_m - self._length_m, self._length_sd_m**2
+        self._length_m += change / self._vehicles
+        self._length_sd_m = math.sqrt(variance + (change * (length_m - self._length_m) - variance) / self._vehicles)
+        self.spacing = self._as_learned()
 
-    def note_queue(self, standing: Sequence[Sighting]) -> None:
-        """The queued probes of one approach at the end of a red, nearest first."""
+    def learn_gap(self, standing: Sequence[Sighting]) -> None:
+        """From the queued probes of one approach at the end of a red, nearest first.
+
+        Two of them are a whole number n of vehicles apart, whichever lanes they are in, if lengths are alike. So with
+        s = L_V + G_V, the likelihood of their distance d is
+
+            outliers + (1 − outliers) s Σ_n Normal(d; n s, position errors² + n scatter² + (n − 1) length variance)
+        """
+        params, spacing = self._params, self.spacing
         if not self._settings.learn_spacing or not standing:
             return
-        spacings = (self.length_m + self._gaps)[:, None]
-        places = np.arange(1, FARTHEST_PLACES + 1)
-        ahead = Sighting(0, 1.0, 0.0, self.length_m, 0.4)  # the first vehicle of the queue
+        spacings_m = (self._length_m + self._gaps_m)[:, None]
+        n = np.arange(1, params.farthest_places + 3)  # a short gap fits two more vehicles into the same distance
+        ahead = Sighting(0, spacing.first_gap_m, 0.0, self._length_m, params.first_scatter_m)  # the queue's first car
         for probe in standing:
-            apart_m = probe.distance_m - ahead.distance_m - (ahead.length_m - self.length_m)
-            variance = probe.error_m**2 + ahead.error_m**2 + 0.04 * places + self.length_sd_m**2 * (places - 1)
+            apart_m = probe.distance_m - ahead.distance_m - (ahead.length_m - self._length_m)
+            variance = probe.error_m**2 + ahead.error_m**2 + params.scatter_m**2 * n + self._length_sd_m**2 * (n - 1)
             ahead = probe
-            if 0.6 * self.spacing_m < apart_m < (FARTHEST_PLACES - 2) * self.spacing_m:
-                fits = np.exp(-0.5 * (apart_m - places * spacings) ** 2 / variance) / np.sqrt(2 * np.pi * variance)
-                self._evidence = 0.995 * self._evidence + np.log(0.25 + 0.75 * (fits * spacings).sum(axis=1))
-        weight = np.exp((log := self._prior + self._evidence) - log.max())
+            if params.abreast_places < apart_m / spacing.spacing_m < params.farthest_places:
+                fits = np.exp(-0.5 * (apart_m - n * spacings_m) ** 2 / variance) / np.sqrt(2 * np.pi * variance)
+                likelihood = params.outliers + (1 - params.outliers) * (fits * spacings_m).sum(axis=1)
+                self._log_likelihood = params.gap_keep * self._log_likelihood + np.log(likelihood)
+        weight = np.exp((log := self._log_prior + self._log_likelihood) - log.max())
         weight /= weight.sum()
-        self.gap_m = float(self._gaps[weight.argmax()])
-        self.gap_sd_m = math.sqrt(weight @ (self._gaps - self.gap_m) ** 2)
+        self._gap_m = float(self._gaps_m[weight.argmax()])
+        self.gap_sd_m = math.sqrt(weight @ (self._gaps_m - self._gap_m) ** 2)
+        self.spacing = self._as_learned()

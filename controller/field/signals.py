@@ -7,10 +7,11 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from pathlib import Path
+from statistics import median_high
 
 from controller.domain.errors import InputError, suggest
 from controller.domain.junction import JunctionMap
-from controller.domain.signal import GREEN, LETTERS, Phase, Program, Signal, why_not_retimed
+from controller.domain.signal import GREEN, LETTERS, Phase, Signal, why_not_retimed
 from controller.domain.xml import read_tags, seconds
 from controller.field.csv_reports import TIME_HEADERS
 from controller.field.feed import first_sign, scratch_database
@@ -55,30 +56,42 @@ class SignalLog:
             self.times.append(time)
             self.states.append(state)
 
-    def between(self, start: float, end: float) -> list[Signal]:
-        """What showed from `start` up to `end`, in order."""
-        first, last = max(bisect_left(self.times, start + 1e-6) - 1, 0), max(bisect_left(self.times, end), 1)
-        return [Signal(self.states[i], self.times[i]) for i in range(first, last)]
+    def changes(self, begin_s: float) -> list[Signal]:
+        """From the state that shows just after `begin_s` on."""
+        first = max(bisect_left(self.times, begin_s + 1e-6) - 1, 0)
+        return list(map(Signal, self.states[first:], self.times[first:]))
 
-    def typical_plan(self) -> Program | None:
-        """The cycle of median length, from green to green of a link that turns green as often as most do."""
+    def phases(self, first: int, last: int) -> list[Phase]:
+        """The states from the `first` change up to the `last`, as far as the log tells their lengths."""
+        changes = range(max(first, 0), min(last, len(self.times) - 1))
+        return [Phase(self.states[i], round(self.times[i + 1] - self.times[i], 3)) for i in changes]
+
+    def cycles(self) -> list[tuple[int, int]]:
+        """The spans of changes that could repeat as a plan, those nearest to the median cycle first.
+
+        Each runs from one green of a link to its next, ends as it began, and serves every link that the log does.
+        """
         greens = [
             [i for i, (before, now) in enumerate(pairwise(letters), 1) if now in GREEN and before not in GREEN]
             for letters in zip(*self.states)
         ]
         greens = sorted(filter(None, greens), key=len)
-        starts = greens[len(greens) // 2] if greens else []
-        if len(starts) < 3:
-            return None
-        cycles = sorted(pairwise(starts), key=lambda ends: self.times[ends[1]] - self.times[ends[0]])
-        first, last = cycles[len(cycles) // 2]
-        phases = [Phase(self.states[i], round(self.times[i + 1]) - round(self.times[i])) for i in range(first, last)]
-        program = Program("observed", "static", 0.0, tuple(phase for phase in phases if phase.duration_s))
-        return (
-            Program("observed", "static", round(self.times[first]) % program.cycle_s, program.phases)
-            if program.phases
-            else None
-        )
+        usual = greens[len(greens) // 2] if greens else []  # of a link that turns green as often as most do
+        if len(usual) < 3:
+            return []
+        median_s = median_high(self.times[last] - self.times[first] for first, last in pairwise(usual))
+        served = _served(self.states)
+        spans = [
+            (first, last)
+            for first, last in dict.fromkeys(span for starts in (usual, *greens) for span in pairwise(starts))
+            if self.states[first - 1 : first + 1] == self.states[last - 1 : last + 1]
+            and _served(self.states[first:last]) == served
+        ]
+        return sorted(spans, key=lambda span: abs(self.times[span[1]] - self.times[span[0]] - median_s))
+
+
+def _served(states: Sequence[str]) -> set[int]:
+    return {link for state in set(states) for link, letter in enumerate(state) if letter in GREEN}
 
 
 def fixed_plan(junction: JunctionMap, offset_s: float, begin_s: float, end_s: float) -> SignalLog:
@@ -89,8 +102,7 @@ def fixed_plan(junction: JunctionMap, offset_s: float, begin_s: float, end_s: fl
             f"--offset: signal {junction.id} has no fixed plan ({why_not_retimed(program)}). Give --signals, or leave "
             "it out with --junctions."
         )
-    phases = [program.phases[index] for index in program.order]
-    origin = offset_s + program.offset_s
+    phases, origin = program.cycle, offset_s + program.cycle_start
     log = SignalLog()
     for cycle in range(
         math.floor((begin_s - origin) / program.cycle_s), math.ceil((end_s - origin) / program.cycle_s) + 1

@@ -5,7 +5,7 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
-from controller.domain.junction import Piece
+from controller.domain.junction import KeepClear, Piece
 
 MOTOR_VEHICLES = ("passenger", "bus", "truck", "taxi", "delivery", "coach", "trailer", "motorcycle")
 _BEND = {"s": 0, "L": 1, "R": 1, "l": 2, "r": 2}  # U-turns are no part of a path
@@ -111,22 +111,23 @@ def side_roads(path: list[Stretch], reach_m: float) -> dict[Any, float]:
 
 def _has_foes(way: Any) -> bool:
     node, at = way.getJunction(), way.getJunctionIndex()
-    return at >= 0 and "1" in node._foes.get(at, "")
+    others = (other.getJunctionIndex() for other in node.getConnections())
+    return at >= 0 and node.hasFoes() and any(node.areFoes(at, other) for other in others if other >= 0)
 
 
-def boxes_along(path: list[Stretch], blockable: Container[str]) -> tuple[tuple[float, float], ...]:
-    """The junctions on an approach's main road in which nobody waits, as distances to their near and far sides.
+def keep_clear_zones(path: list[Stretch], blockable: Container[str]) -> tuple[KeepClear, ...]:
+    """The junctions on an approach's main road in which nobody waits.
 
     SUMO's drivers keep a junction clear where their way has foes, unless its inner lane is `blockable`.
     """
-    boxes, last = [], path[0]
+    zones, last = [], path[0]
     for stretch in path:
         if stretch.downstream is last:
             kept_clear = any(_has_foes(way) and way.getViaLaneID() not in blockable for way in stretch.ways)
             if kept_clear and stretch.end_m > last.start_m:
-                boxes.append((last.start_m, stretch.end_m))
+                zones.append(KeepClear(last.start_m, stretch.end_m))
             last = stretch
-    return tuple(boxes)
+    return tuple(zones)
 
 
 def signals_before(path: list[Stretch], reach_m: float) -> set[str]:

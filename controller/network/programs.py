@@ -54,7 +54,7 @@ class ProgramReader:
             return None
         if any(not 0 <= index < len(program.phases) for phase in program.phases for index in phase.next):
             program = replace(program, phases=tuple(replace(phase, next=()) for phase in program.phases))
-        return replace(program, switched=schedule is not None)
+        return replace(program, switched=schedule is not None, loaded_at=self._begin_s)
 
 
 def _phase(attributes: dict[str, str]) -> Phase:

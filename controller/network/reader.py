@@ -14,9 +14,9 @@ from controller.domain.junction import Approach, JunctionMap, Lane, Link, Point
 from controller.domain.xml import read_tags
 from controller.network.paths import (
     Stretch,
-    boxes_along,
     claim_edges,
     claim_lanes,
+    keep_clear_zones,
     side_roads,
     signal_of,
     signals_before,
@@ -61,11 +61,13 @@ def _holds_cars(offset: dict[str, str]) -> bool:
     return bool(classes & named) and not exceptions & named
 
 
-def _read_net(path: Path, programs: ProgramReader) -> tuple[Any, dict[str, float], set[str]]:
-    """sumolib's graph, and two things that it does not keep.
+def _read_net(path: Path, programs: ProgramReader) -> tuple[Any, dict[str, float], set[str], Projection]:
+    """sumolib's graph, and what it does not give.
 
-    Those are how far each edge's stop line stands before its end, and the inner lanes on which vehicles may wait.
+    That is how far each edge's stop line stands before its end, the inner lanes on which vehicles may wait, and the
+    projection.
     """
+    projection = Projection()
     blockable: set[str] = set()
     offsets_m: dict[str, float] = {}
     edge = ""
@@ -80,6 +82,9 @@ def _read_net(path: Path, programs: ProgramReader) -> tuple[Any, dict[str, float
                 reader.startElement(name, attributes)
                 if name == "edge":
                     edge = attributes["id"]
+                elif name == "location":
+                    east, north, *_ = map(float, attributes["netOffset"].split(","))
+                    projection = Projection(attributes["projParameter"], (east, north))
                 elif name == "stopOffset" and _holds_cars(attributes):
                     offsets_m[edge] = float(attributes["value"])
                 elif name == "connection" and attributes.get("keepClear", "").lower() in ("0", "false"):
@@ -89,7 +94,7 @@ def _read_net(path: Path, programs: ProgramReader) -> tuple[Any, dict[str, float
             raise InputError(f"{path}, line {line}: <{name}> cannot be read: {problem}.") from None
         if attributes is not None:
             programs.read(path, line, name, attributes)
-    return reader.getNet(), offsets_m, blockable
+    return reader.getNet(), offsets_m, blockable, projection
 
 
 def _approach(net: Any, path: list[Stretch], reach_m: float, coordinated: bool, blockable: set[str]) -> Approach:
@@ -113,7 +118,7 @@ def _approach(net: Any, path: list[Stretch], reach_m: float, coordinated: bool, 
     far_m = max(lane.reach_m for lane in lanes)
     clear_m = min(side_roads(path, reach_m).values(), default=far_m)
     limit = max(lane.getSpeed() for lane in heads)
-    return Approach(edge.getID(), lanes, far_m, limit, clear_m, coordinated, boxes_along(path, blockable))
+    return Approach(edge.getID(), lanes, far_m, limit, clear_m, coordinated, keep_clear_zones(path, blockable))
 
 
 def _conflicts(net: Any, signal: str) -> frozenset[tuple[int, int]]:
@@ -141,7 +146,7 @@ def read_network(
 ) -> Network:
     """The maps of a `.net.xml` file, with the signal programs that it and the `additional` files load."""
     programs = ProgramReader(begin_s)
-    graph, offsets_m, blockable = _read_net(Path(net), programs)
+    graph, offsets_m, blockable, projection = _read_net(Path(net), programs)
     for name, offset_m in (stop_offsets or {}).items():
         if not graph.hasEdge(name):
             raise InputError(f"stop_offsets: the network has no edge '{name}'.")
@@ -190,10 +195,5 @@ def read_network(
                 signal in feeding or any(approach.coordinated for approach in approaches),
             )
         )
-    projection = (
-        Projection(graph._location.get("projParameter", "!"), tuple(graph.getLocationOffset()))
-        if graph._location
-        else Projection()
-    )
     roadless = sorted({signal.getID() for signal in graph.getTrafficLights()} - stop_edges.keys())
     return Network(tuple(junctions), roads.streets, tuple(roadless), projection)

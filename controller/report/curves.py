@@ -16,7 +16,7 @@ def draw_curve(axes: Any, means: pd.DataFrame, series: str | int, label: str) ->
     """`means` as `over_seeds` gives them."""
     means = means.sort_values("p")
     axes.errorbar(means["p"], means["mean"], means["half"].fillna(0), **style(series, True), capsize=2, label=label)
-    axes.set_xlabel("share of probes p")
+    axes.set_xlabel("penetration rate p")
 
 
 def against_p(means: pd.DataFrame, series: str, unit: str, zero_line: bool = False) -> Iterator[Figure]:

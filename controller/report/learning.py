@@ -12,7 +12,7 @@ from controller.report.queues import shade_red
 
 def parameters_over_time(approach: pd.DataFrame, p: float | None, arrival_rate: float | None) -> Figure:
     figure, panels = grid(1, 2, 2.8)
-    plots = (("p", p, "share of probes"), ("arrival_rate", arrival_rate, "arrival rate (vehicles/s)"))
+    plots = (("p", p, "penetration rate"), ("arrival_rate", arrival_rate, "arrival rate (vehicles/s)"))
     for axes, (column, true, label) in zip(panels, plots):
         axes.plot(approach["time"], approach[column], **style(0), label="used by the RSU")
         axes.plot(approach["time"], approach[f"paper_{column}"], **style(1), label="paper's formula, mean over cycles")

@@ -27,7 +27,7 @@ def _estimates_of_p(approaches: pd.DataFrame) -> Figure:
         for i, (name, means) in enumerate(over_seeds(approaches, ["demand", "p"], column).groupby("demand")):
             draw_curve(axes, means, i, name)
         axes.set_title(title)
-    panels[0].set_ylabel("estimated share of probes")
+    panels[0].set_ylabel("estimated penetration rate")
     legend(figure)
     return figure
 

@@ -8,7 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.report.figures import GREY, RED_SHADE, VERMILION, grid, legend, style
+from controller.results.tables import interval_columns
 
 Posterior = Callable[..., Any]  # queue_posterior, handed in because a report does no estimating of its own
 
@@ -29,10 +31,11 @@ def draw_lane(axes: Any, lane: pd.DataFrame, estimators: Sequence[str], title: s
     shade_red(axes, lane)
     if lane["true"].notna().any():
         axes.plot(lane["time"], lane["true"], color="black", lw=1, drawstyle="steps-mid", label="true")
-    if "tracker" in estimators:
-        colour = style("tracker")["color"]
-        axes.fill_between(lane["time"], lane["low"], lane["high"], color=colour, alpha=0.2, lw=0, label="90% interval")
     for name in estimators:
+        if (low_high := interval_columns(name))[0] in lane and lane[low_high[0]].notna().any():
+            label = "90% interval" if name == DEFAULT_ESTIMATOR else f"{name}, interval"
+            low, high = (lane[column] for column in low_high)
+            axes.fill_between(lane["time"], low, high, color=style(name)["color"], alpha=0.2, lw=0, label=label)
         if lane[name].notna().any():
             axes.plot(lane["time"], lane[name], **style(name), label=name)
     axes.set(title=title, ylabel="queue (vehicles)", ylim=(0, None))

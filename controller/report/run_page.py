@@ -10,6 +10,7 @@ import pandas as pd
 
 from controller.domain.junction import Approach, JunctionMap, Point
 from controller.domain.lanes import TwoLanes
+from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.report.figures import Picture, drawing, picture
 from controller.report.learning import laws_over_time, parameters_over_time
 from controller.report.network import network_map
@@ -21,7 +22,7 @@ from controller.results.tables import TRAJECTORY_S
 
 WINDOW_S = 1200  # more cycles than this cannot be told apart on a page
 MOST_DRAWN = 10
-PLOTTED = ("prior", "paper", "tracker")
+PLOTTED = ("prior", "paper", DEFAULT_ESTIMATOR)  # and any other that gives intervals
 
 
 def _distributions(
@@ -56,6 +57,7 @@ class _Rows:
             for table, key in (("queues", "lane"), ("approaches", "approach"))
         )
         self._probes = result.to_pandas("trajectories", junctions)
+        self.with_intervals = list(result.summary["intervals"])
 
     def lanes(self, approach: Approach, last_s: int = sys.maxsize) -> list[pd.DataFrame]:
         return [self._lanes[lane.id].tail(last_s) for lane in approach.lanes]
@@ -70,13 +72,13 @@ class _Rows:
 def _queue_pictures(approach: Approach, rows: _Rows) -> Iterator[Picture]:
     names, lanes = [lane.id for lane in approach.lanes], rows.lanes(approach, WINDOW_S)
     span = f" The last {WINDOW_S} s are shown; queues.csv has the rest." if len(rows.seen(approach)) > WINDOW_S else ""
-    estimators = [name for name in PLOTTED if name in lanes[0]]
+    estimators = [name for name in dict.fromkeys([*PLOTTED, *rows.with_intervals]) if name in lanes[0]]
     yield picture(
         lanes_over_time(list(zip(names, lanes)), estimators),
         f"{approach.id}-queues",
         f"The queues on {approach.id}, with red periods shaded.{span}",
     )
-    if "tracker" in estimators:
+    if DEFAULT_ESTIMATOR in estimators:
         yield picture(
             time_space(dict(zip(names, rows.lanes(approach, TRAJECTORY_S))), rows.probes(approach)),
             f"{approach.id}-time-space",
@@ -95,7 +97,7 @@ def _approach_pictures(
     yield picture(
         parameters_over_time(seen, summary["p"], learned["true_arrival_rate"]),
         f"{approach.id}-parameters",
-        "The share of probes and the arrival rate, as the RSU held them over the run.",
+        "The penetration rate and the arrival rate, as the RSU held them over the run.",
     )
     if len(approach.lanes) == 2 and summary["control"] in ("alpha", "red", "balance"):
         interval = TwoLanes.of(approach, list(learned["turn_shares"].values())).interval

@@ -12,10 +12,12 @@ from controller.results.statistics import (
     RADIO,
     control_table,
     error_table,
+    labelled,
     over_seeds,
     paired,
     reference_control,
     run_errors,
+    safety_warnings,
 )
 from controller.results.sweep_files import CASE, SweepResult
 
@@ -50,13 +52,13 @@ def _controls(runs: pd.DataFrame, approaches: pd.DataFrame) -> Section:
 def write_sweep_report(result: SweepResult) -> None:
     sections = []
     if result.done:
-        runs, errors = result.to_pandas("runs"), run_errors(result.to_pandas())
+        runs, errors = labelled(result, "runs"), run_errors(labelled(result))
         with drawing():
             if not errors.empty:
                 sections.append(
                     Section("Estimators", result.notes, [error_table(errors)], list(_error_pictures(errors)))
                 )
             if runs["control"].nunique() > 1:
-                sections.append(_controls(runs, result.to_pandas("approaches")))
-    warnings = [f"Failed: {failure}" for failure in result.failures]
+                sections.append(_controls(runs, labelled(result, "approaches")))
+    warnings = [*safety_warnings(result), *(f"Failed: {failure}" for failure in result.failures)]
     write_page(result.folder / "report.html", f"Sweep of {result.done} runs", warnings, sections)

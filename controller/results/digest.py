@@ -6,6 +6,8 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Any, NamedTuple
 
+from controller.domain.names import DEFAULT_ESTIMATOR, TRUTH
+
 
 class Table(NamedTuple):
     title: str
@@ -15,6 +17,19 @@ class Table(NamedTuple):
 
 def show(value: float | None, digits: int = 2) -> str:
     return "-" if value is None else f"{value:.{digits}f}"
+
+
+def control_label(control: str, control_from: str | None, violations: int) -> str:
+    """How a control is named wherever its figures are shown."""
+    if control_from == TRUTH:
+        control += " from the truth (upper bound)"
+    elif control_from and control_from != DEFAULT_ESTIMATOR:
+        control += f" from {control_from}"
+    return f"{control} (unsafe)" if violations else control
+
+
+def _label(run: Mapping[str, Any]) -> str:
+    return control_label(run["control"], run["control_from"], run["safety"]["violations"])
 
 
 def headline(summary: Mapping[str, Any]) -> str:
@@ -28,7 +43,7 @@ def headline(summary: Mapping[str, Any]) -> str:
     knowledge = "true parameters given" if summary["known"] else "parameters learned"
     return (
         f"{summary['name']}: p = {summary['p']:g}, seed {summary['seed']}, {summary['duration_s']:g} s, "
-        f"control {summary['control']}, {knowledge}"
+        f"control {_label(summary)}, {knowledge}"
     )
 
 
@@ -68,7 +83,7 @@ def _estimate(name: str, lane: Mapping[str, Any]) -> float | None:
     return lane["estimators"][name]["mean"]
 
 
-def _tracker(lanes: Sequence[Mapping[str, Any]]) -> Table:
+def _back_of_queue(lanes: Sequence[Mapping[str, Any]]) -> Table:
     header = ["lane", "90% interval holds", "its width", "true back of queue, m", "error, m"]
     rows = [
         [
@@ -79,12 +94,21 @@ def _tracker(lanes: Sequence[Mapping[str, Any]]) -> Table:
         for each in lanes
         if each["interval_width"] is not None
     ]
-    return Table("The tracker's interval in red, and each cycle's farthest back of queue", header, rows)
+    return Table(f"The {DEFAULT_ESTIMATOR}'s interval in red, and each cycle's farthest back of queue", header, rows)
+
+
+def _other_intervals(summary: Mapping[str, Any]) -> Table:
+    rows = [
+        [name, "-" if each["coverage"] is None else f"{each['coverage']:.0%}", show(each["interval_width"], 1)]
+        for name, each in summary["intervals"].items()
+        if name != DEFAULT_ESTIMATOR
+    ]
+    return Table("The other estimators' intervals in red", ["estimator", "interval holds", "its width"], rows)
 
 
 def _parameters(summary: Mapping[str, Any], estimate: float, approaches: Sequence[Mapping[str, Any]]) -> Table:
     only = approaches[0]["paper_p"] if len(approaches) == 1 else None
-    rows = [["share of probes p", show(summary["p"], 3), show(estimate, 3), show(only, 3)]]
+    rows = [["penetration rate p", show(summary["p"], 3), show(estimate, 3), show(only, 3)]]
     for each in approaches:
         rates = (each[key] for key in ("true_arrival_rate", "arrival_rate", "paper_arrival_rate"))
         rows.append([f"{each['approach']}, vehicles/s", *(show(rate, 3) for rate in rates)])
@@ -101,14 +125,15 @@ def _traffic(summary: Mapping[str, Any], totals: bool, approaches: Sequence[Mapp
     rows = [[label, *(show(run[key], 1) for run in runs)] for label, key in measures.items() if totals]
     if totals and any(run["teleports"] for run in runs):
         rows.append(["teleports", *(str(run["teleports"]) for run in runs)])
+    if totals:
+        rows.append(["longest wait for green, s", *(show(run["safety"]["longest_wait_s"], 0) for run in runs)])
+        rows.append(["safety violations", *(str(run["safety"]["violations"]) for run in runs)])
     for approach in approaches:
         i = summary["approaches"].index(approach)
         for label, key in (("delay", "delay_s"), ("lane gap", "lane_gap")):
             if approach[key] is not None:
                 rows.append([f"{approach['approach']} {label}", *(show(run["approaches"][i][key], 1) for run in runs)])
-    return Table(
-        "Traffic, by control", ["", *(run["control"] for run in runs)], rows if summary["delay_s"] is not None else []
-    )
+    return Table("Traffic, by control", ["", *map(_label, runs)], rows if summary["delay_s"] is not None else [])
 
 
 def _movements(approaches: Sequence[Mapping[str, Any]]) -> Table:
@@ -166,7 +191,8 @@ def junction_tables(
     )
     made = [
         _queues(summary, {lane["lane"]: [lane] for lane in lanes}, "lane", whole),
-        _tracker([summary] if whole and len(lanes) > 3 else lanes),
+        _back_of_queue([summary] if whole and len(lanes) > 3 else lanes),
+        *([_other_intervals(summary)] if whole else []),
         _parameters(summary, junction["p_estimate"], approaches),
         _traffic(summary, whole, approaches if len(summary["approaches"]) > 1 else []),
         *([_movements(approaches)] if movements else []),
@@ -189,7 +215,8 @@ def tables(summary: Mapping[str, Any], most_junctions: int | None = None) -> lis
         kind = f"the {most_junctions} busiest junctions"
     made = [
         _queues(summary, groups, kind, True),
-        _tracker([summary]),
+        _back_of_queue([summary]),
+        _other_intervals(summary),
         _parameters(summary, summary["p_estimate"], []),
         _traffic(summary, True, []),
         _reports(summary),
@@ -198,8 +225,8 @@ def tables(summary: Mapping[str, Any], most_junctions: int | None = None) -> lis
 
 
 def busyness(lanes: Sequence[Mapping[str, Any]]) -> float:
-    """The mean queue over red time: the true one, or else the tracker's."""
+    """The mean queue over red time: the true one, or else the estimate."""
     true = _mean(lanes, itemgetter("mean_queue"))
-    if true is None and "tracker" in lanes[0]["estimators"]:
-        true = _mean(lanes, partial(_estimate, "tracker"))
+    if true is None and DEFAULT_ESTIMATOR in lanes[0]["estimators"]:
+        true = _mean(lanes, partial(_estimate, DEFAULT_ESTIMATOR))
     return true or 0.0

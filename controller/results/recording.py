@@ -6,12 +6,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
-from controller.domain.command import Advice, Command
+from controller.domain.frame import Second
 from controller.domain.junction import JunctionMap
 from controller.domain.report import Report
-from controller.domain.signal import Signal
+from controller.domain.request import Advice, Command
 from controller.domain.text import open_bytes
-from controller.domain.tuning import Known
+from controller.parameters.rsu import Known
 from controller.results.cells import id_cell
 from controller.settings.files import dump_yaml
 from controller.settings.run import RunSettings
@@ -34,8 +34,9 @@ class Recorder:
     ) -> None:
         self._folder = folder
         self._names = [id_cell(junction.id) for junction in junctions]
-        self._shown: list[Signal | None] = [None] * len(junctions)
+        self._shown: dict[int, str] = {}
         self._time = begin_s
+        self._skips_from: dict[str, float] = {}
         self._advice = {approach: [f"{begin_s:.0f}={share!r}"] for approach, share in splits.items()}
         self._config = {
             "name": settings.name,
@@ -53,18 +54,19 @@ class Recorder:
         self._reports.write(",".join(Report._fields) + "\n")
         self._signals.write("time,junction,state\n")
 
-    def add(
-        self, time: float, reports: Sequence[Report], signals: Sequence[Signal], commands: Sequence[Sequence[Command]]
-    ) -> None:
-        self._time = time
-        self._reports.write("".join(["%s,%r,%r,%r,%r,%r,%r\n" % report for report in reports]))  # noqa: UP031 (faster)
-        for i, signal in enumerate(signals):
-            if signal is not self._shown[i]:
-                self._shown[i] = signal
-                self._signals.write(f"{signal.since!r},{self._names[i]},{signal.state}\n")
+    def add(self, second: Second, heard: Sequence[Report], commands: Sequence[Sequence[Command]]) -> None:
+        self._time = time = second.time
+        self._reports.write("".join(["%s,%r,%r,%r,%r,%r,%r\n" % report for report in heard]))  # noqa: UP031 (faster)
+        for i, signal in second.changes:
+            self._shown[i] = signal.state
+            self._signals.write(f"{signal.since!r},{self._names[i]},{signal.state}\n")
         for command in (command for given in commands for command in given if isinstance(command, Advice)):
             share = "none" if command.share is None else repr(float(command.share))
             self._advice.setdefault(command.approach, []).append(f"{time:.0f}={share}")
+
+    def note_skips(self, junction: str) -> None:
+        """This junction's control leaves greens out, from the second just added or from before."""
+        self._skips_from.setdefault(junction, self._time)
 
     def __enter__(self) -> Self:
         return self
@@ -72,8 +74,8 @@ class Recorder:
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         with self._stack:
             if kind is None:
-                for name, signal in zip(self._names, self._shown):  # the last state again, to mark the end
-                    if signal:
-                        self._signals.write(f"{self._time!r},{name},{signal.state}\n")
+                for i, state in self._shown.items():  # the last state again, to mark the end
+                    self._signals.write(f"{self._time!r},{self._names[i]},{state}\n")
                 advice = {approach: " ".join(pairs) for approach, pairs in self._advice.items()}
-                (self._folder / "rsu.yaml").write_text(dump_yaml({**self._config, "advice": advice}), "utf-8")
+                config = {**self._config, "advice": advice, "skips_from": self._skips_from}
+                (self._folder / "rsu.yaml").write_text(dump_yaml(config), "utf-8")

@@ -2,14 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from controller.domain.junction import JunctionMap
+from controller.domain.names import DEFAULT_ESTIMATOR
 
-# Columns of a block. The estimators follow, in their order.
-RED, TRUE, TRUE_BACK_M, LOW, HIGH, BACK_M, FARTHEST_M, FIRST_ESTIMATE = range(8)
+
+class Block(NamedTuple):
+    """Some seconds of every lane. Arrays are shaped [second, lane], or [second, lane, estimator]."""
+
+    times: np.ndarray
+    red_s: np.ndarray
+    true: np.ndarray
+    mean: np.ndarray
+    low: np.ndarray  # only of the estimators that can give intervals
+    high: np.ndarray
+
+    def rows(self, chosen: Any) -> "Block":
+        return Block._make(values[chosen] for values in self)
 
 
 def number(value: float | None, digits: int = 4) -> float | None:
@@ -35,10 +47,12 @@ class Mean:
 
 
 class Scores:
-    """Takes blocks shaped (second, lane, column), in time order."""
+    """Takes blocks in time order."""
 
-    def __init__(self, junctions: Sequence[JunctionMap], estimators: Sequence[str], from_s: float) -> None:
-        self._estimators = estimators
+    def __init__(
+        self, junctions: Sequence[JunctionMap], estimators: Sequence[str], with_intervals: Sequence[str], from_s: float
+    ) -> None:
+        self._estimators, self._with_intervals = estimators, with_intervals
         self._from_s = from_s
         self._lanes = [(j.id, a.id, lane.id) for j in junctions for a in j.approaches for lane in a.lanes]
         self._abreast: dict[str, list[int]] = {}
@@ -48,45 +62,42 @@ class Scores:
         measures = ("mean", "mae", "rmse", "bias", "mae_end_of_red", "mape_end_of_red", "mae_green")
         self._measures = {name: Mean(lanes, len(estimators)) for name in measures}
         self._queue = Mean(lanes)
-        self._coverage, self._width = Mean(lanes), Mean(lanes)
+        self._coverage, self._width = Mean(lanes, len(with_intervals)), Mean(lanes, len(with_intervals))
         self._backs: dict[str, list[float]] = {key: [0.0] * lanes for key in ("cycles", "true", "error", "miss")}
         self._red_seconds = np.zeros(lanes)
         self._most = np.full(lanes, np.nan)
-        self._last: np.ndarray | None = None
+        self._last: Block | None = None
         self._at_end: dict[str, dict[int, float]] = {approach: {} for approach in self._abreast}
         self._gaps = {approach: [0.0, 0] for approach in self._abreast}
 
-    def add(self, times: np.ndarray, block: np.ndarray) -> None:
-        block = block[times > self._from_s]
-        if not len(block):
+    def add(self, block: Block) -> None:
+        block = block.rows(block.times > self._from_s)
+        if not len(block.times):
             return
-        estimates = slice(FIRST_ESTIMATE, FIRST_ESTIMATE + len(self._estimators))
-        red = block[..., RED] > 0
-        error = block[..., estimates] - block[..., TRUE, None]
+        red, true = block.red_s > 0, block.true[..., None]
+        error = block.mean - true
         measures = self._measures
-        measures["mean"].add(block[..., estimates], red)
+        measures["mean"].add(block.mean, red)
         measures["bias"].add(error, red)
         measures["rmse"].add(error**2, red)
         measures["mae"].add(abs(error), red)
         measures["mae_green"].add(abs(error), ~red)
         self._red_seconds += red.sum(axis=0)
-        low, high, true = block[..., LOW], block[..., HIGH], block[..., TRUE]
-        self._coverage.add(np.where(np.isnan(low + true), np.nan, (low <= true) & (true <= high)), red)
-        self._width.add(high - low, red)
-        self._queue.add(block[..., TRUE], red)
-        self._most = np.fmax(self._most, np.fmax.reduce(np.where(red, block[..., TRUE], np.nan)))
+        width = block.high - block.low
+        self._coverage.add(np.where(np.isnan(width + true), np.nan, (block.low <= true) & (true <= block.high)), red)
+        self._width.add(width, red)
+        self._queue.add(block.true, red)
+        self._most = np.fmax(self._most, np.fmax.reduce(np.where(red, block.true, np.nan)))
 
         # A red's last second is known only from the second after it.
-        joined = block if self._last is None else np.concatenate([self._last, block])
-        self._last = block[-1:]
-        before = joined[:-1]
-        ends = joined[1:, :, RED] < before[..., RED]
-        true = before[..., TRUE, None]
-        miss = abs(before[..., estimates] - true)
+        joined = block if self._last is None else Block._make(map(np.concatenate, zip(self._last, block)))
+        self._last, before = block.rows(slice(-1, None)), joined.rows(slice(-1))
+        ends, true = joined.red_s[1:] < before.red_s, before.true[..., None]
+        miss = abs(before.mean - true)
         measures["mae_end_of_red"].add(miss, ends)
         measures["mape_end_of_red"].add(100 * miss / np.where(true > 0, true, np.nan), ends)
-        for second, lane in zip(*np.nonzero(ends & ~np.isnan(before[..., TRUE]))):
-            self._note_end(lane, before[second, lane, TRUE])
+        for second, lane in zip(*np.nonzero(ends & ~np.isnan(before.true))):
+            self._note_end(lane, before.true[second, lane])
 
     def add_cycle(self, start: float, lane: int, true_m: float, estimate_m: float) -> None:
         error_m = estimate_m - true_m
@@ -94,12 +105,17 @@ class Scores:
             for sums, value in zip(self._backs.values(), (1, true_m, error_m, abs(error_m))):
                 sums[lane] += value
 
-    def _tracker(self, lanes: slice) -> dict[str, float | None]:
+    def _interval(self, lanes: slice, estimator: str) -> dict[str, float | None]:
+        if estimator not in self._with_intervals:
+            return {"coverage": None, "interval_width": None}
+        at = lanes, self._with_intervals.index(estimator)
+        return {"coverage": number(self._coverage[at]), "interval_width": number(self._width[at])}
+
+    def _default_estimator(self, lanes: slice) -> dict[str, float | None]:
         cycles, *sums = (sum(values[lanes]) for values in self._backs.values())
         names = ("back_of_queue_m", "back_of_queue_bias_m", "back_of_queue_mae_m")
         return {
-            "coverage": number(self._coverage[lanes]),
-            "interval_width": number(self._width[lanes]),
+            **self._interval(lanes, DEFAULT_ESTIMATOR),
             **{name: number(total / cycles) if cycles else None for name, total in zip(names, sums)},
         }
 
@@ -124,7 +140,7 @@ class Scores:
 
     def summary(self) -> dict[str, Any]:
         names = list(enumerate(self._estimators))
-        overall = {
+        overall: dict[str, Any] = {
             measure: {name: value for e, name in names if (value := self._value(measure, slice(None), e)) is not None}
             for measure in self._measures
             if measure != "mean"
@@ -137,9 +153,14 @@ class Scores:
                 "red_seconds": int(self._red_seconds[i]),
                 "mean_queue": number(self._queue[i]),
                 "max_queue": number(self._most[i]),
-                **self._tracker(slice(i, i + 1)),
-                "estimators": {name: {m: self._value(m, i, e) for m in self._measures} for e, name in names},
+                **self._default_estimator(slice(i, i + 1)),
+                "estimators": {
+                    name: {m: self._value(m, i, e) for m in self._measures} | self._interval(slice(i, i + 1), name)
+                    for e, name in names
+                },
             }
             for i, (junction, approach, lane) in enumerate(self._lanes)
         ]
-        return {**overall, **self._tracker(slice(None)), "lane_gap": self.lane_gap(), "lanes": lanes}
+        intervals = {name: self._interval(slice(None), name) for name in self._with_intervals}
+        overall["intervals"] = {name: each for name, each in intervals.items() if each["interval_width"] is not None}
+        return {**overall, **self._default_estimator(slice(None)), "lane_gap": self.lane_gap(), "lanes": lanes}

@@ -6,11 +6,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from controller.results.digest import Table, show
+from controller.results.digest import Table, control_label, show
 from controller.results.sweep_files import CASE, SweepResult
 
 RADIO = ["gps_noise", "loss"]
 MEASURES = {"delay_s": "delay (s)", "delay_p95_s": "95th percentile of delay (s)", "lane_gap": "lane gap (vehicles)"}
+
+
+def labelled(result: SweepResult, table: str = "results") -> pd.DataFrame:
+    """A sweep's table, with each control under its full label. One unsafe run marks all the runs of its control."""
+    rows = result.to_pandas(table).fillna({"control_from": ""})
+    violations = rows.groupby(["control", "control_from"])["safety_violations"].transform("sum")
+    return rows.assign(control=list(map(control_label, rows["control"], rows["control_from"], violations)))
 
 
 def over_seeds(table: pd.DataFrame, by: Sequence[str], column: str) -> pd.DataFrame:
@@ -48,6 +55,9 @@ def paired(runs: pd.DataFrame, column: str, also: Sequence[str] = ()) -> pd.Data
         ["needs 2 seeds", "gain", "loss"],
         "no clear difference",
     )
+    if "safety_violations" in pairs:
+        is_unsafe = table["control"].isin(pairs.loc[pairs["safety_violations"] > 0, "control"])
+        table.loc[is_unsafe, "verdict"] = "unsafe"
     return table
 
 
@@ -64,7 +74,8 @@ def _cell(value: object) -> str:
 
 
 def error_table(errors: pd.DataFrame) -> Table:
-    keys = ["scenario", *varying(errors, ["control", *RADIO]), "p"]
+    controls = ["control"] if (errors["control"] != "none").any() else []
+    keys = ["scenario", *controls, *varying(errors, RADIO), "p"]
     means = over_seeds(errors, [*keys, "estimator"], "mae")
     names = list(means["estimator"].unique())
     rows = []
@@ -92,8 +103,17 @@ def control_table(runs: pd.DataFrame, column: str, also: Sequence[str] = ()) -> 
     return Table(f"{MEASURES[column].capitalize()} against {reference}, paired by seed (± 95% interval)", header, rows)
 
 
+def safety_warnings(result: SweepResult) -> list[str]:
+    runs = result.to_pandas("runs")
+    return [
+        f"`{control}` broke the signal's safety rules in {count} runs, so no street could have its figures. "
+        "runs.csv counts the violations, and a single run names them."
+        for control, count in runs[runs["safety_violations"] > 0].groupby("control").size().items()
+    ]
+
+
 def sweep_tables(result: SweepResult) -> list[Table]:
     if not result.done:
         return []
-    tables = [error_table(run_errors(result.to_pandas())), control_table(result.to_pandas("runs"), "delay_s")]
+    tables = [error_table(run_errors(labelled(result))), control_table(labelled(result, "runs"), "delay_s")]
     return [table for table in tables if table.rows]

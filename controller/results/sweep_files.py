@@ -17,6 +17,8 @@ _ERRORS = ("mae", "rmse", "bias", "mae_end_of_red", "mape_end_of_red", "mae_gree
 _LANE = ("red_seconds", "mean_queue", "max_queue")
 _TRAFFIC = ("delay_s", "delay_p95_s", "lane_gap", "teleports", "vehicles", "p_estimate")
 _APPROACH = ("delay_s", "lane_gap", "true_arrival_rate", "arrival_rate", "paper_arrival_rate", "paper_p", "biased_p")
+_INTERVAL = ("coverage", "interval_width")
+_MARKS = ("control_from", "safety_violations")  # on every row, so that no figure is read without them
 FILES = ("results.csv", "runs.csv", "approaches.csv")
 
 
@@ -29,21 +31,21 @@ def write_tables(folder: Path, runs: Iterable[tuple[str, Mapping[str, Any]]]) ->
         paths[2].open("w", encoding="utf-8", newline="") as third,
     ):
         errors, traffic, approaches = (csv.writer(file, lineterminator="\n") for file in (first, second, third))
-        errors.writerow([*CASE, "seed", "junction", "lane", "estimator", *_ERRORS, *_LANE])
-        traffic.writerow([*CASE, "seed", *_TRAFFIC])
-        approaches.writerow([*CASE, "seed", "junction", "approach", *_APPROACH])
+        errors.writerow([*CASE, "seed", "junction", "lane", "estimator", *_ERRORS, *_LANE, *_INTERVAL, *_MARKS])
+        traffic.writerow([*CASE, "seed", *_TRAFFIC, "longest_wait_s", *_MARKS])
+        approaches.writerow([*CASE, "seed", "junction", "approach", *_APPROACH, *_MARKS])
         for scenario, summary in runs:
             case = [as_text(scenario), *(summary[key] for key in (*CASE[1:], "seed"))]
-            traffic.writerow([*case, *(summary[key] for key in _TRAFFIC)])
+            marks = summary["control_from"], summary["safety"]["violations"]
+            traffic.writerow([*case, *(summary[key] for key in _TRAFFIC), summary["safety"]["longest_wait_s"], *marks])
             for each in summary["approaches"]:
                 where = id_text(each["junction"]), id_text(each["approach"])
-                approaches.writerow([*case, *where, *(each[key] for key in _APPROACH)])
+                approaches.writerow([*case, *where, *(each[key] for key in _APPROACH), *marks])
             for lane in summary["lanes"]:
                 where = id_text(lane["junction"]), id_text(lane["lane"])
                 for name, scores in lane["estimators"].items():
-                    errors.writerow(
-                        [*case, *where, name, *(scores[key] for key in _ERRORS), *(lane[key] for key in _LANE)]
-                    )
+                    figures = [*(scores[key] for key in _ERRORS), *(lane[key] for key in _LANE)]
+                    errors.writerow([*case, *where, name, *figures, *(scores[key] for key in _INTERVAL), *marks])
 
 
 @dataclass(frozen=True)
@@ -56,5 +58,5 @@ class SweepResult:
 
     def to_pandas(self, table: str = "results") -> "pd.DataFrame":
         """`results.csv`, `runs.csv` or `approaches.csv`."""
-        text = ("scenario", "control", "junction", "approach", "lane", "estimator")
+        text = ("scenario", "control", "control_from", "junction", "approach", "lane", "estimator")
         return read_table(self.folder / f"{table}.csv", text)

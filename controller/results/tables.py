@@ -3,94 +3,94 @@
 import math
 from array import array
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from controller.domain.belief import Seen
-from controller.domain.board import APPROACH, LANE, Beliefs
+from controller.domain.belief import Beliefs, LaneBelief
+from controller.domain.events import ApproachEvents
+from controller.domain.frame import TrueQueues
 from controller.domain.junction import JunctionMap
-from controller.results import scores
+from controller.domain.names import DEFAULT_ESTIMATOR
+from controller.domain.records import dtype_of
+from controller.domain.traffic import ApproachTraffic
 from controller.results.cycles import BackOfQueue
 from controller.results.rows import SHORTEST, RowFile
+from controller.results.scores import Block, Scores
 
 FILES = ("queues.csv", "approaches.csv", "cycles.csv", "trajectories.csv")
 BLOCK_ROWS = 4096
 TRAJECTORY_S = 360  # the end of the run that trajectories.csv holds
-# The columns of approaches.csv, each with its field on the board and its decimals.
-APPROACH_COLUMNS = {
-    "last_probe": ("last_probe", 0),
-    "queued_probes": ("queued", 0),
-    "p": ("p", 4),
-    "arrival_rate": ("arrival_rate", 4),
-    "paper_p": ("paper_p", 4),
-    "paper_arrival_rate": ("paper_arrival_rate", 4),
-    "alpha": ("advice", 2),
-}
-_LANE_FIELDS = {
-    "red_s": scores.RED,
-    "low": scores.LOW,
-    "high": scores.HIGH,
-    "back_m": scores.BACK_M,
-    "farthest_m": scores.FARTHEST_M,
-}
-Truths = tuple[Sequence[float], Sequence[float]]  # for each lane of every junction: vehicles, and metres to the back
+# Columns, each with its decimals.
+_APPROACH_COLUMNS = {
+    "last_probe": 0, "queued_probes": 0, "p": 4, "arrival_rate": 4, "paper_p": 4, "paper_arrival_rate": 4, "alpha": 2,
+}  # fmt: skip
+_CYCLE_COLUMNS = {"true_back_m": 1, "back_m": 1}
+_TRAJECTORY_COLUMNS = {"probe": 0, "distance_m": 1, "speed": 2}
 
 
-def unknown_truths(junctions: Sequence[JunctionMap]) -> Truths:
-    nothing = [math.nan for junction in junctions for approach in junction.approaches for _ in approach.lanes]
-    return nothing, nothing
+def interval_columns(estimator: str) -> tuple[str, str]:
+    return ("low", "high") if estimator == DEFAULT_ESTIMATOR else (f"{estimator}_low", f"{estimator}_high")
 
 
-def _queue_columns(estimators: Sequence[str]) -> dict[str, tuple[int, int]]:
-    """The columns of queues.csv, each with its place in a block and its decimals."""
-    columns = {"red_s": (scores.RED, SHORTEST), "true": (scores.TRUE, 0)}
-    for i, name in enumerate(estimators):
-        columns[name] = (scores.FIRST_ESTIMATE + i, 3)
-        if name == "tracker":
-            columns |= {"low": (scores.LOW, 0), "high": (scores.HIGH, 0)}
-    if "tracker" in estimators:
-        columns |= {"back_m": (scores.BACK_M, 1), "true_back_m": (scores.TRUE_BACK_M, 1)}
-    return columns
+def _queue_columns(estimators: Sequence[str], with_intervals: Sequence[str]) -> dict[str, int]:
+    columns = {"red_s": SHORTEST, "true": 0}
+    for name in estimators:
+        columns |= {name: 3, **dict.fromkeys(interval_columns(name) if name == DEFAULT_ESTIMATOR else (), 0)}
+    if DEFAULT_ESTIMATOR in estimators:
+        columns |= {"back_m": 1, "true_back_m": 1}
+    others = [column for name in with_intervals for column in interval_columns(name) if column not in columns]
+    return columns | dict.fromkeys(others, 3)
+
+
+def _records(chunks: Sequence[bytes], kind: type, *shape: int) -> np.ndarray:
+    return np.frombuffer(b"".join(chunks), dtype_of(kind)).reshape(shape)
 
 
 class Tables:
     """Use as a context manager. Without a folder it only scores."""
 
     def __init__(
-        self, junctions: Sequence[JunctionMap], estimators: Sequence[str], from_s: float, folder: Path | None
+        self,
+        junctions: Sequence[JunctionMap],
+        estimators: Sequence[str],
+        with_intervals: Sequence[str],
+        from_s: float,
+        folder: Path | None,
     ) -> None:
-        self.scores = scores.Scores(junctions, estimators, from_s)
-        self._times: list[float] = []
-        self._packed: list[tuple[bytes, bytes, bytes]] = []
-        self._truths = array("d")
-        self._stack = ExitStack()
-        approaches = [(junction.id, approach.id) for junction in junctions for approach in junction.approaches]
-        lanes = [(junction.id, lane.id) for junction in junctions for a in junction.approaches for lane in a.lanes]
-        self._sizes = [sum(len(approach.lanes) for approach in junction.approaches) for junction in junctions]
+        self.scores = Scores(junctions, estimators, with_intervals, from_s)
+        self._estimators, self._with_intervals, self._folder = estimators, with_intervals, folder
+        self._approaches = [(junction.id, approach.id) for junction in junctions for approach in junction.approaches]
+        self._lanes = [(junction.id, lane.id) for junction in junctions for lane in junction.lanes]
         self._first_approach = np.cumsum([0, *(len(junction.approaches) for junction in junctions)]).tolist()
-        self._estimators = len(estimators)
-        self._block_s = math.ceil(BLOCK_ROWS / len(lanes))
-        self._backs = BackOfQueue(len(lanes))
-        self._recent: deque[tuple[float, list[Mapping[int, Seen]]]] = deque(maxlen=TRAJECTORY_S)
-        columns = _queue_columns(estimators)
-        self._written = [at for at, _ in columns.values()]
-        layouts = {
-            "queues": ("lane", lanes, {name: decimals for name, (_, decimals) in columns.items()}),
-            "approaches": ("approach", approaches, {name: each[1] for name, each in APPROACH_COLUMNS.items()}),
-            "cycles": ("lane", lanes, {"true_back_m": 1, "back_m": 1}),
-            "trajectories": ("approach", approaches, {"probe": 0, "distance_m": 1, "speed": 2}),
-        }
-        self._files = {}
-        if folder is not None:
-            for name, (key, names, decimals) in layouts.items():
-                file = self._stack.enter_context((folder / f"{name}.csv").open("wb"))
-                self._files[name] = RowFile(file, ("junction", key), names, decimals)
+        self._block_s = math.ceil(BLOCK_ROWS / len(self._lanes))
+        self._columns = _queue_columns(estimators, with_intervals)
+        self._backs = BackOfQueue(len(self._lanes))
+        self._sizes = [len(junction.lanes) for junction in junctions]
+        # What is not yet scored or written, second by second and in most lists junction by junction. It is held as
+        # bytes and numbers, which is far cheaper than whole beliefs.
+        self._times: list[float] = []
+        self._truths, self._red_s, self._paper_p = array("d"), array("d"), array("d")
+        self._estimates: list[bytes] = []
+        self._traffic: list[bytes] = []
+        self._recent: deque[tuple[float, list[Mapping[int, ApproachEvents]]]] = deque(maxlen=TRAJECTORY_S)
+        self._files: dict[str, RowFile] = {}
+        self._stack = ExitStack()
 
     def __enter__(self) -> Self:
+        layouts = {
+            "queues": ("lane", self._lanes, self._columns),
+            "approaches": ("approach", self._approaches, _APPROACH_COLUMNS),
+            "cycles": ("lane", self._lanes, _CYCLE_COLUMNS),
+            "trajectories": ("approach", self._approaches, _TRAJECTORY_COLUMNS),
+        }
+        if self._folder is not None:
+            for name, (key, names, columns) in layouts.items():
+                file = self._stack.enter_context((self._folder / f"{name}.csv").open("wb"))
+                self._files[name] = RowFile(file, ("junction", key), names, columns)
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
@@ -98,57 +98,77 @@ class Tables:
             if kind is not None:
                 return
             self._flush()
-            for time, junctions in self._recent if self._files else ():
+            for time, junctions in self._recent:
                 self._files["trajectories"].write_rows(
                     [
-                        (time, first + i, *probe[:3])
+                        (time, first + i, probe.id, probe.distance_m, probe.speed)
                         for first, seen in zip(self._first_approach, junctions)
                         for i in sorted(seen)
                         for probe in seen[i].probes
                     ]
                 )
 
-    def add(self, time: float, beliefs: Sequence[Beliefs], truths: Truths) -> None:
+    def add(self, time: float, beliefs: Sequence[Beliefs], truth: TrueQueues) -> None:
         """One second of every junction, in the order of the maps."""
         self._times.append(time)
-        self._packed += [each.packed for each in beliefs]
-        self._truths.fromlist([*truths[0], *truths[1]])
+        self._truths.fromlist([*truth.halted, *truth.back_m])
+        self._estimates += [each.estimates.tobytes() for each in beliefs]
+        self._red_s.fromlist([red_s for each in beliefs for red_s in each.events.red_s])
         if self._files:
-            self._recent.append((time, [each.seen for each in beliefs]))
+            self._traffic += [each.traffic.approaches.tobytes() for each in beliefs]
+            self._paper_p.fromlist([paper for each in beliefs for paper, _ in each.traffic.paper_p])
+            self._recent.append((time, [each.events.approaches for each in beliefs]))
         if len(self._times) >= self._block_s:
             self._flush()
 
-    def _block(self, lanes: Sequence[bytes], means: Sequence[bytes]) -> np.ndarray:
-        """Shaped (second, lane, column). It is rounded as written, so that the file gives the same errors."""
-        seconds = len(self._times)
-        block = np.empty((seconds, sum(self._sizes), scores.FIRST_ESTIMATE + self._estimators))
-        shown = np.frombuffer(b"".join(lanes), LANE).reshape(seconds, -1)
-        for name, at in _LANE_FIELDS.items():
-            block[..., at] = shown[name]
-        block[..., scores.TRUE], block[..., scores.TRUE_BACK_M] = (
-            np.array(self._truths).reshape(seconds, 2, -1).swapaxes(0, 1)
-        )
+    def _lane_columns(self) -> dict[str, np.ndarray]:
+        """Those of queues.csv, shaped [second, lane]. They are rounded as written, so the file gives the same errors."""
+        seconds, junctions = len(self._times), len(self._sizes)
+        true, true_back_m = np.array(self._truths).reshape(seconds, 2, -1).swapaxes(0, 1)
+        columns = {"red_s": np.array(self._red_s).reshape(seconds, -1), "true": true, "true_back_m": true_back_m}
         by_junction = [
-            np.frombuffer(b"".join(means[j :: len(self._sizes)])).reshape(seconds, self._estimators, size)
-            for j, size in enumerate(self._sizes)
+            _records(self._estimates[j::junctions], LaneBelief, seconds, len(self._estimators), lanes)
+            for j, lanes in enumerate(self._sizes)
         ]
-        block[..., scores.FIRST_ESTIMATE :] = np.concatenate(by_junction, axis=2).swapaxes(1, 2)
-        return block.round(3)
+
+        def field(estimator: int, name: str) -> np.ndarray:
+            return np.hstack([each[name][:, estimator] for each in by_junction])
+
+        for e, name in enumerate(self._estimators):
+            columns[name] = field(e, "mean")
+            if name in self._with_intervals:
+                columns[f"{name} low"], columns[f"{name} high"] = field(e, "low"), field(e, "high")
+            if name == DEFAULT_ESTIMATOR:
+                columns["back_m"], columns["farthest m"] = field(e, "back_m"), field(e, "farthest_m")
+        return {name: values.round(3) for name, values in columns.items()}
 
     def _flush(self) -> None:
         if not self._times:
             return
-        approaches, lanes, means = zip(*self._packed)
-        times, block = np.array(self._times), self._block(lanes, means)
-        self.scores.add(times, block)
-        cycles = self._backs.add(times, *(block[..., at] for at in (scores.RED, scores.TRUE_BACK_M, scores.FARTHEST_M)))
+        times, columns = np.array(self._times), self._lane_columns()
+
+        def stacked(names: Iterable[str]) -> np.ndarray:
+            return np.dstack([np.empty((*columns["true"].shape, 0)), *(columns[name] for name in names)])
+
+        low, high = (stacked(f"{name} {side}" for name in self._with_intervals) for side in ("low", "high"))
+        self.scores.add(Block(times, columns["red_s"], columns["true"], stacked(self._estimators), low, high))
+        farthest_m = columns.get("farthest m", np.full(columns["true"].shape, np.nan))
+        cycles = self._backs.add(times, columns["red_s"], columns["true_back_m"], farthest_m)
         for cycle in cycles:
             self.scores.add_cycle(*cycle)
         if self._files:
-            shown = np.frombuffer(b"".join(approaches), APPROACH).reshape(len(times), -1)
+            for n, name in enumerate(self._with_intervals):
+                columns = dict(zip(interval_columns(name), (low[..., n], high[..., n]))) | columns
+            self._files["queues"].write(times, [columns[name] for name in self._columns])
             self._files["cycles"].write_rows(cycles)
-            self._files["queues"].write(times, block[..., self._written])
-            self._files["approaches"].write(times, np.dstack([shown[name] for name, _ in APPROACH_COLUMNS.values()]))
-        self._times.clear()
-        self._packed.clear()
-        del self._truths[:]
+            self._write_approaches(times)
+        for held in (self._times, self._truths, self._paper_p, self._estimates, self._red_s, self._traffic):
+            del held[:]
+
+    def _write_approaches(self, times: np.ndarray) -> None:
+        traffic = _records(self._traffic, ApproachTraffic, len(times), -1)
+        paper_p = np.array(self._paper_p).reshape(traffic.shape)
+        counts, rates = [traffic["last_probe"], traffic["queued"]], [traffic["p"], traffic["arrival_rate"]]
+        self._files["approaches"].write(
+            times, [*counts, *rates, paper_p, traffic["paper_arrival_rate"], traffic["advice"]]
+        )

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from controller.domain.errors import InputError, suggest
 from controller.domain.text import open_text
-from controller.domain.tuning import fold_keys, key_of
+from controller.parameters.model import fold_keys, key_of
 
 M = TypeVar("M", bound=BaseModel)
 Lines = dict[tuple[Any, ...], int]
@@ -183,5 +183,5 @@ def validate(model: type[M], data: Mapping[str, Any], path: Path | None = None, 
     elif path is not None and (not at or at[0] not in data):
         where = f"{path}: {name}{': ' if name else ''}"
     else:
-        where = f"--{at[0].replace('_', '-')}: " if at else ""
+        where = f"{name}: " if at[:1] == ("rsu",) else f"--{at[0].replace('_', '-')}: " if at else ""
     raise InputError(where + _describe(model, error))

@@ -9,7 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from controller.domain.errors import InputError
 from controller.domain.signal import LETTERS
-from controller.domain.tuning import Known, Model, NonNegative, RsuSettings, Share
+from controller.parameters.model import Model, NonNegative, Share
+from controller.parameters.rsu import Known, RsuSettings
 from controller.settings.files import dump_yaml, validate
 from controller.settings.run import Names, Seed, read_config
 from controller.settings.scenario import listed, lower
@@ -114,6 +115,7 @@ class ReplaySettings(Forms):
     known: bool = False
     given: Known | None = None
     advice: dict[str, Annotated[str, AfterValidator(_advice)]] = Field(default_factory=dict)
+    skips_from: dict[str, float] = Field(default_factory=dict)  # by junction: when control began to leave greens out
     warmup: NonNegative = 0.0
     estimators: Names | None = None
     plugins: Values[File] = ()

@@ -9,8 +9,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from controller.domain.errors import InputError
+from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.domain.text import open_text
-from controller.domain.tuning import Model, NonNegative, RsuSettings, Share
+from controller.parameters.model import Model, NonNegative, Share
+from controller.parameters.rsu import RsuSettings
 from controller.settings.files import MOST_CHARACTERS, Lines, dump_yaml, locate, read_yaml, validate
 from controller.settings.scenario import Scenario, Seconds, listed, load_scenario, lower
 
@@ -72,6 +74,7 @@ class RunSettings(SharedSettings):
     p: Share = 0.5
     seed: Seed = 1
     control: Name = "none"
+    control_from: Name = DEFAULT_ESTIMATOR
     compare: bool = True
     against: Names = ()
     timing: bool = False
@@ -96,6 +99,16 @@ class RunSettings(SharedSettings):
         return self.sumocfg.parent.name if generic else self.sumocfg.stem
 
 
+def _laid_over(file: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    """Nested settings merge key by key."""
+    merged = dict(file)
+    for key, value in options.items():
+        merged[key] = (
+            _laid_over(file[key], value) if isinstance(value, dict) and isinstance(file.get(key), dict) else value
+        )
+    return merged
+
+
 def read_config(
     config: str | Path | None, options: Mapping[str, Any], most_characters: int = MOST_CHARACTERS
 ) -> tuple[dict[str, Any], Path | None, Lines]:
@@ -110,7 +123,7 @@ def read_config(
             data = {key: value for key, value in data.items() if key not in rivals}
     for key, value in given.items():
         if isinstance(value, dict) and isinstance(data.get(key), dict) and key != "scenario":
-            value = {**data[key], **value}
+            value = _laid_over(data[key], value)
         else:
             lines = {at: line for at, line in lines.items() if at[0] != key}
         data[key] = value

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from controller.domain.errors import suggest
-from controller.domain.tuning import Model, NonNegative, Positive, Share, fold_keys
+from controller.parameters.model import Model, NonNegative, Positive, Share, fold_keys
 from controller.settings.files import locate, read_yaml, validate
 
 ARMS = ("north", "east", "south", "west")  # clockwise

@@ -8,7 +8,8 @@ from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from controller.domain.tuning import Share
+from controller.domain.names import DEFAULT_ESTIMATOR
+from controller.parameters.model import Share
 from controller.settings.files import validate
 from controller.settings.run import Name, Noise, RunSettings, Seed, SharedSettings, find_place, read_config
 from controller.settings.scenario import Scenario, listed
@@ -29,6 +30,7 @@ class SweepSettings(SharedSettings):
     sumocfg: Values[Path] = ()
     p: Values[Share] = Field((0.05, 0.2, 0.5, 0.9), min_length=1)
     control: Values[Name] = Field(("none",), min_length=1)
+    control_from: Values[Name] = Field((DEFAULT_ESTIMATOR,), min_length=1)
     gps_noise: Values[Noise] = Field((0.0,), min_length=1)
     loss: Values[Share] = Field((0.0,), min_length=1)
     seeds: Annotated[int, Field(ge=1, le=MOST_RUNS)] | None = None
@@ -50,7 +52,8 @@ class SweepSettings(SharedSettings):
 
     @property
     def size(self) -> int:
-        lists = (self.p, self.control, self.gps_noise, self.loss, self.seed_list)
+        """The most runs that it can have. A control that reads no queues is run for only one `control_from`."""
+        lists = (self.p, self.control, self.control_from, self.gps_noise, self.loss, self.seed_list)
         return (len(self.scenario) + len(self.sumocfg)) * math.prod(map(len, lists))
 
     def places(self) -> dict[str, RunSettings]:

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from controller.domain.junction import JunctionMap
 from controller.domain.markup import add, write_xml
-from controller.domain.stages import SUMO_CONTROLS, stages_of, why_not_adapted
+from controller.domain.names import SUMO_CONTROLS
 from controller.settings.run import RunSettings
+from controller.signals.plan import Plan
 
 EDGE_DATA = "edges.xml"
 # With SUMO's defaults, a vehicle that waits to turn holds the green to its maximum. docs/adaptive.md has the trials.
@@ -15,6 +16,11 @@ _PARAMETERS = {
     "actuated": {"max-gap": 2.0, "detector-gap": 1.0, "jam-threshold": 2.0},
     "delay-based": {"detectorRange": 100.0, "minTimeloss": 30.0},
 }
+
+
+def is_run_by_sumo(junction: JunctionMap, settings: RunSettings) -> bool:
+    """Whether one of SUMO's adaptive programs takes the place of this signal's plan."""
+    return settings.control in SUMO_CONTROLS and not Plan(junction, settings.rsu).why_not_adapted
 
 
 def write_additions(path: Path, junctions: Sequence[JunctionMap], settings: RunSettings) -> None:
@@ -31,13 +37,12 @@ def write_additions(path: Path, junctions: Sequence[JunctionMap], settings: RunS
             edges=" ".join(edges),
             writeAttributes="timeLoss left arrived",
         )
-    for junction in junctions if settings.control in SUMO_CONTROLS else ():
-        if why_not_adapted(junction, settings.rsu):
-            continue
+    for junction in filter(lambda each: is_run_by_sumo(each, settings), junctions):
+        plan = Plan(junction, settings.rsu)
         program = add(root, "tlLogic", id=junction.id, type=settings.control.replace("-", "_"), programID="probequeue")
         for key, value in (_PARAMETERS[settings.control] | settings.baseline_parameters).items():
             add(program, "param", key=key, value=value)
-        for stage in stages_of(junction, settings.rsu):
-            limits = {"minDur": stage.min_s, "maxDur": stage.max_s} if stage.is_flexible else {}
-            add(program, "phase", duration=stage.duration_s, state=stage.state, **limits)
+        for interval, least, most in zip(plan.intervals, plan.min_s, plan.max_s):
+            limits = {"minDur": least, "maxDur": most} if least < most else {}
+            add(program, "phase", duration=interval.duration_s, state=interval.state, **limits)
     write_xml(root, path)

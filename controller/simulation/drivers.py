@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from controller.domain.command import Advice
 from controller.domain.junction import Approach
+from controller.domain.request import Advice
 from controller.settings.run import Drivers
 from controller.simulation.sampling import probe_draw, uniforms
 

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import count
 from pathlib import Path
 from typing import Any
 
-from controller.domain.command import Advice, Command
+from controller.domain.frame import Second
 from controller.domain.junction import JunctionMap
+from controller.domain.names import TRUTH
 from controller.domain.report import Report
+from controller.domain.request import Advice, Command
 from controller.domain.signal import Signal
 from controller.settings.run import RunSettings
 from controller.simulation.additions import write_additions
@@ -41,64 +42,68 @@ def _write_config(inputs: SumoInputs, junctions: Sequence[JunctionMap], settings
 
 
 class World:
-    """`p` is the largest share of probes that any listener wants."""
+    """A source for the engine. `p` is the largest penetration rate that any listener wants."""
 
     def __init__(
         self, sumo: Any, inputs: SumoInputs, junctions: Sequence[JunctionMap], settings: RunSettings, p: float
     ) -> None:
-        self._sumo = sumo
-        self._inputs = inputs
-        self._settings = settings
-        self._p = p
+        self._sumo, self._inputs, self._settings, self._p = sumo, inputs, settings, p
         self._junctions = [junction.id for junction in junctions]
-        self.true_queues = Truth(sumo, junctions).queues
+        joined_speed = settings.rsu.driving.joined_speed if settings.control_from == TRUTH else None
+        self._truth = Truth(sumo, junctions, joined_speed)
         approaches = [approach for junction in junctions for approach in junction.approaches]
         self._drivers = AdvisedDrivers(sumo, approaches, settings.drivers, settings.seed, settings.p)
         for approach, share in inputs.splits.items():
             self._drivers.advise(Advice(approach, share))
-        self._probes: dict[str, tuple[str, float]] = {}
-        self.draws: dict[str, float] = {}
-        self.signals = [Signal("", inputs.begin_s)] * len(junctions)
-        self.teleports = 0
+        self._probes: dict[str, tuple[str, float]] = {}  # by vehicle: its pseudonym and length
+        self._gone: list[str] = []  # pseudonyms that may have reported for the last time in this second
+        self._states = [""] * len(junctions)
+        self._step_ms = round(inputs.step_s * 1000)
+        self.draws: dict[str, float] = {}  # by pseudonym
+        self.time = inputs.begin_s
 
-    def steps(self) -> Iterator[tuple[float, list[Report]]]:
-        """Advance to the end, and yield the time and the probes' true reports after each step."""
-        sumo, signals, probes = self._sumo, self.signals, self._probes
-        step, state_of = sumo.simulation.step, sumo.trafficlight.getRedYellowGreenState
-        departed, arrived = sumo.simulation.getDepartedIDList, sumo.simulation.getArrivedIDList
-        position, speed, angle = sumo.vehicle.getPosition, sumo.vehicle.getSpeed, sumo.vehicle.getAngle
-        new = tuple.__new__  # skips NamedTuple's constructor, a large part of this loop's cost
-        inputs = self._inputs
-        step_ms = round(inputs.step_s * 1000)
-        time = inputs.begin_s
-        open_ended = math.isinf(inputs.end_s)
-        for time_ms in count(round(time * 1000) + step_ms, step_ms):
-            if time_ms > inputs.end_s * 1000:
-                break
-            step()
+    @property
+    def teleports(self) -> int:
+        return int(self._sumo.simulation.getParameter("", "stats.teleports.total"))
+
+    def advance(self) -> Second | None:
+        """Simulate to the next whole second, with the probes' true reports of every step. None at the end."""
+        if self.time > self._inputs.begin_s:
+            self._drivers.update()
+            if math.isinf(self._inputs.end_s) and not self._sumo.simulation.getMinExpectedNumber():
+                return None
+        while self._gone:
+            del self.draws[self._gone.pop()]
+        reports: list[Report] = []
+        changes: list[tuple[int, Signal]] = []
+        while (time_ms := round(self.time * 1000) + self._step_ms) <= self._inputs.end_s * 1000:
+            self._sumo.simulation.step()
             # SUMO switches a signal at the start of a step, so a new state has held since the last time.
-            for i, junction in enumerate(self._junctions):
-                if (state := state_of(junction)) != signals[i][0]:
-                    signals[i] = Signal(state, time)
-            time = time_ms / 1000
-            for vehicle in departed():
+            for i, state in enumerate(map(self._sumo.trafficlight.getRedYellowGreenState, self._junctions)):
+                if state != self._states[i]:
+                    self._states[i] = state
+                    changes.append((i, Signal(state, self.time)))
+            self.time = time_ms / 1000
+            for vehicle in self._sumo.simulation.getDepartedIDList():
                 self._enter(vehicle)
-            for vehicle in arrived():
+            for vehicle in self._sumo.simulation.getArrivedIDList():
                 self._leave(vehicle)
-            reports = []
-            for vehicle, (name, length) in probes.items():
-                x, y = position(vehicle)
-                if x > -1e9:  # a teleporting vehicle is nowhere
-                    # Rounded as a recording holds them; speed downward, which keeps "slower than 0.1" exact.
-                    x, y = round(x * 100) / 100, round(y * 100) / 100
-                    heading = round(angle(vehicle) * 10) / 10
-                    reports.append(new(Report, (name, time, x, y, int(speed(vehicle) * 100) / 100, heading, length)))
-            yield time, reports
+            self._report(reports)
             if time_ms % 1000 == 0:
-                self._drivers.update()
-                if open_ended and not sumo.simulation.getMinExpectedNumber():
-                    break
-        self.teleports = int(sumo.simulation.getParameter("", "stats.teleports.total"))
+                return Second(self.time, reports, changes, self._truth.queues())
+        return None
+
+    def _report(self, reports: list[Report]) -> None:
+        vehicles, time = self._sumo.vehicle, self.time
+        position, speed, angle = vehicles.getPosition, vehicles.getSpeed, vehicles.getAngle
+        new = tuple.__new__  # skips NamedTuple's constructor, a large part of this loop's cost
+        for vehicle, (name, length) in self._probes.items():
+            x, y = position(vehicle)
+            if x > -1e9:  # a teleporting vehicle is nowhere
+                # Rounded as a recording holds them; speed downward, which keeps "slower than 0.1" exact.
+                x, y = round(x * 100) / 100, round(y * 100) / 100
+                heading = round(angle(vehicle) * 10) / 10
+                reports.append(new(Report, (name, time, x, y, int(speed(vehicle) * 100) / 100, heading, length)))
 
     def _enter(self, vehicle: str) -> None:
         draw = probe_draw(self._settings.seed, vehicle)
@@ -112,7 +117,7 @@ class World:
     def _leave(self, vehicle: str) -> None:
         self._drivers.forget(vehicle)
         if probe := self._probes.pop(vehicle, None):
-            del self.draws[probe[0]]
+            self._gone.append(probe[0])
 
     def apply(self, junction: str, commands: Iterable[Command]) -> None:
         for command in commands:

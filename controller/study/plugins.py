@@ -12,7 +12,7 @@ from typing import Any
 from controller.control import CONTROLLERS, control_names
 from controller.domain.errors import InputError
 from controller.estimation import ESTIMATORS
-from controller.estimation.plain import EachApproach
+from controller.estimation.plugin import EachApproach
 
 _COLUMNS = ("time", "junction", "lane", "red_s", "true", "low", "high", "back_m", "true_back_m")
 
@@ -45,7 +45,7 @@ def plugged_in(sources: Mapping[str, str]) -> Iterator[None]:
                     taken = control_names() if registry is CONTROLLERS else [*ESTIMATORS, *_COLUMNS]
                     if name in taken or not re.fullmatch(r"[a-z][a-z0-9_-]*", str(name)) or not callable(factory):
                         raise InputError(f"--plugin: {file}: '{name}' must be a new lower-case name for a class.")
-                    registry[name] = factory if registry is CONTROLLERS else partial(EachApproach, name, factory)
+                    registry[name] = factory if registry is CONTROLLERS else partial(EachApproach, factory)
                     added.append((registry, name))
         yield
     finally:

@@ -10,15 +10,20 @@ import numpy as np
 
 from controller.domain.errors import InputError
 from controller.domain.junction import JunctionMap
+from controller.domain.signal import Program, why_not_retimed
 from controller.field.feed import Feed, scratch_database
 from controller.field.signals import SignalLog, fixed_plan, read_signals
 from controller.network.reader import Network, read_network
+from controller.parameters.rsu import RsuSettings
 from controller.settings.replay import ReplaySettings
+from controller.signals.monitor import audit_plan
 
 MARGIN_M = 60.0  # around the watched roads; wider than any RSU listens
 LAST_STATE_S = 120  # for which the last state of a log is believed
 QUIET_S = 3600  # of signal states before the first report or after the last, at most
 LONGEST_S = 62 * 86_400
+AUDITED_CHANGES = 100  # of state, on either side of a cycle, that set the rules for it
+MOST_CYCLES_TRIED = 30
 
 
 @dataclass(frozen=True)
@@ -53,10 +58,27 @@ def _span(settings: ReplaySettings, feed: Feed, logs: Sequence[SignalLog]) -> tu
     return max(begin_s, feed.first_s - quiet_s), min(end_s, feed.last_s + quiet_s)
 
 
-def _as_run(junction: JunctionMap, log: SignalLog) -> JunctionMap:
-    """Where the log is not the network's program, advice starts from a typical cycle of the log."""
-    planned = {phase.state for phase in junction.program.phases} if junction.program else set()
-    return junction if planned >= set(log.states) else replace(junction, program=log.typical_plan())
+def _with_plan_in_place(junction: JunctionMap, log: SignalLog, settings: RsuSettings) -> JunctionMap:
+    """Advice starts from the network's program if the log bears it out, and else from a typical cycle of the log.
+
+    Either must be as safe, repeated for ever, as the log itself. Where neither is, the junction gets no program.
+    """
+    program = junction.program
+    if program and {phase.state for phase in program.phases} >= set(log.states):
+        if why_not_retimed(program):
+            return junction
+        violations = audit_plan(junction, settings, program.cycle, log.phases(0, 2 * AUDITED_CHANGES)).violations
+        if not violations.keys() & {"yellow", "clearance"}:  # a short log says little of the other rules
+            return junction
+    for first, last in log.cycles()[:MOST_CYCLES_TRIED]:
+        cycle = tuple(log.phases(first, last))
+        offset_s = round(log.times[first] % (log.times[last] - log.times[first]), 3)
+        observed = replace(junction, program=Program("observed", "static", offset_s, cycle))
+        if not audit_plan(
+            observed, settings, cycle, log.phases(first - AUDITED_CHANGES, last + AUDITED_CHANGES)
+        ).violations:
+            return observed
+    return replace(junction, program=None)
 
 
 @contextmanager
@@ -72,7 +94,11 @@ def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
         found, notes = read_signals(settings.signals, settings, junctions, unwatched)
         if silent := [junction.id for junction in junctions if junction.id not in found]:
             notes.append(f"Left out, because the signal file does not cover them: {', '.join(silent)}.")
-        junctions = [_as_run(junction, found[junction.id]) for junction in junctions if junction.id in found]
+        junctions = [_with_plan_in_place(each, found[each.id], settings.rsu) for each in junctions if each.id in found]
+        if planless := [junction.id for junction in junctions if junction.program is None]:
+            notes.append(
+                f"No plan is advised, because the signal file has no cycle that is safe to repeat: {', '.join(planless)}."
+            )
         logs = [found[junction.id] for junction in junctions]
     points = np.array([point for junction in junctions for road in junction.roads for point in road.shape])
     box = (*(points.min(axis=0) - MARGIN_M), *(points.max(axis=0) + MARGIN_M))

@@ -2,102 +2,112 @@
 
 import math
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache, partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from controller.domain.command import Advice
 from controller.domain.errors import InputError, suggest
+from controller.domain.frame import Second, TrueQueues
 from controller.domain.report import Report
-from controller.domain.tuning import Known
-from controller.estimation.posterior import queue_posterior
-from controller.estimation.probes import NEIGHBOUR, PARKED, USED
+from controller.domain.request import Advice, Command
+from controller.estimation.paper.posterior import queue_posterior
+from controller.field.feed import Feed
+from controller.parameters.rsu import Known
 from controller.results import sweep_files, tables, timing
 from controller.results.folder import default_folder, staged
 from controller.results.result import RunResult, load_run, write_summary
 from controller.results.sweep_files import SweepResult
 from controller.rsu import Rsu
+from controller.sensing.tracks import NEIGHBOUR, PARKED, USED
 from controller.settings.replay import ReplaySettings, parse_advice, replay_settings
 from controller.settings.run import read_plugins
+from controller.signals.monitor import Monitor
 from controller.simulation.sampling import probe_draw
+from controller.study.engine import Engine
 from controller.study.field_truth import FieldTruth
+from controller.study.listener import Listener, Skips
 from controller.study.plugins import plugged_in
 from controller.study.recorded import Recorded, open_recorded
-from controller.study.roadside import Roadside
 from controller.study.tasks import Progress, part_of
 
 AT_ONCE = 20  # samplings that share one pass over the file
 _FATES = {None: "on no road", NEIGHBOUR: "on a neighbouring road", PARKED: "parked"}
 
 
-class _Sampling:
-    """One set of RSUs, hearing a share of the file's vehicles or all of them."""
+class _Playback:
+    """A source for the engine, on which no command has any effect."""
 
-    def __init__(
-        self, recorded: Recorded, settings: ReplaySettings, p: float | None, seed: int, folder: Path | None
-    ) -> None:
-        self.p, self.seed = p, seed
-        self._draw = lru_cache(maxsize=20_000)(partial(probe_draw, seed))
-        known = settings.given or (Known(p=p) if settings.known and p is not None else None)
-        self.known = known is not None
+    def __init__(self, recorded: Recorded, settings: ReplaySettings) -> None:
         junctions = recorded.network.junctions
-        self.roadside = Roadside(
-            [Rsu(each, settings.rsu, estimators=settings.estimators, known=known) for each in junctions]
-        )
-        self.tables = tables.Tables(
-            junctions, self.roadside.rsus[0].estimators, recorded.begin_s + settings.warmup, folder
-        )
-        self._rsu_of = {approach.id: rsu for rsu in self.roadside.rsus for approach in rsu.junction.approaches}
-        for name in settings.advice.keys() - self._rsu_of.keys():
-            raise InputError(f"advice: '{name}' is no watched approach. {suggest(name, self._rsu_of)}")
-        given = [
-            (time, Advice(name, share)) for name, text in settings.advice.items() for time, share in parse_advice(text)
-        ]
-        self._advice = deque(sorted(given, key=lambda pair: pair[0]))
-        self.fates: Counter[int | None] = Counter()
+        self._seconds = recorded.feed.seconds(recorded.begin_s, recorded.end_s)
+        changes = [(i, signal) for i, log in enumerate(recorded.logs) for signal in log.changes(recorded.begin_s)]
+        self._changes = deque(sorted(changes, key=lambda change: change[1].since))
+        self._truth = FieldTruth(junctions, settings.rsu) if settings.p else None
+        self._unknown = TrueQueues(*[[math.nan] * sum(len(junction.lanes) for junction in junctions)] * 2)
 
-    def step(self, time: float, reports: list[Report], shown: Sequence[Sequence[Any]], truths: tables.Truths) -> None:
-        while self._advice and self._advice[0][0] < time:
-            advice = self._advice.popleft()[1]
-            self._rsu_of[advice.approach].assume_advice(advice)
-        if self.p is not None:
-            reports = [report for report in reports if self._draw(report.id) < self.p]
-        rsus = self.roadside.rsus
-        for rsu, signals in zip(rsus, shown):
-            for signal in signals[:-1]:  # states that ended within this second
-                rsu.step(time - 0.5, (), signal)
-        updates = self.roadside.step(time, reports, [signals[-1] for signals in shown])
-        self.tables.add(time, [update.beliefs for update in updates], truths)
-        fates = rsus[0].tracks.fates
-        if len(rsus) > 1:
-            fates = dict(sorted((each for rsu in rsus for each in rsu.tracks.fates.items()), key=lambda each: each[1]))
-        self.fates.update(fates.values())
-        self.fates[None] += len(reports) - len(fates)
+    def advance(self) -> Second | None:
+        for time, reports in self._seconds:
+            changes = []
+            while self._changes and self._changes[0][1].since < time:
+                changes.append(self._changes.popleft())
+            return Second(time, reports, changes, self._truth.queues(time, reports) if self._truth else self._unknown)
+        return None
 
-    def summary(self, recorded: Recorded, settings: ReplaySettings, with_plans: bool) -> dict[str, Any]:
-        feed, scores = recorded.feed, self.tables.scores
-        learned = self.roadside.learned(with_plans)
-        for approach in learned["approaches"]:
-            approach |= {"true_arrival_rate": None, "delay_s": None, "lane_gap": scores.lane_gap(approach["approach"])}
-        learned["notes"] += recorded.notes
-        renamed = Counter({"changed ids joined up": sum(rsu.tracks.renamed for rsu in self.roadside.rsus)})
-        return {
-            "name": settings.name or settings.reports.name,
-            **{"p": self.p, "seed": self.seed, "control": "none", "known": self.known, "gps_noise": 0.0, "loss": 0.0},
-            **dict.fromkeys(("vehicles", "delay_s", "delay_p95_s", "teleports")),
-            "duration_s": recorded.end_s - recorded.begin_s,
-            "reports": {
-                "rows": feed.rows,
-                "dropped": dict(+feed.dropped),
-                "ignored": {why: self.fates[fate] for fate, why in _FATES.items() if self.fates[fate]},
-                "repaired": dict(feed.repaired + renamed),
-            },
-            **scores.summary(),
-            **learned,
-            "compared": [],
-        }
+    def apply(self, junction: str, commands: Iterable[Command]) -> None:
+        pass
+
+
+def _known(settings: ReplaySettings, p: float | None) -> Known | None:
+    return settings.given or (Known(p=p) if settings.known and p is not None else None)
+
+
+def _cues(recorded: Recorded, settings: ReplaySettings) -> list[tuple[float, Advice | Skips]]:
+    """What the control of a recorded run did that its RSUs knew of."""
+    junctions = [junction.id for junction in recorded.network.junctions]
+    approaches = [approach.id for junction in recorded.network.junctions for approach in junction.approaches]
+    for name in settings.advice.keys() - approaches:
+        raise InputError(f"advice: '{name}' is no watched approach. {suggest(name, approaches)}")
+    return [
+        *((time, Advice(name, share)) for name, text in settings.advice.items() for time, share in parse_advice(text)),
+        *((time, Skips(name)) for name, time in settings.skips_from.items() if name in junctions),
+    ]
+
+
+def _listener(
+    recorded: Recorded, settings: ReplaySettings, p: float | None, seed: int, folder: Path | None
+) -> Listener:
+    """It hears a share p of the file's vehicles, or all of them."""
+    draw = lru_cache(maxsize=20_000)(partial(probe_draw, seed))
+
+    def hear(reports: list[Report]) -> list[Report]:
+        return reports if p is None else [report for report in reports if draw(report.id) < p]
+
+    known, junctions = _known(settings, p), recorded.network.junctions
+    rsus = [Rsu(junction, settings.rsu, estimators=settings.estimators, known=known) for junction in junctions]
+    return Listener(rsus, hear, recorded.begin_s + settings.warmup, folder, _cues(recorded, settings))
+
+
+def _count_fates(listener: Listener, counts: Counter[int | None]) -> None:
+    """What became of the reports that it heard in this second. None counts those that lay on no road."""
+    fates = listener.rsus[0].sensors.tracks.fates
+    if len(listener.rsus) > 1:
+        fates = dict(
+            sorted((each for rsu in listener.rsus for each in rsu.sensors.tracks.fates.items()), key=itemgetter(1))
+        )
+    counts.update(fates.values())
+    counts[None] += len(listener.heard) - len(fates)
+
+
+def _account_of_reports(feed: Feed, listener: Listener, fates: Counter[int | None]) -> dict[str, Any]:
+    renamed = Counter({"changed ids joined up": sum(rsu.sensors.tracks.renamed for rsu in listener.rsus)})
+    return {
+        "rows": feed.rows,
+        "dropped": dict(+feed.dropped),
+        "ignored": {why: fates[fate] for fate, why in _FATES.items() if fates[fate]},
+        "repaired": dict(feed.repaired + renamed),
+    }
 
 
 def _play(
@@ -107,27 +117,38 @@ def _play(
     folder: Path | None,
     progress: Progress | None,
 ) -> list[dict[str, Any]]:
-    junctions = recorded.network.junctions
-    truth = FieldTruth(junctions, settings.rsu) if settings.p else None
-    unknown = tables.unknown_truths(junctions)
-    with ExitStack() as stack:
-        samplings = [_Sampling(recorded, settings, p, seed, folder) for p, seed in chosen]
-        for sampling in samplings:
-            stack.enter_context(sampling.tables)
-        for time, reports in recorded.feed.seconds(recorded.begin_s, recorded.end_s):
-            shown = [log.between(time - 1, time) for log in recorded.logs]
-            truths = truth.queues(time, reports) if truth else unknown
-            for sampling in samplings:
-                sampling.step(time, reports, shown, truths)
+    """One pass over the files, with a summary for each chosen p and seed."""
+    listeners = [_listener(recorded, settings, p, seed, folder) for p, seed in chosen]
+    fates: list[Counter[int | None]] = [Counter() for _ in listeners]
+    monitors = [Monitor(junction, settings.rsu) for junction in recorded.network.junctions]
+    with Engine(_Playback(recorded, settings), listeners, monitors) as engine:
+        while engine.step():
+            for listener, counts in zip(listeners, fates):
+                _count_fates(listener, counts)
             if progress:
-                progress(time - recorded.begin_s, recorded.end_s - recorded.begin_s)
-    fates = sum((sampling.fates for sampling in samplings), Counter())
-    if fates.total() and not fates[USED]:
+                progress(engine.time - recorded.begin_s, recorded.end_s - recorded.begin_s)
+    if (all_fates := sum(fates, Counter())).total() and not all_fates[USED]:
         raise InputError(
             f"{settings.reports}: every report misses the roads of the watched signals. Check the network and --crs, "
             "and that headings are compass degrees (units.heading in a --config file)."
         )
-    return [sampling.summary(recorded, settings, with_plans=folder is not None) for sampling in samplings]
+    summaries = []
+    for (p, seed), listener, counts in zip(chosen, listeners, fates):
+        found = engine.summary(listener, with_plans=folder is not None)
+        found["notes"] += recorded.notes
+        summaries.append(
+            {
+                "name": settings.name or settings.reports.name,
+                **{"p": p, "seed": seed, "control": "none", "known": _known(settings, p) is not None},
+                **{"gps_noise": 0.0, "loss": 0.0},
+                **dict.fromkeys(("control_from", "vehicles", "delay_s", "delay_p95_s", "teleports")),
+                "duration_s": recorded.end_s - recorded.begin_s,
+                "reports": _account_of_reports(recorded.feed, listener, counts),
+                **found,
+                "compared": [],
+            }
+        )
+    return summaries
 
 
 def _all_samplings(

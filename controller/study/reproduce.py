@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from controller.estimation.posterior import queue_posterior
+from controller.estimation.paper.posterior import queue_posterior
 from controller.results.comparison import compare
 from controller.results.folder import staged
 from controller.results.published import SCENARIOS, SHARES

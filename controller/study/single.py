@@ -5,14 +5,17 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from controller.control import check_control, uses_probes
-from controller.estimation.posterior import queue_posterior
+from controller.control import check_control, reads_queues, uses_probes
+from controller.domain.names import DEFAULT_ESTIMATOR
+from controller.estimation.paper.posterior import queue_posterior
 from controller.results import recording, tables, timing
 from controller.results.folder import default_folder, staged
 from controller.results.result import RunResult, load_run, write_summary
+from controller.rsu import check_control_from
 from controller.settings.run import RunSettings, run_settings
 from controller.simulation.inputs import deliver_outputs
-from controller.study.loop import Site, prepared, run_loop
+from controller.study.loop import Site, prepared, run_loop, traffic_settings
+from controller.study.remarks import unsafe_warnings
 from controller.study.tasks import Progress, part_of
 
 FILES = (*tables.FILES, "summary.json", "tripinfo.xml", "config.yaml")
@@ -20,10 +23,9 @@ FILES = (*tables.FILES, "summary.json", "tripinfo.xml", "config.yaml")
 
 def _traffic_under(control: str, site: Site, settings: RunSettings, progress: Progress | None) -> dict[str, Any]:
     """Delay and lane gaps of the same traffic under another control."""
-    changes = {"control": control, "estimators": (), "gui": False, "timing": False}
-    other = settings.model_copy(update=changes if uses_probes(control) else changes | {"p": 0.0})
-    summary = run_loop(site, [other], None, progress)[0]
-    keys = ("control", "delay_s", "delay_p95_s", "lane_gap", "teleports")
+    other = settings.model_copy(update={"control": control, "estimators": (), "gui": False, "timing": False})
+    summary = run_loop(site, [traffic_settings(other, uses_probes(control))], None, progress)[0]
+    keys = ("control", "control_from", "delay_s", "delay_p95_s", "lane_gap", "teleports", "safety")
     approaches = [{key: each[key] for key in ("approach", "delay_s", "lane_gap")} for each in summary["approaches"]]
     return {**{key: summary[key] for key in keys}, "approaches": approaches}
 
@@ -43,6 +45,7 @@ def run(
         name for name in dict.fromkeys(["none"] * settings.compare + list(settings.against)) if name != settings.control
     ]
     with prepared(settings) as site:
+        check_control_from(settings.control_from)
         for control in others:
             check_control(control, "--against")
         inputs = site.inputs
@@ -65,6 +68,9 @@ def run(
                 _traffic_under(control, site, settings, part_of(progress, i, 1 + len(others)))
                 for i, control in enumerate(others, 1)
             ]
+            summary["warnings"] += [warning for other in summary["compared"] for warning in unsafe_warnings(other)]
+            if settings.control_from != DEFAULT_ESTIMATOR and not any(map(reads_queues, (settings.control, *others))):
+                summary["notes"].append(f"--control-from has no effect, because `{settings.control}` reads no queues.")
             write_summary(stage, summary)
             if settings.timing:
                 timing.write_timing(stage, summary)

@@ -6,10 +6,9 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from controller.domain.junction import JunctionMap
-from controller.domain.tuning import RsuSettings
-from controller.estimation.boxes import FIRST_GAP_M
-from controller.estimation.probes import ProbeTracks
 from controller.field.feed import Feed
+from controller.parameters.rsu import RsuSettings
+from controller.sensing.tracks import ProbeTracks
 
 RUNS_RED = 0.03  # the share of crossings allowed against a movement's own signal: errors of position and clock
 FIRST_WITHIN_M = 9.0  # from the survey's line: a vehicle that stands here heads its queue
@@ -33,7 +32,9 @@ def survey(
                 if name in last_seen:
                     crossings[i, way].append(last_seen[name])
     offsets_m = {
-        a.id: statistics.median(stops.values()) - FIRST_GAP_M for a, stops in zip(junction.approaches, stops_m) if stops
+        a.id: statistics.median(stops.values()) - settings.driving.first_gap_m
+        for a, stops in zip(junction.approaches, stops_m)
+        if stops
     }
     return crossings, offsets_m
 

@@ -1,20 +1,26 @@
 """Many runs, each made once and kept, so that a sweep resumes and grows."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from controller.control import check_control, uses_probes
+from controller.control import check_control, reads_queues, uses_probes
+from controller.domain.compiled import warn_if_uncompiled
 from controller.domain.errors import InputError
+from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.estimation import estimator_names
+from controller.results.digest import control_label
 from controller.results.folder import staged
 from controller.results.store import RunStore
 from controller.results.sweep_files import FILES, SweepResult, write_tables
+from controller.rsu import check_control_from
 from controller.settings.run import RunSettings, read_plugins
 from controller.settings.sweep import SweepSettings, sweep_settings
 from controller.simulation.bundle import collect
+from controller.study.loop import traffic_settings
 from controller.study.plugins import plugged_in
 from controller.study.tasks import Progress, Task, code_digest, run_key
 from controller.study.workers import cores, on_dask, on_this_machine
@@ -27,29 +33,41 @@ class _Plan:
         with plugged_in(read_plugins(settings.plugins)):
             for control in settings.control:
                 check_control(control)
+            for name in settings.control_from:
+                check_control_from(name)
             estimator_names(settings.estimators)
             self._listening = set(filter(uses_probes, settings.control))
+            self._controls = [
+                {"control": control, "control_from": name}
+                for control in settings.control
+                for name in (settings.control_from if reads_queues(control) else [DEFAULT_ESTIMATOR])
+            ]
         self._settings = settings
         self._store = store
         self._places = {name: (run, collect(run)) for name, run in settings.places().items()}
+        self.size = len(self._places) * len(self._controls) * len(settings.seed_list) * len(list(settings.radios()))
 
     def _groups(self) -> Iterator[tuple[str, list[RunSettings]]]:
         """The runs of one place, control and seed."""
-        for name, control, seed in product(self._places, self._settings.control, self._settings.seed_list):
+        for name, control, seed in product(self._places, self._controls, self._settings.seed_list):
             place = self._places[name][0]
             radios = self._settings.radios()
-            yield name, [place.model_copy(update={"control": control, "seed": seed, **radio}) for radio in radios]
+            yield name, [place.model_copy(update={**control, "seed": seed, **radio}) for radio in radios]
 
     def _stored(self, name: str, run: RunSettings) -> dict[str, Any] | None:
         return self._store.load(run_key(run, self._places[name][1]))
 
     def missing(self) -> Iterator[Task]:
+        """One task for all the runs that have the same traffic."""
         for name, group in self._groups():
-            runs = [run for run in group if self._stored(name, run) is None]
-            for sharing in [[run] for run in runs] if group[0].control in self._listening else [runs] if runs else []:
-                shares = " ".join(f"{p:g}" for p in dict.fromkeys(run.p for run in sharing))
-                label = f"{name}, control {group[0].control}, seed {group[0].seed}, p {shares}"
-                yield Task(label, sharing, self._places[name][1], code_digest())
+            by_traffic = defaultdict(list)
+            for run in (run for run in group if self._stored(name, run) is None):
+                by_traffic[traffic_settings(run, run.control in self._listening).model_dump_json()].append(run)
+            for runs in by_traffic.values():
+                shares = " ".join(f"{p:g}" for p in dict.fromkeys(run.p for run in runs))
+                control = control_label(runs[0].control, runs[0].control_from, violations=0)
+                label = f"{name}, control {control}, seed {runs[0].seed}, p {shares}"
+                yield Task(label, runs, self._places[name][1], code_digest())
 
     def finished(self) -> Iterator[tuple[str, dict[str, Any]]]:
         for name, group in self._groups():
@@ -90,7 +108,9 @@ def sweep(
         reused = sum(1 for _ in plan.finished())
         tried = made = 0
         failures = []
-        if reused < settings.size:
+        if reused < plan.size:
+            if not scheduler:
+                warn_if_uncompiled("estimation")
             outcomes = on_dask(plan.missing(), scheduler) if scheduler else on_this_machine(plan.missing(), workers)
             with closing(outcomes):
                 for task, outcome in outcomes:
@@ -102,7 +122,7 @@ def sweep(
                         made += len(outcome)
                     tried += len(task.runs)
                     if progress:
-                        progress(tried, settings.size - reused)
+                        progress(tried, plan.size - reused)
         write_tables(stage, plan.finished())
         (stage / "config.yaml").write_text(settings.to_yaml(), "utf-8")
         failures.sort()

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
+from controller.domain.compiled import PACKAGE, source_digest
 from controller.settings.run import RunSettings
 from controller.simulation.bundle import Bundle
 
@@ -15,12 +15,8 @@ from controller.simulation.bundle import Bundle
 @cache
 def code_digest() -> str:
     """Of SUMO's version and all our code that can change a result."""
-    package = Path(__file__).resolve().parent.parent
-    digest = hashlib.sha256(version("eclipse-sumo").encode())
-    for path in sorted(package.rglob("*.py"), key=Path.as_posix):
-        if path.relative_to(package).parts[0] not in ("cli", "report"):
-            digest.update(path.read_text("utf-8").encode())
-    return digest.hexdigest()
+    parts = [path.name for path in sorted(PACKAGE.iterdir()) if path.name not in ("cli", "report", "__pycache__")]
+    return hashlib.sha256(f"{version('eclipse-sumo')}{source_digest(*parts)}".encode()).hexdigest()
 
 
 def run_key(settings: RunSettings, bundle: Bundle) -> str:

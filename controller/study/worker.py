@@ -1,4 +1,8 @@
-"""A process that simulates one task at a time. libsumo allows no more, and a crash here harms nothing else."""
+"""A process that simulates one task at a time. libsumo allows no more, and a crash here harms nothing else.
+
+It is our own because loky 3.7 and Pebble 5.2 both refuse to start inside a Dask worker, which is a daemonic process,
+and loky's workers outlive a parent that is killed.
+"""
 
 import _thread
 import os

@@ -1,54 +1,68 @@
-"""The rate at which vehicles are arriving just now."""
+"""The rates at which probes and non-probes are arriving just now."""
 
-import numpy as np
-
-from controller.domain.compiled import Record, lean
-from controller.estimation.tracker import intensity
-from controller.estimation.tracker.state import SURGE_KEEP
-
-BRAKING_S = 3.0  # by which a vehicle halts later than it would have passed that spot
-SPELL_S = 30.0  # a probe that stands this long counts as one observation
-RELEASED = 0.5  # the part of the probes expected in a queue that is still expected a second later, in green
-OWN_DOUBT = 2.5  # an approach leaves the junction's figure this many times as slowly as that leaves 1
+from controller.domain.compiled import formula
+from controller.domain.cyclic_profile import rate_ratio
+from controller.domain.records import Record
+from controller.parameters.tracker import Arrivals
 
 
-@lean
-def _standing_share(state: Record, junction: Record, approach: Record, lanes: np.ndarray, shown: np.ndarray) -> float:
-    """The time for which probes stand against that which their rate implies, where it falls short.
+class ArrivalRate(Record):
+    rate: float  # of all vehicles, as the forecasts have it
+    non_probe_factor: float  # the non-probes' rate over that which the probes imply
+    # For a short while demand runs above or below the rate, by a gamma-distributed factor with mean 1.
+    variance: float  # of that factor
+    keep: float  # the part of the evidence on it that outlasts a second
+    excess: float  # the recent probes, less those expected
+    expected: float
+    probe_ratio: float  # the factor's mean, going by the probes alone
+    score: float  # the derivative of the probes' log likelihood by the log of that variance
 
-    Behind a coordinated signal most traffic comes in green or just before. Non-probes then stand as little.
+
+class StandingTime(Record):
+    """How long probes have stood in the queues, and how long their rate implies, in units of `standing_s`."""
+
+    stood: float
+    expected: float
+
+
+@formula
+def demand_ratio(params: Arrivals, arrivals: ArrivalRate, excess: float, expected: float) -> tuple[float, float]:
+    """The posterior mean m of the demand factor, given the probes and so many non-probes; and d log m / d log v.
+
+    m = 1 + v × excess / (1 + v × expected)
     """
-    probes, expected = state.rate * state.probe_multiple * approach.p, 0.0
-    for k in range(len(lanes)):
-        lane = lanes[k]
-        lane.probes_due = lane.probes_due + probes * shown[k].share if lane.holding else lane.probes_due * RELEASED
-        expected += lane.probes_due
-    more = approach.queued / SPELL_S - state.stood / state.memory_s
-    more_expected = expected / SPELL_S - state.stood_expected / state.memory_s
-    state.stood += more
-    state.stood_expected += more_expected
-    junction.stood += more
-    junction.stood_expected += more_expected
-    usual = min((state.spells + junction.stood) / (state.spells + junction.stood_expected), 1.0)
-    spells = OWN_DOUBT * state.spells
-    return min(usual * (spells + state.stood) / (spells + usual * state.stood_expected), 1.0)
+    spread = 1 + arrivals.variance * (arrivals.expected + expected)
+    ratio = max(1 + arrivals.variance * (arrivals.excess + excess) / spread, params.least_ratio)
+    return ratio, (ratio - 1) / (ratio * spread)
 
 
-@lean
-def step(state: Record, junction: Record, approach: Record, lanes: np.ndarray, shown: np.ndarray) -> None:
-    """One second on. `approach` and `shown` are the board's."""
-    back_m = 0.0
-    for k in range(len(shown)):
-        back_m += shown[k].back_m / len(shown)
-    mean, ahead_s = approach.arrival_rate, back_m / approach.speed_limit - BRAKING_S
-    intensity.step(state.intensity, junction.intensity, lanes[state.through_lane].new_cycle > 0, mean * approach.p)
-    state.rate = mean * intensity.multiple(state.intensity, junction.intensity, mean * approach.p, ahead_s)
-    state.surge_variance = variance = state.usual_surge * state.surge.factor
-    expected, doubt = state.rate * approach.p, 1 + variance * state.probe_expected
-    state.probe_multiple = multiple = max(1 + variance * state.probe_excess / doubt, 0.02)
-    state.surge_score += (multiple - 1) / (multiple * doubt) * (state.entered - expected * multiple)
-    state.probe_excess = state.probe_excess * SURGE_KEEP + state.entered - expected
-    state.probe_expected = state.probe_expected * SURGE_KEEP + expected
-    state.entered = 0
-    approach.surge = multiple * state.rate / mean if state.rate else 1.0
-    state.hidden_level = state.hidden.factor * _standing_share(state, junction, approach, lanes, shown)
+@formula
+def count_probes(params: Arrivals, arrivals: ArrivalRate, p: float, entered: int) -> None:
+    """Take in the probes that entered in the last second."""
+    arrivals.probe_ratio, slope = demand_ratio(params, arrivals, 0.0, 0.0)
+    expected = arrivals.rate * p
+    arrivals.score += slope * (entered - expected * arrivals.probe_ratio)
+    arrivals.excess = arrivals.excess * arrivals.keep + entered - expected
+    arrivals.expected = arrivals.expected * arrivals.keep + expected
+
+
+@formula
+def count_standing(
+    params: Arrivals, own: StandingTime, junction: StandingTime, memory_s: float, queued: int, expected: float
+) -> None:
+    """One more second, in which `queued` probes stand where their rate implies `expected`."""
+    more = queued / params.standing_s - own.stood / memory_s
+    more_expected = expected / params.standing_s - own.expected / memory_s
+    own.stood, own.expected = own.stood + more, own.expected + more_expected
+    junction.stood, junction.expected = junction.stood + more, junction.expected + more_expected
+
+
+@formula
+def standing_ratio(params: Arrivals, own: StandingTime, junction: StandingTime, prior_weight: float) -> float:
+    """The time for which probes stand over that which their rate implies, where it falls short.
+
+    Behind a coordinated signal most traffic comes in green or just before, and non-probes then stand as little.
+    The junction's ratio is shrunk toward 1, and the approach's toward the junction's.
+    """
+    usual = min(rate_ratio(junction.stood, junction.expected, prior_weight), 1.0)
+    return min(usual * rate_ratio(own.stood, usual * own.expected, params.own_standing_weight * prior_weight), 1.0)

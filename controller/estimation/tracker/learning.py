@@ -2,50 +2,60 @@
 
 import math
 
-from controller.domain.compiled import Record, lean, record
+from controller.domain.compiled import formula
+from controller.domain.records import Record
+from controller.parameters.tracker import Learning
 
 
 class Slope:
-    """Seconds per vehicle, from (vehicles, seconds) pairs on a line through the origin. Outliers are clipped."""
+    """Seconds per vehicle: a Kalman filter on the slope of a line through the origin."""
 
-    def __init__(self, prior: float, prior_sd: float, noise_s: float, limits: tuple[float, float]) -> None:
+    def __init__(self, params: Learning, prior: float, prior_sd: float, noise_s: float, limits: tuple[float, float]):
         self.mean = prior
         self._variance = self._widest = prior_sd**2
-        self._noise_s = noise_s
-        self._limits = limits
+        self._params, self._noise_s, self._limits = params, noise_s, limits
 
     @property
     def sd(self) -> float:
         return math.sqrt(self._variance)
 
     def add(self, vehicles: float, seconds: float) -> None:
-        self._variance = min(self._variance * 1.01, self._widest)  # forgets over about 100 probes
-        spread = self._variance * vehicles**2 + self._noise_s**2 * (1 + vehicles / 4)
-        limit = 2 * math.sqrt(spread)
+        """seconds = slope × vehicles + noise. An outlier is clipped."""
+        params = self._params
+        self._variance = min(self._variance * (1 + params.forgetting), self._widest)
+        spread = self._variance * vehicles**2 + self._noise_s**2 * (1 + vehicles / params.noise_places)
+        limit = params.outlier_sds * math.sqrt(spread)
         gain = self._variance * vehicles / spread
         self.mean += gain * max(-limit, min(seconds - self.mean * vehicles, limit))
         self.mean = max(self._limits[0], min(self.mean, self._limits[1]))
         self._variance *= 1 - gain * vehicles
 
 
-# A factor on a rate, by recursive maximum likelihood: the score moves its log, and squared scores firm it up.
-LEVEL = record(real="factor log information prior fade most")
+class Factor(Record):
+    """A factor on a rate, learned by recursive maximum likelihood. It starts at 1, and fades back toward that."""
+
+    value: float
+    log: float
+    information: float  # about that log
+    prior_information: float
+    memory_s: float
+    most_log: float
 
 
-def level(prior_sd: float, memory_s: float, most: float) -> tuple[float, ...]:
-    """A LEVEL that starts at 1."""
-    return 1.0, 0.0, prior_sd**-2, prior_sd**-2, 1 / memory_s, math.log(most)
+def start_factor(factor: Factor, prior_sd: float, memory_s: float, most: float) -> None:
+    factor.value, factor.memory_s, factor.most_log = 1.0, memory_s, math.log(most)
+    factor.information = factor.prior_information = prior_sd**-2
 
 
-def factor_and_sd(level: Record) -> tuple[float, float]:
-    return float(level["factor"]), float(level["factor"] * level["information"] ** -0.5)
+def value_and_sd(factor: Factor) -> tuple[float, float]:
+    return float(factor.value), float(factor.value * factor.information**-0.5)
 
 
-@lean
-def add_score(level: Record, score: float, seconds: float) -> None:
-    """The score gathered over the last few seconds."""
-    fade = level.fade * seconds
-    level.information += score * score + (level.prior - level.information) * fade
-    level.log += (score - level.log * level.prior * fade) / level.information
-    level.log = max(-level.most, min(level.log, level.most))
-    level.factor = math.exp(level.log)
+@formula
+def add_score(factor: Factor, score: float, seconds: int) -> None:
+    """With the score s gathered over the last few seconds: information += s², and log += s / information."""
+    fade = seconds / factor.memory_s
+    factor.information += score * score + (factor.prior_information - factor.information) * fade
+    factor.log += (score - factor.log * factor.prior_information * fade) / factor.information
+    factor.log = max(-factor.most_log, min(factor.log, factor.most_log))
+    factor.value = math.exp(factor.log)

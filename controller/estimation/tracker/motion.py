@@ -1,257 +1,177 @@
-"""One second of an approach's queues: the start wave, the discharge, and the vehicles that join unseen."""
+"""The transition model: one second of an approach's queues, in which no probe was heard to halt.
+
+Wherever chance decides, a hypothesis branches, and its weight is shared out by the probabilities.
+"""
 
 import math
 
-import numpy as np
-
-from controller.domain.compiled import Record, compiled, inlined, lean
-from controller.estimation.tracker.hypotheses import (
-    ARRIVAL_SCORE,
-    EXCESS,
-    EXPECTED,
-    STALL_SCORE,
-    SURGE_SCORE,
-    WEIGHT,
-    branch,
-    condense,
-    waiting,
+from controller.domain.compiled import formula
+from controller.estimation.tracker.arrivals import demand_ratio
+from controller.estimation.tracker.discharge import Service
+from controller.estimation.tracker.hypotheses import Hypotheses, Hypothesis, LaneQueue, branch, condense, waiting
+from controller.estimation.tracker.lane_choice import lane_share
+from controller.estimation.tracker.model import (
+    Lane,
+    QueueModel,
+    close_up,
+    is_held,
+    joined_lane,
+    stand_one_more,
+    would_halt,
 )
-from controller.estimation.tracker.state import RIVALRY, SURGE_KEEP
-
-HALT_RATE = 0.68  # vehicles a second that close up and halt, once the one ahead has
-JITTER = 0.3  # the part of the discharge that comes at random instead of on time
-BACKLOG = 8  # vehicles remembered beyond ρ*
+from controller.parameters.tracker import Arrivals, Discharge, TrackerParameters
 
 
-@inlined
-def is_held(queue: Record, lane: Record) -> bool:
-    return lane.holding > 0 or queue.stalled > 0
-
-
-@inlined
-def would_halt(queue: Record, lane: Record) -> bool:
-    """Whether a vehicle that arrives now comes to a stand at once, and not behind others that still move."""
-    return not queue.behind if queue.back else is_held(queue, lane) and not queue.moving
-
-
-@inlined
-def lane_rate(queues: np.ndarray, i: int, k: int, flows: np.ndarray, state: Record) -> float:
-    """Lane k's share of the arrivals under hypothesis i.
-
-    `flows[0, e]` spreads exit e's share evenly over its lanes, and `flows[1, e]` as the advice does. Drivers who
-    choose weigh each lane by exp(−preference × its queue).
-    """
-    if queues.shape[1] == 1:
-        return 1.0
-    own = waiting(queues[i, k])
-    share = 0.0
-    for e in range(flows.shape[1]):
-        if flows[0, e, k] > 0:
-            total, rivals = flows[0, e, k], 1.0
-            for other in range(flows.shape[2]):
-                if other != k and flows[0, e, other] > 0:
-                    total += flows[0, e, other]
-                    lead = min(max(own - waiting(queues[i, other]), -RIVALRY), RIVALRY)
-                    rivals += state.rivalry[lead + RIVALRY] * (state.kerb if other < k else 1 / state.kerb)
-            share += (1 - state.heed) * total / rivals + state.heed * flows[1, e, k]
-    return share
-
-
-@inlined
-def surge(weights: np.ndarray, i: int, state: Record) -> tuple[float, float]:
-    """The multiple of the rate that the recent probes and a hypothesis's own non-probes suggest.
-
-    It is the mean of a gamma-distributed factor with the surge's variance, given those arrivals. The second value is
-    the derivative of its log by that of the variance.
-    """
-    doubt = 1 + state.surge_variance * (state.probe_expected + weights[i, EXPECTED])
-    multiple = max(1 + state.surge_variance * (state.probe_excess + weights[i, EXCESS]) / doubt, 0.02)
-    return multiple, (multiple - 1) / (multiple * doubt)
-
-
-@inlined
-def joined_lane(queues: np.ndarray, i: int, k: int, lanes: np.ndarray) -> int:
-    """A vehicle bound for a turn pocket waits in the lane beside it while either queue covers the way in."""
-    beside = lanes[k].spills_into
-    if beside >= 0 and max(queues[i, k].tail, queues[i, beside].tail) >= lanes[k].room:
-        return beside
-    return k
-
-
-@inlined
-def stand_one_more(queue: Record, doubt: float) -> None:
-    if queue.back:
-        queue.back += 1
-    else:
-        queue.front += 1
-    queue.tail += 1
-    queue.doubt += doubt
-    queue.farthest = max(queue.farthest, queue.tail)
-
-
-@inlined
-def close_up(queue: Record, doubt: float) -> None:
-    """The first of the moving vehicles halts at the front."""
-    queue.moving -= 1
-    if queue.back:
-        queue.front += 1
-    else:
-        stand_one_more(queue, doubt)
-
-
-@inlined
-def _follow_signal(queue: Record, lane: Record) -> None:
-    if lane.new_cycle:
+@formula
+def _follow_wave(queue: LaneQueue, lane: Lane) -> None:
+    """What is certain: a lane that is let go awaits the discharge wave, and the wave sets vehicles moving."""
+    if lane.service.new_cycle:
         queue.farthest = queue.tail
-    if lane.holding:
+    if lane.service.holding:
         queue.stalled = 0
     if queue.front and not is_held(queue, lane):
         if not queue.back:  # whoever still moves has yet to reach these
             queue.behind, queue.moving = queue.moving, 0
         queue.back += queue.front
         queue.front = queue.probes = 0
-    if queue.back and lane.wave:
-        reached = min(queue.back, lane.wave)
+    if queue.back and lane.service.wave:
+        reached = queue.back if queue.back < lane.service.wave else lane.service.wave
         queue.back -= reached
         queue.moving += reached
         if not queue.back:
-            queue.tail = queue.front
-            queue.doubt = 0
-            queue.moving += queue.behind
-            queue.behind = 0
+            queue.tail, queue.tail_variance = queue.front, 0.0
+            queue.moving, queue.behind = queue.moving + queue.behind, 0
 
 
-@inlined
-def _stall(queues: np.ndarray, weights: np.ndarray, i: int, count: int, k: int, lane: Record) -> None:
-    """Split a vehicle's turn at the line: under hypothesis i it goes, and under a new one it must wait."""
-    branch(queues, weights, i, count, weights[i, WEIGHT] * lane.stall)
-    queues[count, k].stalled = 1
-    weights[count, STALL_SCORE] += lane.learned * (1 - lane.stall)
-    weights[i, WEIGHT] *= 1 - lane.stall
-    weights[i, STALL_SCORE] -= lane.learned * lane.stall
-    queues[i, k].moving -= 1
+@formula
+def _halts_unheard(params: Discharge, hypotheses: Hypotheses, parent: Hypothesis, heard: float) -> Hypothesis:
+    """A moving vehicle halts with probability h. Returns the branch in which one does and is not heard: h (1 − heard).
+
+    The rest, h × heard, is the case of a probe, which is weighed only when it happens.
+    """
+    child = branch(hypotheses, parent, parent.weight * params.halt_rate * (1 - heard))
+    parent.weight *= 1 - params.halt_rate
+    return child
 
 
-@lean
-def catch_up(queues: np.ndarray, weights: np.ndarray, count: int, k: int, lanes: np.ndarray, state: Record) -> int:
-    """A queue too long for one green keeps growing from the vehicles that the last start wave set moving."""
-    for i in range(count):
-        if queues[i, k].behind:
-            seen = state.p if queues[i, k].tail + 1 <= lanes[k].room else 0.0
-            branch(queues, weights, i, count, weights[i, WEIGHT] * HALT_RATE * (1 - seen))
-            queues[count, k].behind -= 1
-            stand_one_more(queues[count, k], state.length_doubt)
-            weights[i, WEIGHT] *= 1 - HALT_RATE
-            count += 1
-    return count
+@formula
+def _cross(params: Discharge, hypotheses: Hypotheses, parent: Hypothesis, k: int, service: Service) -> None:
+    """The first moving vehicle is at the line with probability (1 − jitter) due + jitter × flow. It stalls, or goes."""
+    # While the wave still runs, the count at the line hardly matters, and stays on time.
+    jitter = 0.0 if parent.lanes[k].back else params.jitter
+    at_line = (1 - jitter) * service.due + jitter * service.flow
+    if at_line <= 0:
+        return
+    if at_line < 1:
+        branch(hypotheses, parent, parent.weight * (1 - at_line))
+        parent.weight *= at_line
+    stalled = branch(hypotheses, parent, parent.weight * service.stall)
+    stalled.lanes[k].stalled = 1
+    stalled.scores.stalls += service.learned_part * (1 - service.stall)
+    parent.weight *= 1 - service.stall
+    parent.scores.stalls -= service.learned_part * service.stall
+    parent.lanes[k].moving -= 1
 
 
-@lean
-def discharge(queues: np.ndarray, weights: np.ndarray, count: int, k: int, lanes: np.ndarray, state: Record) -> int:
-    lane = lanes[k]
-    for i in range(count):
-        if queues[i, k].stalled and not lane.holding:
-            branch(queues, weights, i, count, weights[i, WEIGHT] * lane.resume)
-            queues[count, k].stalled = 0
-            weights[i, WEIGHT] *= 1 - lane.resume
-            count += 1
-    for i in range(count):
-        queue = queues[i, k]
-        _follow_signal(queue, lane)
-        if not queue.moving:
-            continue
-        weight = weights[i, WEIGHT]
-        if is_held(queue, lane):
-            # Had a probe halted, we would have heard; that case is weighed when it happens.
-            seen = state.p if queue.front + 1 <= lane.room else 0.0
-            branch(queues, weights, i, count, weight * HALT_RATE * (1 - seen))
-            close_up(queues[count, k], state.length_doubt)
-            weights[i, WEIGHT] *= 1 - HALT_RATE
-            count += 1
-            continue
-        # While the start wave still runs, the count at the line hardly matters, and stays on time.
-        chance = lane.due if queue.back else (1 - JITTER) * lane.due + JITTER * lane.flow
-        if chance > 0:
-            if chance < 1:
-                branch(queues, weights, i, count, weight * (1 - chance))
-                weights[i, WEIGHT] *= chance
-                count += 1
-            _stall(queues, weights, i, count, k, lane)
-            count += 1
-    return count
+@formula
+def _discharge(params: Discharge, model: QueueModel, hypotheses: Hypotheses, k: int) -> None:
+    """The vehicles that are in lane k's queue already."""
+    lane = model.lanes[k]
+    for i in range(hypotheses.count):  # a stall may end
+        parent = hypotheses.members[i]
+        if parent.lanes[k].stalled and not lane.service.holding:
+            branch(hypotheses, parent, parent.weight * lane.service.resume).lanes[k].stalled = 0
+            parent.weight *= 1 - lane.service.resume
+    for i in range(hypotheses.count):  # the moving vehicles close up, or cross
+        parent = hypotheses.members[i]
+        queue = parent.lanes[k]
+        _follow_wave(queue, lane)
+        if queue.moving and is_held(queue, lane):
+            child = _halts_unheard(params, hypotheses, parent, model.p if queue.front + 1 <= lane.room else 0.0)
+            close_up(child.lanes[k], model.length_variance)
+        elif queue.moving:
+            _cross(params, hypotheses, parent, k, lane.service)
+    for i in range(hypotheses.count):  # those whom the last wave set moving catch up with a queue that outlasted it
+        parent = hypotheses.members[i]
+        queue = parent.lanes[k]
+        if queue.behind:
+            child = _halts_unheard(params, hypotheses, parent, model.p if queue.tail + 1 <= lane.room else 0.0)
+            child.lanes[k].behind -= 1
+            stand_one_more(child.lanes[k], model.length_variance)
 
 
-@lean
-def arrive(
-    queues: np.ndarray,
-    weights: np.ndarray,
-    count: int,
-    k: int,
-    lanes: np.ndarray,
-    flows: np.ndarray,
-    state: Record,
-) -> int:
-    """Poisson arrivals for lane k. Where they would halt in sight of the RSU, only non-probes can come unheard."""
-    p, doubt = state.p, state.length_doubt
-    for i in range(count):
-        joined = joined_lane(queues, i, k, lanes)
-        queue, lane = queues[i, joined], lanes[joined]
-        if waiting(queue) >= lane.room + BACKLOG:
-            continue
-        rate = state.rate * lane_rate(queues, i, k, flows, state)
-        halts = would_halt(queue, lane)
-        if not halts and not waiting(queue):  # it rolls through, unless it must wait at the line
-            weight = weights[i, WEIGHT]
-            stall = min(rate * state.probe_multiple, 0.9) * lane.stall
-            branch(queues, weights, i, count, weight * stall)
-            queues[count, joined].stalled = 1
-            queues[count, joined].moving = 1
-            weights[count, STALL_SCORE] += lane.learned
-            weights[i, WEIGHT] *= 1 - stall
-            weights[i, STALL_SCORE] -= lane.learned * stall
-            count += 1
-            continue
+@formula
+def _roll_through(
+    params: Discharge, hypotheses: Hypotheses, parent: Hypothesis, k: int, service: Service, rate: float
+) -> None:
+    """On an empty lane in green, an arrival leaves no trace unless it stalls at the line."""
+    stall = min(rate, params.most_learned_stall) * service.stall
+    stalled = branch(hypotheses, parent, parent.weight * stall)
+    stalled.lanes[k].stalled = stalled.lanes[k].moving = 1
+    stalled.scores.stalls += service.learned_part
+    parent.weight *= 1 - stall
+    parent.scores.stalls -= service.learned_part * stall
+
+
+@formula
+def _join(params: Arrivals, model: QueueModel, hypotheses: Hypotheses, parent: Hypothesis, k: int, rate: float) -> None:
+    """Poisson arrivals at lane k's queue: none, one, or two, which also stands for more.
+
+        P(n join, and no probe is heard to halt) = exp(−non-probes − probes) × unheard^n / n!
+
+    Where they would halt within sight of the RSU, only the non-probes come unheard.
+    """
+    queue, halts = parent.lanes[k], would_halt(parent.lanes[k], model.lanes[k])
+    if halts:
+        rate /= max(1 - rate * model.place_s, params.least_closing)  # the queue's back travels to meet them
+    usual = rate * (1 - model.p) * model.arrivals.non_probe_factor
+    ratio, slope = demand_ratio(params, model.arrivals, parent.excess, parent.expected)
+    non_probes, probes = usual * ratio, rate * model.p * model.arrivals.probe_ratio
+    unheard = non_probes if halts and queue.tail + 1 <= model.lanes[k].room else non_probes + probes
+    parent.weight *= math.exp(-non_probes - probes)
+    parent.excess, parent.expected = parent.excess - usual, parent.expected + usual
+    parent.scores.non_probes -= non_probes
+    parent.scores.fluctuation -= slope * non_probes
+    child = parent
+    for n in range(2 if unheard > 0 else 0):
+        child = branch(hypotheses, child, child.weight * (unheard / 2 * (1 + unheard / 2) if n else unheard))
+        child.excess += non_probes / unheard
+        child.scores.non_probes += non_probes / unheard
+        child.scores.fluctuation += slope * non_probes / unheard
         if halts:
-            rate /= max(1 - rate * state.growth_s, 0.6)  # the queue's back travels to meet them
-        usual = rate * (1 - p) * state.hidden_level
-        multiple, slope = surge(weights, i, state)
-        hidden, probes = usual * multiple, rate * p * state.probe_multiple
-        unheard = hidden if halts and queue.tail + 1 <= lane.room else hidden + probes
-        weights[i, WEIGHT] *= math.exp(-hidden - probes)
-        weights[i, EXCESS] -= usual
-        weights[i, EXPECTED] += usual
-        weights[i, ARRIVAL_SCORE] -= hidden
-        weights[i, SURGE_SCORE] -= slope * hidden
-        parent = i
-        for factor in (unheard, unheard / 2 * (1 + unheard / 2)):  # the second also stands for three or more
-            if factor <= 0:
-                break
-            branch(queues, weights, parent, count, weights[parent, WEIGHT] * factor)
-            weights[count, EXCESS] += hidden / unheard
-            weights[count, ARRIVAL_SCORE] += hidden / unheard
-            weights[count, SURGE_SCORE] += slope * hidden / unheard
-            if halts:
-                stand_one_more(queues[count, joined], doubt)
-            elif queue.behind:
-                queues[count, joined].behind += 1
+            stand_one_more(child.lanes[k], model.length_variance)
+        elif queue.behind:
+            child.lanes[k].behind += 1
+        else:
+            child.lanes[k].moving += 1
+
+
+@formula
+def _arrive(params: TrackerParameters, model: QueueModel, hypotheses: Hypotheses, k: int) -> None:
+    """The new vehicles that are bound for lane k."""
+    for i in range(hypotheses.count):
+        parent = hypotheses.members[i]
+        joined = joined_lane(model, parent, k)
+        queue, lane = parent.lanes[joined], model.lanes[joined]
+        if waiting(queue) < lane.room + params.discharge.backlog:
+            rate = model.arrivals.rate * lane_share(model.choice, parent, k)
+            if waiting(queue) or would_halt(queue, lane):
+                _join(params.arrivals, model, hypotheses, parent, joined, rate)
             else:
-                queues[count, joined].moving += 1
-            parent = count
-            count += 1
-    return count
+                rate *= model.arrivals.probe_ratio
+                _roll_through(params.discharge, hypotheses, parent, joined, lane.service, rate)
 
 
-@compiled
-def advance(queues: np.ndarray, weights: np.ndarray, lanes: np.ndarray, flows: np.ndarray, state: Record) -> None:
-    count = state.count
-    for i in range(count):
-        weights[i, EXCESS] *= SURGE_KEEP
-        weights[i, EXPECTED] *= SURGE_KEEP
-    for k in range(len(lanes)):
-        salt = state.time * 16 + 2 * k
-        grown = catch_up(queues, weights, discharge(queues, weights, count, k, lanes, state), k, lanes, state)
-        if grown > count:
-            count = condense(queues, weights, grown, state.scores, salt)
-        count = arrive(queues, weights, count, k, lanes, flows, state)
-        count = condense(queues, weights, count, state.scores, salt + 1)
-    state.count = count
+@formula
+def advance(params: TrackerParameters, model: QueueModel, hypotheses: Hypotheses) -> None:
+    """One second, lane by lane."""
+    for i in range(hypotheses.count):
+        hypotheses.members[i].excess *= model.arrivals.keep
+        hypotheses.members[i].expected *= model.arrivals.keep
+    for k in range(hypotheses.lane_count):
+        count, salt = hypotheses.count, model.time * 16 + 2 * k  # a salt of its own for each thinning
+        _discharge(params.discharge, model, hypotheses, k)
+        if hypotheses.count > count:
+            condense(params.thinning, hypotheses, salt)
+        _arrive(params, model, hypotheses, k)
+        condense(params.thinning, hypotheses, salt + 1)

@@ -4,141 +4,157 @@ import math
 
 import numpy as np
 
-from controller.domain.compiled import Record, compiled, inlined, lean
-from controller.estimation.boxes import along_road
-from controller.estimation.tracker.hypotheses import WEIGHT, waiting
-from controller.estimation.tracker.motion import lane_rate
+from controller.domain.belief import LaneBelief
+from controller.domain.compiled import formula
+from controller.domain.keep_clear import along_road
+from controller.domain.records import Array, Record
+from controller.estimation.tracker.hypotheses import Hypotheses, Hypothesis, LaneQueue, waiting
+from controller.estimation.tracker.lane_choice import lane_share
+from controller.estimation.tracker.model import QueueModel
+from controller.parameters.tracker import Readout
 
 COVERAGE = 0.9
-MISFIT_S, MISFIT_MARGIN = 15.0, 2.0
-LAST_GAP = 0.2  # of a place: a queue ends at its last vehicle's rear, without the gap behind it
+_MOST_AHEAD = 5  # terms of the Poisson sum over the vehicles that halt just ahead of a braking probe
 
 
-@lean
-def _approach_likelihood(queues: np.ndarray, i: int, flows: np.ndarray, state: Record) -> float:
-    """For the nearest probe that still rolls toward the queue, and can halt at place `stop` at the soonest.
+class Approaching(Record):
+    """The nearest probe that still rolls toward a queue in red."""
 
-    It bounds its own lane from behind. Where it is braking (`spread` > 0), the places up to `stop` must also be
-    filled by the non-probes that arrive in the next `lead_s`.
+    place: float  # at which it can halt at the soonest; 0 where there is no such probe
+    place_sd: float  # 0 until it brakes
+    lead_s: float  # until it halts
+
+
+@formula
+def _approach_likelihood(params: Readout, model: QueueModel, hypothesis: Hypothesis, probe: Approaching) -> float:
+    """The probe bounds its own lane from behind. Once it brakes, the g places ahead of it must also be filling.
+
+    Σ over lanes of share × Σ_n Poisson(n; the non-probes that come in its lead time) exp(−(g − n)² / 2 sd²)
     """
-    stop, spread, lead_s = state.stop, state.spread, state.lead_s
-    likelihood = 0.002
-    for k in range(queues.shape[1]):
-        share = lane_rate(queues, i, k, flows, state)
-        between = stop - 1 - queues[i, k].tail
-        if not spread:
-            likelihood += share * min(max(between + 1, 0.0), 1.0)
-        elif queues[i, k].tail == 0 and queues[i, k].moving:
-            likelihood += share * 0.1
+    likelihood = params.unexplained
+    for k in range(model.choice.lane_count):
+        queue, share = hypothesis.lanes[k], lane_share(model.choice, hypothesis, k)
+        gap = probe.place - 1 - queue.tail
+        if not probe.place_sd:
+            likelihood += share * min(max(gap + 1, 0.0), 1.0)
+        elif queue.tail == 0 and queue.moving:
+            likelihood += share * params.behind_moving
         else:
-            coming = state.rate * share * (1 - state.p) * state.hidden_level * lead_s + 0.05
-            chance = math.exp(-coming)
-            for n in range(5):
-                likelihood += share * chance * math.exp(-0.5 * ((between - n) / spread) ** 2)
-                chance *= coming / (n + 1)
+            coming = model.arrivals.rate * share * (1 - model.p) * model.arrivals.non_probe_factor * probe.lead_s
+            coming += params.cutting_in
+            poisson = math.exp(-coming)
+            for n in range(_MOST_AHEAD):
+                miss = (gap - n) / probe.place_sd
+                likelihood += share * poisson * math.exp(-0.5 * miss * miss)
+                poisson *= coming / (n + 1)
     return likelihood
 
 
-@lean
-def shortest_interval(chances: np.ndarray) -> tuple[int, int]:
-    """The fewest neighbouring counts that hold 90%; of several, the likeliest."""
-    best_low, best_high, best_mass = 0, len(chances), 0.0
+@formula
+def _halted(params: Readout, queue: LaneQueue, room: float) -> tuple[int, int]:
+    """The vehicles that stand within ρ*, and by how many that may be off where the wave has run far."""
+    beyond = round(queue.tail - room) if queue.tail > room else 0
+    if not queue.back:
+        return max(queue.front - beyond, 0), 0
+    halted = queue.front + max(queue.back - beyond, 0)
+    return halted, min(min(int((queue.tail - queue.back) / params.wave_blur_places), params.most_blur), halted)
+
+
+@formula
+def _metres(model: QueueModel, places: float) -> float:
+    """To the rear of the vehicle at this place."""
+    spacing = model.spacing
+    queue_m = spacing.first_gap_m + (places - 1) * spacing.spacing_m + spacing.length_m
+    return along_road(max(queue_m, 0.0) if places else 0.0, model.keep_clear, spacing)
+
+
+@formula
+def read_out(
+    params: Readout,
+    model: QueueModel,
+    hypotheses: Hypotheses,
+    probe: Approaching,
+    beliefs: Array[LaneBelief],
+    histogram: np.ndarray,
+) -> int:
+    """Weighted means go to `beliefs`, and P(n halted) to `histogram[lane, n]`. Returns how many n that needs.
+
+    The approaching probe weighs this output only: it is seen again next second, and must not count twice.
+    """
+    total, depth = 0.0, 0
+    for k in range(hypotheses.lane_count):
+        beliefs[k].mean = beliefs[k].back_m = beliefs[k].farthest_m = beliefs[k].waiting = 0.0
+    for i in range(hypotheses.count):
+        member = hypotheses.members[i]
+        weight = member.weight * (_approach_likelihood(params, model, member, probe) if probe.place else 1.0)
+        total += weight
+        for k in range(hypotheses.lane_count):
+            queue, room, belief = member.lanes[k], model.lanes[k].room, beliefs[k]
+            halted, blur = _halted(params, queue, room)
+            for n in range(halted - blur, halted + blur + 1):
+                histogram[k, min(n, histogram.shape[1] - 1)] += weight / (2 * blur + 1)
+            depth = max(depth, halted + blur + 1)
+            belief.mean += weight * halted
+            belief.waiting += weight * waiting(queue)
+            belief.back_m += weight * _metres(model, min(0.0 + queue.tail, room))
+            belief.farthest_m += weight * _metres(model, min(0.0 + queue.farthest, room))
+    depth = min(depth, histogram.shape[1])
+    for k in range(hypotheses.lane_count):
+        belief = beliefs[k]
+        belief.mean, belief.waiting = belief.mean / total, belief.waiting / total
+        belief.back_m, belief.farthest_m = belief.back_m / total, belief.farthest_m / total
+        for n in range(depth):
+            histogram[k, n] /= total
+    return depth
+
+
+@formula
+def count_trust(params: Readout, misfit: float, p: float, believed: float, queued: int) -> tuple[float, float, float]:
+    """How far to lean on the plain count c_p / p, where the filter keeps missing it, as in stop-and-go waves.
+
+    `misfit` is the running mean of the squared miss beyond what sampling explains. With that sampling variance v,
+
+        trust = p² misfit / (misfit + v)
+
+    where p² allows for the wild outliers of a count of few probes. Returns the new misfit, the vehicles to add, and
+    the variance to add.
+    """
+    if p <= 0:
+        return misfit, 0.0, 0.0
+    miss, sampling = queued / p - believed, (max(believed, 0.0 + queued) + 1) * (1 - p) / p + params.count_variance
+    misfit = max(misfit + (miss * miss - params.misfit_margin * sampling - misfit) / params.misfit_s, 0.0)
+    trust = p * p * misfit / (misfit + sampling)
+    return misfit, trust * miss, trust * (sampling + miss * miss / 4)
+
+
+@formula
+def shift_and_blur(histogram: np.ndarray, depth: int, shift: float, width: int, distribution: np.ndarray) -> int:
+    """Move a lane's histogram by `shift` vehicles and spread it evenly over ± `width`, into `distribution`.
+
+    It leaves the histogram empty, and returns how many values of n the distribution needs.
+    """
+    whole, last = math.floor(shift), len(distribution) - 1
+    for n in range(depth):
+        near = min(width, max(n + whole, 0))
+        each, histogram[n] = histogram[n] / (2 * near + 1), 0.0
+        for to in range(n + whole - near, n + whole + near + 1):
+            distribution[min(max(to, 0), last)] += each * (1 - shift + whole)
+            distribution[min(max(to + 1, 0), last)] += each * (shift - whole)
+    return min(max(depth + whole, 0) + width + 1, last + 1)
+
+
+@formula
+def shortest_interval(distribution: np.ndarray, depth: int) -> tuple[int, int]:
+    """The fewest neighbouring counts below `depth` that hold 90%; of several, the likeliest."""
+    best_low, best_high, best_mass = 0, depth, 0.0
     high, mass = 0, 0.0
-    for low in range(len(chances)):
-        while high < len(chances) and mass < COVERAGE:
-            mass += chances[high]
+    for low in range(depth):
+        while high < depth and mass < COVERAGE:
+            mass += distribution[high]
             high += 1
         if mass < COVERAGE:
             break
         if high - low < best_high - best_low or (high - low == best_high - best_low and mass > best_mass):
             best_low, best_high, best_mass = low, high, mass
-        mass -= chances[low]
+        mass -= distribution[low]
     return best_low, best_high - 1
-
-
-@compiled
-def _reconcile(chances: np.ndarray, shown: np.ndarray, total: float, state: Record, queued: int) -> np.ndarray:
-    """Add the probes that stand outside the queue, and lean on the plain count of queued probes where need be.
-
-    That is where the filter has lately missed the count by more than sampling explains, as in stop-and-go waves.
-    `state.misfit` is the running mean of that excess variance.
-    """
-    lanes, p, strays = len(chances), state.p, state.strays
-    believed = strays
-    for k in range(lanes):
-        believed += shown[k].tracked
-    miss = trust = noise = 0.0
-    if p > 0:
-        miss, noise = queued / p - believed, (max(believed, queued) + 1) * (1 - p) / p + 0.5
-        state.misfit = max(state.misfit + (miss * miss - MISFIT_MARGIN * noise - state.misfit) / MISFIT_S, 0.0)
-        trust = p * p * state.misfit / (state.misfit + noise)  # a count of few probes has wild outliers of its own
-    width = round(math.sqrt(3 * trust * (noise + miss * miss / 4) / lanes))
-    moved = np.zeros((lanes, chances.shape[1] + int(strays + max(trust * miss, 0.0)) + width + 2))
-    for k in range(lanes):
-        lane = shown[k]
-        shift = strays / lanes + trust * miss * (lane.tracked + 1) / (believed - strays + lanes)
-        whole = math.floor(shift)
-        for n in range(chances.shape[1]):
-            if chances[k, n]:
-                near = min(width, max(n + whole, 0))
-                chance = chances[k, n] / total / (2 * near + 1)
-                for to in range(n + whole - near, n + whole + near + 1):
-                    moved[k, max(to, 0)] += chance * (1 - shift + whole)
-                    moved[k, max(to + 1, 0)] += chance * (shift - whole)
-        lane.tracked = 0
-        for n in range(moved.shape[1]):
-            lane.tracked += n * moved[k, n]
-        lane.low, lane.high = shortest_interval(moved[k])
-    return moved
-
-
-@inlined
-def _metres(places: float, state: Record) -> float:
-    return along_road(max(places - LAST_GAP, 0.0) * state.spacing_m, state.boxes, state.spacing_m, state.length_m)
-
-
-@compiled
-def read_out(
-    queues: np.ndarray,
-    weights: np.ndarray,
-    lanes: np.ndarray,
-    flows: np.ndarray,
-    state: Record,
-    queued: int,
-    shown: np.ndarray,
-) -> np.ndarray:
-    """Returns each lane's distribution, and writes its figures to `shown`, the board's lanes.
-
-    The rolling probe weighs this output only: it is seen again next second, and must not count twice.
-    """
-    longest = 0
-    for i in range(state.count):
-        for k in range(len(lanes)):
-            longest = max(longest, queues[i, k].front + queues[i, k].back)
-    chances = np.zeros((len(lanes), longest + 4))
-    for k in range(len(lanes)):
-        shown[k].tracked = shown[k].back_m = shown[k].farthest_m = shown[k].waiting = 0.0
-    total = 0.0
-    for i in range(state.count):
-        weight = weights[i, WEIGHT]
-        if state.stop:
-            weight *= _approach_likelihood(queues, i, flows, state)
-        total += weight
-        for k in range(len(lanes)):
-            queue, room, lane = queues[i, k], lanes[k].room, shown[k]
-            beyond = round(queue.tail - room) if queue.tail > room else 0
-            halted = queue.front + max(queue.back - beyond, 0) if queue.back else max(queue.front - beyond, 0)
-            # A wave that has run far is off by a few vehicles.
-            blur = min(int((queue.tail - queue.back) / 12), 3, halted) if queue.back else 0
-            for n in range(halted - blur, halted + blur + 1):
-                chances[k, n] += weight / (2 * blur + 1)
-            lane.tracked += weight * halted
-            lane.back_m += weight * _metres(min(queue.tail, room), state)
-            lane.farthest_m += weight * _metres(min(queue.farthest, room), state)
-            lane.waiting += weight * waiting(queue)
-    for k in range(len(lanes)):
-        shown[k].tracked /= total
-        shown[k].waiting /= total
-        shown[k].back_m /= total
-        shown[k].farthest_m /= total
-    return _reconcile(chances, shown, total, state, queued)

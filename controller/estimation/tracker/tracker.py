@@ -1,117 +1,37 @@
-"""Runs the filters of a junction's approaches: predict, weigh by what the probes did, and read out."""
+"""The tracker as an estimator: it sets up a filter for each approach, and steps them all once a second."""
 
 import math
-from functools import cache, partial
-from typing import NamedTuple
+import mmap
+from collections.abc import Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
-from controller.domain.board import Board
-from controller.domain.compiled import Record, bound, columns, compiled
-from controller.domain.junction import Approach
-from controller.estimation.boxes import FIRST_GAP_M, along_queue
-from controller.estimation.tracker import arrivals, clock, evidence, hypotheses, intensity, motion, readout
-from controller.estimation.tracker.events import Events
-from controller.estimation.tracker.hypotheses import ARRIVAL_SCORE, STALL_SCORE, SURGE_SCORE, of_lanes
-from controller.estimation.tracker.learning import add_score, factor_and_sd, level
-from controller.estimation.tracker.state import FILTER, JUNCTION, RIVALRY
-from controller.estimation.tracker.turns import Turns
-
-SLOWED_ANYWAY_S = 3.0  # for which any probe is as slow as a moving queue, as when it turns
-COUNT_EVERY_S, LEARN_EVERY_S, TURNS_EVERY_S = 5, 10, 40
-
-
-class Priors(NamedTuple):
-    hidden_sd: float  # of the log of the non-probes' rate
-    surge_variance: float  # of the demand from spell to spell, over its mean squared
-    kerb: float  # see state.FILTER
-    spells: float
-    forecasts: tuple[float, ...]  # the trust in each of intensity.py
+from controller.domain.belief import Estimates, row_of
+from controller.domain.events import Events
+from controller.domain.junction import Approach, JunctionMap
+from controller.domain.keep_clear import along_queue
+from controller.domain.records import Array, Template, dtype_of, for_kernels, zeros
+from controller.domain.traffic import JunctionTraffic, Spacing, TurnShares
+from controller.estimation.estimator import Estimator, Learned
+from controller.estimation.tracker.discharge import Aspect, aspects, start_clock
+from controller.estimation.tracker.filter import ApproachFilter, Pooled, ProbeSummary, conclude, predict
+from controller.estimation.tracker.forecasts import UNKNOWN
+from controller.estimation.tracker.lane_choice import set_turn_shares, start_choice
+from controller.estimation.tracker.learning import start_factor, value_and_sd
+from controller.estimation.tracker.model import QueueModel
+from controller.estimation.tracker.probes import ProbeReader
+from controller.parameters.rsu import RsuSettings
 
 
-# Where the rates are learned, as on a street; and where a scenario gives them.
-LEARNED = Priors(0.15, 0.2, 2.0, 2.0, (0.5, 0.12, 0.06, 0.03, 0.03, 0.26))
-GIVEN = Priors(0.03, 0.15, 1.0, 40.0, (0.8, 0.08, 0.04, 0.03, 0.03, 0.02))
-
-
-@compiled
-def _predict(
-    approaches: np.ndarray,
-    shown: np.ndarray,
-    queues: np.ndarray,
-    weights: np.ndarray,
-    lanes: np.ndarray,
-    flows: np.ndarray,
-    states: np.ndarray,
-    clocks: np.ndarray,
-    junction: Record,
-    links: np.ndarray,
-    new_state: bool,
-) -> None:
-    for i in range(len(approaches)):
-        approach, state = approaches[i], states[i]
-        first, last, spacing_m = approach.first, approach.last, approach.spacing_m
-        state.time, state.spacing_m, state.growth_s = approach.time, spacing_m, spacing_m / approach.speed_limit
-        state.p = min(approach.p, 0.995)  # even at p = 1 a report can go missing
-        state.length_m, state.length_doubt = approach.length_m, (approach.length_sd_m / spacing_m) ** 2 + 0.001
-        state.slowed = 0
-        state.standing = state.rolling = state.strays = state.stop = state.spread = state.lead_s = 0.0
-        for k in range(first, last):
-            if new_state:
-                clock.show(clocks[k], links[k], flows[i], k - first)
-            lanes[k].room = (
-                along_queue(lanes[k].reach_m, state.boxes, spacing_m, state.length_m) - FIRST_GAP_M
-            ) // spacing_m + 1
-            clock.tick(clocks[k], lanes[k], shown[k].red_s > 0, state)
-        if lanes[first + state.through_lane].new_cycle:
-            for k in range(first, last):
-                if clock.skipped(clocks[k]):
-                    evidence.skipped(of_lanes(queues, first, last), weights[i], state, k - first)
-        arrivals.step(state, junction, approach, lanes[first:last], shown[first:last])
-        motion.advance(of_lanes(queues, first, last), weights[i], lanes[first:last], flows[i], state)
-        if state.time % LEARN_EVERY_S == 0:
-            scores = state.scores
-            add_score(state.hidden, scores[ARRIVAL_SCORE], LEARN_EVERY_S)
-            add_score(state.surge, scores[SURGE_SCORE] + state.surge_score, LEARN_EVERY_S)
-            add_score(state.stalls, scores[STALL_SCORE], LEARN_EVERY_S)
-            scores[ARRIVAL_SCORE] = scores[SURGE_SCORE] = scores[STALL_SCORE] = state.surge_score = 0.0
-
-
-@compiled
-def _conclude(
-    approaches: np.ndarray,
-    shown: np.ndarray,
-    queues: np.ndarray,
-    weights: np.ndarray,
-    lanes: np.ndarray,
-    flows: np.ndarray,
-    states: np.ndarray,
-    means: np.ndarray,
-    chances: np.ndarray,
-) -> int:
-    """Returns how many rows of `chances` it has filled."""
-    depth = 0
-    for i in range(len(approaches)):
-        approach, state = approaches[i], states[i]
-        first, last = approach.first, approach.last
-        own = of_lanes(queues, first, last)
-        if state.time % COUNT_EVERY_S == 0:
-            evidence.count_moving(own, weights[i], state, 0.05 + SLOWED_ANYWAY_S * approach.p * approach.arrival_rate)
-        if state.standing or state.rolling:
-            evidence.check(own, weights[i], state)
-        found = readout.read_out(
-            own, weights[i], lanes[first:last], flows[i], state, approach.queued, shown[first:last]
-        )
-        approach.headway_s = state.headway_s
-        while depth < min(found.shape[1], len(chances)):
-            for k in range(len(shown)):
-                chances[depth, k] = 0.0
-            depth += 1
-        for k in range(first, last):
-            means[k] = shown[k].tracked
-            for n in range(found.shape[1]):
-                chances[min(n, depth - 1), k] += found[k - first, n]
-    return depth
+def _new_filters(approaches: tuple[Approach, ...]) -> Array[ApproachFilter]:
+    """The axes grow in large steps, so that nearly every junction runs the same compiled code."""
+    needs = np.max([(len(each.lanes), len(each.exits), len(each.keep_clear)) for each in approaches], axis=0)
+    lanes, exits, zones = (step * math.ceil(max(need, 1) / step) for need, step in zip(needs.tolist(), (8, 8, 16)))
+    layout = dtype_of(ApproachFilter, lanes=lanes, exits=exits, zones=zones)
+    # Most of the room for hypotheses is never used. Unlike NumPy's, these zeros take no memory until they are.
+    memory = mmap.mmap(-1, len(approaches) * layout.itemsize, access=mmap.ACCESS_COPY)
+    return cast("Array[ApproachFilter]", np.frombuffer(memory, layout))
 
 
 def _through_lane(approach: Approach) -> int:
@@ -123,70 +43,134 @@ def _through_lane(approach: Approach) -> int:
     return marks.index(max(marks))
 
 
-class Tracker:
-    def __init__(self, board: Board, means: np.ndarray) -> None:
-        self._board = board
-        settings, approaches = board.settings, board.junction.approaches
-        queues, weights = hypotheses.start(len(board.lanes), len(approaches))
-        lanes, clocks = clock.start(board.junction)
-        flows = np.zeros((len(approaches), 2, *np.max([(len(a.exits), len(a.lanes)) for a in approaches], axis=0)))
-        self._given = (board.approaches["turns_seen"] == math.inf).tolist()
-        self._states = states = np.zeros(len(approaches), FILTER)
-        states["count"], states["memory_s"] = 1, settings.memory_s
-        states["rivalry"] = np.exp(settings.lane_preference * np.arange(-RIVALRY, RIVALRY + 1))
-        states["boxes"], states["intensity"]["phase"] = board.boxes, intensity.UNKNOWN
-        states["surge"], states["stalls"] = level(1.2, settings.memory_s, 30), level(1.0, settings.memory_s, 20)
-        for state, approach, given in zip(states, approaches, self._given):
-            priors = GIVEN if given else LEARNED
-            hidden_sd, state["usual_surge"], state["kerb"], state["spells"], state["intensity"]["prior"] = priors
-            state["hidden"] = level(hidden_sd, settings.memory_s / 3, 4)
-            state["intensity"]["sight_s"] = approach.reach_m / approach.speed_limit
-            state["through_lane"] = _through_lane(approach)
-        junction = np.zeros(1, JUNCTION)
-        junction["intensity"]["approaches"] = len(approaches)
-        board.lanes["back_m"] = 0
-        self._events = [
-            Events(
-                board, i, of_lanes(queues, own.start, own.stop), weights[i], lanes[own], clocks[own], flows[i],
-                states[i : i + 1],
-            )
-            for i, own in enumerate(board.spans)
-        ]  # fmt: skip
-        self._turns = [Turns(approach, flows[i]) for i, approach in enumerate(approaches)]
-        self._advisable = [i for i, approach in enumerate(approaches) if approach.has_lane_choice]
-        self._advice, self._heed = columns(board.approaches).advice, columns(states).heed
-        self._links = cache(partial(clock.count_links, board.junction))
-        self._state = ""
-        self._turns_at = -math.inf
-        shared = (board.approaches, board.lanes, queues, weights, lanes, flows, states)
-        self._predict = bound(_predict, *shared, clocks, junction[0], rest=(np.zeros((0, 0, 0)), True))
-        self._conclude = bound(_conclude, *shared, means, board.chances)
+def _set_map(own: ApproachFilter, approach: Approach, settings: RsuSettings) -> None:
+    own.hypotheses.lane_count, own.through_lane = len(approach.lanes), _through_lane(approach)
+    own.history.sight_s = int(approach.reach_m / approach.speed_limit)
+    own.model.keep_clear[:] = math.inf, math.inf
+    for n, zone in enumerate(approach.keep_clear):
+        own.model.keep_clear[n] = zone
+    for lane, clock, mapped in zip(own.model.lanes, own.clocks, approach.lanes):
+        lane.spills_into = -1 if mapped.spills_into is None else mapped.spills_into
+        # Those too near to stop go through, and the next one must brake.
+        braking_s = approach.speed_limit / settings.driving.deceleration
+        clock.halt_after_s = round(braking_s + settings.tracker.discharge.reaction_s)
 
-    def learned(self, i: int) -> dict[str, tuple[float, float]]:
-        """Each parameter's estimate and standard deviation, for one approach."""
-        wave, headway = self._events[i].wave, self._events[i].headway
-        flow = 3600 / headway.mean
+
+def _set_priors(own: ApproachFilter, approach: Approach, settings: RsuSettings, rates_given: bool) -> None:
+    priors = settings.tracker.given_priors if rates_given else settings.tracker.priors
+    learning, driving, memory_s = settings.tracker.learning, settings.driving, settings.memory_s
+    start_factor(own.non_probes, priors.non_probe_sd, memory_s * learning.non_probe_memory, learning.most_non_probe)
+    start_factor(own.fluctuation, learning.fluctuation_sd, memory_s, learning.most_fluctuation)
+    start_factor(own.stalls, learning.stall_sd, memory_s, learning.most_stall)
+    start_choice(own.model.choice, approach, settings.lane_preference, priors.kerb_odds)
+    own.usual_variance, own.standing_weight = priors.fluctuation_variance, priors.standing_weight
+    own.history.prior_trust[:] = priors.trust
+    own.model.arrivals.keep = 1 - 1 / settings.demand.fluctuation_s
+    rates = own.rates
+    rates.wave_s, rates.headway_s, rates.start_loss_s = driving.wave_s, driving.headway_s, driving.start_loss_s
+    rates.stall_factor = own.stalls.value
+
+
+def _set_spacing(model: QueueModel, approach: Approach, spacing: Spacing, least_variance: float) -> None:
+    spacing_m, length_m, length_sd_m, first_gap_m = spacing
+    model.spacing.spacing_m, model.spacing.length_m, model.spacing.first_gap_m = spacing_m, length_m, first_gap_m
+    model.place_s, model.length_variance = (
+        spacing_m / approach.speed_limit,
+        (length_sd_m / spacing_m) ** 2 + least_variance,
+    )
+    for lane, mapped in zip(model.lanes, approach.lanes):
+        lane.room = (along_queue(mapped.reach_m, approach.keep_clear, spacing) - first_gap_m) // spacing_m + 1
+
+
+def _empty_queues(own: ApproachFilter) -> None:
+    own.hypotheses.members[:1] = 0
+    own.hypotheses.count, own.hypotheses.members[0].weight = 1, 1.0
+    own.history.cycle_second, own.entered, own.back_m = UNKNOWN, 0, 0.0
+    own.history.counts[:] = own.probes_due[:] = 0
+    for lane, clock in zip(own.model.lanes, own.clocks):
+        start_clock(clock, lane.service)
+
+
+class Tracker(Estimator):
+    gives_intervals = is_whole = True
+
+    def __init__(self, junction: JunctionMap, settings: RsuSettings, rows: Mapping[str, int]) -> None:
+        super().__init__(junction, settings, rows)
+        (self._row,) = rows.values()
+        approaches = junction.approaches
+        self._parameters = for_kernels(settings.tracker)
+        self._filters, self._pooled = _new_filters(approaches), zeros(Pooled, 1)
+        self._pooled[0].memory_s, history = settings.memory_s, self._pooled[0].history
+        history.approaches = len(approaches)
+        history.half_width_s, history.keep = settings.cyclic_profile.half_width_s, settings.cyclic_profile.keep
+        for own, approach in zip(self._filters, approaches):
+            _set_map(own, approach, settings)
+            _empty_queues(own)
+        self._readers = [
+            ProbeReader(approach, settings, self._parameters, self._filters, i) for i, approach in enumerate(approaches)
+        ]
+        # What the filters were last set to.
+        self._turns: Sequence[TurnShares] = ()
+        self._spacing: Spacing | None = None
+        self._state, self._aspects = "", zeros(Aspect, len(junction.lanes))
+        self._no_probes = Template(zeros(ProbeSummary, len(approaches)))
+        most_halted = int(max(approach.reach_m for approach in approaches)) + 32  # none takes less than a metre
+        self._histogram = np.zeros((max(len(approach.lanes) for approach in approaches), most_halted))
+        self._distribution, self._depth = np.zeros((most_halted, len(junction.lanes))), 0
+
+    def restart(self) -> None:
+        for own, reader in zip(self._filters, self._readers):
+            _empty_queues(own)
+            reader.restart()
+
+    def estimate(self, events: Events, traffic: JunctionTraffic, estimates: Estimates) -> np.ndarray:
+        if traffic.turns is not self._turns:
+            self._follow_turns(traffic)
+        if traffic.spacing != self._spacing:
+            self._follow_spacing(traffic.spacing)
+        if events.state != self._state:
+            self._follow_signal(events.state)
+        parameters, filters, approaches = self._parameters, self._filters, traffic.approaches
+        predict(
+            parameters, filters, self._pooled, events.time, approaches, traffic.lanes, self._aspects,
+            events.skips_requested,
+        )  # fmt: skip
+
+        summaries, spans = self._no_probes.new(), self.junction.lane_spans
+        for i, seen in events.approaches.items():
+            summaries[i] = self._readers[i].read(events.time, seen, events.red_s[spans[i]], traffic.spacing)
+
+        beliefs = row_of(estimates, self._row)
+        self._depth = conclude(
+            parameters, filters, self._histogram, self._depth, approaches, summaries, beliefs, self._distribution
+        )
+        return self._distribution[: self._depth].copy().T
+
+    def _follow_spacing(self, spacing: Spacing) -> None:
+        self._spacing = spacing
+        for own, approach in zip(self._filters, self.junction.approaches):
+            _set_spacing(own.model, approach, spacing, self.settings.tracker.arrivals.length_variance)
+
+    def _follow_turns(self, traffic: JunctionTraffic) -> None:
+        for i, (approach, turns) in enumerate(zip(self.junction.approaches, traffic.turns)):
+            if not self._turns:
+                _set_priors(self._filters[i], approach, self.settings, rates_given=math.isinf(turns.probes))
+            if not self._turns or turns is not self._turns[i]:
+                set_turn_shares(self._filters[i].model.choice, approach, turns.recent)
+        self._turns = traffic.turns
+
+    def _follow_signal(self, state: str) -> None:
+        self._state, flows = state, self._filters["model"]["choice"]["flows"]
+        self._aspects[:] = [
+            aspect for approach, own in zip(self.junction.approaches, flows) for aspect in aspects(approach, state, own)
+        ]
+
+    def learned(self, approach: int) -> Learned:
+        timer, own = self._readers[approach].timer, self._filters[approach]
+        flow = 3600 / timer.headway.mean
         return {
-            "saturation_flow_vph": (flow, flow * headway.sd / headway.mean),
-            "start_wave_s": (wave.mean, wave.sd),
-            "hidden_rate_factor": factor_and_sd(self._states[i]["hidden"]),
-            "stall_factor": factor_and_sd(self._states[i]["stalls"]),
+            "saturation_flow_vph": (flow, flow * timer.headway.sd / timer.headway.mean),
+            "start_wave_s": (timer.wave.mean, timer.wave.sd),
+            "hidden_rate_factor": value_and_sd(own.non_probes),
+            "stall_factor": value_and_sd(own.stalls),
         }
-
-    def __call__(self) -> None:
-        board = self._board
-        time = board.time
-        if time >= self._turns_at:
-            self._turns_at = time + TURNS_EVERY_S
-            for turns, usual in zip(self._turns, board.turn_shares):
-                turns.count(time, (), usual)
-        for i, seen in board.seen.items():
-            if seen.departures and not self._given[i]:
-                self._turns[i].count(time, seen.departures, board.turn_shares[i])
-        for i in self._advisable:
-            self._heed[i] = self._turns[i].heed(self._advice[i])
-        self._predict(self._links(board.state), board.state != self._state)
-        self._state = board.state
-        for i, seen in board.seen.items():
-            self._events[i].read(time, seen)
-        board.depth = self._conclude()

@@ -1,0 +1,1 @@
+"""Our controller: a plan for the learned flows, and a forecast each second on whether to end the green."""

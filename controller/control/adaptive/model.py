@@ -1,0 +1,138 @@
+"""A junction as the forecast needs it: which lanes each interval serves, and the demand with its uncertainty."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from controller.control.adaptive.forecast import LONGEST_S, SCENARIOS, FluidLane, LaneService, Layout
+from controller.control.adaptive.scenarios import rate_factors, stratified_normals
+from controller.domain.belief import Beliefs
+from controller.domain.compiled import kernel
+from controller.domain.junction import Approach
+from controller.domain.lanes import lane_shares
+from controller.domain.records import Array, Record, for_kernels, zeros
+from controller.domain.signal import STOPPING, YIELDING
+from controller.signals.plan import Plan
+
+_FITTING_ROUNDS = 12
+_MOST_EXPOSURE_S = 1e6  # stands for the infinite exposure of a rate that is given
+
+
+class LaneDemand(Record):
+    rate: float  # vehicles a second, as planned for
+    share: float  # of its approach's flow
+    sight_s: float  # a probe is first heard about this long before it would reach the line
+    queue_normals: Annotated[Array[float], SCENARIOS]  # by which its queue differs between the scenarios
+
+
+@kernel
+def _fit(flows: np.ndarray, by_exit: np.ndarray, by_lane: np.ndarray) -> None:
+    """Iterative proportional fitting of flows[exit, lane] to both totals."""
+    for _ in range(_FITTING_ROUNDS):
+        for k in range(len(by_lane)):
+            factor = by_lane[k] / flows[:, k].sum()
+            for way in range(len(by_exit)):
+                flows[way, k] *= factor
+        for way in range(len(by_exit)):
+            factor = by_exit[way] / flows[way].sum()
+            for k in range(len(by_lane)):
+                flows[way, k] *= factor
+
+
+def link_flows(approach: Approach, turn_shares: Sequence[float], weights: Sequence[float]) -> np.ndarray:
+    """The share of the approach's traffic by exit and lane, when drivers even out loads in which each exit has a weight."""
+    loads = [share * weight + 1e-6 for share, weight in zip(turn_shares, weights)]
+    flows = np.array([[(k in lanes) + 1e-9 for k in range(len(approach.lanes))] for lanes in approach.lanes_to])
+    _fit(flows, np.array(loads), np.array(lane_shares(approach, loads)) + 1e-9)
+    return flows / np.array(weights)[:, None]
+
+
+class JunctionModel:
+    """Call `refresh` before the first forecast."""
+
+    def __init__(self, plan: Plan) -> None:
+        junction, settings = plan.junction, plan.settings
+        self.plan, self.junction, self.params = plan, junction, settings.adaptive
+        self.base_plan, self.base_cycle_s = np.array(plan.planned_s), sum(plan.planned_s)
+        self.limits = np.array([plan.min_s, plan.max_s])
+        self.approach_of = np.array([i for i, approach in enumerate(junction.approaches) for _ in approach.lanes])
+        self._read_links()
+        lanes, params = len(junction.lanes), self.params.scenarios
+        open_share = self.base_plan @ self.service["is_open"] / self.base_cycle_s
+        self._plan_rate = params.plan_load / settings.driving.headway_s * open_share + 1e-3
+        self._block_normals = stratified_normals(LONGEST_S // params.block_s + 1, lanes)
+        self.demands, self.even_profile = zeros(LaneDemand, lanes), np.ones((1, lanes))
+        self._lane_normals, self.demands["queue_normals"] = stratified_normals(2, lanes)
+        self.demands["sight_s"] = np.array([each.reach_m / each.speed_limit for each in junction.approaches])[
+            self.approach_of
+        ]
+        clear_m = np.array([approach.clear_m for approach in junction.approaches])
+        self._room = clear_m[self.approach_of] / (settings.vehicle_length_m + settings.gap_m)
+        self._fluid, self._parameters = zeros(FluidLane, lanes), for_kernels(self.params.forecast)
+        self.settings_record = for_kernels(settings)
+        self.flows: list[np.ndarray] = []  # per approach, as link_flows gives them
+        self.probes_seen = 0.0
+
+    def _read_links(self) -> None:
+        """What each interval shows to each link, and whom a link that yields must cross."""
+        junction, intervals = self.junction, self.plan.intervals
+        links = [(k, link) for k, lane in enumerate(junction.lanes) for link in lane.links]
+        self._member = np.array([[k == lane for lane, _ in links] for k in range(len(junction.lanes))], float)
+        letters = np.array([[s.state[link.index] if link.index >= 0 else "O" for _, link in links] for s in intervals])
+        self._shut, yields = np.isin(letters, list(STOPPING)), np.isin(letters, list(YIELDING))
+        conflict = np.array([[(a.index, b.index) in junction.conflicts for _, b in links] for _, a in links])
+        self._crosses = conflict & yields[:, :, None] & (~self._shut & ~yields)[:, None, :]  # [interval, link, foe]
+        opposed = {
+            (self.approach_of[k], link.exit)
+            for (k, link), any_foe in zip(links, self._crosses.any(axis=(0, 2)))
+            if any_foe
+        }
+        self._exit_weights = [
+            [self.params.scenarios.yielder_weight if (i, name) in opposed else 1.0 for name in approach.exits]
+            for i, approach in enumerate(junction.approaches)
+        ]
+        self.service = zeros(LaneService, len(intervals), len(junction.lanes))
+        self.service["is_open"] = ~self._shut @ self._member.T > 0
+
+    def refresh(self, beliefs: Beliefs, demand_factors: np.ndarray | None = None) -> None:
+        """Take in the flows learned so far, each approach's multiplied by its factor."""
+        foes = self._spread_over_links(beliefs)
+        params, approaches = self.params.scenarios, beliefs.traffic.approaches
+        # A gamma posterior on each lane's rate, whose prior is the demand for which the plan in place was made.
+        exposure_s = np.minimum(approaches["exposure_s"][self.approach_of], _MOST_EXPOSURE_S)
+        probes = approaches["arrival_rate"][self.approach_of] * self.shares * exposure_s
+        self.probes_seen = float(probes.sum())
+        self.rates = (probes + params.plan_probes) / (exposure_s + params.plan_probes / self._plan_rate)
+        if demand_factors is not None:
+            self.rates *= demand_factors[self.approach_of]
+        rate_variance = 1 / (probes + params.plan_probes) + (approaches[0].p_sd / (approaches[0].p or 1)) ** 2
+        block_variance = np.minimum(1 / (self.rates * params.block_s), params.most_variance) + params.overdispersion
+        factors = rate_factors(rate_variance, self._lane_normals, block_variance, self._block_normals)
+        self.demands["rate"], self.demands["share"] = self.rates, self.shares
+        headway_s = np.nan_to_num(beliefs.control_queues["headway_s"], nan=self.plan.settings.driving.headway_s)
+        self.layout = Layout(
+            self._parameters, self.limits, self.service, foes, 1 / headway_s, self._room, factors, params.block_s,
+            self._fluid,
+        )  # fmt: skip
+
+    def _spread_over_links(self, beliefs: Beliefs) -> np.ndarray:
+        """Set the lanes' shares and service from the turn shares. Returns the `foes` of the layout."""
+        approaches = self.junction.approaches
+        self.flows = [
+            link_flows(approach, turns.shares, weights)
+            for approach, turns, weights in zip(approaches, beliefs.traffic.turns, self._exit_weights)
+        ]
+        by_link = np.array(
+            [
+                flows[approach.exits.index(link.exit), k] / sum(link.exit == other.exit for other in lane.links)
+                for approach, flows in zip(approaches, self.flows)
+                for k, lane in enumerate(approach.lanes)
+                for link in lane.links
+            ]
+        )
+        self.shares = self._member @ by_link
+        parts = self._member * by_link / self.shares[:, None]  # of each lane's traffic, by link
+        self.service["yielding"], self.service["shut"] = self._crosses.any(axis=2) @ parts.T, self._shut @ parts.T
+        foes = parts @ self._crosses @ parts.T / (self.service["yielding"][..., None] + 1e-9)
+        return np.ascontiguousarray(foes / self.params.forecast.half_gaps_flow, np.float32)

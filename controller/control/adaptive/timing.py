@@ -1,0 +1,37 @@
+"""The fixed plan that suits the flows an RSU has learned."""
+
+from typing import Any
+
+from controller.control.adaptive.model import JunctionModel
+from controller.control.adaptive.planner import improve, steady_delay
+from controller.domain.belief import Beliefs
+from controller.domain.stages import first_interval_start
+from controller.parameters.rsu import RsuSettings
+from controller.signals.plan import Plan
+
+
+def advised_plan(beliefs: Beliefs, settings: RsuSettings) -> dict[str, Any] | None:
+    """The intervals with their durations, and the forecast's cost per vehicle under them and under the plan in place.
+
+    A junction next to another on the same cycle keeps that cycle and its offset.
+    """
+    junction, plan = beliefs.junction, Plan(beliefs.junction, settings)
+    if junction.program is None or plan.why_not_adapted:
+        return None
+    model = JunctionModel(plan)
+    model.refresh(beliefs)
+    durations = improve(model, model.base_plan, model.params.planner.advice_rounds, keep_cycle=junction.coordinated)
+    now_s, advised_s = (steady_delay(model, each) / float(model.rates.sum()) for each in (model.base_plan, durations))
+    return {
+        "offset_s": first_interval_start(junction.program),
+        "stages": [
+            {
+                "state": interval.state,
+                "now_s": interval.duration_s,
+                "advised_s": seconds if least < most else interval.duration_s,
+            }
+            for interval, seconds, least, most in zip(plan.intervals, durations.tolist(), plan.min_s, plan.max_s)
+        ],
+        "forecast_cost_now_s": round(now_s, 1),
+        "forecast_cost_advised_s": round(advised_s, 1),
+    }

@@ -1,0 +1,101 @@
+"""The paper's laws: lane advice by α* (Proposition 4) and red times by r* (Proposition 3)."""
+
+import math
+from collections.abc import Iterator
+
+from controller.domain.belief import Beliefs
+from controller.domain.junction import Approach, JunctionMap
+from controller.domain.lanes import TwoLanes, ratio
+from controller.domain.request import Advice, MoveRed, Request
+from controller.domain.signal import Signal, left_alone, why_not_retimed
+from controller.parameters.rsu import RsuSettings
+from controller.signals.plan import planned_red_s, red_start_s
+from controller.signals.retiming import why_reds_cannot_move
+
+
+def red_shift(loads: tuple[float, float], reds_s: tuple[float, float], probes: float, variance_weight: float) -> int:
+    """Seconds to move from N's red to M's so that their ratio is r*, with their sum kept.
+
+    At r*, M's part of the total red equals N's part of the load. A difference d from the plan that a few chance turns
+    could explain is shrunk to nothing, and a clear one is kept nearly whole, by the non-negative garrote:
+
+        shift = (d − v / d) × total red, where d² > v = variance_weight × 0.25 / (probes + 1)
+    """
+    total_s = sum(reds_s)
+    excess = loads[0] / sum(loads) - reds_s[1] / total_s
+    variance = variance_weight * 0.25 / (probes + 1)
+    return round((excess - variance / excess) * total_s) if excess**2 > variance else 0
+
+
+def planned_reds_s(junction: JunctionMap, approach: Approach) -> tuple[float, float]:
+    """r_N and r_M under a fixed plan. Under any other they are taken as equal."""
+    if why_not_retimed(junction.program):
+        return 1.0, 1.0
+    return planned_red_s(junction, approach.lanes[0]), planned_red_s(junction, approach.lanes[1])
+
+
+def advised_laws(beliefs: Beliefs) -> dict[str, tuple[float | None, float]]:
+    """α* at the plan's ratio of reds, and r* at that α, for each two-lane approach."""
+    laws = {}
+    for approach, turns in zip(beliefs.junction.approaches, beliefs.traffic.turns):
+        if len(approach.lanes) == 2:
+            shares = TwoLanes.of(approach, turns.shares)
+            alpha = shares.best_alpha(ratio(*planned_reds_s(beliefs.junction, approach)))
+            laws[approach.id] = (alpha if approach.has_lane_choice else None, shares.best_red_ratio(alpha))
+    return laws
+
+
+class PaperLaws:
+    def __init__(self, junction: JunctionMap, settings: RsuSettings, *, advise: bool, retime: bool) -> None:
+        self._junction, self._settings = junction, settings
+        self._advised = [i for i, approach in enumerate(junction.approaches) if advise and approach.has_lane_choice]
+        obstacle = why_reds_cannot_move(junction)
+        self._planned_reds_s = {
+            i: planned_reds_s(junction, approach)
+            for i, approach in enumerate(junction.approaches)
+            if not obstacle and len(approach.lanes) == 2
+            if all(red_start_s(junction, lane) is not None for lane in approach.lanes)
+        }
+        self._retimes = retime and not obstacle
+        self._cycle_s = sum(interval.duration_s for interval in junction.intervals)
+        self._cycle_ends = math.nan
+        self._shifts: dict[int, int] = {}
+        self.notes = left_alone(junction.id, obstacle if retime else None)
+        if self._retimes:
+            self._note("r* needs two lanes with one red each", list(self._planned_reds_s))
+        if advise:
+            self._note("α* needs two lanes that share a movement", self._advised)
+
+    def _note(self, need: str, served: list[int]) -> None:
+        if others := [approach.id for i, approach in enumerate(self._junction.approaches) if i not in served]:
+            self.notes[f"{need}, so it leaves these approaches alone"] = others
+
+    def decide(self, time: float, signal: Signal, beliefs: Beliefs) -> Iterator[Request]:
+        for i in self._advised:
+            if (alpha := self._alpha(i, beliefs)) != beliefs.traffic.approaches[i].advice:
+                yield Advice(self._junction.approaches[i].id, alpha)
+        if self._retimes and (start := beliefs.status.cycle_start) is not None:
+            if time >= self._cycle_ends:
+                self._shifts = {i: shift for i in self._planned_reds_s if (shift := self._shift(i, beliefs))}
+                yield MoveRed(self._shifts)
+            self._cycle_ends = time + self._cycle_s - (time - start) % self._cycle_s
+
+    def _shares(self, i: int, beliefs: Beliefs) -> TwoLanes:
+        return TwoLanes.of(self._junction.approaches[i], beliefs.traffic.turns[i].shares)
+
+    def _alpha(self, i: int, beliefs: Beliefs) -> float:
+        red_s = beliefs.events.red_s[self._junction.lane_spans[i]]
+        # The plan's reds stand in for r̄ in two cases. With both lanes green it is 0 / 0, and these vehicles meet
+        # the next red. And r* is worked out for a saturated α, which must then hold through the cycle.
+        if not any(red_s) or i in self._shifts:
+            red_s = self._planned_reds_s.get(i, (1, 1))
+        return round(self._shares(i, beliefs).best_alpha(ratio(*red_s)), 2)
+
+    def _shift(self, i: int, beliefs: Beliefs) -> int:
+        reds_s, settings = self._planned_reds_s[i], self._settings
+        loads = tuple(beliefs.traffic.lanes["share"][self._junction.lane_spans[i]].tolist())
+        if i in self._advised:
+            shares = self._shares(i, beliefs)
+            loads = shares.loads(shares.best_alpha(ratio(*reds_s)))
+        shift = red_shift(loads, reds_s, beliefs.traffic.turns[i].probes, settings.laws.variance_weight)
+        return max(-settings.max_shift_s, min(settings.max_shift_s, shift))

@@ -1,0 +1,37 @@
+"""All that an RSU is given in one whole second."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from controller.domain.report import Report
+from controller.domain.signal import Signal
+
+
+@dataclass(slots=True)
+class Frame:
+    time: float
+    reports: Sequence[Report]  # the newest of each probe that was heard, in the order of their ids
+    signals: Sequence[Signal]  # the states that have begun to show since the last frame, in order
+    skips_requested: bool = False  # our own control leaves greens out, so a missing green says nothing of the demand
+    after_pause: bool = False  # the seconds before it were too many to make up
+
+
+class TrueQueues(NamedTuple):
+    """The truth, with a value for each lane. It goes to the scoring, and to control only under that label."""
+
+    halted: Sequence[float]
+    back_m: Sequence[float]  # from the stop line to the rear of the farthest halted vehicle
+    waiting: Sequence[float] = ()  # have joined the queue and not yet crossed the line; given only on request
+
+    def of_lanes(self, lanes: slice) -> "TrueQueues":
+        return TrueQueues(*(values[lanes] for values in self))
+
+
+class Second(NamedTuple):
+    """What a source, be it SUMO or a file, gives for all watched junctions in one whole second."""
+
+    time: float
+    reports: list[Report]
+    changes: Sequence[tuple[int, Signal]]  # the states that have begun in it, in order, each with its junction's index
+    truth: TrueQueues  # for the lanes of one junction after another; NaN where it is not known

@@ -1,0 +1,5 @@
+"""The few names of estimators and controls that mean something outside their own folders."""
+
+DEFAULT_ESTIMATOR = "tracker"  # control runs on it unless told otherwise, and the columns `low` and `high` are its own
+TRUTH = "truth"  # what --control-from calls the true queues
+SUMO_CONTROLS = ("actuated", "delay-based")  # SUMO runs these itself, from detectors that see every vehicle

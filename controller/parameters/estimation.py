@@ -1,0 +1,86 @@
+"""The parameters of what every estimator is given, and of the baselines."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from controller.parameters.model import Model, assumed, from_sumo, tuned
+
+Variances = Annotated[tuple[Annotated[float, Field(ge=0.005, le=10)], ...], Field(min_length=1, max_length=20)]
+
+
+class Driving(Model):
+    """How drivers behave in a queue, until something else is learned. Estimators and controllers share these."""
+
+    first_gap_m: float = from_sumo(1.0, "m", "Between the first vehicle and the line at which it waits.", ge=0, le=10)
+    headway_s: float = tuned(1.95, "s", "The saturation headway.", ge=1, le=10)
+    wave_s: float = tuned(1.05, "s", "The discharge wave takes this long from one vehicle to the next.", ge=0.1, le=10)
+    start_loss_s: float = tuned(1.5, "s", "Start-up lost time: vehicle n crosses this long after n headways.", ge=0)
+    acceleration: float = assumed(2.0, "m/s²", "Of a vehicle that gathers speed.")
+    deceleration: float = from_sumo(4.5, "m/s²", "Of a vehicle that stops for a yellow.")
+    hardest_braking: float = tuned(5.5, "m/s²", "No vehicle is expected to brake harder.")
+    joined_speed: float = tuned(0.4, "share", "Of the limit: a slower vehicle near a queue has joined it.")
+    settled_s: int = tuned(2, "s", "A shorter halt may be a lane change or a start from rest, and no queue.")
+
+
+class DemandParameters(Model):
+    """Arrival rates and turn shares."""
+
+    usual_lane_rate: float = assumed(0.06, "vehicles/s", "The flow on a lane that is assumed before any probe.")
+    prior_probes: float = assumed(0.5, "probes", "The weight of that assumption.")
+    prior_turns: float = assumed(0.5, "probes", "Assumed for each lane that is marked for a turn or for straight on.")
+    prior_u_turns: float = assumed(0.1, "probes", "Assumed for each lane that allows a U-turn.")
+    recent_turns_s: float = tuned(200.0, "s", "The memory of the recent turn shares.")
+    recent_turns_prior: float = tuned(8.0, "probes", "The weight of the long-run shares in the recent ones.")
+    fluctuation_s: float = tuned(45.0, "s", "A short rise or fall in demand fades by e in this.", ge=2)
+    overflow_places: float = assumed(2.5, "vehicles", "A probe that halts this near ρ* shows that the queue overflows.")
+
+
+class SpacingParameters(Model):
+    """The length of vehicles, and the gap between them in a queue."""
+
+    prior_vehicles: float = assumed(3.0, "probes", "The weight of vehicle_length_m against the reported lengths.")
+    like_default_m: float = assumed(1.0, "m", "A first length this near vehicle_length_m replaces it.")
+    length_memory: float = assumed(500.0, "probes", "The mean length is learned from about this many.", ge=1)
+    gap_sd_m: float = assumed(0.8, "m", "The prior standard deviation of the gap around gap_m.")
+    gap_keep: float = assumed(0.995, "share", "Of the evidence on the gap, what outlasts each new pair of probes.")
+    scatter_m: float = tuned(0.2, "m", "The standard deviation of a single gap.")
+    first_scatter_m: float = tuned(0.4, "m", "The standard deviation of where the first vehicle stops.")
+    abreast_places: float = assumed(0.6, "vehicles", "Two probes less far apart stand side by side.")
+    farthest_places: int = tuned(6, "vehicles", "Two probes farther apart fit any gap.")
+    outliers: float = assumed(0.25, "probability", "That a pair of probes is not a whole number of vehicles apart.")
+
+
+class PenetrationParameters(Model):
+    """The penetration rate p, learned from where probes stand at the end of each red."""
+
+    shortest_red_s: float = tuned(10.0, "s", "A shorter red holds mostly what the green before it left.")
+    discharge_s: float = tuned(10.0, "s", "This soon after a neighbouring lane's red, its queue shows gaps.", ge=0)
+    demand_variances: Variances = tuned(
+        (0.01, 0.15, 0.5, 1.2), "1", "The variances of demand from cycle to cycle that are weighed along with p."
+    )
+    most_evidence: float = assumed(10.0, "log likelihood", "One cycle counts no more against any p.", le=100)
+    flow_prior_probes: float = assumed(1.5, "probes", "The weight of the usual flow, by which silence means a low p.")
+    refresh_s: int = assumed(30, "s", "How often p is revised between the ends of reds.")
+
+
+class CyclicProfileParameters(Model):
+    """The pattern of arrivals over a cycle."""
+
+    half_width_s: int = tuned(6, "s", "Arrivals are smoothed over this long on either side.", ge=0, le=30)
+    keep: float = tuned(0.97, "share", "Of the counts, what outlasts each cycle.")
+
+
+class MeasureParameters(Model):
+    """Signal performance measures."""
+
+    stopped_speed: float = assumed(1.0, "m/s", "A probe that falls below this has stopped.")
+    blocked_within_s: float = assumed(10.0, "s", "A probe was blocked if its exit was this recently.")
+
+
+class BaselineParameters(Model):
+    """The shockwave and Kalman estimators."""
+
+    shockwave_prior_s: float = tuned(60.0, "s", "The weight of the mean rate in the speed of the back of the queue.")
+    kalman_repeats: float = tuned(12.0, "s", "So many counts in a row are worth one independent measurement.")
+    kalman_noise: float = tuned(0.05, "vehicles²/s", "The process noise, besides that of Poisson arrivals.", ge=0)

@@ -1,0 +1,42 @@
+"""The parameters of sensing."""
+
+from controller.parameters.model import Model, assumed, tuned
+
+
+class MatchingParameters(Model):
+    """Which road a report lies on."""
+
+    tolerance_m: float = assumed(6.0, "m", "An exact report may lie this far from the edge of its road.")
+    tolerance_sds: float = assumed(3.0, "standard deviations", "Position noise widens that tolerance by this.")
+    widest_tolerance_m: float = assumed(25.0, "m", "The tolerance never exceeds this.", le=100)
+    overrun_m: float = assumed(20.0, "m", "An approach still claims a probe this far past its stop line.")
+    overrun_cost: float = assumed(1.0, "m²", "The cost of that claim, so that a real road wins a tie.", ge=0)
+    heading_cost: float = assumed(60.0, "m²", "The cost of 1 − cos(heading error): 20 degrees weigh as 2 m.", ge=0)
+    least_cosine: float = assumed(0.5, "share", "A road is ruled out below this cosine of the heading error.")
+    staying_bonus: float = assumed(0.1, "m²", "A probe leaves its approach only for a road that fits this much better.")
+    staying_sds: float = assumed(2.0, "standard deviations", "Position noise adds the square of this to that bonus.")
+
+
+class TrackParameters(Model):
+    """How each probe is followed along its approach."""
+
+    forget_s: float = assumed(40.0, "s", "A probe that is silent for longer is lost, and an older report is ignored.")
+    standing_speed: float = assumed(0.5, "m/s", "A slower probe stands, as one that is parked or blocks an exit does.")
+    standing_patience: float = assumed(3.0, "× silence_s", "A standing probe is carried through this long a silence.")
+    near_line_m: float = assumed(20.0, "m", "A probe that leaves the approach this near the line is crossing it.")
+    junction_m: float = assumed(200.0, "m", "A probe this far past the line and on no exit is lost.")
+    strays: int = assumed(3, "reports", "After so many in a row on other roads, a probe has turned off.")
+    exit_cosine: float = assumed(0.85, "share", "A probe has taken an exit above this cosine of its heading to it.")
+    exit_margin_m: float = assumed(5.0, "m", "It must also be this near the line by dead reckoning, noise apart.")
+    blocking_m: float = assumed(25.0, "m", "A probe that stands this near the start of an exit leaves it no room.")
+    entry_margin_m: float = assumed(3.0, "m", "No track starts within the position noise of the line, up to this.")
+    past_line_m: float = assumed(0.5, "m", "A probe this far over the line is still on the approach.")
+    past_line_sds: float = assumed(3.0, "standard deviations", "Position error widens that for a probe that stands.")
+    noise_sds: float = assumed(2.0, "standard deviations", "Position noise widens the other margins by this.")
+    drift_variance: float = assumed(0.05, "m²/s", "The variance that dead reckoning adds while a probe moves.")
+    exact_m: float = assumed(0.1, "m", "Positions with less noise than this are taken as they are.")
+    noise_memory: int = assumed(500, "reports", "The noise is learned from about this many of standing probes.")
+    rename_after_s: float = assumed(2.0, "s", "A track must be this old before a new pseudonym can continue it.")
+    rename_within_m: float = tuned(2.0, "m", "The new pseudonym must appear this near where the old one should be.")
+    rename_speed: float = tuned(1.0, "m/s", "Its speed may differ by this, besides the hardest braking.")
+    longest_pause_s: float = assumed(300.0, "s", "An RSU that is not stepped for longer starts its queues afresh.")

@@ -1,0 +1,92 @@
+"""The one signal machine. Controllers ask for stages, and it alone turns their requests into states."""
+
+from controller.domain.belief import SignalStatus
+from controller.domain.errors import InputError
+from controller.domain.junction import JunctionMap
+from controller.domain.request import EndStage, MoveRed, SignalRequest
+from controller.domain.signal import Signal
+from controller.parameters.rsu import RsuSettings
+from controller.signals.plan import Plan
+from controller.signals.position import Position
+from controller.signals.retiming import Retiming, why_reds_cannot_move
+from controller.signals.sequencer import Sequencer
+from controller.signals.waits import Waits
+
+
+class SignalMachine:
+    """The signal runs its own program until a request comes, and the machine has found its place in the plan.
+
+    From then on the machine takes it that its states are shown as commanded.
+    """
+
+    def __init__(self, junction: JunctionMap, settings: RsuSettings) -> None:
+        self._plan = Plan(junction, settings)
+        self._position = Position(junction)
+        self._why_no_stages = self._plan.why_not_adapted
+        self._waits = None if self._why_no_stages else Waits(self._plan)
+        self._sequencer: Sequencer | None = None
+        self._retiming: Retiming | None = None
+        self._pending: SignalRequest | None = None
+        self._shown: str | None = None  # the last state that it commanded
+        self.obstacle: str | None = None  # why a request could not be served here
+
+    @property
+    def in_charge(self) -> bool:
+        return self._shown is not None
+
+    @property
+    def has_skipped(self) -> bool:
+        return self._sequencer is not None and self._sequencer.has_skipped
+
+    def see(self, signal: Signal) -> None:
+        if not self.in_charge:
+            self._position.see(signal)
+            if self._waits and len(signal.state) >= len(self._plan.links):
+                self._waits.see(*signal)
+
+    def status(self, time: float) -> SignalStatus:
+        plan, position, sequencer = self._plan, self._position, self._sequencer
+        if sequencer is not None:
+            return SignalStatus(sequencer.stage, time - sequencer.since, sequencer.longest_s, position.cycle_start)
+        if self.in_charge or position.interval is None:
+            return SignalStatus(cycle_start=position.cycle_start)
+        stage, longest_s = plan.stage_of.get(position.interval), plan.max_s[position.interval]
+        return SignalStatus(stage, time - position.since, longest_s, position.cycle_start)
+
+    def request(self, request: SignalRequest) -> None:
+        """Of several in one second, the last counts."""
+        self.obstacle = (
+            why_reds_cannot_move(self._plan.junction) if isinstance(request, MoveRed) else self._why_no_stages
+        )
+        stages = range(len(self._plan.stages))
+        if not self.obstacle and not isinstance(request, MoveRed | EndStage) and request.stage not in stages:
+            raise InputError(f"{request}: signal {self._plan.junction.id} has the stages 0 to {len(stages) - 1}.")
+        self._pending = None if self.obstacle else request
+
+    def step(self, time: float) -> str | None:
+        """The state to show from `time` on, if the signal must be told."""
+        if self._pending is not None:
+            self._serve(self._pending, time)
+        driver = self._sequencer or self._retiming
+        state = driver.step(time) if driver else None
+        if state == self._shown:
+            return None
+        self._shown = state
+        return state
+
+    def _serve(self, request: SignalRequest, time: float) -> None:
+        plan, position = self._plan, self._position
+        if position.interval is None or position.cycle_start is None:
+            self._pending = None if isinstance(request, EndStage) else request  # it waits until the place is known
+            return
+        self._pending = None
+        if isinstance(request, MoveRed):
+            self._retiming = self._retiming or Retiming(plan, position.cycle_start, time)
+            self._retiming.shifts_s = request.shifts_s
+            return
+        assert self._waits is not None
+        self._sequencer = self._sequencer or Sequencer(plan, self._waits, position.interval, position.since)
+        if isinstance(request, EndStage):
+            self._sequencer.end_stage()
+        else:
+            self._sequencer.request(plan.stages[int(request.stage)])

@@ -1,0 +1,62 @@
+"""Which stages may be left out, and the transition that takes the place of the plan's where one is."""
+
+from itertools import groupby, takewhile
+from typing import NamedTuple
+
+from controller.domain.signal import GREEN
+from controller.signals.plan import Plan, right_of_way
+
+
+class Step(NamedTuple):
+    state: str
+    seconds: int
+
+
+def may_skip(plan: Plan, stage: int) -> bool:
+    """Whether the stage at this interval may be left out, together with the intervals on either side of it.
+
+    It may not if they begin a green for pedestrians, or one that no stage has. Nor if one of them is too long for a
+    clearance: that stands for traffic which the map lacks, such as a cross street.
+    """
+    intervals, others = plan.intervals, list(plan.after(stage))
+
+    def between(i: int) -> bool:
+        return not intervals[i].is_stage
+
+    around = [*takewhile(between, others), *takewhile(between, reversed(others[:-1]))]
+    if any(intervals[i].duration_s > plan.settings.signals.longest_clearance_s for i in around):
+        return False
+    served = {
+        link for link in plan.junction.vehicle_links if any(intervals[i].state[link] in GREEN for i in plan.stages)
+    }
+    return not any(
+        now in GREEN and before not in GREEN and link not in served
+        for i in (stage, *around)
+        for link, (before, now) in enumerate(zip(intervals[i - 1].state, intervals[i].state))
+    )
+
+
+def skip_transition(plan: Plan, before: str, after: str) -> list[Step]:
+    """From one stage's state to another's. All new greens begin together, once every ending link has cleared.
+
+    A link that loses its green or its priority gets its longest yellow and clearance of the plan. The vehicles'
+    greens end together, and a walk ends as much sooner or later as its clearance needs.
+    """
+    ending = [link for link in plan.links if right_of_way(after[link]) < right_of_way(before[link])]
+    yellow_s = {link: plan.yellow_s(link) for link in ending}
+    lead_s = {link: yellow_s[link] + plan.clearance_s(link) for link in ending}  # from the end of green to the stage
+    vehicles = plan.junction.vehicle_links.intersection(ending)
+    lead_s |= dict.fromkeys(vehicles, max((lead_s[link] for link in vehicles), default=0))
+    starting = [link for link in plan.links if after[link] in GREEN and (link in ending or before[link] not in GREEN)]
+    red_yellow_s = {link: plan.red_yellow_s(link) for link in starting}
+
+    def letter(link: int, left_s: int) -> str:
+        if link in ending and left_s > lead_s[link] - yellow_s[link]:
+            return before[link] if left_s > lead_s[link] else "y"
+        if left_s <= red_yellow_s.get(link, 0):
+            return "u"
+        return "r" if link in ending else before[link]
+
+    total_s = max([0, *lead_s.values(), *red_yellow_s.values()])
+    states = ("".join(letter(link, left_s) for link in plan.links) for left_s in range(total_s, 0, -1))
+    return [Step(state, len(list(seconds))) for state, seconds in groupby(states)]

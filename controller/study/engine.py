@@ -1,0 +1,79 @@
+"""The one engine under runs, replays and sweeps. A step is one second:
+
+source ──> monitors, and each listener's RSUs and scores ──> commands ──> source
+"""
+
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from typing import Any, Protocol, Self
+
+from controller.domain.frame import Second
+from controller.domain.request import Command, ShowState
+from controller.results.recording import Recorder
+from controller.signals.monitor import Monitor, safety_summary
+from controller.study.learned import learned_summary
+from controller.study.listener import Listener
+
+
+class Source(Protocol):
+    """SUMO, or recorded files."""
+
+    def advance(self) -> Second | None:
+        """The next whole second, with no second left out; or None at the end."""
+
+    def apply(self, junction: str, commands: Iterable[Command]) -> None: ...
+
+
+class Engine:
+    """Use as a context manager. The first listener's commands are obeyed, and what it hears is recorded."""
+
+    def __init__(
+        self,
+        source: Source,
+        listeners: Sequence[Listener],
+        monitors: Sequence[Monitor],
+        recorder: Recorder | None = None,
+    ) -> None:
+        self._source, self.listeners, self._monitors, self._recorder = source, listeners, monitors, recorder
+        self._stack = ExitStack()
+        self.time = 0.0  # of the last step
+
+    def __enter__(self) -> Self:
+        for listener in self.listeners:
+            self._stack.enter_context(listener.tables)
+        return self
+
+    def __exit__(self, *failure: Any) -> None:
+        self._stack.__exit__(*failure)
+        for monitor in self._monitors:
+            monitor.finish(self.time)
+
+    def step(self) -> bool:
+        """Returns whether there was a second to step. Each listener's `updates` are then that second's."""
+        if (second := self._source.advance()) is None:
+            return False
+        self.time = second.time
+        for i, signal in second.changes:
+            self._monitors[i].show(*signal)
+        for listener in self.listeners:
+            listener.step(second)
+        first = self.listeners[0]
+        for rsu, update, monitor in zip(first.rsus, first.updates, self._monitors):
+            if update.commands:
+                self._source.apply(rsu.junction.id, update.commands)
+                if any(isinstance(command, ShowState) for command in update.commands):
+                    monitor.start_judging(second.time)
+        if self._recorder:
+            self._recorder.add(second, first.heard, [update.commands for update in first.updates])
+            for rsu in first.rsus:
+                if rsu.skips_requested:
+                    self._recorder.note_skips(rsu.junction.id)
+        return True
+
+    def summary(self, listener: Listener, with_plans: bool) -> dict[str, Any]:
+        """The part of a summary that does not depend on the source. It is whole once the context has ended."""
+        scores = listener.tables.scores
+        learned = learned_summary(listener.rsus, [update.beliefs for update in listener.updates], with_plans)
+        for approach in learned["approaches"]:
+            approach |= {"true_arrival_rate": None, "delay_s": None, "lane_gap": scores.lane_gap(approach["approach"])}
+        return {"safety": safety_summary(self._monitors), **scores.summary(), **learned}

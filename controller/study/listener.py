@@ -1,0 +1,81 @@
+"""One set of RSUs, with the radio through which they hear and the tables that score them."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate, pairwise
+from operator import itemgetter
+from pathlib import Path
+from typing import NamedTuple
+
+from controller.domain.frame import Second
+from controller.domain.grid import cells_along
+from controller.domain.report import Report
+from controller.domain.request import Advice
+from controller.domain.signal import Signal
+from controller.results.tables import Tables
+from controller.rsu import Rsu, Update
+
+CELL_M = 30.0  # of the grid by which each RSU gets only the reports near its own roads
+
+
+class Skips(NamedTuple):
+    """This junction's control begins to leave greens out."""
+
+    junction: str
+
+
+class Listener:
+    """`hear` picks and distorts the reports. `cues` are what the RSUs are told besides, each just after its time."""
+
+    def __init__(
+        self,
+        rsus: Sequence[Rsu],
+        hear: Callable[[list[Report]], list[Report]],
+        scored_from_s: float,
+        folder: Path | None,
+        cues: Iterable[tuple[float, Advice | Skips]] = (),
+    ) -> None:
+        self.rsus, self._hear = rsus, hear
+        junctions = [rsu.junction for rsu in rsus]
+        self.tables = Tables(junctions, rsus[0].estimators, rsus[0].with_intervals, scored_from_s, folder)
+        self._cues = deque(sorted(cues, key=itemgetter(0)))
+        self._signals: dict[int, Signal] = {}
+        ends = accumulate((len(junction.lanes) for junction in junctions), initial=0)
+        self._lanes = [slice(*span) for span in pairwise(ends)]
+        self._in_range: dict[tuple[float, float], list[int]] = defaultdict(list)
+        for i, junction in enumerate(junctions):
+            own = [road for road in junction.roads if (road.approach, road.exit, road.crosses) != (None,) * 3]
+            for cell in set().union(*(cells_along(road.shape, CELL_M, 1) for road in own)):
+                self._in_range[cell].append(i)
+        self.heard: list[Report] = []  # in the last second
+        self.updates: list[Update] = []
+
+    def step(self, second: Second) -> None:
+        while self._cues and self._cues[0][0] < second.time:
+            self._tell(self._cues.popleft()[1])
+        for i, signal in second.changes:
+            self._signals[i] = signal
+            self.rsus[i].show(signal)
+        self.heard, self.updates = self._hear(second.reports), []
+        for i, (rsu, near) in enumerate(zip(self.rsus, self._by_rsu(self.heard))):
+            truth = second.truth.of_lanes(self._lanes[i]) if rsu.needs_truth else None
+            update = rsu.step(second.time, near, self._signals[i], truth=truth)
+            assert update is not None
+            self.updates.append(update)
+        self.tables.add(second.time, [update.beliefs for update in self.updates], second.truth)
+
+    def _tell(self, cue: Advice | Skips) -> None:
+        for rsu in self.rsus:
+            if isinstance(cue, Skips) and rsu.junction.id == cue.junction:
+                rsu.assume_skips()
+            elif isinstance(cue, Advice) and any(approach.id == cue.approach for approach in rsu.junction.approaches):
+                rsu.assume_advice(cue)
+
+    def _by_rsu(self, reports: list[Report]) -> list[list[Report]]:
+        if len(self.rsus) == 1:
+            return [reports]
+        near: list[list[Report]] = [[] for _ in self.rsus]
+        for report in reports:
+            for i in self._in_range.get((report.x // CELL_M, report.y // CELL_M), ()):
+                near[i].append(report)
+        return near

@@ -1,0 +1,132 @@
+"""The forecast, the planner, coordination and the gridlock guard, each by itself."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from cities import converted, grid
+from test_networks import SIMPLE
+
+from controller import Rsu, Signal, read_network
+from controller.control.adaptive.coordination import Coordination
+from controller.control.adaptive.forecast import (
+    SCENARIOS,
+    FluidLane,
+    LaneService,
+    Layout,
+    Outlook,
+    delay,
+    schedule_from,
+)
+from controller.control.adaptive.model import JunctionModel
+from controller.control.adaptive.oversaturation import OversaturationGuard
+from controller.control.adaptive.planner import improve, steady_delay
+from controller.domain.events import ApproachEvents, Events, Sighting
+from controller.domain.records import for_kernels, zeros
+from controller.parameters.control import Forecast, Oversaturation
+from controller.parameters.rsu import Known, RsuSettings
+from controller.signals.plan import Plan
+
+
+def model_of(junction, rates):
+    """With these vehicles a second on each approach, all going to its first exit; or with nothing seen."""
+    given = {each.id: {each.exits[0]: rate} for each, rate in zip(junction.approaches, rates)}
+    rsu = Rsu(junction, estimators=[], known=Known(p=0.5, rates=given) if rates else None)
+    model = JunctionModel(Plan(junction, RsuSettings()))
+    model.refresh(rsu.step(1, [], Signal(junction.program.phases[0].state, 0)).beliefs)
+    return model
+
+
+@pytest.fixture
+def two_streets():
+    return read_network(converted(*SIMPLE) / "city.net.xml").junctions[0]
+
+
+def test_the_forecast_gives_websters_uniform_delay():
+    rate, red_s, green_s, single = 0.1, 50, 40, np.float32
+    limits, factors, service = np.array([[1, 1], [99, 99]]), np.linspace(1, 2, SCENARIOS), zeros(LaneService, 2, 1)
+    service[0, 0].shut, service[1, 0].is_open = 1, True
+    layout = Layout(
+        for_kernels(Forecast()), limits, service, np.zeros((2, 1, 1)), [0.5], [99], np.tile(factors, (4, 1, 1)), 24,
+        zeros(FluidLane, 1),
+    )  # fmt: skip
+    outlook = np.full((90, 1), rate), np.zeros((90, 1)), np.zeros((1, SCENARIOS)), [1], [1], np.ones(90)
+    schedule = schedule_from(0, red_s, np.array([red_s, green_s]), limits, 0.0, 90)
+    total = delay(layout, Outlook(*map(single, outlook)), schedule)
+    rate = rate * factors
+    lasts_s = (red_s + 1) / (1 - rate / 0.5)
+    waiting = rate * (red_s + 1) * lasts_s / 2
+    crowding = (rate * (red_s + 1)) ** 2 * lasts_s / 3 / 40
+    assert total == pytest.approx(waiting + crowding + 4 * rate * lasts_s, rel=0.02)
+
+
+@pytest.mark.parametrize("rates", [(0.05, 0.25), (0.2, 0.08), (0.03, 0.03)])
+def test_the_planner_against_brute_force(two_streets, rates):
+    model = model_of(two_streets, rates)
+    best = min(steady_delay(model, np.array([a, 3, b, 3])) for a, b in product(range(5, 61), repeat=2))
+    found = improve(model, model.base_plan, 40, keep_cycle=False)
+    assert steady_delay(model, found) < 1.02 * best < 0.95 * steady_delay(model, model.base_plan)
+    assert list(found[1::2]) == [3, 3] and found.min() >= 3 and found[::2].min() >= 5 and found.max() <= 60
+
+
+def test_the_planner_can_keep_the_cycle_and_moves_green_to_the_busy_street(two_streets):
+    model = model_of(two_streets, (0.05, 0.25))
+    found = improve(model, model.base_plan, 40, keep_cycle=True)
+    (busy,) = np.flatnonzero(model.service["is_open"][:, 1])
+    assert found.sum() == model.base_cycle_s and found[busy] > model.base_plan[busy] + 10
+
+
+def test_the_planner_stays_near_the_plan_until_it_has_seen_probes(two_streets):
+    model = model_of(two_streets, ())
+    assert abs(improve(model, model.base_plan, 40, keep_cycle=False) - model.base_plan).max() <= 4
+
+
+def events(time, *probes, arrive=False, approach=0):
+    return Events(time, "", [], [], {approach: ApproachEvents(list(probes), probes if arrive else ())})
+
+
+@pytest.mark.parametrize(("timing", "stays"), [("in green", True), ("evenly", False), ("in red", False)])
+def test_coordination_stays_in_a_wave_only_while_the_platoons_come_in_green(timing, stays):
+    junction = read_network(grid("city", "--tls.cycle.time", "60", length=280) / "city.net.xml").junctions[0]
+    (fed,) = (i for i, approach in enumerate(junction.approaches) if approach.coordinated)
+    model = model_of(junction, [0.2 if i == fed else 0.02 for i in range(4)])
+    coordination, in_step = Coordination(model), model.base_plan
+    is_green = np.repeat(model.service["is_open"][:, junction.lane_spans[fed].start], in_step)
+    seconds = {
+        "in green": np.flatnonzero(is_green)[8:20],
+        "evenly": range(0, 60, 5),
+        "in red": np.flatnonzero(~is_green),
+    }
+    alone = improve(model, in_step, 1, keep_cycle=False)
+    assert coordination.in_wave
+    for _ in range(30):
+        for second in seconds[timing][:12]:
+            coordination.count(events(0, Sighting(1, 0.0, 10.0, 5.0, 0.0), arrive=True, approach=fed), second)
+        coordination.refresh()
+    coordination.review(in_step, alone)
+    assert coordination.in_wave == stays
+    assert coordination.profile.mean(axis=0) == pytest.approx(1, abs=0.01)
+
+
+def test_the_common_clock_says_when_a_stage_is_due():
+    junction = read_network(grid("city", "--tls.cycle.time", "60", length=280) / "city.net.xml").junctions[0]
+    due_in_s, plan = Coordination(model_of(junction, ())).due_in_s, np.array([27, 3, 27, 3])
+    assert [due_in_s(plan, 0, 10, clock_s) for clock_s in (10, 70, 32, 58)] == [17, 17, -5, 29]
+    assert due_in_s(plan, 0, 40, 50) == -23  # to wait for the next turn would make this green 77 s long
+
+
+def test_the_gridlock_guard_trips_on_long_waits_and_recovers_slowly():
+    guard = OversaturationGuard(Oversaturation(), 2, base_cycle_s=60)
+
+    def wait(start, seconds, each_s):
+        for time in range(start, start + seconds):
+            guard.update(events(time, Sighting(time // each_s, 5.0, 0.0, 5.0, 0.0)), 0.5, 60)
+
+    wait(0, 1000, each_s=40)
+    assert guard.level == 0 and list(guard.demand_factors()) == [1, 1]
+    wait(1000, 1000, each_s=150)
+    assert guard.level > 0.99 and guard.demand_factors()[0] > 1.4 and guard.demand_factors()[1] == 1
+    wait(2000, 1200, each_s=20)
+    assert 0.45 < guard.level < 0.6 and guard.demand_factors()[0] < 1.05
+    wait(3200, 1500, each_s=20)
+    assert guard.level == 0
