@@ -1,4 +1,4 @@
-"""Generated networks on which the plan in place is hard to beat, or on which control can lock the streets."""
+"""Generated networks on which the plan in place is hard to beat, or on which control can cause gridlock."""
 
 import random
 from pathlib import Path

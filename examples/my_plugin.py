@@ -5,48 +5,45 @@ python run_sim.py --scenario crossing --plugin examples/my_plugin.py --control g
 
 import math
 
-from controller import Estimate, ShowState
+from probequeue import EndStage, Estimate
 
 
 class Halfway:
-    """Halfway between the expected queue and the last probe's place."""
+    """In red, halfway between the expected queue and the last probe's place, give or take a Poisson count's spread."""
 
     def __init__(self, approach, settings):
         pass
 
     def estimate(self, observation, traffic):
         lanes = zip(traffic.mu, observation.red_s)
-        return Estimate([(mu + (observation.last_probe or mu)) / 2 if red_s else math.nan for mu, red_s in lanes])
+        means = [(mu + (observation.last_probe or mu)) / 2 if red_s else math.nan for mu, red_s in lanes]
+        low = [max(mean - 1.6 * math.sqrt(mean), 0) for mean in means]
+        return Estimate(means, low, [mean + 1.6 * math.sqrt(mean) for mean in means])
 
 
 class GapOut:
-    """Runs the plan, but ends a green once the tracker believes that its lanes have cleared."""
+    """Ends a green when its planned time is up, or from half of that on if its lanes are believed to have cleared.
 
-    needs = ("tracker",)
+    It only asks. The signal machine shows the yellows and all-reds, and keeps the minimum and maximum greens.
+    """
+
+    reads_queues = True  # `beliefs.queues` then holds the queues of --control-from
 
     def __init__(self, junction, settings):
-        self.approaches = junction.approaches
-        self.phases = junction.program.phases
-        self.min_green_s = settings.min_green_s
-        self.phase = self.since = None
+        self.junction = junction
 
     def decide(self, time, signal, beliefs):
-        if self.phase is None:  # take over once the plan shows its first phase
-            if signal.state == self.phases[0].state:
-                self.phase, self.since = 0, signal.since
-                yield ShowState(signal.state)
+        if beliefs.stage is None:  # between stages
             return
-        phase, shown_s = self.phases[self.phase], time - self.since
-        halted = sum(
-            queue
-            for approach, belief in zip(self.approaches, beliefs)
-            for lane, queue in zip(approach.lanes, belief.estimates["tracker"].mean)
-            if not lane.is_red(phase.state)
+        stage = self.junction.stages[beliefs.stage]
+        waiting = sum(
+            vehicles
+            for approach, queues in zip(self.junction.approaches, beliefs.queues)
+            for lane, vehicles in zip(approach.lanes, queues.waiting)
+            if not lane.is_red(stage.state)
         )
-        cleared = "G" in phase.state and "y" not in phase.state and halted < 0.1
-        if shown_s >= phase.duration_s or (cleared and shown_s >= max(self.min_green_s, phase.duration_s / 2)):
-            self.phase, self.since = (self.phase + 1) % len(self.phases), time
-            yield ShowState(self.phases[self.phase].state)
+        if beliefs.stage_s >= stage.duration_s * (0.5 if waiting < 0.5 else 1):
+            yield EndStage()
 
 
 ESTIMATORS = {"halfway": Halfway}

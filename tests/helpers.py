@@ -4,6 +4,7 @@ import sys
 import tempfile
 import xml.etree.ElementTree as ET
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 
 import controller
@@ -61,6 +62,17 @@ def watch_signals():
         return states
 
     return folder / "watch.add.xml", read
+
+
+def watched(**options):
+    """A run, and what SUMO says that each signal showed in each step."""
+    extra, read = watch_signals()
+    files = ",".join(map(str, [*options.pop("additional", []), extra]))
+    return run(**{"estimators": [], "sumo_args": f"-a {files}", **options}), read()
+
+
+def runs_of(states):
+    return [(state, len(list(group))) for state, group in groupby(states)]
 
 
 def spells(states, link, letters):

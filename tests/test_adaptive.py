@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 from cities import configured, converted, grid
+from helpers import edited, run, runs_of, spells, trips, watched
+from test_networks import CROSS, OTHER_ARMS, SIMPLE
+
+from controller import InputError, Report, Rsu, Signal, read_network, sweep
 
 
 @pytest.mark.parametrize("step_s", [1, 0.5])
@@ -11,6 +15,7 @@ def test_it_keeps_every_rule_and_gains(step_s):
     config = configured(grid("city", *options, length=500), end=1500)
     result, states = watched(sumocfg=config, p=0.5, control="adaptive", compare=True, step_length=step_s)
     assert result.summary["delay_s"] < 0.9 * result.summary["compared"][0]["delay_s"]
+    assert result.summary["safety"]["violations"] == 0
     for junction in read_network("city/city.net.xml").junctions:
         plan, shown = junction.program.phases, runs_of(states[junction.id])[:-1]
         for i, (state, steps) in enumerate(shown):
@@ -45,21 +50,53 @@ def test_it_follows_next_and_declared_limits():
     assert lengths == {"rryy": {4}, "GGrr": {20}, "yyrr": {3}} and len(greens) > 2 and greens <= set(range(22, 35))
 
 
-def test_it_keeps_a_green_wave_that_works():
-    folder = grid(columns=3, length=280)
+def arterial(offset_s, cross_green_s):
+    """Three signals 22 s of driving apart, with heavy traffic from the left."""
     plan = "".join(
         f'<phase duration="{seconds}" state="{state * 2}"/>'
-        for seconds, state in ((34, "rrrGGg"), (3, "rrryyy"), (20, "GGgrrr"), (3, "yyyrrr"))
+        for seconds, state in ((54 - cross_green_s, "rrrGGg"), (3, "rrryyy"), (cross_green_s, "GGgrrr"), (3, "yyyrrr"))
     )
-    wave = "".join(
-        f'<tlLogic id="{name}0" type="static" programID="wave" offset="{22 * i}">{plan}</tlLogic>'
+    programs = "".join(
+        f'<tlLogic id="{name}0" type="static" programID="wave" offset="{offset_s * i}">{plan}</tlLogic>'
         for i, name in enumerate("ABC")
     )
-    arterial = '<flow id="main" from="left0A0" to="C0right0" begin="0" end="1800" period="exp(0.2)" departSpeed="max"/>'
-    config = configured(folder, 0.2, 1800, arterial, wave)
+    main = '<flow id="main" from="left0A0" to="C0right0" begin="0" end="1800" period="exp(0.2)" departSpeed="max"/>'
+    config = configured(grid(columns=3, length=280), 0.2, 1800, main, programs)
     result, states = watched(sumocfg=config, p=0.5, control="adaptive", compare=True)
-    assert result.summary["delay_s"] < 1.03 * result.summary["compared"][0]["delay_s"]
-    assert len({len(spells(shown, 4, "G")) // 3 for shown in states.values()}) <= 2
+    greens = [spells(shown, 4, "G") for shown in states.values()]
+    return result.summary["delay_s"] / result.summary["compared"][0]["delay_s"], greens
+
+
+def test_it_keeps_a_green_wave_that_works():
+    delay_ratio, greens = arterial(offset_s=22, cross_green_s=20)
+    assert delay_ratio < 1.03
+    assert all(abs(len(each) - 1800 / 60) <= 2 and len(set(each)) > 3 for each in greens)  # in step, and yet at work
+
+
+def test_it_leaves_a_green_wave_that_does_harm():
+    delay_ratio, greens = arterial(offset_s=52, cross_green_s=30)
+    assert delay_ratio < 0.7 and any(abs(len(each) - 1800 / 60) > 2 for each in greens)
+
+
+def test_past_capacity_it_returns_to_the_plans_greens():
+    def off_plan_s(**guard):
+        rsu = {"adaptive": {"oversaturation": guard}}
+        _, states = watched(sumocfg=config, p=0.5, control="adaptive", rsu=rsu)
+        return np.mean([abs(seconds - 42) for shown in states.values() for seconds in spells(shown[600:], 1, "G")])
+
+    config = configured(grid(), rate=1.3, end=1200)
+    assert off_plan_s() < 2 and off_plan_s(from_cycles=40) > 6
+
+
+def test_it_runs_on_any_estimator_and_on_the_truth():
+    sources = ["tracker", "truth", "exact", "prior"]
+    runs = sweep("crossing", control="adaptive", control_from=sources, p=0.2, seeds=1, duration=900, report=False)
+    delay_s = runs.to_pandas("runs").set_index("control_from")["delay_s"]
+    assert delay_s.nunique() == 4 and delay_s.max() < 0.9 * run("crossing", control="none", duration=900).summary["delay_s"]
+    notes = run("crossing", control="adaptive", control_from="truth", duration=20).summary["notes"]
+    assert any("upper bound" in note for note in notes)
+    with pytest.raises(InputError, match="Did you mean 'tracker'"):
+        run("crossing", control="adaptive", control_from="traker")
 
 
 def test_it_holds_back_before_a_full_exit():
@@ -108,6 +145,7 @@ def test_the_baselines_act_safely_and_help(control):
     config = configured(grid("city", "--tls.allred.time", "2"), end=900)
     result, states = watched(sumocfg=config, p=1, control=control, compare=True)
     assert result.summary["delay_s"] < 0.9 * result.summary["compared"][0]["delay_s"]
+    assert result.summary["safety"]["violations"] == 0
     for link in range(12):
         assert set(spells(states["A0"], link, "y")) == {3} and min(spells(states["A0"], link, "Gg")) >= 5
     assert min(seconds for state, seconds in runs_of(states["A0"])[:-1] if set(state) == {"r"}) == 2

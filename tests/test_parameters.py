@@ -48,7 +48,7 @@ def test_a_file_sets_them_without_a_new_compilation():
     Path("mine.yaml").write_text("rsu: {Tracker: {discharge: {halt-rate: 0.3, jitter: 1}}, driving: {wave_s: 2}}")
     changed = run("S3", duration=200, config="mine.yaml", rsu={"driving": {"headway_s": 3}})
     assert predict.signatures == compiled
-    assert changed.summary["mae_green"]["tracker"] > 1.5 * usual.summary["mae_green"]["tracker"]
+    assert abs(changed.to_pandas()["tracker"] - usual.to_pandas()["tracker"]).max() > 1
     stored = yaml.safe_load((changed.folder / "config.yaml").read_text())["rsu"]
     assert stored["tracker"] == {"discharge": {"halt_rate": 0.3, "jitter": 1}} and "adaptive" not in stored
     assert stored["driving"] == {"headway_s": 3, "wave_s": 2}
@@ -70,9 +70,7 @@ def is_allowed(changes):
         return False
 
 
-@settings(
-    suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=int(__import__("os").environ.get("N", 6))
-)
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=6)
 @given(st.integers(0, 10**6))
 def test_any_values_within_their_bounds_give_finite_estimates(seed):
     random, changes = np.random.default_rng(seed), {}

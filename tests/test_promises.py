@@ -4,9 +4,11 @@ import inspect
 import re
 from pathlib import Path
 
+import pytest
 from helpers import ROOT, run
 
 import controller
+import probequeue
 
 STORED = Path(__file__).parent / "stored" / "v1"
 ARGUMENTS = {
@@ -21,6 +23,8 @@ ARGUMENTS = {
     "Estimate": "mean",
     "ShowState": "state",
     "Advice": "approach share",
+    "RequestStage": "stage",
+    "EndStage": "",
 }
 
 
@@ -32,6 +36,17 @@ def test_version_1_files_open():
     replayed = controller.replay(config=STORED / "run" / "rsu.yaml", report=False)
     assert replayed.to_pandas()["prior"].equals(result.to_pandas()["prior"])
     assert controller.sweep(config=STORED / "sweep.yaml", out="out").done == 1
+
+
+def test_a_version_1_plugin_runs_as_it_did():
+    summary = run("crossing", plugins=[STORED / "plugin.py"], control="gap-out", duration=600).summary
+    assert (summary["delay_s"], summary["mae"]["halfway"]) == pytest.approx((25.4585, 0.8523), abs=1e-3)
+    assert summary["safety"]["violations"] == 0
+
+
+def test_both_names_give_the_same_package():
+    assert probequeue.__all__ == controller.__all__
+    assert all(getattr(probequeue, name) is getattr(controller, name) for name in controller.__all__)
 
 
 def test_the_public_surface_holds_and_is_documented():

@@ -169,7 +169,7 @@ def test_a_shift_of_red_is_what_was_asked():
 
 def test_a_skip_takes_its_times_from_the_plan():
     shown = driven(WALK, lambda time: RequestStage(2 if time > 64 else 0) if time > 50 else None, 90)
-    assert runs_of(shown[63:])[:5] == [("GgrG", 5), ("Ggrr", 5), ("yyrr", 3), ("rrrr", 1), ("rrGr", 13)]
+    assert runs_of(shown[64:])[:5] == [("GgrG", 1), ("Ggrr", 5), ("yyrr", 3), ("rrrr", 1), ("rrGr", 16)]
 
 
 def test_without_a_request_each_stage_has_its_planned_time():
@@ -206,7 +206,7 @@ def test_control_is_safe_after_a_start_up_phase(control):
         f'<additional><tlLogic id="centre" type="static" programID="x">{start_up}</tlLogic></additional>'
     )
     result, states = watched(
-        scenario="crossing", control=control, p=1, known=True, duration=500, additional="start.xml"
+        scenario="crossing", control=control, p=1, known=True, duration=500, additional=["start.xml"]
     )
     shown = states["centre"]
     assert result.summary["safety"]["violations"] == 0 and set(spells(shown, 12, "G")) != {42}

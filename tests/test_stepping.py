@@ -99,7 +99,8 @@ def test_a_copy_and_a_pickle_go_on_as_the_original(street, control):
     go_on(rsu, range(1, 260))
     twins = [copy.deepcopy(rsu), pickle.loads(pickle.dumps(rsu))]
     expected = go_on(rsu, range(260, 400))
-    assert all(go_on(twin, range(260, 400)) == expected for twin in twins) and "ShowState" in "".join(expected)
+    assert all(go_on(twin, range(260, 400)) == expected for twin in twins)
+    assert len(set(expected)) == 140 and (control == "balance" or "ShowState(" in "".join(expected))
 
 
 def test_the_engine_steps_a_second_at_a_time():

@@ -2,8 +2,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from controller.domain.board import Beliefs
-from controller.estimation.boxes import along_queue, along_road
 from helpers import edited, junction_of, run
 from hypothesis import given
 from hypothesis import strategies as st

@@ -1,5 +1,7 @@
 """The probequeue command."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -16,6 +18,10 @@ def main(words: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")  # a console that has no Greek still gets the rest
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Numba, pandas and Matplotlib make a million objects that live to the end. Looking through them for garbage
+    # at Python's usual rate, and again at exit, would take a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         from controller.cli.commands import dispatch
 

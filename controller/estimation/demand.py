@@ -93,7 +93,7 @@ def _step(
 
 
 class Demand:
-    """It counts the probes that enter, and forgets them over `memory_s`. `given` has true rates by approach and exit."""
+    """Counts the probes that enter, and forgets them over `memory_s`. `given` has true rates by approach and exit."""
 
     def __init__(self, junction: JunctionMap, settings: RsuSettings, given: Mapping[str, Mapping[str, float]]) -> None:
         self._junction = junction

@@ -19,7 +19,7 @@ MOST_LANES = 7  # the likelihood visits every subset of the lanes
 def _fill_hazards(mean: float, hazards: np.ndarray) -> None:
     """hazards[j] = P(n = j | n ≥ j) for a Poisson n.
 
-    Below the mean that is a plain quotient. Beyond it the tail is tiny, and the inverse R needs this recursion downward:
+    Below the mean that is a plain quotient. Beyond it the tail is tiny, and the inverse R needs a recursion downward:
 
         R(j) = 1 + R(j + 1) mean / (j + 1)
     """

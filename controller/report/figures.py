@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 from markupsafe import Markup
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 # Okabe and Ito's palette for colour-blind readers. Every series also has its own dashes and marker.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
@@ -32,14 +33,18 @@ _SETTINGS: Any = {
     "font.size": 9,
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlelocation": "left",
     "axes.titlesize": 10,
+    "axes.titley": 1.0,
     "legend.frameon": False,
     "lines.linewidth": 1.3,
     "lines.markersize": 4,
     "text.parse_math": False,  # a name with dollar signs is still a name
+    "savefig.format": "svg",  # whose text the layout then measures
     "svg.fonttype": "none",
     "svg.hashsalt": "probequeue",
     "pdf.fonttype": 42,
@@ -83,8 +88,10 @@ def legend(figure: Figure) -> None:
 
 def picture(figure: Figure, name: str, caption: str) -> Picture:
     svg, pdf = io.StringIO(), io.BytesIO()
+    # Laid out once for both formats. Left to savefig, each layout would cost a drawing of its own.
+    ConstrainedLayoutEngine().execute(figure)
+    figure.set_layout_engine(None)
     figure.savefig(svg, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    figure.set_layout_engine("none")  # it is laid out already
     figure.savefig(pdf, format="pdf", dpi=200, metadata={"CreationDate": None})
     text = svg.getvalue()
     # Matplotlib numbers its groups from 1 in every figure, and ids must be unique in a page.

@@ -122,7 +122,7 @@ class Tables:
             self._flush()
 
     def _lane_columns(self) -> dict[str, np.ndarray]:
-        """Those of queues.csv, shaped [second, lane]. They are rounded as written, so the file gives the same errors."""
+        """Those of queues.csv, shaped [second, lane]. They are rounded as written, so the file gives equal errors."""
         seconds, junctions = len(self._times), len(self._sizes)
         true, true_back_m = np.array(self._truths).reshape(seconds, 2, -1).swapaxes(0, 1)
         columns = {"red_s": np.array(self._red_s).reshape(seconds, -1), "true": true, "true_back_m": true_back_m}

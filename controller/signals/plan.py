@@ -16,7 +16,7 @@ def right_of_way(letter: str) -> int:
 
 
 def _limits(interval: Interval, settings: RsuSettings) -> tuple[int, int]:
-    """Only a stage may vary. Its limits are the settings', or its own minDur and maxDur, and take in the plan's time."""
+    """Only a stage may vary. Its limits are the settings', or its own minDur and maxDur, and hold the plan's time."""
     least = most = math.ceil(interval.duration_s)
     phases = interval.phases
     if interval.is_stage:
@@ -58,27 +58,27 @@ class Plan:
         """Whether interval i is a stage that lasts at least a minimum green, whatever is asked."""
         return self.intervals[i].is_stage and self.min_s[i] >= self.settings.min_green_s
 
-    def spells_s(self, link: int, letters: str, *, other: bool = False) -> list[int]:
-        """The length of each spell of a cycle in which the link shows one of these letters, or any `other`."""
+    def periods_s(self, link: int, letters: str, *, other: bool = False) -> list[int]:
+        """The length of each period of a cycle in which the link shows one of these letters, or any `other`."""
         shows = [(interval.state[link] in letters) != other for interval in self.intervals]
         if all(shows):
             return []
         order = self.after(shows.index(False))
-        return [sum(self.planned_s[i] for i in spell) for on, spell in groupby(order, shows.__getitem__) if on]
+        return [sum(self.planned_s[i] for i in period) for on, period in groupby(order, shows.__getitem__) if on]
 
     def yellow_s(self, link: int) -> int:
         """The link's longest. A vehicle link that has none gets the plan's longest, or else the usual one."""
-        own_s = max(self.spells_s(link, YELLOW), default=0)
+        own_s = max(self.periods_s(link, YELLOW), default=0)
         if own_s or link not in self.junction.vehicle_links:
             return own_s
-        others_s = [seconds for other in self.links for seconds in self.spells_s(other, YELLOW)]
+        others_s = [seconds for other in self.links for seconds in self.periods_s(other, YELLOW)]
         return max(others_s, default=math.ceil(self.settings.signals.usual_yellow_s))
 
     def red_yellow_s(self, link: int) -> int:
-        return max(self.spells_s(link, "u"), default=0)
+        return max(self.periods_s(link, "u"), default=0)
 
     def clearance_s(self, link: int) -> int:
-        """The longest that the plan leaves from the end of the link's yellow, or of its walk, to the next full stage."""
+        """The longest that the plan leaves from the end of the link's yellow or walk to the next full stage."""
         longest_s = 0
         for i, interval in enumerate(self.intervals):
             following = self.intervals[(i + 1) % len(self.intervals)]
@@ -92,7 +92,7 @@ class Plan:
         """The settings' minimum or the link's largest minDur, unless the plan gives it a shorter green."""
         phases = [phase for interval in self.intervals if interval.state[link] in GREEN for phase in interval.phases]
         wanted_s = max(self.settings.min_green_s, *(phase.min_s or 0 for phase in phases), 0)
-        return min([wanted_s, *self.spells_s(link, GREEN)])
+        return min([wanted_s, *self.periods_s(link, GREEN)])
 
 
 def planned_red_s(junction: JunctionMap, lane: Lane) -> float:

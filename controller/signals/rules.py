@@ -58,9 +58,9 @@ class Rules:
         # A wait may be as long as the plan's own order makes it, with every stage at its longest or its red moved.
         most_s = [self._most_s(run) for run in runs]
         waits_s = [
-            sum(seconds for _, seconds in spell)
+            sum(seconds for _, seconds in period)
             for served in filter(any, is_served)
-            for green, spell in groupby(zip(served, most_s), itemgetter(0))
+            for green, period in groupby(zip(served, most_s), itemgetter(0))
             if not green
         ]
         self.longest_wait_s = max(settings.max_wait_s, max(waits_s, default=math.inf) + 2 * settings.max_shift_s)

@@ -15,7 +15,7 @@ class Waits:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._links = [link for link in plan.links if any(each.state[link] in GREEN for each in plan.intervals)]
-        planned_s = [seconds for link in self._links for seconds in plan.spells_s(link, GREEN, other=True)]
+        planned_s = [seconds for link in self._links for seconds in plan.periods_s(link, GREEN, other=True)]
         self._limit_s = max([plan.settings.max_wait_s, *planned_s])
         self._soonest_s: dict[int, dict[int, int]] = {}
         self._since: dict[int, float] = {}  # of the links that are waiting

@@ -97,7 +97,7 @@ def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
         junctions = [_with_plan_in_place(each, found[each.id], settings.rsu) for each in junctions if each.id in found]
         if planless := [junction.id for junction in junctions if junction.program is None]:
             notes.append(
-                f"No plan is advised, because the signal file has no cycle that is safe to repeat: {', '.join(planless)}."
+                f"No plan is advised, because no cycle in the signal file is safe to repeat: {', '.join(planless)}."
             )
         logs = [found[junction.id] for junction in junctions]
     points = np.array([point for junction in junctions for road in junction.roads for point in road.shape])

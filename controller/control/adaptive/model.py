@@ -41,7 +41,7 @@ def _fit(flows: np.ndarray, by_exit: np.ndarray, by_lane: np.ndarray) -> None:
 
 
 def link_flows(approach: Approach, turn_shares: Sequence[float], weights: Sequence[float]) -> np.ndarray:
-    """The share of the approach's traffic by exit and lane, when drivers even out loads in which each exit has a weight."""
+    """The share of the traffic by exit and lane, when drivers even out loads in which each exit has a weight."""
     loads = [share * weight + 1e-6 for share, weight in zip(turn_shares, weights)]
     flows = np.array([[(k in lanes) + 1e-9 for k in range(len(approach.lanes))] for lanes in approach.lanes_to])
     _fit(flows, np.array(loads), np.array(lane_shares(approach, loads)) + 1e-9)

@@ -39,7 +39,7 @@ class DischargeTimer:
         return time - green_s
 
     def time_crossing(self, own: ApproachFilter, lanes: Iterable[int], place: float, after_s: float) -> None:
-        """It crosses start_loss_s + n headway_s into the green, if nothing on the lanes that it may have used yields."""
+        """It crosses start_loss_s + n headway_s into the green, if nothing yields on a lane that it may have used."""
         clocks = own.clocks
         if not any(clocks[k].yielding or clocks[k].shut for k in lanes):
             self.headway.add(place, after_s - float(own.rates.start_loss_s))
