@@ -31,6 +31,7 @@ def table(title, scenarios, ps, **options):
 def main():
     print("Baselines in the order", *BASELINES)
     table("S1 to S5, known", PAPER_SCENARIOS, SHARES, known=True)
+    table("S1 to S5, nothing known", PAPER_SCENARIOS, SHARES)
     table("S1 to S5, known, 5 m of noise and 20% lost", PAPER_SCENARIOS, [0.5], known=True, gps_noise=5, loss=0.2)
     for name in ("overflow", "three-lanes", "platoons", "rush-hour"):
         table(f"{name}, known", [name], SHARES, known=True)

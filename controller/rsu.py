@@ -86,7 +86,7 @@ class Rsu:
         On a whole second it returns an update. Whole seconds that were missed are made up first, without control.
         `truth` is needed by control_from="truth", and is read by nothing else.
         """
-        time = round(time, 3)
+        time = round(time, 3) if time % 1 else time
         self.show(signal)
         beliefs = None
         for frame in self._inbox.frames(time, reports, self.skips_requested):

@@ -89,7 +89,7 @@ def events(time, *probes, arrive=False, approach=0):
 def test_coordination_stays_in_a_wave_only_while_the_platoons_come_in_green(timing, stays):
     junction = read_network(grid("city", "--tls.cycle.time", "60", length=280) / "city.net.xml").junctions[0]
     (fed,) = (i for i, approach in enumerate(junction.approaches) if approach.coordinated)
-    model = model_of(junction, [0.2 if i == fed else 0.02 for i in range(4)])
+    model = model_of(junction, [0.1 if i == fed else 0.05 for i in range(4)])
     coordination, in_step = Coordination(model), improve(model, model.base_plan, 40, keep_cycle=True)
     is_green = np.repeat(model.service["is_open"][:, junction.lane_spans[fed].start], in_step)
     seconds = {

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 from markupsafe import Markup
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.transforms import ScaledTranslation
 
 # Okabe and Ito's palette for colour-blind readers. Every series also has its own dashes and marker.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
@@ -44,7 +45,6 @@ _SETTINGS: Any = {
     "lines.linewidth": 1.3,
     "lines.markersize": 4,
     "text.parse_math": False,  # a name with dollar signs is still a name
-    "savefig.format": "svg",  # whose text the layout then measures
     "svg.fonttype": "none",
     "svg.hashsalt": "probequeue",
     "pdf.fonttype": 42,
@@ -75,23 +75,38 @@ def drawing() -> Iterator[None]:
 
 
 def grid(rows: int, columns: int, height: float, width: float = 9.5, **shared: Any) -> tuple[Figure, Any]:
+    """Panels whose margins Matplotlib fits to whatever labels they get."""
     figure = Figure(figsize=(width, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **shared).ravel()
 
 
+def plain_grid(rows: int, columns: int, height: float, **shared: Any) -> tuple[Figure, Any]:
+    """Panels with numbers on their axes. Fixed margins suit those, and take far less time than fitted ones."""
+    figure = Figure(figsize=(9.5, height))
+    figure.subplots_adjust(left=0.07, right=0.98, bottom=0.5 / height, wspace=0.2, hspace=0.3)
+    panels, inches = figure.subplots(rows, columns, squeeze=False, **shared).ravel(), figure.dpi_scale_trans
+    for axes in panels:
+        axes.xaxis.set_label_coords(0.5, 0, axes.transAxes + ScaledTranslation(0, -0.27, inches))
+        axes.yaxis.set_label_coords(0, 0.5, axes.transAxes + ScaledTranslation(-0.48, 0, inches))
+    return figure, panels
+
+
 def legend(figure: Figure) -> None:
+    """One legend above all the panels."""
     entries = {label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels())}
-    if entries:
-        columns = min(len(entries), int(figure.get_figwidth() / 1.55))
-        figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
+    if not entries:
+        return
+    columns, is_fitted = min(len(entries), int(figure.get_figwidth() / 1.55)), figure.get_layout_engine() is not None
+    figure.legend(entries.values(), entries.keys(), loc="outside " * is_fitted + "upper center", ncols=columns)
+    if not is_fitted:
+        inches = 0.2 + 0.2 * (math.ceil(len(entries) / columns) + any(axes.get_title("left") for axes in figure.axes))
+        figure.subplots_adjust(top=1 - inches / figure.get_figheight())
 
 
 def picture(figure: Figure, name: str, caption: str) -> Picture:
     svg, pdf = io.StringIO(), io.BytesIO()
-    # Laid out once for both formats. Left to savefig, each layout would cost a drawing of its own.
-    ConstrainedLayoutEngine().execute(figure)
-    figure.set_layout_engine(None)
     figure.savefig(svg, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    figure.set_layout_engine(None)  # it is laid out already
     figure.savefig(pdf, format="pdf", dpi=200, metadata={"CreationDate": None})
     text = svg.getvalue()
     # Matplotlib numbers its groups from 1 in every figure, and ids must be unique in a page.

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from controller.report.figures import SKY, grid, legend, style
+from controller.report.figures import SKY, legend, plain_grid, style
 from controller.report.queues import shade_red
 
 
 def parameters_over_time(approach: pd.DataFrame, p: float | None, arrival_rate: float | None) -> Figure:
-    figure, panels = grid(1, 2, 2.8)
+    figure, panels = plain_grid(1, 2, 2.8)
     plots = (("p", p, "penetration rate"), ("arrival_rate", arrival_rate, "arrival rate (vehicles/s)"))
     for axes, (column, true, label) in zip(panels, plots):
         axes.plot(approach["time"], approach[column], **style(0), label="used by the RSU")
@@ -27,7 +27,7 @@ def laws_over_time(
     approach: pd.DataFrame, lanes: Sequence[pd.DataFrame], interval: tuple[float, float], with_reds: bool = True
 ) -> Figure:
     """α as advised and r̄ as shown, and the length of each red."""
-    figure, panels = grid(2 + with_reds, 1, 3.6 + 1.4 * with_reds, sharex=True)
+    figure, panels = plain_grid(2 + with_reds, 1, 3.6 + 1.4 * with_reds, sharex=True)
     red_n, red_m = (lane["red_s"].to_numpy() for lane in lanes)
     ratio = red_n / np.where(red_m > 0, red_m, np.nan)
     top = max(2.0, min(np.nanmax(ratio, initial=0), 4.0), min(interval[1], 4.0)) * 1.1

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from controller.domain.names import DEFAULT_ESTIMATOR
-from controller.report.figures import GREY, RED_SHADE, VERMILION, grid, legend, style
+from controller.report.figures import GREY, RED_SHADE, VERMILION, legend, plain_grid, style
 from controller.results.tables import interval_columns
 
 Posterior = Callable[..., Any]  # queue_posterior, handed in because a report does no estimating of its own
@@ -42,7 +43,7 @@ def draw_lane(axes: Any, lane: pd.DataFrame, estimators: Sequence[str], title: s
 
 
 def lanes_over_time(lanes: Sequence[tuple[str, pd.DataFrame]], estimators: Sequence[str]) -> Figure:
-    figure, panels = grid(len(lanes), 1, 0.7 + 1.6 * len(lanes), sharex=True)
+    figure, panels = plain_grid(len(lanes), 1, 0.7 + 1.6 * len(lanes), sharex=True)
     for axes, (title, lane) in zip(panels, lanes):
         draw_lane(axes, lane, estimators, title)
     panels[-1].set_xlabel("time (s)")
@@ -52,9 +53,10 @@ def lanes_over_time(lanes: Sequence[tuple[str, pd.DataFrame]], estimators: Seque
 
 def time_space(lanes: dict[str, pd.DataFrame], probes: pd.DataFrame) -> Figure:
     """The probes' trajectories toward the stop line at the top, each lane's signal, and the back of the queue."""
-    figure, (axes,) = grid(1, 1, 4.2)
-    for i, (_, probe) in enumerate(probes.groupby("probe")):
-        axes.plot(probe["time"], probe["distance_m"], color=GREY, lw=0.6, label="" if i else "probes")
+    figure, (axes,) = plain_grid(1, 1, 4.2)
+    points = probes[["time", "distance_m"]].to_numpy(float)
+    paths = [points[rows] for rows in probes.groupby("probe").indices.values()]
+    axes.add_collection(LineCollection(paths, color=GREY, lw=0.6, label="probes" if paths else ""))
     depth_m = 1.5 * max(40.0, *(lane[["back_m", "true_back_m"]].max(axis=None) for lane in lanes.values()))
     band_m = depth_m / 40
     for k, (name, lane) in enumerate(lanes.items()):
@@ -71,7 +73,7 @@ def time_space(lanes: dict[str, pd.DataFrame], probes: pd.DataFrame) -> Figure:
 
 def heat_maps(joints: dict[str, np.ndarray], lanes: Sequence[str], true: Sequence[float] | None) -> Figure:
     """Distributions over one or two lanes, side by side on one scale."""
-    figure, panels = grid(1, len(joints), 3.6, sharex=True, sharey=True)
+    figure, panels = plain_grid(1, len(joints), 3.6, sharex=True, sharey=True)
     size = max(int(np.argwhere(joint > 1e-3 * joint.max()).max()) for joint in joints.values())
     size = int(max(size, *(true or [0]))) + 2
     top = max(joint.max() for joint in joints.values())
@@ -92,7 +94,7 @@ def heat_maps(joints: dict[str, np.ndarray], lanes: Sequence[str], true: Sequenc
         if true:
             axes.plot(*true, "X", color="black", mec="white", ms=9, label="true")
     panels[0].set_ylabel("probability" if len(lanes) == 1 else f"queue on {lanes[1]} (vehicles)")
-    if len(lanes) == 2:
-        figure.colorbar(image, ax=panels, label="probability", shrink=0.85)
     legend(figure)
+    if len(lanes) == 2:  # last, because it takes its room from the panels as they lie
+        figure.colorbar(image, ax=panels, label="probability", shrink=0.85, fraction=0.08, pad=0.02)
     return figure

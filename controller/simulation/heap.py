@@ -1,7 +1,8 @@
 """Lets SUMO load its network into unbroken memory, as it does in a process of its own.
 
 On some networks, who goes first at a turn depends on the order of the addresses at which SUMO 1.28 has loaded the
-junction. In a heap with holes that order varies, and with it the traffic for one seed.
+junction. In a heap with holes that order varies, and with it the traffic for one seed: without this, 6 of 12 runs
+of cologne1 differed from plain SUMO. The portable cure, a process of its own over TraCI, took seven times as long.
 """
 
 import ctypes

@@ -70,6 +70,15 @@ def branch(hypotheses: Hypotheses, parent: Hypothesis, weight: float) -> Hypothe
 
 
 @formula
+def _keep(hypotheses: Hypotheses, i: int, weight: float) -> None:
+    """While the list is rebuilt in place: member i becomes its last so far, with this weight."""
+    if i > hypotheses.count:
+        branch(hypotheses, hypotheses.members[i], weight)
+    else:
+        hypotheses.members[i].weight, hypotheses.count = weight, i + 1
+
+
+@formula
 def _counts(queue: LaneQueue) -> int:
     """The five whole numbers that tell two queues apart, as the digits of one in base 4096."""
     return (
@@ -131,7 +140,7 @@ def _merge(hypotheses: Hypotheses) -> None:
             if hypotheses.slots[slot]:
                 _absorb(hypotheses.members[hypotheses.slots[slot] - 1], member, hypotheses.lane_count)
             else:
-                branch(hypotheses, member, member.weight)
+                _keep(hypotheses, i, member.weight)
                 hypotheses.slots[slot] = hypotheses.count
 
 
@@ -179,7 +188,7 @@ def _thin(params: Thinning, hypotheses: Hypotheses, total: float, salt: float) -
             if due >= 0:
                 continue
             due += threshold
-        branch(hypotheses, member, max(member.weight, threshold) / total)
+        _keep(hypotheses, i, max(member.weight, threshold) / total)
 
 
 @formula
