@@ -13,7 +13,8 @@ CITIES = ["cologne1", "ingolstadt1", "cologne8"]
 # The control, the shares of probes, and the places. Without control the errors are compared, and with it the delay.
 CASES = [
     ("none", [0.2, 0.5], ["S1", "S3", "overflow", "three-lanes", "platoons", "rush-hour", *CITIES]),
-    ("adaptive", [0.2, 1], ["S3", "crossing", *CITIES, "corridor"]),
+    ("adaptive", [0.2, 1], ["S3", "crossing", "cologne1", "ingolstadt1"]),
+    ("adaptive", [0.2], ["cologne8"]),
     ("balance", [0.5], ["S3", "lopsided", "crossing"]),
     ("max-pressure", [0.2], ["S3", "crossing", *CITIES]),
 ]

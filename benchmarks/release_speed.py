@@ -9,10 +9,9 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-from release import ROOT, python_in, unpack_release
+from release import ROOT, unpack_release
 
 COLOGNE8 = ROOT.parent / "shared" / "networks" / "cologne8" / "cologne8.sumocfg"
 LOOPS = {
@@ -50,14 +49,19 @@ def fresh_trees(folder):
     return unpack_release(folder / "release"), folder / "now"
 
 
-def readme_run_s(tree):
-    start = time.perf_counter()
-    python_in(tree, "run_sim.py", "--scenario", "S3", "--p", "0.5")
-    return time.perf_counter() - start
+def readme_runs_s(trees):
+    """Processor time, with both at once on one core, so that both meet the same load on the machine."""
+    command = [sys.executable, "run_sim.py", "--scenario", "S3", "--p", "0.5"]
+    processes = [subprocess.Popen(command, cwd=tree, stdout=subprocess.DEVNULL) for tree in trees]
+    for process in processes:
+        os.sched_setaffinity(process.pid, [max(os.sched_getaffinity(0))])
+    ends = [os.wait4(process.pid, 0) for process in processes]
+    assert not any(status for _, status, _ in ends)
+    return tuple(usage.ru_utime + usage.ru_stime for _, _, usage in ends)
 
 
 def loops_s(trees, options):
-    """The two take turns on one core, so that both meet the same load on the machine."""
+    """Processor time, with the two taking turns on one core."""
     processes = [
         subprocess.Popen(
             [sys.executable, "-c", _LOOP, repr(options)],
@@ -89,13 +93,13 @@ def show(label, pairs):
 
 def main(parts):
     with tempfile.TemporaryDirectory() as scratch:
-        first_uses = []
-        for n in range(3 if "readme" in parts else 1):
-            trees = fresh_trees(Path(scratch, str(n)))
-            first_uses.append(tuple(map(readme_run_s, trees)))
+        trees, first_uses = fresh_trees(Path(scratch, "loops")), []
         if "readme" in parts:
+            for n in range(3):
+                trees = fresh_trees(Path(scratch, str(n)))
+                first_uses.append(readme_runs_s(trees))
             show("the README's run, on first use", first_uses)
-            show("the README's run, afterwards", [tuple(map(readme_run_s, trees)) for _ in range(7)])
+            show("the README's run, afterwards", [readme_runs_s(trees) for _ in range(5)])
         for label, options in LOOPS.items() if "loops" in parts else ():
             show(f"the loop on {label}", [loops_s(trees, options) for _ in range(3)])
 

@@ -90,13 +90,24 @@ def warn_if_uncompiled(layer: str) -> None:
         _say_compiling()
 
 
-class _Announcer(event.Listener):
+class _WhileCompiling(event.Listener):
+    """Tells the user, and lets LLVM look for vector instructions only in the controllers' forecast.
+
+    The other kernels' loops are too short to gain by them, and the search would add a tenth to the time.
+    """
+
+    def __init__(self) -> None:
+        self._before: list[bool] = []
+
     def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith(f"{PACKAGE.name}."):
+        config, module = cast(Any, numba.config), str(started.data["dispatcher"].py_func.__module__)
+        self._before.append(config.LOOP_VECTORIZE)
+        if module.startswith(f"{PACKAGE.name}."):
             _say_compiling()
+            config.LOOP_VECTORIZE = module.startswith(f"{PACKAGE.name}.control.")
 
     def on_end(self, ended: Any) -> None:
-        pass
+        cast(Any, numba.config).LOOP_VECTORIZE = self._before.pop()
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _WhileCompiling())

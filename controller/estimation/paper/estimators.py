@@ -19,22 +19,19 @@ _PRIOR, _PAPER, _LAST_PROBE, _EXACT = range(4)  # in the order of NAMES
 
 
 @formula
-def _update(kind: int, approach: ApproachTraffic, means: np.ndarray) -> None:
-    """From the means μ of an approach's lanes, which are Proposition 1, to those of this kind of estimator."""
-    if kind == _LAST_PROBE:
-        most_mu = 0.0
-        for k in range(len(means)):
-            most_mu = max(most_mu, means[k])
-        for k in range(len(means)):
-            means[k] = last_probe_queue(approach.last_probe, means[k], most_mu)
-    elif kind != _PRIOR:
-        condition(means, approach.p, approach.last_probe, approach.queued, kind == _EXACT)
+def _scale_to_last_probe(means: np.ndarray, last_probe: int) -> None:
+    most_mu = 0.0
+    for k in range(len(means)):
+        most_mu = max(most_mu, means[k])
+    for k in range(len(means)):
+        means[k] = last_probe_queue(last_probe, means[k], most_mu)
 
 
 @kernel
 def _estimate(
     rows: np.ndarray, approaches: Array[ApproachTraffic], lanes: Array[LaneTraffic], estimates: Estimates
 ) -> None:
+    """Each kind of estimator starts from the means μ of an approach's lanes, which are Proposition 1."""
     for i in range(len(approaches)):
         approach, any_red = approaches[i], False
         means = np.empty(approach.last - approach.first)
@@ -45,7 +42,10 @@ def _estimate(
                 continue  # Proposition 2 as printed covers one or two lanes
             for k in range(approach.first, approach.last):
                 means[k - approach.first] = lanes[k].mu
-            _update(kind, approach, means)
+            if kind == _LAST_PROBE:
+                _scale_to_last_probe(means, approach.last_probe)
+            elif kind != _PRIOR:
+                condition(means, approach.p, approach.last_probe, approach.queued, kind == _EXACT)
             for k in range(approach.first, approach.last):
                 if lanes[k].red_s:
                     estimates[rows[kind], k].mean = means[k - approach.first]
