@@ -7,6 +7,7 @@ from helpers import edited, run, runs_of, spells, trips, watched
 from test_networks import CROSS, OTHER_ARMS, SIMPLE
 
 from controller import InputError, Report, Rsu, Signal, read_network, sweep
+from controller.results.digest import headline
 
 
 @pytest.mark.parametrize("step_s", [1, 0.5])
@@ -92,12 +93,9 @@ def test_it_runs_on_any_estimator_and_on_the_truth():
     sources = ["tracker", "truth", "exact", "prior"]
     runs = sweep("crossing", control="adaptive", control_from=sources, p=0.2, seeds=1, duration=900, report=False)
     delay_s = runs.to_pandas("runs").set_index("control_from")["delay_s"]
-    assert (
-        delay_s.nunique() == 4
-        and delay_s.max() < 0.9 * run("crossing", control="none", duration=900).summary["delay_s"]
-    )
-    notes = run("crossing", control="adaptive", control_from="truth", duration=20).summary["notes"]
-    assert any("upper bound" in note for note in notes)
+    plan_s = run("crossing", control="none", duration=900).summary["delay_s"]
+    assert delay_s.nunique() == 4 and delay_s.max() < 0.9 * plan_s
+    assert "upper bound" in headline(run("crossing", control="adaptive", control_from="truth", duration=20).summary)
     with pytest.raises(InputError, match="Did you mean 'tracker'"):
         run("crossing", control="adaptive", control_from="traker")
 
