@@ -15,7 +15,7 @@ MEASURES = {"delay_s": "delay (s)", "delay_p95_s": "95th percentile of delay (s)
 
 def labelled(result: SweepResult, table: str = "results") -> pd.DataFrame:
     """A sweep's table, with each control under its full label. One unsafe run marks all the runs of its control."""
-    rows = result.to_pandas(table).fillna({"control_from": ""})
+    rows = result.to_pandas(table).astype({"control_from": object}).fillna({"control_from": ""})
     violations = rows.groupby(["control", "control_from"])["safety_violations"].transform("sum")
     return rows.assign(control=list(map(control_label, rows["control"], rows["control_from"], violations)))
 
