@@ -97,7 +97,8 @@ def legend(figure: Figure) -> None:
     if not entries:
         return
     columns, is_fitted = min(len(entries), int(figure.get_figwidth() / 1.55)), figure.get_layout_engine() is not None
-    figure.legend(entries.values(), entries.keys(), loc="outside " * is_fitted + "upper center", ncols=columns)
+    place: Any = "outside upper center" if is_fitted else "upper center"
+    figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns)
     if not is_fitted:
         inches = 0.2 + 0.2 * (math.ceil(len(entries) / columns) + any(axes.get_title("left") for axes in figure.axes))
         figure.subplots_adjust(top=1 - inches / figure.get_figheight())
