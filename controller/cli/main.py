@@ -18,8 +18,8 @@ def main(words: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")  # a console that has no Greek still gets the rest
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # Numba, pandas and Matplotlib make a million objects that live to the end. Looking through them for garbage
-    # at Python's usual rate, and again at exit, would take a fifth of a short run.
+    # Numba, pandas and Matplotlib make many objects that live to the end. Looking through them for garbage
+    # at Python's usual rate, and again at exit, only slows a short run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     try:
