@@ -20,6 +20,7 @@ from controller.estimation import ESTIMATORS, estimator_names, make_estimators
 from controller.estimation.estimator import Learned
 from controller.estimation.for_control import Completion, true_belief
 from controller.estimation.measures import Measures
+from controller.estimation.room import Room
 from controller.estimation.traffic import TrafficLearner
 from controller.parameters.rsu import Known, RsuSettings
 from controller.sensing.inbox import Inbox
@@ -70,12 +71,14 @@ class Rsu:
         self._inbox, self.sensors = Inbox(settings.tracks), Sensors(junction, settings)
         self._traffic = TrafficLearner(junction, settings, known)
         self._measures = [Measures(approach, settings.measures) for approach in junction.approaches]
+        self._room = Room(junction)
         is_whole = any(source in each.rows and each.is_whole for each in self._estimators)
         self._completion = Completion(lanes, settings) if reads_queues(control) and not is_whole else None
         self._machine = SignalMachine(junction, settings) if self._controller else None
         self._index = {approach.id: i for i, approach in enumerate(junction.approaches)}
         self._shows_own_states = False  # a plugin has gone past the signal machine
         self._assumes_skips = False
+        self._placeless_s = 0  # in which the signal machine has not known where the signal stands in its plan
         self._update: Update | None = None
 
     def step(
@@ -103,6 +106,10 @@ class Rsu:
         if self._inbox.show(signal) and self._machine:
             self._machine.see(signal)
 
+    def pause(self) -> None:
+        """Nothing is known from now to the next step. The queues then start afresh, and what was learned is kept."""
+        self._inbox.pause()
+
     def _estimate(self, frame: Frame, truth: TrueQueues | None) -> Beliefs | None:
         if frame.after_pause:
             for part in (self.sensors, self._traffic, self._completion, *self._measures, *self._estimators):
@@ -120,6 +127,7 @@ class Rsu:
         for estimator in self._estimators:
             if (distribution := estimator.estimate(events, traffic, estimates)) is not None:
                 distributions.update(dict.fromkeys(estimator.rows, distribution))
+        self._room.cap(estimates, traffic.spacing.spacing_m)
         queues = self._queues_for_control(estimates, truth)
         if self._completion:
             queues = self._completion.complete(queues, traffic)
@@ -137,6 +145,7 @@ class Rsu:
         if self._controller is None or self._machine is None:
             return []
         commands: list[Command] = []
+        self._placeless_s += beliefs.status.cycle_start is None
         for request in self._controller.decide(time, signal, beliefs):
             self._check(request, signal)
             if isinstance(request, Advice):
@@ -211,8 +220,31 @@ class Rsu:
         """What the controller leaves alone here: the names of signals or approaches, by reason."""
         if self._control in SUMO_CONTROLS:
             return left_alone(self.junction.id, Plan(self.junction, self.settings).why_not_adapted)
-        refused = left_alone(self.junction.id, self._machine.obstacle if self._machine else None)
-        return {**refused, **getattr(self._controller, "notes", {})}
+        if self._machine is None:
+            return {}
+        notes = {**left_alone(self.junction.id, self._machine.obstacle), **getattr(self._controller, "notes", {})}
+        is_said = any(self.junction.id in names for names in notes.values())
+        if is_said or self._shows_own_states or not getattr(self._controller, "retimes", True):
+            return notes
+        unplaced = "did not change, and only a change shows where it stands in its plan"
+        if self._machine.in_charge:
+            late = {f"Not retimed at first, because for long it {unplaced}": [self.junction.id]}
+            return notes | late if self._placeless_s > self.settings.max_wait_s else notes
+        if self._placeless_s == self._traffic.observed_s:
+            return notes | left_alone(self.junction.id, f"it {unplaced}")
+        why = f"`{self._control}` found no change that is both useful and safe" if self.probes else "no probe came"
+        return notes | left_alone(self.junction.id, why)
+
+    @property
+    def probes(self) -> int:
+        """That have entered its approaches so far."""
+        return self.sensors.tracks.started
+
+    @property
+    def has_seen_enough(self) -> bool:
+        """Whether the flows and p rest on the probes, and no longer on the priors."""
+        least = self.settings.measures
+        return self.probes >= least.least_junction_probes and self._traffic.queues_seen >= least.least_queues
 
     def learned(self, approach: str) -> Learned:
         """An approach's parameters by name, each with its standard deviation."""

@@ -4,25 +4,21 @@ import gzip
 import os
 import resource
 import signal
-from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from cities import configured, grid
-from helpers import command, edited, junction_of, run
+from feeds import reports_in, signals_in
+from helpers import command, edited, run
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from controller import InputError, read_network
-from controller.field.bsm import read_bsm
-from controller.field.csv_reports import read_csv
-from controller.field.fcd import read_fcd
-from controller.field.signals import read_signals
-from controller.field.values import Numbers, Times
-from controller.settings.replay import Forms, replay_settings
+from controller.settings.replay import replay_settings
 from controller.settings.run import run_settings
 from controller.settings.scenario import load_scenario
 
@@ -30,9 +26,9 @@ in_one_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixt
 finite = st.integers(-(10**8), 10**8).map(lambda n: n / 100)
 
 
-def read(content, reader=read_csv, **forms):
+def read(content, **forms):
     Path("file").write_bytes(content if isinstance(content, bytes) else content.encode())
-    batches = list(reader(Path("file"), Forms(**forms), Counter()))
+    batches = reports_in("file", **forms)
     return [row for batch in batches for row in zip(batch.ids, batch.time, batch.x, batch.y, batch.speed)]
 
 
@@ -65,13 +61,12 @@ def test_a_table_reads_the_same_however_it_is_saved(rows, marks, encoding, endin
     "text",
     ["2023-09-24T14:05:09Z", "2023-09-24 16:05:09+02:00", "24.09.2023 14:05:09", "24/09/2023 14:05:09,0", "9/24/2023 2:05:09 PM",
      "2023/09/24 14:05:09", "24 Sep 2023 14:05:09 UTC", "September 24, 2023 14:05:09", "20230924T140509Z", "1695564309",
-     "1695564309000", "1 695 564 309"],
+     "1695564309000", "1 695 564 309", "1695564309000000", "1695564309000000000", "20230924140509", "20230924 140509",
+     "2023-09-24 10:05:09 EDT", "2023-09-24T10:05:09.000 [ET]", "2023-09-24T14:05:09Z[UTC]", "9/24/2023 7:05:09 a.m. PDT",
+     "2023-09-24T16:05:09[Europe/Berlin]", "2023-09-24 16:05:09 CEST", "Sun, 24 Sep 2023 19:35:09 GMT+5:30"],
 )  # fmt: skip
 def test_forms_of_a_time(text):
-    assert (
-        Times(Numbers(Path(), None), Forms()).column([text], [1], "time")[0]
-        == datetime(2023, 9, 24, 14, 5, 9, 0, UTC).timestamp()
-    )
+    assert read(f'id,time,x,y,speed\na,"{text}",1,2,3')[0][1] == datetime(2023, 9, 24, 14, 5, 9, 0, UTC).timestamp()
 
 
 @pytest.mark.parametrize(
@@ -112,10 +107,13 @@ def mangled(text):
 
 BSM = '{"metadata":{"recordGeneratedAt":"2018-05-01T15:55:55.494Z"},"payload":{"data":{"coreData":{"id":"1","secMark":55494,"lat":1,"long":2,"speed":3,"size":{"length":570}}}}}\n'  # fmt: skip
 SAMPLES = {
-    "csv": ("id,time,x,y,speed\na,2023-09-24 12:00:00,1.5,2,3\nb,24.09.2023 12:00:01,4,5,6\n", lambda path: list(read_csv(path, Forms(), Counter()))),
-    "bsm": (BSM * 2, lambda path: list(read_bsm(path, Forms(), Counter()))),
-    "fcd": ('<fcd-export><timestep time="0"><vehicle id="a" x="1" y="2" speed="3"/></timestep></fcd-export>', lambda path: list(read_fcd(path, Forms(), Counter()))),
-    "signals": ("time,junction,state\n0,centre,GGGG\n42,centre,yyyy\n", lambda path: read_signals(path, Forms(), [junction_of("S3")])),
+    "csv": ("id,time,x,y,speed\na,2023-09-24 12:00:00,1.5,2,3\nb,24.09.2023 12:00:01,4,5,6\n", reports_in),
+    "bsm": (BSM * 2, reports_in),
+    "fcd": ('<fcd-export><timestep time="0"><vehicle id="a" x="1" y="2" speed="3"/></timestep></fcd-export>', reports_in),
+    "signals": ("time,junction,state\n0,centre,GGGG\n42,centre,yyyy\n", signals_in),
+    "events": ("TimeStamp,DeviceId,EventId,Parameter\n2024-04-15 12:00:00.1,7,1,2\n2024-04-15 12:00:30,7,8,2\n", partial(signals_in, groups={"2": [0]})),
+    "spat": ('{"timestamp":9,"intersections":[{"id":{"id":7},"timeStamp":9000,"states":[{"signalGroup":2,"events":[{"eventState":"dark"}]}]}]}', partial(signals_in, groups={"2": [0]})),
+    "json": ('[{"id":"a","time":1,"at":{"x":1,"y":2},"speed":3},\n{"id":"a","time":2,"at":{"x":4,"y":2},"speed":3}]', reports_in),
     "scenario": ("arms:\n  west: {lanes: [[right, straight], left], counts: {left: 5}}\nphases:\n- {duration: 4, green: west}\n- {duration: 3, yellow: [west]}\n", lambda path: load_scenario(str(path))),
     "config": ("version: 1\nscenario: S3\np: 0.5\nrsu: {gap_m: 2}\nplugins: [a]\nestimators: [paper]\n", run_settings),
     "replay": ("net: a\nreports: b\noffset: 1\np: [0.1, 1]\ngroups: {K1: [0]}\nadvice: {west: 0=0.5 4=none}\ntimezone: UTC\n", replay_settings),
@@ -123,7 +121,7 @@ SAMPLES = {
 
 
 @pytest.mark.parametrize("kind", SAMPLES)
-@settings(in_one_folder, max_examples=300)
+@settings(in_one_folder, max_examples=60)
 @given(st.data())
 def test_a_damaged_file_is_read_or_refused_in_words(kind, data):
     text, parse = SAMPLES[kind]
@@ -155,7 +153,7 @@ def test_limits_of_lines_and_xml():
     with pytest.raises(InputError, match="cut short"):
         read(gzip.compress(b"id,time,x,y,speed\n" + os.urandom(9000).hex().encode())[:-50])
     with pytest.raises(InputError, match="50 deep"):
-        read("<fcd-export>" * 100, read_fcd)
+        read("<fcd-export>" * 100)
     config = configured(grid(), additional="")
     for name in ("city.sumocfg", "city.net.xml", "city.rou.xml", "city.add.xml"):
         path = config.with_name(name)

@@ -62,8 +62,8 @@ def test_nothing_is_overwritten_unasked():
     assert len({run("S3", duration=duration, out=None).folder for duration in (10, 20, 10)}) == 2
 
 
-@pytest.mark.parametrize("backend", ["libsumo", "traci"])
-def test_ctrl_c_leaves_no_process_and_no_file(backend):
+@pytest.mark.parametrize(("backend", "number"), [("libsumo", signal.SIGHUP), ("traci", signal.SIGINT)])
+def test_ctrl_c_or_a_closed_terminal_leaves_no_process_and_no_file(backend, number):
     words = ["--scenario", "S3", "--duration", "900000", "--backend", backend, "--out", "out"]
     process = subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True)
     try:
@@ -71,7 +71,7 @@ def test_ctrl_c_leaves_no_process_and_no_file(backend):
             assert process.poll() is None
             time.sleep(0.1)
         children = psutil.Process(process.pid).children(recursive=True)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(number)
         assert without_notice(process.communicate(timeout=60)[1]) == "interrupted\n"
     finally:
         process.kill()

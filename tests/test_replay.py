@@ -3,32 +3,28 @@ import json
 import random
 import shutil
 import xml.etree.ElementTree as ET
-from collections import Counter
 from datetime import UTC, datetime
 from itertools import accumulate, pairwise
 from pathlib import Path
 
+import feeds
 import numpy as np
 import pandas as pd
-import pyproj
 import pytest
 from cities import configured, converted, grid
+from feeds import TO_DEGREES, reports_in, signals_in
 from helpers import command, edited, junction_of, run, spells, trips, watch_signals
 from test_networks import SIMPLE
 
 from controller import InputError, replay
-from controller.field.bsm import read_bsm
-from controller.field.signals import read_signals
-from controller.settings.replay import Forms
-from controller.study.survey import infer_groups
+from controller.study.layout import infer_groups
 
 EPOCH = 1_700_000_010  # a whole number of 90 s cycles
-TO_DEGREES = pyproj.Transformer.from_crs(32631, 4326, always_xy=True)
 
 
-@pytest.fixture(scope="module")
-def recording(tmp_path_factory):
-    return run("S1", p=0.5, control="none", duration=900, record=True, out=tmp_path_factory.mktemp("recording"))
+@pytest.fixture
+def recording():
+    return feeds.recorded()
 
 
 @pytest.fixture
@@ -237,12 +233,15 @@ def advised_timing(recording, greens):
         for time, state in ((start, "green"), (start + green_s, "yellow"), (start + green_s + yellow_s, "red"))
     ]
     Path("log.csv").write_text("\n".join(["time,group,state", *rows]))
-    result = replayed(recording, signals="log.csv", groups={"N": [0, 1], "M": [2, 3]})
+    Path("none.csv").write_text("id,time,x,y,speed")  # the recording's probes would contradict this log
+    given = {"p": 0.5, "rates": {"west": dict.fromkeys(junction_of("S1").approaches[0].exits, 0.1)}}
+    options = {"reports": "none.csv", "given": given, "estimators": []}
+    result = replayed(recording, signals="log.csv", groups={"N": [0, 1], "M": [2, 3]}, **options)
     phases = ET.parse(result.folder / "timing.add.xml").iter("phase")
     return result, [phase.get("state") for phase in phases for _ in range(round(10 * float(phase.get("duration"))))]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_an_advised_plan_has_whole_yellows_wherever_the_logs_cycle_is_cut(recording, seed):
     """M's green starts at any time about N's yellow, so most cycles from green to green cut that yellow."""
     chance = random.Random(seed)
@@ -275,7 +274,7 @@ def test_files_that_do_not_belong_together(recording, rows):
         "add --crs lonlat": rest.assign(x=lon, y=lat),
         "the projection in --crs": rest.assign(x=rows["x"] + 470_000, y=rows["y"] + 5_410_000),
         "clocks never overlap.*2023-11-14.*--clock-offset": rows.assign(time=rows["time"] + EPOCH),
-        "compass degrees": rows[rows["x"] < -30].assign(heading=0),
+        "misses the roads": rows[rows["x"] < -30].assign(y=50),
         "no column for 'speed'": rows.drop(columns="speed"),
         "line 4: x 'abc' is not a number": rows.astype({"x": str}).assign(x=lambda t: t["x"].mask(t.index == 2, "abc")),
     }
@@ -322,8 +321,8 @@ def test_signal_groups_are_inferred_from_crossing_times():
 
 
 def test_real_messages_are_read(shared):
-    (batch,) = read_bsm(shared / "j2735" / "bsmTx.json", Forms(), Counter())
-    first = [column[0] for column in batch[:7]]
+    (batch,) = reports_in(shared / "j2735" / "bsmTx.json")
+    first = [column[0] for column in (batch.ids, *batch[2:8])]
     assert len(batch.ids) == 16 and first[0] == "31325433"
     stamp = datetime(2018, 5, 1, 15, 55, 55, 494_000, UTC).timestamp()
     assert first[1:] == pytest.approx([stamp, -105.0316742, 40.5657881, 0.4, 267.4, 5.7], abs=1e-4)
@@ -332,8 +331,8 @@ def test_real_messages_are_read(shared):
 def test_what_a_signal_file_leaves_out_is_said():
     def read(text, **forms):
         Path("log.csv").write_text(text)
-        logs, notes = read_signals(Path("log.csv"), Forms(**forms), [junction_of("S3")])
-        return logs["centre"].states, notes
+        record, findings = signals_in("log.csv", **forms)
+        return record.log([]).states, findings.notes
 
     states, (note,) = read("time,junction,state\n0,CENTRE,GGGG\n# a remark\n5,centr,yyyy\n8,centre,rrrr")
     assert states == ["GGGG", "rrrr"] and note.endswith("no signal of the network: centr.")

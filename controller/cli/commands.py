@@ -15,7 +15,7 @@ from controller.cli.options import (
 )
 from controller.cli.terminal import print_remarks, print_tables, progress_bar
 from controller.domain.errors import InputError, suggest
-from controller.results.digest import headline, tables
+from controller.results.digest import headline, quality_account, tables
 from controller.results.result import RunResult
 from controller.results.sweep_files import SweepResult
 
@@ -36,21 +36,27 @@ def _status(failures: Sequence[str]) -> int:
     return 1 if failures else 0
 
 
+def _print_quality(account: Sequence[str]) -> None:
+    print_remarks("Data quality", [" ".join(account)] if account else [])
+
+
 def _print_run(result: RunResult) -> int:
     print(headline(result.summary))
-    print_tables(tables(result.summary, MOST_JUNCTIONS_SHOWN))
+    _print_quality(quality_account(result.summary))
     print_remarks("Warning", result.summary["warnings"])
+    print_tables(tables(result.summary, MOST_JUNCTIONS_SHOWN))
     print_remarks("Note", result.summary["notes"])
     _print_files(result.folder)
     return 0
 
 
 def _print_sweep(result: SweepResult) -> int:
-    from controller.results.statistics import safety_warnings, sweep_tables
+    from controller.results.statistics import sweep_tables, sweep_warnings
 
     print(f"{result.done} runs: {result.done - result.reused} new, {result.reused} reused")
+    _print_quality(result.data_quality)
+    print_remarks("Warning", sweep_warnings(result))
     print_tables(sweep_tables(result))
-    print_remarks("Warning", safety_warnings(result))
     print_remarks("Note", result.notes)
     _print_files(result.folder)
     return _status(result.failures)

@@ -173,14 +173,19 @@ def replay_parser() -> Parser:
             "replay --net run/net.xml --reports run/reports.csv --signals run/signals.csv --out again",
             "replay --config run/rsu.yaml",
             "replay --net city.net.xml --reports bsm.json.gz --offset 12",
+            "replay --net city.net.xml --reports waypoints/ --signals events.csv --from 07:00 --to 09:00",
             "replay --net city.net.xml --reports fcd.xml --signals tls.xml --p 0.1 0.2 0.5 --seeds 10",
         ],
     )
     add = parser.add_argument
     add("--net", metavar="FILE", help="the SUMO network that is the map")
     add("--additional", nargs="+", metavar="FILE", help="SUMO additional files with its signal programs")
-    add("--reports", metavar="FILE", help="CSV, SUMO's FCD output, or J2735 messages as JSON lines; may be gzipped")
-    add("--signals", metavar="FILE", help="our signals.csv, SUMO's signal states, or a CSV of signal groups")
+    several = partial(add, nargs="+", action="extend", metavar="FILE")
+    several("--reports", help="files, folders or patterns: CSV, Parquet, JSON, SUMO's FCD or J2735 messages")
+    several("--signals", help="likewise: states, signal groups, a controller's event log or J2735 SPaT messages")
+    add("--from", metavar="TIME", help="leave out what is earlier; a time of day applies to every day")
+    add("--to", metavar="TIME", help="leave out what is later")
+    add("--timezone", metavar="NAME", help="of times that name none, as in Europe/Berlin (default: UTC)")
     add("--offset", metavar="S", help="in place of --signals: the network's fixed plan, this many seconds later")
     add("--clock-offset", metavar="S", help="seconds to add to the signal file's times")
     add("--crs", metavar="NAME", help="of the positions: network, lonlat or an EPSG code (default: by the format)")

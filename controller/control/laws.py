@@ -56,12 +56,12 @@ class PaperLaws:
             if not obstacle and len(approach.lanes) == 2
             if all(red_start_s(junction, lane) is not None for lane in approach.lanes)
         }
-        self._retimes = retime and not obstacle
+        self.retimes = retime and not obstacle
         self._cycle_s = sum(interval.duration_s for interval in junction.intervals)
         self._cycle_ends = math.nan
         self._shifts: dict[int, int] = {}
         self.notes = left_alone(junction.id, obstacle if retime else None)
-        if self._retimes:
+        if self.retimes:
             self._note("r* needs two lanes with one red each", list(self._planned_reds_s))
         if advise:
             self._note("α* needs two lanes that share a movement", self._advised)
@@ -74,7 +74,7 @@ class PaperLaws:
         for i in self._advised:
             if (alpha := self._alpha(i, beliefs)) != beliefs.traffic.approaches[i].advice:
                 yield Advice(self._junction.approaches[i].id, alpha)
-        if self._retimes and (start := beliefs.status.cycle_start) is not None:
+        if self.retimes and (start := beliefs.status.cycle_start) is not None:
             if time >= self._cycle_ends:
                 self._shifts = {i: shift for i in self._planned_reds_s if (shift := self._shift(i, beliefs))}
                 yield MoveRed(self._shifts)

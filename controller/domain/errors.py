@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+MOST_NAMED = 10
+
 
 class InputError(ValueError):
     """The user's input is at fault. The message names the file or option, and the cure."""
@@ -10,6 +12,12 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run failed for a cause outside the input: SUMO, the machine or the disk."""
+
+
+def some(names: Iterable[str]) -> str:
+    """For a message, which need not list them all."""
+    every = list(names)
+    return ", ".join(name[:200] for name in every[:MOST_NAMED]) + ", and others" * (len(every) > MOST_NAMED)
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -1,6 +1,6 @@
 """All that an RSU is given in one whole second."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -35,3 +35,4 @@ class Second(NamedTuple):
     reports: list[Report]
     changes: Sequence[tuple[int, Signal]]  # the states that have begun in it, in order, each with its junction's index
     truth: TrueQueues  # for the lanes of one junction after another; NaN where it is not known
+    in_gap: Collection[int] = ()  # the junctions whose signal or reports are unknown in it

@@ -1,11 +1,12 @@
 """The map of one signalised junction: all that an RSU knows before the first report."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from controller.domain.signal import RED, Program
+from controller.domain.signal import RED, STOP_AND_GO, Program
 from controller.domain.stages import Interval, intervals_of
 
 Point = tuple[float, float]
@@ -18,6 +19,15 @@ class Link:
     index: int  # place in the signal state; -1 where no signal governs it
     exit: str
     turn: str  # "straight", "left", "right" or "u-turn"
+    is_free: bool = False  # the signal never shows it red
+
+    def letter(self, state: str) -> str:
+        return state[self.index] if self.index >= 0 else "O"
+
+    def turns_on_red(self, state: str) -> bool:
+        """Whether it is a turn that may go whatever the lane's own signal shows."""
+        letter = self.letter(state)
+        return self.turn != "straight" and (letter == STOP_AND_GO or (self.is_free and letter not in RED))
 
 
 @dataclass(frozen=True)
@@ -40,9 +50,14 @@ class Lane:
     pieces: tuple[Piece, ...] = ()
     spills_into: int | None = None  # for a turn pocket, the lane that holds what does not fit
     reserved: bool = False  # closed to cars, as a bus lane is
+    setback_m: float = 0.0  # from the approach's stop line to its own, where the lanes' lines are staggered
+
+    def governing(self, state: str) -> tuple[Link, ...]:
+        """The links that decide whether its queue may go. A turn on red soon has a vehicle ahead of it that may not."""
+        return tuple(link for link in self.links if not link.turns_on_red(state)) or self.links
 
     def is_red(self, state: str) -> bool:
-        return all(link.index >= 0 and state[link.index] in RED for link in self.links)
+        return all(link.letter(state) in RED for link in self.governing(state))
 
 
 class KeepClear(NamedTuple):
@@ -116,6 +131,20 @@ class JunctionMap:
     program: Program | None = None
     conflicts: frozenset[tuple[int, int]] = frozenset()  # pairs of signal links, in both orders
     coordinated: bool = False  # it feeds, or is fed by, a nearby signal on the same cycle
+
+    def with_free_turns(self, states: Collection[str]) -> "JunctionMap":
+        """With the links marked that none of these states shows red."""
+
+        def marked(lane: Lane) -> Lane:
+            free = (
+                link.index < 0 or (bool(states) and all(link.letter(s) not in RED for s in states))
+                for link in lane.links
+            )
+            return replace(lane, links=tuple(replace(link, is_free=is_free) for link, is_free in zip(lane.links, free)))
+
+        return replace(
+            self, approaches=tuple(replace(each, lanes=tuple(map(marked, each.lanes))) for each in self.approaches)
+        )
 
     @cached_property
     def lanes(self) -> tuple[Lane, ...]:

@@ -10,8 +10,10 @@ RED = "ru"
 GREEN = "Gg"
 YELLOW = "yY"
 STOPPING = RED + YELLOW
+STOP_AND_GO = "s"  # as for a right turn on red
 YIELDING = "gso"  # may go, but must give way
 LETTERS = "GgsuyYroO"
+OFF = "off"  # the kind of program of a signal that is switched off
 
 
 class Signal(NamedTuple):
@@ -28,6 +30,7 @@ class Phase:
     min_s: float | None = None
     max_s: float | None = None
     next: tuple[int, ...] = ()
+    name: str = ""  # in a NEMA program, the phase's number
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,8 @@ def why_not_retimed(program: Program | None) -> str | None:
     """The reason to leave this signal alone, if there is one."""
     if program is None:
         return "it has no program, as at a rail crossing"
+    if program.kind == OFF:
+        return "it is switched off"
     if program.switched:
         return "a schedule switches its programs"
     if program.kind != "static":

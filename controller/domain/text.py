@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import IO, cast
 
 from controller.domain.errors import InputError
+from controller.domain.reading import note_read
 
 
 @contextmanager
 def open_bytes(path: Path) -> Iterator[IO[bytes]]:
     """A file's bytes, unpacked if it is gzipped, whatever its name. A failure to read names the file."""
+    note_read(path)
     try:
         raw = path.open("rb")
     except OSError as error:

@@ -8,7 +8,7 @@ from xml.parsers import expat
 from controller.domain.errors import InputError
 from controller.domain.text import open_bytes
 
-DEEPEST = 50
+DEEPEST, DEEPEST_INCLUDE = 50, 10
 LONGEST_TAG = 16_000_000  # bytes; a long route or a detailed shape has tens of thousands
 _CHUNK = 1 << 18
 

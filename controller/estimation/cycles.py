@@ -17,7 +17,7 @@ class EndOfRed(NamedTuple):
     """An approach in the last second of its longest red."""
 
     approach: int
-    time: float
+    time: float  # in the seconds observed so far
     places: Sequence[int]  # of all its queued probes
     standing: Sequence[Sighting]  # those that have stood for a while, nearest first, without the keep-clear zones
     mu: Sequence[float]
@@ -35,7 +35,7 @@ class RedWatch:
     def remember(self, events: Events, traffic: JunctionTraffic) -> None:
         self._recent.append((events, traffic))
 
-    def ended(self, events: Events) -> list[EndOfRed]:
+    def ended(self, events: Events, observed_s: float) -> list[EndOfRed]:
         """The reds that showed a second before these events, and do no longer."""
         if not self._recent or events.state == self._recent[-1][0].state:
             return []
@@ -51,7 +51,7 @@ class RedWatch:
                 settled = [probe for probe in self._halted(before, i) if probe.id in earlier]
                 standing = closed_up(settled, self._junction.approaches[i].keep_clear, traffic.spacing)
                 mu, rate = traffic.lanes["mu"][lanes].tolist(), float(traffic.approaches[i].arrival_rate)
-                reds.append(EndOfRed(i, before.time, traffic.places.get(i, ()), standing, mu, rate))
+                reds.append(EndOfRed(i, observed_s, traffic.places.get(i, ()), standing, mu, rate))
         return reds
 
     def _halted(self, events: Events, i: int) -> list[Sighting]:
@@ -67,9 +67,11 @@ class CycleTally:
         self._sums = {paper_p: (0.0, 0), biased_p: (0.0, 0)}  # of each formula's values, and their number
         self._queued = self._exposure_s = 0.0
         self._last_end = -math.inf
+        self.queues_seen = 0
 
     def mean_p(self, red: EndOfRed) -> tuple[float, float]:
         """Add a red. Returns the paper's p̂ and its biased baseline, each averaged over the reds that defined it."""
+        self.queues_seen += bool(red.places)
         for formula, (total, count) in self._sums.items():
             if (value := formula(max(red.places, default=0), len(red.places), red.mu)) is not None:
                 self._sums[formula] = total + value, count + 1

@@ -35,6 +35,7 @@ class ApproachDemand(Record):
     probes: float  # that have entered, and the time in which they did; both fade
     elapsed_s: float
     present: int  # a second ago
+    is_counting: bool  # from the second second on: those who are there at the start did not all come in it
     growth: int  # in the probes present, over the seconds in which all its lanes stayed red
     all_red_s: int
 
@@ -67,9 +68,9 @@ def _step(
     """Add this second's counts to the demand, and fill `approaches` and `lanes` from it."""
     for i in range(len(demands)):
         demand, count, approach = demands[i], counts[i], approaches[i]
-        if demand.elapsed_s:  # those who are there at the start did not all come in its first second
+        if demand.is_counting:
             demand.probes = max(demand.probes * keep + count.entered, 0.0)
-        demand.elapsed_s = demand.elapsed_s * keep + 1
+        demand.elapsed_s, demand.is_counting = demand.elapsed_s * keep + 1, True
         is_given = not math.isnan(demand.given_rate)
         approach.arrival_rate = demand.given_rate if is_given else posterior_rate(demand, p)
         approach.exposure_s = math.inf if is_given else p * demand.elapsed_s
@@ -116,6 +117,7 @@ class Demand:
 
     def restart(self) -> None:
         self._loads["red_s"][:] = self._loads["advised_s"][:] = 0
+        self._demands["is_counting"][:] = False
 
     def spread(self, i: int, turn_shares: Sequence[float], advice: float | None) -> None:
         """Set the shares of approach i's lanes, from its turn shares and the share α in force."""

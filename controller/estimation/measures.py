@@ -67,9 +67,10 @@ class Measures:
                 self._sums[way] = [a + b for a, b in zip(self._sums[way], (1, delay_s, on_green, failed, blocked))]
 
     def by_movement(self) -> list[dict[str, Any]]:
+        least = self._params.least_probes
         names = ("control_delay_s", "arrivals_on_green", "split_failures", "downstream_blockage")
         return [
             {"exit": way, "turn": turn, "probes": int(probes)}
-            | {name: round(total / probes, 4) if probes else None for name, total in zip(names, totals)}
+            | {name: round(total / probes, 4) if probes >= least else None for name, total in zip(names, totals)}
             for way, turn, (probes, *totals) in zip(self._approach.exits, self._approach.turns, self._sums)
         ]

@@ -124,7 +124,10 @@ class PooledPenetration:
         self.refresh(0.0, 0.0)
 
     def add(self, time: float, places: Sequence[int], expected_probes: Sequence[float]) -> None:
-        """Weigh in one red. Its evidence is capped, so that a misplaced probe cannot rule the truth out."""
+        """Weigh in one red. Its evidence is capped, so that a misplaced probe cannot rule the truth out.
+
+        Older evidence fades only as a red with probes replaces it. So a quiet night leaves p as it was.
+        """
         if len(expected_probes) > MOST_LANES:
             return
         evidence = -FACTORS[:, None] * sum(expected_probes)  # the same for every p, until a probe is queued
@@ -133,7 +136,7 @@ class PooledPenetration:
             expected = FACTORS[:, None] * np.array(expected_probes)
             evidence = evidence + places_log_likelihood(counts, expected, GRID)
         likelihood = self._factor_probabilities @ np.exp(evidence - evidence.max())
-        if self._time is not None:
+        if places and self._time is not None:
             self._log_weight *= math.exp((self._time - time) / self._memory_s)
         self._time = time
         self._log_weight += np.log(likelihood / likelihood.max() + math.exp(-self._params.most_evidence))

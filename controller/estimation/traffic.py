@@ -30,6 +30,7 @@ class TrafficLearner:
         self._paper_p = ((math.nan, math.nan),) * len(junction.approaches)
         self._advice: dict[int, float | None] = {}
         self._at_reach: dict[int, tuple[float, float]] = {}  # the first and last time of the latest halt at ρ*
+        self.observed_s = 0  # evidence fades by this clock, which stands still in a gap
         self.overflow_s: Counter[int] = Counter()  # by approach: the seconds for which a probe stood at ρ*
         for i in range(len(junction.approaches)):
             self.advise(i, None)
@@ -49,13 +50,14 @@ class TrafficLearner:
         self._reds.restart()
 
     def update(self, events: Events) -> JunctionTraffic:
+        self.observed_s += 1
         if arrivals := [probe for seen in events.approaches.values() for probe in seen.arrivals]:
             for probe in sorted(arrivals):
                 self._spacing.learn_length(probe.length_m)
         spacing, places = self._spacing.spacing, {}
         for i, seen in events.approaches.items():
             if seen.departures:
-                self._counters[i].count(events.time, seen.departures)
+                self._counters[i].count(self.observed_s, seen.departures)
                 self._turns = tuple(counter.turns for counter in self._counters)
                 self.advise(i, self._advice[i])
             approach, speed = self._approaches[i], self._settings.queue_speed
@@ -67,7 +69,7 @@ class TrafficLearner:
         p, p_sd = self._p
         approaches, lanes = self._demand.update(events, places, p, p_sd)
 
-        ended = self._reds.ended(events)
+        ended = self._reds.ended(events, self.observed_s)
         for red in ended:
             self._learn_from(red)
         if ended or events.time % self._settings.penetration.refresh_s == 0:
@@ -90,6 +92,11 @@ class TrafficLearner:
             since = since if time == until + 1 else time
             self._at_reach[i] = since, time
             self.overflow_s[i] += time - since >= self._settings.driving.settled_s
+
+    @property
+    def queues_seen(self) -> int:
+        """The reds, of any approach, that have ended with a probe in the queue."""
+        return sum(tally.queues_seen for tally in self._tallies)
 
     def learned(self, i: int) -> Learned:
         return {

@@ -5,21 +5,32 @@ from typing import NamedTuple
 
 import numpy as np
 
+BATCH_ROWS = 20_000
+
+
+class Form(NamedTuple):
+    """What a format or a header says of its values. A setting, or the values themselves, can overrule it."""
+
+    crs: str = "network"
+    position: str = "front"
+    speed_unit: str = "m/s"  # from which the speeds have been converted
+    heading_unit: str = "compass"  # in which the headings still are
+
 
 class Batch(NamedTuple):
-    """Some thousands of reports in seconds, m/s, compass degrees and metres. NaN is an unavailable value."""
+    """Some thousands of reports, in seconds, m/s and metres. NaN is an unavailable value."""
 
-    ids: Sequence[str]
+    ids: np.ndarray
+    types: np.ndarray  # of road user, in the file's own words; empty where it has none
     time: np.ndarray
     x: np.ndarray
     y: np.ndarray
     speed: np.ndarray
     heading: np.ndarray
     length: np.ndarray
-    crs: str = "network"  # what the format implies; a setting overrides it
-    position: str = "front"
+    form: Form
 
 
-def batch_of(rows: Sequence[tuple], crs: str, position: str) -> Batch:
-    ids, *numbers = zip(*rows)
-    return Batch._make([ids, *np.array(numbers, float), crs, position])
+def batch_of(rows: Sequence[tuple], form: Form) -> Batch:
+    ids, types, *numbers = zip(*rows)
+    return Batch._make([np.array(ids, object), np.array(types, object), *np.array(numbers, float), form])

@@ -1,44 +1,48 @@
-"""SUMO's floating car data."""
+"""SUMO's floating car data (FCD)."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+
+import numpy as np
 
 from controller.domain.errors import InputError
 from controller.domain.xml import read_tags, seconds
-from controller.field.batch import Batch, batch_of
-from controller.field.table import CHUNK_ROWS
-from controller.settings.replay import Forms
+from controller.field.batch import BATCH_ROWS, Batch, Form, batch_of
+
+ON_FOOT = "pedestrian"
 
 
-def read_fcd(path: Path, forms: Forms, dropped: Counter[str]) -> Iterator[Batch]:
+def at_end_of_step(batches: Iterable[Batch], step_s: float | None) -> Iterator[Batch]:
+    """SUMO stamps the state after a step with the step's start. We stamp it with the step's end.
+
+    Only XML names the step, so in every format it is taken as the longest that divides both a second and the times.
+    """
+    for batch in batches:
+        if step_s is None:
+            times_ms = np.round(batch.time[np.isfinite(batch.time)] * 1000).astype(np.int64)
+            step_s = int(np.gcd.reduce(times_ms, initial=1000)) / 1000
+        yield batch._replace(time=batch.time + step_s)
+
+
+def read_fcd(path: Path) -> Iterator[Batch]:
+    """From XML, with SUMO's times."""
     rows = []
     time, line = math.nan, 0
     try:
-        # SUMO stamps the state after a step with the step's start. We stamp it with the step's end.
-        steps = (tag.attributes for tag in read_tags(path) if tag.name == "timestep" and tag.attributes)
-        first = [seconds(step["time"]) for step in islice(steps, 2)]
-        step_s = min(first[1] - first[0], 1.0) if len(first) == 2 else 1.0
         for count, (name, given, line) in enumerate(read_tags(path)):  # noqa: B007 (the line is for the message)
             if count == 0 and name != "fcd-export":
                 raise InputError(f"{path}: this is <{name}>, not SUMO's FCD output. Write that with --fcd-output.")
             if given is None:
                 continue
             if name == "timestep":
-                time = seconds(given["time"]) + step_s
-            elif name == "vehicle":
-                numbers = (
-                    given["x"],
-                    given["y"],
-                    given["speed"],
-                    given.get("angle", "nan"),
-                    given.get("length", "nan"),
-                )
-                rows.append((given["id"], time, *map(float, numbers)))
-            if len(rows) == CHUNK_ROWS:
-                yield batch_of(rows, "network", "front")
+                time = seconds(given["time"])
+            elif name in ("vehicle", "person"):
+                numbers = given["x"], given["y"], given["speed"], given.get("angle", "nan"), given.get("length", "nan")
+                kind = ON_FOOT if name == "person" else given.get("type", "")
+                rows.append((given["id"], kind, time, *map(float, numbers)))
+            if len(rows) == BATCH_ROWS:
+                yield batch_of(rows, Form())
                 rows = []
     except InputError:
         raise
@@ -46,4 +50,4 @@ def read_fcd(path: Path, forms: Forms, dropped: Counter[str]) -> Iterator[Batch]
         problem = f"the attribute {error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{path}, line {line or 1}: {problem}.") from None
     if rows:
-        yield batch_of(rows, "network", "front")
+        yield batch_of(rows, Form())

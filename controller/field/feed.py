@@ -1,200 +1,166 @@
-"""A report file of any format, cleaned and in time order. It is sorted on disk, so its size is no limit."""
+"""The reports of a replay: read, checked against themselves, and handed out in time order."""
 
 import math
-import sqlite3
-from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
-from itertools import compress
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from controller.domain.errors import InputError, RunError
+from controller.domain.errors import InputError
 from controller.domain.report import Report
-from controller.domain.text import open_text
-from controller.field.batch import Batch
-from controller.field.bsm import read_bsm
-from controller.field.csv_reports import read_csv
-from controller.field.fcd import read_fcd
-from controller.field.values import UNAVAILABLE
-from controller.settings.replay import Forms
+from controller.field import motion, rest
+from controller.field.batch import Batch, Form
+from controller.field.database import Database
+from controller.field.files import name_of
+from controller.field.findings import Findings
+from controller.field.mending import STEERING_SPEED, Mender, Row
+from controller.field.numbers import UNAVAILABLE
+from controller.field.placement import Area
+from controller.field.reports import read_reports
+from controller.field.road_users import NOT_A_CAR, kinds_of, moving_like_no_car
+from controller.field.strays import without_strays
+from controller.field.trajectories import Trajectories
+from controller.field.window import Window
+from controller.settings.replay import ReplaySettings
 
-Project = Callable[[str, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
-Box = tuple[float, float, float, float]  # least x and y, greatest x and y
 FASTEST = 100.0  # m/s; J2735's "unavailable" decodes to 163.82
-COURSE_M = 6.0  # to travel before a missing heading is worked out
-FORGET_S = 300
-OUTAGE_S = 120
-
-
-def first_sign(path: Path) -> str:
-    """The first character of a file's text, which tells XML and JSON from CSV."""
-    with open_text(path) as file:
-        text = file.read(4096).lstrip()
-    return "{" if text[:1] == "[" and text[1:].lstrip()[:1] == "{" else text[:1]
-
-
-@contextmanager
-def scratch_database() -> Iterator[sqlite3.Connection]:
-    """In a temporary file that SQLite removes itself."""
-    try:
-        with closing(sqlite3.connect("")) as database:
-            database.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA cache_size = -16000")
-            yield database
-    except sqlite3.OperationalError as error:
-        raise RunError(
-            f"Cannot sort the rows in the temporary folder: {error}. Free space there, or set TMPDIR."
-        ) from None
-
-
-def _inside(box: Box, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return (box[0] <= x) & (x <= box[2]) & (box[1] <= y) & (y <= box[3])
+SAMPLE_ROWS = 100_000
+NOT_CARS = "cyclists and pedestrians"
 
 
 class Feed:
-    """`project` maps positions into the network, and `box` holds the watched roads."""
+    """`first_s` and `last_s` are None where the files hold no report."""
 
     def __init__(
-        self, database: sqlite3.Connection, path: Path, forms: Forms, project: Project, box: Box, usual_length_m: float
+        self, database: Database, files: Sequence[Path], settings: ReplaySettings, area: Area, findings: Findings
     ) -> None:
-        self._database = database
-        self.dropped: Counter[str] = Counter()
-        self.repaired: Counter[str] = Counter()
-        self.rows = 0
-        self._latest_s = -math.inf
-        self._at_centre = False
-        self._usual_length_m = usual_length_m
-        database.execute(
-            "CREATE TABLE reports (time REAL, id TEXT, x, y, speed, heading, length, PRIMARY KEY (time, id)) "
-            "WITHOUT ROWID"
-        )
-        read = {"<": read_fcd, "{": read_bsm}.get(first_sign(path), read_csv)
-        sample = None
-        for batch in read(path, forms, self.dropped):
-            self._at_centre = (forms.position or batch.position) != "front"
-            self._take(batch, forms.crs or batch.crs, project, box)
-            if sample is None and np.isfinite(batch.x + batch.y).any():
-                sample = batch
-        self.rows += self.dropped["cut short"] + self.dropped["not a Basic Safety Message"]
-        self.first_s, self.last_s = database.execute("SELECT min(time), max(time) FROM reports").fetchone()
-        # Degrees taken for metres can land on the map by chance, all on one spot.
-        in_degrees = (
-            forms.crs is None
-            and sample is not None
-            and sample.crs == "network"
-            and _looks_like_degrees(sample, project, box)
-        )
-        if sample is not None and (in_degrees or (self.first_s is None and self.dropped["off the map"])):
-            raise InputError(
-                f"{path}: every report misses the map. {_why_missed(sample, forms.crs or sample.crs, project, box)}"
-            )
+        self._database, self._settings, self._area, self._findings = database, settings, area, findings
+        self.name = name_of(files)
+        self._kept = "reports WHERE true"  # SQL, to which each cause for dropping rows adds a condition
+        self._speed, self._heading = "speed", "heading"  # SQL for m/s and compass degrees
+        self._floor: rest.SpeedFloor | None = None
+        self._heading_from = 0.0
+        self.interval_s: float | None = None  # between a vehicle's reports, typically
+        form = self._load(files)
+        self.rows = findings.dropped.total() + self._count()
+        self._keep(without_strays(database, "reports"), "with a stray time")
+        if self._count():
+            self._check(form)
+        self.first_s, self.last_s = database.rows(f"SELECT min(time), max(time) FROM {self._kept}")[0]
         if self.first_s is None and self.rows:
-            raise InputError(
-                f"{path}: no report can be used: {', '.join(f'{n} {why}' for why, n in (+self.dropped).items())}."
-            )
+            causes = ", ".join(f"{count} {why}" for why, count in (+findings.dropped).items())
+            raise InputError(" ".join([f"{self.name}: no report can be used: {causes}.", *findings.warnings]))
 
-    def _take(self, batch: Batch, crs: str, project: Project, box: Box) -> None:
-        self.rows += len(batch.ids)
-        nameless = {name for name in set(batch.ids) if name.lower() in UNAVAILABLE}
-        x, y = project(crs, batch.x, batch.y)
+    def _count(self) -> int:
+        return self._database.rows(f"SELECT count(*) FROM {self._kept}")[0][0]
+
+    def _keep(self, condition: str, otherwise: str) -> None:
+        before = self._count()
+        self._kept += f" AND {condition}"
+        self._findings.dropped[otherwise] += before - self._count()
+
+    def _load(self, files: Sequence[Path]) -> Form:
+        settings, window = self._settings, Window(self._settings)
+        numbers = ", ".join(f"{name} DOUBLE" for name in Report._fields[1:])
+        self._database.rows(f"CREATE TABLE reports (id VARCHAR, {numbers}, at_centre BOOLEAN, kind TINYINT)")
+        first = None
+        for batch in read_reports(self._database, files, settings, self._findings):
+            self._store(batch, window)
+            if first is None and np.isfinite(batch.x + batch.y).any():
+                first = batch
+        if first is None:
+            return Form()
+        crs = settings.crs or first.form.crs
+        in_degrees = settings.crs is None and crs == "network" and self._area.takes_as_degrees(first)
+        if in_degrees or (not self._count() and self._findings.dropped["off the map"]):
+            raise InputError(f"{self.name}: every report misses the map. {self._area.why_missed(first, crs)}")
+        return first.form
+
+    def _store(self, batch: Batch, window: Window) -> None:
+        settings, kinds = self._settings, kinds_of(batch, self._settings.not_cars)
+        x, y = self._area.project(settings.crs or batch.form.crs, batch.x, batch.y)
+        places, names = pd.factorize(batch.ids)
         checks = {
-            "without an id": np.array([name not in nameless for name in batch.ids]) if nameless else True,
+            "without an id": np.array([name.lower() not in UNAVAILABLE for name in names])[places],
             "without a time": np.isfinite(batch.time),
+            "outside --from and --to": window.holds(batch.time),
             "without a position": np.isfinite(batch.x + batch.y),
-            "without a speed": (batch.speed >= 0) & (batch.speed <= FASTEST),
-            "off the map": _inside(box, x, y),
+            "without a speed": np.isfinite(batch.speed) & (batch.speed >= 0),
+            NOT_CARS: kinds != NOT_A_CAR,
+            "off the map": self._area.holds(x, y),
         }
         kept = np.ones(len(x), bool)
         for why, passes in checks.items():
-            self.dropped[why] += int((kept & ~np.asarray(passes)).sum())
+            self._findings.dropped[why] += int((kept & ~passes).sum())
             kept &= passes
-        if not kept.any():
+        if kept.any():
+            length = np.where((batch.length >= 0.5) & (batch.length <= 50), batch.length, settings.rsu.vehicle_length_m)
+            heading = np.where(abs(batch.heading) <= 360, batch.heading, np.nan)
+            values = batch.ids, batch.time.round(3), x, y, batch.speed, heading, length
+            columns = {name: each[kept] for name, each in zip(Report._fields, values)}
+            at_centre = (settings.position or batch.form.position) != "front"
+            self._database.append("reports", **columns, at_centre=at_centre, kind=kinds[kept])
+
+    def _sample(self) -> pd.DataFrame:
+        """Whole vehicles from all over the feed, in a bounded number of rows."""
+        query = f"SELECT id, time, x, y, {self._speed} AS speed, heading FROM {self._kept}"
+        order = f"ORDER BY hash(id), id, time, rowid LIMIT {SAMPLE_ROWS}"
+        rows = self._database.frame(f"{query} AND hash(id) % {math.ceil(self._count() / SAMPLE_ROWS) or 1} = 0 {order}")
+        return rows if len(rows) else self._database.frame(f"{query} {order}")
+
+    def _check(self, form: Form) -> None:
+        settings, findings, rows = self._settings, self._findings, self._sample()
+        motion.check_ids(rows, self.name)
+        sample = Trajectories(rows.drop_duplicates(["id", "time"]))
+        factor = motion.speed_factor(sample, form.speed_unit, settings.units.speed is not None, self.name, findings)
+        self._speed = f"speed * {factor!r}::DOUBLE"
+        self._keep(f"{self._speed} <= {FASTEST}", "without a speed")
+        slow = moving_like_no_car(self._kept, self._speed, self._area.least_speed_limit)
+        self._database.rows(f"CREATE TABLE not_cars AS {slow}")
+        self._keep("id NOT IN (SELECT id FROM not_cars)", f"{NOT_CARS}, by their pace")
+        if self._count():
+            self._check_cars(Trajectories(self._sample().drop_duplicates(["id", "time"])), form)
+
+    def _check_cars(self, sample: Trajectories, form: Form) -> None:
+        rsu, findings = self._settings.rsu, self._findings
+        if len(steps_s := sample.step_s[np.isfinite(sample.step_s)]):
+            self.interval_s = float(np.median(steps_s))
+            if self.interval_s > rsu.silence_s + 1:
+                findings.warnings.append(
+                    f"{self.name}: a vehicle reports only every {self.interval_s:.3g} s, and counts as gone after "
+                    f"{rsu.silence_s:g} s. Set rsu.silence_s to that interval in a --config file, up to 30."
+                )
+        if (floor := rest.speed_floor(sample, rsu.queue_speed)) is not None:
+            self._floor = floor
+            findings.corrections.append(
+                f"Vehicles that do not move report up to {floor.speed:.1f} m/s, and were taken to be halted."
+            )
+        if (unit := motion.heading_unit(sample, form.heading_unit, findings)) is None:
+            self._heading = "NULL"
             return
-        time = batch.time[kept].round(3)
-        latest = np.maximum.accumulate(np.concatenate([[self._latest_s], time]))
-        self.repaired["out of order"] += int((time < latest[:-1]).sum())
-        self._latest_s = latest[-1]
-        length = np.where((batch.length >= 0.5) & (batch.length <= 50), batch.length, self._usual_length_m)
-        heading = np.where(abs(batch.heading) <= 360, batch.heading, np.nan)
-        columns = [each[kept].tolist() for each in (x, y, batch.speed, heading, length)]
-        rows = zip(time.tolist(), compress(batch.ids, kept), *columns)
-        added = self._database.executemany("INSERT OR IGNORE INTO reports VALUES (?, ?, ?, ?, ?, ?, ?)", rows).rowcount
-        self.dropped["duplicates"] += len(time) - added
+        start, turn = motion.HEADING_UNITS[unit]
+        self._heading = "heading" if unit == "compass" else f"fmod({start} + {turn} * heading, 360)"
+        rest_speed = floor.speed if floor else min(rsu.queue_speed, STEERING_SPEED) / 2
+        if rest.headings_wander(sample, start + turn * sample.heading, rest_speed):
+            self._heading_from = max(STEERING_SPEED, rest_speed)
+            findings.corrections.append("Vehicles at rest report false headings, and kept those with which they came.")
 
-    def seconds(self, begin_s: int, end_s: int) -> Iterator[tuple[float, list[Report]]]:
-        """Every whole second after `begin_s` up to `end_s`, with each vehicle's newest report in it."""
-        query = (
-            "SELECT id, time, x, y, speed, heading, length FROM reports WHERE time > ? AND time <= ? ORDER BY time, id"
-        )
-        rows = self._database.execute(query, (begin_s, end_s))
-        (outside,) = self._database.execute(
-            "SELECT count(*) FROM reports WHERE time <= ? OR time > ?", (begin_s, end_s)
-        ).fetchone()
-        self.dropped["outside the time of the signal states"] = outside
-        courses: dict[str, tuple[float, float, float, float]] = {}
-        row = next(rows, None)
-        heard_s, outages = begin_s, 0
-        for second in range(begin_s + 1, end_s + 1):
-            newest = {}
-            while row is not None and row[1] <= second:
+    def seconds(self) -> Iterator[tuple[float, list[Report]]]:
+        """Each whole second that has reports, with every vehicle's newest report in it."""
+        mend = Mender(self._floor, self._settings.rsu.queue_speed, self._heading_from).report
+        columns = f"id, time, x, y, {self._speed}, {self._heading}, length, at_centre"
+        newest: dict[str, Row] = {}
+        second, duplicates = -math.inf, 0
+        for row in self._database.each_row(f"SELECT {columns} FROM {self._kept} ORDER BY time, id, rowid"):
+            if row[1] > second:
+                if newest:
+                    yield second, list(map(mend, newest.values()))
+                second, newest = float(math.ceil(row[1])), {}
+            if (before := newest.get(row[0])) and before[1] == row[1]:
+                duplicates += 1
+            else:
                 newest[row[0]] = row
-                row = next(rows, None)
-            if newest:
-                outages, heard_s = outages + (second - heard_s > OUTAGE_S), second
-            if second % FORGET_S == 0:
-                courses = {name: course for name, course in courses.items() if second - course[0] < FORGET_S}
-            yield float(second), [self._report(courses, *each) for each in newest.values()]
-        self.repaired[f"silences of over {OUTAGE_S} s, taken as no probes"] = outages
-
-    def _report(
-        self,
-        courses: dict[str, tuple[float, float, float, float]],
-        name: str,
-        time: float,
-        x: float,
-        y: float,
-        speed: float,
-        heading: float | None,
-        length: float,
-    ) -> Report:
-        if heading is None:
-            _, from_x, from_y, heading = courses.get(name, (time, x, y, math.nan))
-            if speed > 1 and math.hypot(x - from_x, y - from_y) > COURSE_M:
-                from_x, from_y, heading = x, y, math.degrees(math.atan2(x - from_x, y - from_y)) % 360
-            courses[name] = (time, from_x, from_y, heading)
-        if self._at_centre and not math.isnan(heading):
-            x += length / 2 * math.sin(math.radians(heading))
-            y += length / 2 * math.cos(math.radians(heading))
-        return Report(name, time, x, y, speed, heading, length)
-
-
-def _hits(crs: str, x: np.ndarray, y: np.ndarray, project: Project, box: Box) -> bool:
-    try:
-        return bool(_inside(box, *project(crs, x, y)).any())
-    except InputError:
-        return False
-
-
-def _looks_like_degrees(sample: Batch, project: Project, box: Box) -> bool:
-    if max(np.nanmax(axis) - np.nanmin(axis) for axis in (sample.x, sample.y)) > 1:
-        return False
-    return _hits("lonlat", sample.x, sample.y, project, box) or _hits("lonlat", sample.y, sample.x, project, box)
-
-
-def _why_missed(sample: Batch, crs: str, project: Project, box: Box) -> str:
-    if crs != "lonlat" and _hits("lonlat", sample.x, sample.y, project, box):
-        return "They fit it as longitude and latitude, so add --crs lonlat."
-    if _hits("lonlat", sample.y, sample.x, project, box):
-        return (
-            "Latitude and longitude are swapped. Exchange columns.x and columns.y in a --config file, with crs: lonlat."
-        )
-    if _hits(crs, sample.y, sample.x, project, box):
-        return "x and y are swapped. Exchange columns.x and columns.y in a --config file."
-    if _hits("network", sample.x, sample.y, project, box):
-        return "They fit it as network metres, so add --crs network."
-    x, y = np.nanmedian(sample.x), np.nanmedian(sample.y)
-    return (
-        f"They lie near ({x:.7g}, {y:.7g}) in {crs}, and the watched roads span x {box[0]:.0f} to {box[2]:.0f} and "
-        f"y {box[1]:.0f} to {box[3]:.0f} in network metres. Check the network, and the projection in --crs."
-    )
+        self._findings.dropped["duplicates"] = duplicates
+        if newest:
+            yield second, list(map(mend, newest.values()))

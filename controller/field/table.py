@@ -1,148 +1,234 @@
-"""CSV as people save it: any common separator, a title above the header, blank rows, any letter case."""
+"""A table in CSV, Parquet or JSON, as chunks of the columns that a reader wants."""
 
 import csv
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import glob
+import io
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import Any
 
-from controller.domain.errors import InputError, suggest
-from controller.domain.text import open_text
+import duckdb
+import numpy as np
+import pandas as pd
 
-LONGEST_LINE = 1_000_000  # characters; a BSM with its path history has about 10,000
-HEADER_WITHIN = 50  # lines
-CHUNK_ROWS = 20_000
-_SEPARATORS = (",", ";", "\t", "|", " ")
-_COMMENT = re.compile(r"\s*#(?!(N/A|[A-Z/0]+[!?])\s*$)")  # but not a spreadsheet's error, such as #REF!
+from controller.domain.errors import InputError
+from controller.field.csv_text import LONGEST_LINE, Heading, find_heading, tidy_blocks
+from controller.field.database import Database
+from controller.field.files import format_of
+from controller.field.headers import Layout
+from controller.field.messages import Messages, flattened
+from controller.field.numbers import Numbers, bare
 
-
-def read_lines(file: IO[str], path: Path) -> Iterator[str]:
-    """Lines, with a limit on their length so that a file without line breaks is refused early."""
-    rest, count = "", 0
-    while block := file.read(LONGEST_LINE // 4):
-        *lines, rest = (rest + block).split("\n")
-        if len(rest) > LONGEST_LINE or (lines and len(lines[0]) > LONGEST_LINE):
-            raise InputError(f"{path}, line {count + 1}: a line may hold {LONGEST_LINE:,} characters at most.")
-        if "\0" in block.rstrip("\0"):
-            raise InputError(f"{path}, line {count + 1}: this is not text. Save a spreadsheet as CSV first.")
-        count += len(lines)
-        yield from lines
-    if rest := rest.rstrip("\x1a\0"):
-        yield rest
-
-
-def fold(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
-
-
-def _split_unit(header: str) -> tuple[str, str]:
-    """`Speed (km/h)` is the column `speed`, in km/h."""
-    found = re.fullmatch(r"(.*?)\s*[(\[](.*)[)\]]", header.strip())
-    return (fold(found[1]), found[2].strip().lower()) if found else (fold(header), "")
-
-
-class Column(NamedTuple):
-    at: int
-    header: str
-    name: str  # folded, without its unit
-    unit: str
+SPARE_CELLS = 20  # a spreadsheet may end its rows with empty cells beyond the header
+_END = "end of this piece"
 
 
 @dataclass
-class Table:
-    path: Path
-    separator: str
-    columns: dict[str, Column]
-    _header: list[str]
-    _rows: "csv._reader"  # type: ignore[name-defined]
-    _lines_before: int
-    cut_short: int = 0  # a last row that ends early, as when a logger is stopped
+class Chunk:
+    """Some thousands of rows. A role's text is under its name, and if it was asked for as a number, under `#name`."""
 
-    def chunks(self) -> Iterator[tuple[list[int], dict[str, Sequence[str]]]]:
-        """Line numbers and the cells of each column, some thousands of rows at a time."""
-        width, header, first = len(self._header), self._header, next(iter(self.columns.values())).at
-        needed = max(column.at for column in self.columns.values()) + 1
-        short: int | None = None
-        while True:
-            rows, lines, read = [], [], 0
+    table: "Table"
+    cells: pd.DataFrame
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @property
+    def lines(self) -> np.ndarray:
+        return self.cells["line"].to_numpy()
+
+    def each(self, role: str, read: Callable[[str], Any], cells: "pd.Series | None" = None) -> tuple[np.ndarray, list]:
+        """Read each distinct text once. Returns every row's place among the values, or -1 where it has no text."""
+        places, texts = pd.factorize(self.cells[role] if cells is None else cells)
+        values = []
+        for place, text in enumerate(texts.tolist()):
             try:
-                for row in islice(self._rows, CHUNK_ROWS):
-                    read += 1
-                    line = self._rows.line_num + self._lines_before
-                    if len(row) != width or short or not row[first].strip() or row[0][:1] == "#" or row == header:
-                        if not "".join(row).strip() or _COMMENT.match(row[0]) or row == header:
-                            continue
-                        if short or "".join(row[width:]).strip():
-                            raise InputError(
-                                f"{self.path}, line {short or line}: the row does not have the header's {width} cells. "
-                                "Quote any cell that holds the separator, such as a decimal comma."
-                            )
-                        if len(row) < needed:
-                            short = line
-                            continue
-                    rows.append(row)
-                    lines.append(line)
-            except csv.Error as error:
-                raise InputError(
-                    f"{self.path}, line {self._rows.line_num + self._lines_before}: {error}. Check its quotes."
-                ) from None
-            if rows:
-                cells = list(zip(*rows))
-                yield lines, {role: cells[column.at] for role, column in self.columns.items()}
-            if not read:
-                self.cut_short = short is not None
-                return
+                values.append(read(text))
+            except (ValueError, OverflowError) as error:
+                if isinstance(error, InputError):
+                    raise
+                where = self.table.where(self.lines[np.argmax(places == place)])
+                raise InputError(f"{where}: {self.table.columns[role].header} '{text[:60]}' {error}.") from None
+        return places, values
+
+    def texts(self, role: str) -> np.ndarray:
+        if role not in self.cells:
+            return np.full(len(self), "", object)
+        places, texts = self.each(role, bare)
+        return np.array([*texts, ""], object)[places]
+
+    def numbers(self, role: str) -> np.ndarray:
+        """NaN where the value is unavailable, or the table has no such column."""
+        if role not in self.cells:
+            return np.full(len(self), np.nan)
+        places, values = self.each(role, self.table.numbers.number)
+        return np.where(places < 0, self.cells[f"#{role}"].to_numpy(float), np.array([*values, np.nan])[places])
 
 
-def _columns(cells: list[str], names: Mapping[str, Sequence[str]], where: str, key: str) -> dict[str, Column]:
-    found = {}
-    columns = [Column(at, header.strip(), *_split_unit(header)) for at, header in enumerate(cells)]
-    for role, choices in names.items():
-        for choice in choices:
-            fits = [each for each in columns if fold(choice) in (each.name, fold(each.header))]
-            if len(fits) > 1:
-                fits = [each for each in fits if each.header == choice]
-                if len(fits) != 1:
-                    raise InputError(
-                        f"{where}: more than one column could be '{choice}'. Rename one, or set {key}.{role}."
-                    )
-            if fits:
-                found[role] = fits[0]
-                break
-    return found
+class Table(ABC):
+    def __init__(self, database: Database, path: Path, headers: Sequence[str], layout: Layout, numbers: Numbers):
+        self._database, self.path, self.headers, self.numbers = database, path, headers, numbers
+        self.columns = layout.find(headers, str(path))
+        if layout.lacks(self.columns):
+            raise layout.refusal(headers, str(path))
+        self.cut_short = False  # its last row ends early, as when a logger is stopped
+
+    @abstractmethod
+    def chunks(self, texts: Collection[str], numbers: Collection[str] = ()) -> Iterator[Chunk]:
+        """The roles that the table has, of these. Of a number, only a cell that is no plain one comes as text."""
+
+    def where(self, line: int) -> str:
+        return f"{self.path}, line {line}"
+
+    def stored_as(self, role: str) -> str:
+        """The column's type, in DuckDB's words."""
+        return "VARCHAR"
+
+    def _selection(self, cells: Sequence[str], texts: Collection[str], numbers: Collection[str]) -> str:
+        """SQL for the roles. `cells` has that of each column."""
+        parts = []
+        for role, column in self.columns.items():
+            cell, kind = cells[column.at], self.stored_as(role)
+            if role in texts:
+                parts.append(f'{cell}::VARCHAR AS "{role}"')
+            elif role in numbers:
+                number = f"epoch({cell})" if kind.startswith("TIMESTAMP") else f"TRY_CAST({cell} AS DOUBLE)"
+                if kind == "VARCHAR":  # DuckDB would read 1_0 as ten, and 1.234 as little more than one
+                    odd, mark = ("[_.]", ",") if self.numbers.decimal == "," else ("_", ".")
+                    plain = f"TRY_CAST(replace({cell}, '{mark}', '.') AS DOUBLE)"
+                    number = f"CASE WHEN NOT regexp_matches({cell}, '{odd}') THEN {plain} END"
+                parts += [f'{number} AS "#{role}"', f'CASE WHEN "#{role}" IS NULL THEN {cell}::VARCHAR END AS "{role}"']
+        return ", ".join(parts)
 
 
-@contextmanager
-def open_table(path: Path, names: Mapping[str, Sequence[str]], required: Sequence[str], key: str) -> Iterator[Table]:
-    """`names` lists, for each role, the headers that may hold it, the likeliest first.
+class _Csv(Table):
+    def __init__(self, database: Database, path: Path, heading: Heading, layout: Layout, decimal: str | None) -> None:
+        super().__init__(database, path, heading.headers, layout, Numbers(decimal, heading.separator))
+        self._heading = heading
 
-    `key` is the setting with which a user names them.
-    """
-    with open_text(path) as file:
-        lines = read_lines(file, path)
-        best: tuple[int, int, list[str], dict[str, Column]] = (-1, 1, [], {})
-        for number, line in enumerate(islice(lines, HEADER_WITHIN), 1):
-            for separator in _SEPARATORS if len(line) < 100_000 else ():
-                text = line.lstrip("#\ufeff").lstrip(" ").rstrip(" ")
-                cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
-                columns = _columns(cells, names, f"{path}, line {number}", key)
-                if all(role in columns for role in required):
-                    # Each line gets its break back, so that a quoted cell may span lines.
-                    rows = csv.reader(
-                        (line + "\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=True
-                    )
-                    yield Table(path, separator, columns, cells, rows, number)
-                    return
-                if (score := 1000 * len(columns) + len(cells) * (separator != " ")) > best[0]:
-                    best = (score, number, cells, columns)
-    _, number, cells, columns = best
-    if not cells:
-        raise InputError(f"{path}: the file is empty.")
-    role = next(role for role in required if role not in columns)
-    raise InputError(
-        f"{path}, line {number}: no column for '{names[role][0]}' in a header. Name it under {key}.{role} in a "
-        f"--config file. {suggest(names[role][0], [cell[:40] for cell in cells])}"
-    )
+    def _blocks(self) -> Iterator[str]:
+        return tidy_blocks(self.path, self._heading)
+
+    def chunks(self, texts: Collection[str], numbers: Collection[str] = ()) -> Iterator[Chunk]:
+        for at in (column.at for role, column in self.columns.items() if role in numbers and role != "time"):
+            self.numbers.settle(row[at] for row in self._heading.sample if at < len(row))
+        above, text, short = self._heading.line, "", None
+        for block in self._blocks():
+            text += block
+            rows = self._split(text, above, texts, numbers)
+            if not rows["ends"].iloc[-1]:  # a quoted cell is still open, and may close in the next block
+                if len(text) > 2 * LONGEST_LINE:
+                    break
+                continue
+            above, text, rows = above + text.count("\n"), "", rows[~rows["is_blank"] & ~rows["ends"]]
+            odd = rows["line"][rows["is_short"] | rows["is_long"]]
+            if len(rows) and (short or rows["is_long"].any() or rows["is_short"].iloc[:-1].any()):
+                raise self._ragged(short or odd.iloc[0])
+            short = odd.iloc[0] if len(odd) else short
+            if len(rows := rows[~rows["is_short"]]):
+                yield Chunk(self, rows)
+        if text:
+            raise InputError(f"{self.where(rows['line'].iloc[-1])}: a quoted cell never ends. Check its quotes.")
+        self.cut_short = short is not None
+
+    def _split(self, text: str, above: int, texts: Collection[str], numbers: Collection[str]) -> pd.DataFrame:
+        """At a quote that never closes, DuckDB drops the rest in silence. So a last line marks that it got through."""
+        width, piece = len(self.headers), self._database.folder / "piece.csv"
+        piece.write_text(f"{text}{_END}\n", "utf-8", newline="")
+        cells = [f"c{at}" for at in range(width + SPARE_CELLS)]
+        query = f"""
+            SELECT {above} + row_number() OVER () AS line, {self._selection(cells, texts, numbers)},
+                coalesce(c0 = '{_END}', false) AS ends,
+                regexp_full_match(concat({", ".join(cells)}), '\\s*') AS is_blank,
+                c{max(column.at for column in self.columns.values())} IS NULL AS is_short,
+                trim(concat({", ".join(cells[width:])})) <> '' AS is_long
+            FROM read_csv(?, columns = ?, delim = ?, quote = '"', escape = '"', new_line = '\\n', nullstr = '\x01',
+                header = false, auto_detect = false, null_padding = true, parallel = false, hive_partitioning = false,
+                buffer_size = {16 * LONGEST_LINE}, max_line_size = {4 * LONGEST_LINE})
+        """
+        values = glob.escape(str(piece)), dict.fromkeys(cells, "VARCHAR"), self._heading.separator
+        try:
+            return self._database.connection.execute(query, values).df()
+        except duckdb.InvalidInputException as error:
+            words = str(error).partition("Line: ")[2].split()
+            line = above + int(words[0] if words and words[0].isdigit() else 1)
+            if "Expected Number of Columns" in str(error):
+                raise self._ragged(line) from None
+            raise InputError(f"{self.where(line)}: the row cannot be split into cells. Check its quotes.") from None
+
+    def _ragged(self, line: int) -> InputError:
+        return InputError(
+            f"{self.where(line)}: the row does not have the header's {len(self.headers)} cells. Quote any cell that "
+            "holds the separator, such as a decimal comma."
+        )
+
+
+class _Json(_Csv):
+    """An object for each row. It is read as the CSV that it amounts to."""
+
+    def where(self, line: int) -> str:
+        return f"{self.path}, record {line}"
+
+    def _blocks(self) -> Iterator[str]:
+        messages = Messages(self.path)
+        records = (flattened(record) for _, record in messages)
+        while chunk := list(islice(records, 5000)):
+            text = io.StringIO()
+            csv.DictWriter(text, self.headers, extrasaction="ignore", lineterminator="\n").writerows(chunk)
+            yield text.getvalue()
+        if messages.cut_short:
+            yield "a row that is cut short\n"
+
+
+class _Parquet(Table):
+    _SOURCE = "read_parquet(?, hive_partitioning = false) AS file"
+
+    def __init__(self, database: Database, path: Path, layout: Layout, decimal: str | None) -> None:
+        self._database, self.path = database, path
+        headers, self._cells, self._types = zip(*self._leaves("", ""))
+        super().__init__(database, path, headers, layout, Numbers(decimal))
+
+    def _frames(self, query: str) -> Iterator[pd.DataFrame]:
+        try:
+            yield from self._database.frames(query, glob.escape(str(self.path)))
+        except duckdb.Error as error:
+            cause = str(error).splitlines()[0]
+            raise InputError(f"{self.path}: cannot be read as Parquet ({cause}). Copy it again, unzipped.") from None
+
+    def _leaves(self, header: str, cell: str) -> Iterator[tuple[str, str, str]]:
+        """The header, SQL and type of each column. A nested one is named as in `location.latitude`."""
+        (described,) = self._frames(f"DESCRIBE SELECT {f'unnest({cell})' if cell else '*'} FROM {self._SOURCE}")
+        for name, kind in zip(described["column_name"], described["column_type"]):
+            quoted = '"' + name.replace('"', '""') + '"'
+            inner = f"({cell}).{quoted}" if cell else f"file.{quoted}"
+            if kind.startswith("STRUCT") and kind.endswith(")"):
+                yield from self._leaves(f"{header}{name}.", inner)
+            else:
+                yield header + name, inner, kind
+
+    def where(self, line: int) -> str:
+        return f"{self.path}, row {line}"
+
+    def stored_as(self, role: str) -> str:
+        return self._types[self.columns[role].at]
+
+    def chunks(self, texts: Collection[str], numbers: Collection[str] = ()) -> Iterator[Chunk]:
+        selection = self._selection(self._cells, texts, numbers)
+        for rows in self._frames(f"SELECT row_number() OVER () AS line, {selection} FROM {self._SOURCE}"):
+            yield Chunk(self, rows)
+
+
+def open_table(database: Database, path: Path, layout: Layout, decimal: str | None) -> Table | None:
+    """None for a file with nothing in it."""
+    kind = format_of(path)
+    if kind == "parquet":
+        return _Parquet(database, path, layout, decimal)
+    if kind == "json":
+        first = islice(Messages(path), 1000)
+        headers = list(dict.fromkeys(key for _, record in first for key in flattened(record)))
+        return _Json(database, path, Heading(0, "", ",", headers, []), layout, decimal) if headers else None
+    heading = find_heading(path, layout)
+    return heading and _Csv(database, path, heading, layout, decimal)

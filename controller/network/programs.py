@@ -4,20 +4,30 @@ from dataclasses import replace
 from pathlib import Path
 
 from controller.domain.errors import InputError
-from controller.domain.signal import Phase, Program
-from controller.domain.xml import seconds
+from controller.domain.signal import OFF, Phase, Program
+from controller.domain.xml import DEEPEST_INCLUDE, read_tags, seconds
 
 
 class ProgramReader:
     """Give it every opening tag, in the order in which SUMO loads the files."""
 
-    def __init__(self, begin_s: float) -> None:
-        self._begin_s = begin_s
+    def __init__(self, begin_s: float, all_off: bool) -> None:
+        self._begin_s, self._all_off = begin_s, all_off
         self._programs: dict[tuple[str, str], Program] = {}
         self._running: dict[str, str] = {}
         self._open: tuple[str, str] | None = None
         self._schedules: dict[str, str] = {}
         self._scheduled: dict[str, str] = {}
+
+    def read_file(self, path: Path, depth: int = 0) -> None:
+        """An additional file, with those that it includes."""
+        if depth > DEEPEST_INCLUDE:
+            raise InputError(f"{path}: files include each other more than {DEEPEST_INCLUDE} deep.")
+        for name, attributes, line in read_tags(path):
+            if attributes is not None and name == "include":
+                self.read_file(path.parent / attributes.get("href", ""), depth + 1)
+            elif attributes is not None:
+                self.read(path, line, name, attributes)
 
     def read(self, path: Path, line: int, name: str, attributes: dict[str, str]) -> None:
         try:
@@ -50,6 +60,11 @@ class ProgramReader:
         schedule = self._scheduled.get(signal)
         name = self._schedules.get(schedule or "") or self._running.get(signal, "")
         program = self._programs.get((signal, name))
+        if self._all_off or name == OFF:
+            sizes = [
+                len(phase.state) for (own, _), each in self._programs.items() if own == signal for phase in each.phases
+            ]
+            return Program(OFF, OFF, 0.0, (Phase("O" * max(sizes), 1.0),)) if sizes else None
         if program is None or not program.phases:
             return None
         if any(not 0 <= index < len(program.phases) for phase in program.phases for index in phase.next):
@@ -60,4 +75,6 @@ class ProgramReader:
 def _phase(attributes: dict[str, str]) -> Phase:
     least, most = (seconds(attributes[key]) if key in attributes else None for key in ("minDur", "maxDur"))
     following = tuple(map(int, attributes.get("next", "").split()))
-    return Phase(attributes["state"], seconds(attributes["duration"]), least, most, following)
+    return Phase(
+        attributes["state"], seconds(attributes["duration"]), least, most, following, attributes.get("name", "")
+    )

@@ -8,6 +8,9 @@ import numpy as np
 
 from controller.domain.errors import InputError
 
+SIMPLE = "-"  # netconvert's --simple-projection
+_METRES_EAST, _METRES_NORTH = 111_320.0, 111_136.0  # that it takes for a degree at the equator
+
 
 @lru_cache(maxsize=8)
 def _transformer(source: str, target: str) -> Any:
@@ -30,7 +33,7 @@ class Projection:
 
     @property
     def is_georeferenced(self) -> bool:
-        return len(self.parameters) > 1
+        return len(self.parameters) > 1 or self.parameters == SIMPLE
 
     def to_network(self, crs: str, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if crs.lower() == "network":
@@ -40,5 +43,8 @@ class Projection:
                 f"The reports are in {crs}, but the network is not georeferenced. Build it with a projection, or give "
                 "positions in its own metres."
             )
-        x, y = _transformer(crs.lower(), self.parameters).transform(x.tolist(), y.tolist())
+        target = "EPSG:4326" if self.parameters == SIMPLE else self.parameters
+        x, y = np.array(_transformer(crs.lower(), target).transform(x.tolist(), y.tolist()))
+        if self.parameters == SIMPLE:
+            x, y = x * _METRES_EAST * np.cos(np.radians(y)), y * _METRES_NORTH
         return np.add(x, self.offset[0]), np.add(y, self.offset[1])

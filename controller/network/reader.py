@@ -64,13 +64,13 @@ def _holds_cars(offset: dict[str, str]) -> bool:
 def _read_net(path: Path, programs: ProgramReader) -> tuple[Any, dict[str, float], set[str], Projection]:
     """sumolib's graph, and what it does not give.
 
-    That is how far each edge's stop line stands before its end, the inner lanes on which vehicles may wait, and the
-    projection.
+    That is how far a stop line stands before the end of its edge or lane, the inner lanes on which vehicles
+    may wait, and the projection.
     """
     projection = Projection()
     blockable: set[str] = set()
     offsets_m: dict[str, float] = {}
-    edge = ""
+    place = ""  # the edge or lane that is being read
     reader = sumolib.net.NetReader(withInternal=True, withPedestrianConnections=True)
     for count, (name, attributes, line) in enumerate(read_tags(path)):
         if count == 0 and name != "net":
@@ -78,15 +78,16 @@ def _read_net(path: Path, programs: ProgramReader) -> tuple[Any, dict[str, float
         try:
             if attributes is None:
                 reader.endElement(name)
+                place = place.rpartition("_")[0] if name == "lane" else place
             else:
                 reader.startElement(name, attributes)
-                if name == "edge":
-                    edge = attributes["id"]
+                if name in ("edge", "lane"):
+                    place = attributes["id"]
                 elif name == "location":
                     east, north, *_ = map(float, attributes["netOffset"].split(","))
                     projection = Projection(attributes["projParameter"], (east, north))
-                elif name == "stopOffset" and _holds_cars(attributes):
-                    offsets_m[edge] = float(attributes["value"])
+                elif name == "stopOffset":
+                    offsets_m[place] = float(attributes["value"]) * _holds_cars(attributes)
                 elif name == "connection" and attributes.get("keepClear", "").lower() in ("0", "false"):
                     blockable.add(attributes.get("via", ""))
         except (KeyError, ValueError, IndexError, AttributeError, TypeError) as error:
@@ -97,10 +98,28 @@ def _read_net(path: Path, programs: ProgramReader) -> tuple[Any, dict[str, float
     return reader.getNet(), offsets_m, blockable, projection
 
 
-def _approach(net: Any, path: list[Stretch], reach_m: float, coordinated: bool, blockable: set[str]) -> Approach:
+def _stop_offsets(edge: Any, offsets_m: Mapping[str, float]) -> dict[Any, float]:
+    """By lane at the stop line. A lane's own offset takes the place of its edge's."""
+    usual_m = offsets_m.get(edge.getID(), 0.0)
+    return {lane: offsets_m.get(lane.getID(), usual_m) for lane in traffic_lanes(edge) if ways_on(lane)}
+
+
+def _approach(
+    net: Any,
+    path: list[Stretch],
+    offsets_m: Mapping[str, float],
+    reach_m: float,
+    coordinated: bool,
+    blockable: set[str],
+) -> Approach:
+    """Its stop line is the foremost of its lanes'. A lane's pieces are measured from the lane's own."""
     edge = path[0].edge
-    heads = [lane for lane in traffic_lanes(edge) if ways_on(lane)]
-    pieces, spills = claim_lanes(net, path, heads)
+    setbacks_m = {lane: offset_m + path[0].end_m for lane, offset_m in _stop_offsets(edge, offsets_m).items()}
+    heads = list(setbacks_m)
+    claimed, spills = claim_lanes(net, path, heads)
+    pieces = [
+        [replace(piece, start_m=piece.start_m - setbacks_m[head]) for piece in own] for head, own in zip(heads, claimed)
+    ]
     lanes = tuple(
         Lane(
             head.getID(),
@@ -112,6 +131,7 @@ def _approach(net: Any, path: list[Stretch], reach_m: float, coordinated: bool, 
             tuple(pieces[k]),
             spills.get(k),
             not head.allows("passenger"),
+            setbacks_m[head],
         )
         for k, head in enumerate(heads)
     )
@@ -143,25 +163,26 @@ def read_network(
     reach_m: float = 400.0,
     begin_s: float = 0.0,
     stop_offsets: Mapping[str, float] | None = None,
+    all_off: bool = False,
 ) -> Network:
     """The maps of a `.net.xml` file, with the signal programs that it and the `additional` files load."""
-    programs = ProgramReader(begin_s)
+    programs = ProgramReader(begin_s, all_off)
     graph, offsets_m, blockable, projection = _read_net(Path(net), programs)
-    for name, offset_m in (stop_offsets or {}).items():
-        if not graph.hasEdge(name):
-            raise InputError(f"stop_offsets: the network has no edge '{name}'.")
-        offsets_m[name] = offset_m
-    for path in map(Path, additional):
-        for name, attributes, line in read_tags(path):
-            if attributes is not None:
-                programs.read(path, line, name, attributes)
+    lanes = {lane.getID(): edge.getID() for edge in graph.getEdges(False) for lane in edge.getLanes()}
+    for name in (given := stop_offsets or {}).keys() - lanes.keys() - {*lanes.values()}:
+        raise InputError(f"stop_offsets: the network has no edge or lane '{name}'.")
+    offsets_m = {name: offset_m for name, offset_m in offsets_m.items() if lanes.get(name) not in given} | dict(given)
+    for path in additional:
+        programs.read_file(Path(path))
 
     stop_edges = defaultdict(list)
     for edge in sorted(graph.getEdges(False), key=lambda edge: edge.getID()):
         if signal := signal_of(edge):
             stop_edges[signal].append(edge)
     paths = claim_edges(
-        graph, {edge: offsets_m.get(edge.getID(), 0.0) for edges in stop_edges.values() for edge in edges}, reach_m
+        graph,
+        {edge: min(_stop_offsets(edge, offsets_m).values()) for edges in stop_edges.values() for edge in edges},
+        reach_m,
     )
     roads = RoadFinder(graph)
     cycles_s = {
@@ -181,19 +202,22 @@ def read_network(
     feeding = set().union(*feeders.values())
     junctions = []
     for signal, edges in sorted(stop_edges.items()):
-        approaches = tuple(_approach(graph, paths[edge], reach_m, bool(feeders[edge]), blockable) for edge in edges)
+        approaches = tuple(
+            _approach(graph, paths[edge], offsets_m, reach_m, bool(feeders[edge]), blockable) for edge in edges
+        )
         exits = dict.fromkeys(name for approach in approaches for name in approach.exits)
         xs, ys = zip(*(edge.getToNode().getCoord() for edge in edges))
+        program = programs.running(signal)
         junctions.append(
             JunctionMap(
                 signal,
                 (sum(xs) / len(xs), sum(ys) / len(ys)),
                 approaches,
                 roads.around([paths[edge] for edge in edges], exits),
-                programs.running(signal),
+                program,
                 _conflicts(graph, signal),
                 signal in feeding or any(approach.coordinated for approach in approaches),
-            )
+            ).with_free_turns([phase.state for phase in program.phases] if program else ())
         )
     roadless = sorted({signal.getID() for signal in graph.getTrafficLights()} - stop_edges.keys())
     return Network(tuple(junctions), roads.streets, tuple(roadless), projection)

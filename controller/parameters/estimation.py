@@ -76,6 +76,9 @@ class MeasureParameters(Model):
 
     stopped_speed: float = assumed(1.0, "m/s", "A probe that falls below this has stopped.")
     blocked_within_s: float = assumed(10.0, "s", "A probe was blocked if its exit was this recently.")
+    least_probes: int = assumed(10, "probes", "With fewer, a movement gets no measures and an approach no α* or r*.")
+    least_junction_probes: int = assumed(30, "probes", "With fewer, a junction gets no plan, and a replay no figures.")
+    least_queues: int = assumed(3, "reds", "The same holds where fewer reds have ended with a probe in the queue.")
 
 
 class BaselineParameters(Model):

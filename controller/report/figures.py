@@ -14,6 +14,8 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
+from controller.results.digest import ZERO
+
 # Okabe and Ito's palette for colour-blind readers. Every series also has its own dashes and marker.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#777777",
@@ -60,6 +62,8 @@ class Picture(NamedTuple):
 
 def style(series: str | int, markers: bool = False) -> dict[str, Any]:
     """An estimator looks the same in every figure; other series go by number."""
+    if series == ZERO:
+        return {"color": GREY, "linestyle": "-", "alpha": 0.4}
     if isinstance(series, str):
         series = _ORDER.index(series) if series in _ORDER else len(_ORDER) - 1 - sum(series.encode()) % 3
     colour, dashes, marker = _STYLES[series % len(_STYLES)]

@@ -13,12 +13,18 @@ from controller.report.queues import shade_red
 def parameters_over_time(approach: pd.DataFrame, p: float | None, arrival_rate: float | None) -> Figure:
     figure, panels = plain_grid(1, 2, 2.8)
     plots = (("p", p, "penetration rate"), ("arrival_rate", arrival_rate, "arrival rate (vehicles/s)"))
+    has_gaps = (approach["time"].diff() > 1).any()
+    approach = approach.assign(time=np.arange(len(approach))) if has_gaps else approach
     for axes, (column, true, label) in zip(panels, plots):
         axes.plot(approach["time"], approach[column], **style(0), label="used by the RSU")
         axes.plot(approach["time"], approach[f"paper_{column}"], **style(1), label="paper's formula, mean over cycles")
         if true is not None:
             axes.axhline(true, color="black", lw=0.8, label="true")
-        axes.set(xlabel="time (s)", ylabel=label, ylim=(0, axes.get_ylim()[1] * 1.15))
+        axes.set(
+            xlabel="time without the gaps (s)" if has_gaps else "time (s)",
+            ylabel=label,
+            ylim=(0, axes.get_ylim()[1] * 1.15),
+        )
     legend(figure)
     return figure
 

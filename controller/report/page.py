@@ -19,7 +19,11 @@ class Section:
     anchor: str = ""
 
 
-def write_page(path: Path, title: str, warnings: Sequence[str], sections: Sequence[Section]) -> None:
+def write_page(
+    path: Path, title: str, warnings: Sequence[str], sections: Sequence[Section], data_quality: Sequence[str] = ()
+) -> None:
     templates = Environment(loader=PackageLoader("controller.report", "."), autoescape=True, undefined=StrictUndefined)
-    page = templates.get_template("page.html").render(title=title, warnings=warnings, sections=sections)
+    page = templates.get_template("page.html").render(
+        title=title, warnings=warnings, sections=sections, data_quality=data_quality
+    )
     path.write_text(page, "utf-8")

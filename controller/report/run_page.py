@@ -1,6 +1,5 @@
 """The report of one run."""
 
-import sys
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from operator import itemgetter
@@ -16,7 +15,7 @@ from controller.report.learning import laws_over_time, parameters_over_time
 from controller.report.network import network_map
 from controller.report.page import Section, write_page
 from controller.report.queues import Posterior, heat_maps, lanes_over_time, time_space
-from controller.results.digest import busyness, headline, junction_tables, tables
+from controller.results.digest import busyness, has_figures, headline, junction_tables, quality_account, tables
 from controller.results.result import RunResult
 from controller.results.tables import TRAJECTORY_S
 
@@ -59,8 +58,14 @@ class _Rows:
         self._probes = result.to_pandas("trajectories", junctions)
         self.with_intervals = list(result.summary["intervals"])
 
-    def lanes(self, approach: Approach, last_s: int = sys.maxsize) -> list[pd.DataFrame]:
-        return [self._lanes[lane.id].tail(last_s) for lane in approach.lanes]
+    def lanes(self, approach: Approach) -> list[pd.DataFrame]:
+        return [self._lanes[lane.id] for lane in approach.lanes]
+
+    def unbroken(self, approach: Approach, most_s: int, at_end: bool = False) -> list[pd.DataFrame]:
+        """The last rows of the longest stretch without a gap, or of the last."""
+        stretches = (self.seen(approach)["time"].diff() != 1).cumsum()
+        chosen = stretches == (stretches.iloc[-1] if at_end else stretches.mode().iloc[-1])
+        return [lane[chosen].tail(most_s) for lane in self.lanes(approach)]
 
     def seen(self, approach: Approach) -> pd.DataFrame:
         return self._approaches[approach.id]
@@ -70,8 +75,8 @@ class _Rows:
 
 
 def _queue_pictures(approach: Approach, rows: _Rows) -> Iterator[Picture]:
-    names, lanes = [lane.id for lane in approach.lanes], rows.lanes(approach, WINDOW_S)
-    span = f" The last {WINDOW_S} s are shown; queues.csv has the rest." if len(rows.seen(approach)) > WINDOW_S else ""
+    names, lanes = [lane.id for lane in approach.lanes], rows.unbroken(approach, WINDOW_S)
+    span = f" It shows {len(lanes[0])} s; queues.csv has the rest." if len(rows.seen(approach)) > len(lanes[0]) else ""
     estimators = [name for name in dict.fromkeys([*PLOTTED, *rows.with_intervals]) if name in lanes[0]]
     yield picture(
         lanes_over_time(list(zip(names, lanes)), estimators),
@@ -80,7 +85,7 @@ def _queue_pictures(approach: Approach, rows: _Rows) -> Iterator[Picture]:
     )
     if DEFAULT_ESTIMATOR in estimators:
         yield picture(
-            time_space(dict(zip(names, rows.lanes(approach, TRAJECTORY_S))), rows.probes(approach)),
+            time_space(dict(zip(names, rows.unbroken(approach, TRAJECTORY_S, at_end=True))), rows.probes(approach)),
             f"{approach.id}-time-space",
             "Time and space at the end of the run: the probes, each lane's red (kerbside lane lowest), and the back "
             "of each queue. The estimate is a mean, so it sinks as the queue becomes likelier to have cleared.",
@@ -102,7 +107,7 @@ def _approach_pictures(
     if len(approach.lanes) == 2 and summary["control"] in ("alpha", "red", "balance"):
         interval = TwoLanes.of(approach, list(learned["turn_shares"].values())).interval
         yield picture(
-            laws_over_time(seen.tail(WINDOW_S), rows.lanes(approach, WINDOW_S), interval),
+            laws_over_time(seen.tail(WINDOW_S), rows.unbroken(approach, WINDOW_S), interval),
             f"{approach.id}-control",
             f"The laws as applied, with N = {approach.lanes[0].id} and M = {approach.lanes[1].id}. Advice alone can "
             "balance the lanes while the red ratio is in I, drawn for the final turn shares.",
@@ -112,7 +117,7 @@ def _approach_pictures(
 def _one_junction(result: RunResult, junction: JunctionMap, posterior: Posterior) -> Iterator[Section]:
     yield Section("Summary", result.summary["notes"], tables(result.summary), anchor="junction-1")
     rows = _Rows(result, [junction.id])
-    for approach in junction.approaches:
+    for approach in junction.approaches if has_figures(result.summary, result.summary["junctions"][0]) else ():
         pictures = list(_approach_pictures(result.summary, approach, rows, posterior))
         yield Section(f"Approach {approach.id}", pictures=pictures)
 
@@ -131,7 +136,9 @@ def _many_junctions(
     rows = _Rows(result, drawn)
     for number, junction in enumerate(summary["junctions"], 1):
         name = junction["junction"]
-        pictures = list(_queue_pictures(busiest[name], rows)) if name in drawn else []
+        pictures = (
+            list(_queue_pictures(busiest[name], rows)) if name in drawn and has_figures(summary, junction) else []
+        )
         yield Section(f"{number}: {name}", [], junction_tables(summary, junction), pictures, f"junction-{number}")
 
 
@@ -151,4 +158,6 @@ def write_run_report(
             sections += _one_junction(result, junctions[0], posterior)
         else:
             sections += _many_junctions(result, junctions, queues)
-    write_page(result.folder / "report.html", headline(summary), summary["warnings"], sections)
+    write_page(
+        result.folder / "report.html", headline(summary), summary["warnings"], sections, quality_account(summary)
+    )

@@ -11,13 +11,13 @@ from controller.results.statistics import (
     MEASURES,
     RADIO,
     control_table,
-    error_table,
+    error_tables,
     labelled,
     over_seeds,
     paired,
     reference_control,
     run_errors,
-    safety_warnings,
+    sweep_warnings,
 )
 from controller.results.sweep_files import CASE, SweepResult
 
@@ -26,8 +26,11 @@ def _error_pictures(errors: pd.DataFrame) -> Iterator[Picture]:
     means = over_seeds(errors, [*CASE, "estimator"], "mae")
     for (control, noise, loss), table in means.groupby(["control", *RADIO], sort=False):
         for figure in against_p(table, "estimator", "error over red time (vehicles)"):
-            caption = f"Mean absolute error under control {control}, with {noise:g} m of noise and {loss:.0%} lost."
-            yield picture(figure, f"error-{control}", f"{caption} Bars are 95% intervals over seeds.")
+            caption = (
+                f"Mean absolute error, on the rows that all estimators cover, under control {control}, with "
+                f"{noise:g} m of noise and {loss:.0%} lost. Bars are 95% intervals over seeds."
+            )
+            yield picture(figure, f"error-{control}", caption)
 
 
 def _controls(runs: pd.DataFrame, approaches: pd.DataFrame) -> Section:
@@ -52,13 +55,13 @@ def _controls(runs: pd.DataFrame, approaches: pd.DataFrame) -> Section:
 def write_sweep_report(result: SweepResult) -> None:
     sections = []
     if result.done:
-        runs, errors = labelled(result, "runs"), run_errors(labelled(result))
+        runs, results = labelled(result, "runs"), labelled(result)
         with drawing():
-            if not errors.empty:
-                sections.append(
-                    Section("Estimators", result.notes, [error_table(errors)], list(_error_pictures(errors)))
-                )
+            if tables := [table for table in error_tables(results) if table.rows]:
+                sections.append(Section("Estimators", [], tables, list(_error_pictures(run_errors(results)))))
             if runs["control"].nunique() > 1:
                 sections.append(_controls(runs, labelled(result, "approaches")))
-    warnings = [*safety_warnings(result), *(f"Failed: {failure}" for failure in result.failures)]
-    write_page(result.folder / "report.html", f"Sweep of {result.done} runs", warnings, sections)
+    if result.notes:
+        sections.append(Section("Notes", result.notes))
+    warnings = [*sweep_warnings(result), *(f"Failed: {failure}" for failure in result.failures)]
+    write_page(result.folder / "report.html", f"Sweep of {result.done} runs", warnings, sections, result.data_quality)

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 
 from controller.domain.names import DEFAULT_ESTIMATOR, TRUTH
 
+ZERO = "always 0"  # shown beside the estimators
+TOO_FEW = "too few probes"
+
 
 class Table(NamedTuple):
     title: str
@@ -39,12 +42,22 @@ def headline(summary: Mapping[str, Any]) -> str:
             if summary["p"] is None
             else f"sampled at p = {summary['p']:g}, seed {summary['seed']}"
         )
-        return f"{summary['name']}: a replay of {summary['duration_s']:g} s, {sampled}"
+        return f"{summary['name']}: a replay of {summary['data_quality']['observed_s']} s, {sampled}"
     knowledge = "true parameters given" if summary["known"] else "parameters learned"
     return (
         f"{summary['name']}: p = {summary['p']:g}, seed {summary['seed']}, {summary['duration_s']:g} s, "
         f"control {_label(summary)}, {knowledge}"
     )
+
+
+def quality_account(summary: Mapping[str, Any]) -> list[str]:
+    """Only a replay has one."""
+    return summary.get("data_quality", {}).get("account", [])
+
+
+def has_figures(summary: Mapping[str, Any], junction: Mapping[str, Any]) -> bool:
+    """Estimates from too few probes are shown only beside a truth."""
+    return junction["enough_data"] or summary["p"] is not None
 
 
 def _mean(lanes: Sequence[Mapping[str, Any]], value: Callable[[Mapping[str, Any]], float | None]) -> float | None:
@@ -61,22 +74,35 @@ def _estimators(summary: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _queues(
-    summary: Mapping[str, Any], groups: Mapping[str, Sequence[Mapping[str, Any]]], kind: str, totals: bool
-) -> Table:
-    names = _estimators(summary)
-    rows = [
-        [
-            label,
-            show(_mean(lanes, itemgetter("mean_queue"))),
-            *(show(_mean(lanes, partial(_estimate, name))) for name in names),
-        ]
-        for label, lanes in groups.items()
-    ]
-    for label, key in (("error (MAE)", "mae"), ("error in green", "mae_green")):
-        if totals and summary[key]:
-            rows.append([label, "", *(show(summary[key].get(name)) for name in names)])
+def _covers(name: str, lanes: Sequence[Mapping[str, Any]]) -> bool:
+    return all(lane["estimators"][name]["red_rows"] == lane["red_seconds"] for lane in lanes)
+
+
+def _queues(summary: Mapping[str, Any], groups: Mapping[str, Sequence[Mapping[str, Any]]], kind: str) -> Table:
+    """An estimator's mean stands beside the others only where it is over the same rows."""
+    names, rows = _estimators(summary), []
+    shown = {each["junction"] for each in summary["junctions"] if has_figures(summary, each)}
+    for label, lanes in groups.items():
+        means = [show(_mean(lanes, partial(_estimate, name)) if _covers(name, lanes) else None) for name in names]
+        if lanes[0]["junction"] in shown:
+            rows.append([label, show(_mean(lanes, itemgetter("mean_queue"))), *means])
     return Table("Mean queue over red time, vehicles a lane", [kind, "true", *names], rows)
+
+
+def _errors(summary: Mapping[str, Any]) -> Table:
+    """Each row compares estimators on the same seconds of the same lanes."""
+    names, lanes, rows = _estimators(summary), summary["lanes"], []
+    red, green = summary["common_rows"], summary["common_rows_green"]
+    whole = {name: error for name, error in summary["mae"].items() if _covers(name, lanes)}
+    if whole:
+        rows.append(("all red time", whole, summary["mae_zero"]))
+    if red["mae"] and red["mae"].keys() != whole.keys():
+        share = red["rows"] / sum(lane["red_seconds"] for lane in lanes)
+        rows.append((f"the {share:.0%} that all cover", red["mae"], red["mae_zero"]))
+    if green["mae"]:
+        rows.append(("green", green["mae"], green["mae_zero"]))
+    cells = [[label, show(zero), *(show(errors.get(name)) for name in names)] for label, errors, zero in rows]
+    return Table("Estimation error (MAE), vehicles", ["over", ZERO, *names], cells)
 
 
 def _estimate(name: str, lane: Mapping[str, Any]) -> float | None:
@@ -142,8 +168,8 @@ def _movements(approaches: Sequence[Mapping[str, Any]]) -> Table:
         [
             f"{each['approach']} {way['turn']}",
             str(way["probes"]),
-            show(way["control_delay_s"], 1),
-            *(f"{way[key]:.0%}" for key in shares),
+            TOO_FEW if way["control_delay_s"] is None else show(way["control_delay_s"], 1),
+            *("-" if way[key] is None else f"{way[key]:.0%}" for key in shares),
         ]
         for each in approaches
         for way in each["movements"]
@@ -190,10 +216,11 @@ def junction_tables(
         [each for each in summary[key] if each["junction"] == junction["junction"]] for key in ("lanes", "approaches")
     )
     made = [
-        _queues(summary, {lane["lane"]: [lane] for lane in lanes}, "lane", whole),
-        _back_of_queue([summary] if whole and len(lanes) > 3 else lanes),
+        _queues(summary, {lane["lane"]: [lane] for lane in lanes}, "lane"),
+        *([_errors(summary)] if whole else []),
+        _back_of_queue(([summary] if whole and len(lanes) > 3 else lanes) * has_figures(summary, junction)),
         *([_other_intervals(summary)] if whole else []),
-        _parameters(summary, junction["p_estimate"], approaches),
+        *([_parameters(summary, junction["p_estimate"], approaches)] if has_figures(summary, junction) else []),
         _traffic(summary, whole, approaches if len(summary["approaches"]) > 1 else []),
         *([_movements(approaches)] if movements else []),
         *([_reports(summary)] if whole else []),
@@ -213,11 +240,13 @@ def tables(summary: Mapping[str, Any], most_junctions: int | None = None) -> lis
     if most_junctions and len(groups) > most_junctions:
         groups = dict(sorted(groups.items(), key=lambda item: -busyness(item[1]))[:most_junctions])
         kind = f"the {most_junctions} busiest junctions"
+    is_learned = any(has_figures(summary, junction) for junction in summary["junctions"])
     made = [
-        _queues(summary, groups, kind, True),
+        _queues(summary, groups, kind),
+        _errors(summary),
         _back_of_queue([summary]),
         _other_intervals(summary),
-        _parameters(summary, summary["p_estimate"], []),
+        *([_parameters(summary, summary["p_estimate"], [])] if is_learned else []),
         _traffic(summary, True, []),
         _reports(summary),
     ]

@@ -8,16 +8,18 @@ import re
 import shutil
 import tempfile
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 
 import psutil
 
 from controller.domain.errors import InputError, RunError
+from controller.domain.reading import was_read
 
-MANIFEST = ".probequeue.json"
+MANIFEST, CONFIG = ".probequeue.json", "config.yaml"
 _STAGE = f".partial-{zlib.crc32(platform.node().encode()):08x}-"
 
 
@@ -39,12 +41,13 @@ def _manifest(folder: Path) -> tuple[str, dict[str, list[str]]]:
         return "", {}
 
 
+def is_unedited_result(path: Path) -> bool:
+    digests = _manifest(path.parent)[1].get(path.name)
+    return bool(digests) and path.is_file() and digest_file(path) in (digests or ())
+
+
 def _untouched(folder: Path) -> set[str]:
-    return {
-        name
-        for name, digests in _manifest(folder)[1].items()
-        if Path(name).name == name and (folder / name).is_file() and digest_file(folder / name) in digests
-    }
+    return {name for name in _manifest(folder)[1] if Path(name).name == name and is_unedited_result(folder / name)}
 
 
 def _in_the_way(folder: Path, names: Iterable[str], settings: str) -> list[str]:
@@ -73,47 +76,94 @@ def cannot_write(folder: Path, error: OSError) -> InputError:
     return InputError(f"--out: cannot write in {folder} ({error.strerror}). Choose another folder.")
 
 
-@contextmanager
-def staged(folder: Path, names: Iterable[str], settings: str, overwrite: bool) -> Iterator[Path]:
-    """Yields an empty folder. What is written there moves into `folder` on success, and is dropped on failure."""
-
-    def refuse_clashes(wanted: Iterable[str]) -> None:
-        if not overwrite and (clashes := _in_the_way(folder, wanted, settings)):
+def _refuse_losses(folder: Path, names: Sequence[str], settings: str, overwrite: bool) -> None:
+    for name in names:
+        if was_read(folder / name):
             raise InputError(
-                f"--out: {folder / clashes[0]} exists, and is not an unedited result of these same settings. "
-                "Choose another folder, or add --overwrite."
+                f"--out: the results would replace {folder / name}, which this command reads. Choose another folder, "
+                "or give it a copy of that file."
             )
+    if not overwrite and (clashes := _in_the_way(folder, names, settings)):
+        raise InputError(
+            f"--out: {folder / clashes[0]} exists, and is not an unedited result of these same settings. "
+            "Choose another folder, or add --overwrite."
+        )
 
+
+def _is_read_and_the_same(new: Path, old: Path) -> bool:
+    """As when a run is repeated from its own config.yaml. Such a file is left as it is."""
+    return was_read(old) and old.is_file() and digest_file(old) == digest_file(new)
+
+
+def _swap(stage: Path, folder: Path, moves: Sequence[tuple[str | None, str]]) -> None:
+    """Put each file of the stage in place under a name, or with None remove that name. Either all is done or nothing.
+
+    Windows refuses both for a file that is open in another program.
+    """
+    with ExitStack() as undo:
+        for number, (new, name) in enumerate(moves):
+            path, before = folder / name, stage / f".before-{number}"
+            if existed := path.is_file():
+                try:
+                    os.link(path, before)
+                except OSError:  # not every disk has links
+                    shutil.copy2(path, before)
+            if new is None:
+                path.unlink()
+            else:
+                os.replace(stage / new, path)
+            undo.callback(partial(os.replace, before, path) if existed else path.unlink)
+        undo.pop_all()
+
+
+def _commit(stage: Path, folder: Path, settings: str, overwrite: bool) -> None:
+    files = {path.name: [digest_file(path)] for path in sorted(stage.iterdir())}
+    changed = [name for name in files if not _is_read_and_the_same(stage / name, folder / name)]
+    _refuse_losses(folder, changed, settings, overwrite)
+    earlier = {name: [digest_file(folder / name)] for name in _untouched(folder)}
+    stale = sorted(earlier.keys() - files.keys())
+    if any(was_read(folder / name) for name in stale):  # a recording stays whole, whichever of its files were read
+        files, stale = earlier | files, []
+    # Both sets are noted first, so that a kill between two renames leaves no file looking like the user's.
+    both = {name: earlier.get(name, []) + files.get(name, []) for name in earlier | files}
+    for name, listed in ((".both", both), (".new", files)):
+        manifest = {"version": 1, "settings": digest_text(settings), "files": listed}
+        (stage / name).write_text(json.dumps(manifest, indent=1), "utf-8")
+    moves = [*((name, name) for name in changed), *((None, name) for name in stale)]
+    _swap(stage, folder, [(".both", MANIFEST), *moves, (".new", MANIFEST)])
+
+
+def _failure(folder: Path, error: OSError) -> RunError:
+    cause = f"{error.strerror or error}."
+    if isinstance(error, PermissionError) and (name := error.filename2 or error.filename):
+        cause += f" If {Path(name).name} is open in another program, such as Excel, close it."
+    return RunError(f"Cannot write the results in {folder}: {cause} Earlier results there are unchanged.")
+
+
+@contextmanager
+def staged(
+    folder: Path, names: Iterable[str], settings: str, overwrite: bool, config: str | None = None
+) -> Iterator[Path]:
+    """Yields a folder that holds only the `config`. Its files then move into `folder`, or are dropped on failure."""
+    is_new, stage = not os.path.exists(folder), None
     try:
-        refuse_clashes(names)
-        is_new = not folder.exists()
-        folder.mkdir(parents=True, exist_ok=True)
-        _clear_abandoned(folder)
-        stage = Path(tempfile.mkdtemp(prefix=_STAGE + f"{os.getpid()}-", dir=folder)).resolve()
-    except OSError as error:
-        raise cannot_write(folder, error) from None
-    try:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            _clear_abandoned(folder)
+            stage = Path(tempfile.mkdtemp(prefix=_STAGE + f"{os.getpid()}-", dir=folder)).resolve()
+        except OSError as error:
+            raise cannot_write(folder, error) from None
+        if config is not None:
+            (stage / CONFIG).write_text(config, "utf-8")
+        is_repeat = config is not None and _is_read_and_the_same(stage / CONFIG, folder / CONFIG)
+        _refuse_losses(folder, [name for name in names if name != CONFIG or not is_repeat], settings, overwrite)
         yield stage
-        files = {path.name: [digest_file(path)] for path in sorted(stage.iterdir())}
-        refuse_clashes(files)
-        earlier = {name: [digest_file(folder / name)] for name in _untouched(folder)}
-        # Both sets are noted first, so that a kill between two renames leaves no file looking like the user's.
-        both = {name: earlier.get(name, []) + files.get(name, []) for name in earlier | files}
-        for name, listed in (("both", both), ("new", files)):
-            manifest = {"version": 1, "settings": digest_text(settings), "files": listed}
-            (stage / f".{name}").write_text(json.dumps(manifest, indent=1), "utf-8")
-        os.replace(stage / ".both", folder / MANIFEST)
-        for name in files:
-            os.replace(stage / name, folder / name)
-        for name in earlier.keys() - files.keys():
-            (folder / name).unlink()
-        os.replace(stage / ".new", folder / MANIFEST)
+        _commit(stage, folder, settings, overwrite)
     except OSError as error:
-        raise RunError(
-            f"Cannot write the results in {folder}: {error.strerror or error}. Earlier results there are unchanged."
-        ) from error
+        raise _failure(folder, error) from error
     finally:
-        shutil.rmtree(stage, ignore_errors=True)
+        if stage is not None:
+            shutil.rmtree(stage, ignore_errors=True)
         if is_new:
             with suppress(OSError):
                 folder.rmdir()  # only if it is still empty

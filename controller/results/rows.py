@@ -61,7 +61,7 @@ class RowFile:
         text = np.hstack([times, self._names[table[:, 1].astype(int)], numbers, ends])
         self._file.write(text.tobytes().translate(None, b"\0"))  # without the padding
 
-    def write(self, times: np.ndarray, columns: Sequence[np.ndarray]) -> None:
-        """Columns that are shaped [second, name]."""
+    def write(self, times: np.ndarray, columns: Sequence[np.ndarray], kept: np.ndarray) -> None:
+        """The columns, and the rows to keep, are shaped [second, name]."""
         time, name = np.meshgrid(times, np.arange(len(self._names)), indexing="ij")
-        self.write_rows(np.dstack([time, name, *columns]).reshape(time.size, -1))
+        self.write_rows(np.dstack([time, name, *columns])[kept])

@@ -8,6 +8,7 @@ import numpy as np
 
 from controller.domain.junction import JunctionMap
 from controller.domain.names import DEFAULT_ESTIMATOR
+from controller.results.common_rows import CommonRows
 
 
 class Block(NamedTuple):
@@ -61,6 +62,7 @@ class Scores:
         lanes = len(self._lanes)
         measures = ("mean", "mae", "rmse", "bias", "mae_end_of_red", "mape_end_of_red", "mae_green")
         self._measures = {name: Mean(lanes, len(estimators)) for name in measures}
+        self._common = {key: CommonRows(lanes, len(estimators)) for key in ("common_rows", "common_rows_green")}
         self._queue = Mean(lanes)
         self._coverage, self._width = Mean(lanes, len(with_intervals)), Mean(lanes, len(with_intervals))
         self._backs: dict[str, list[float]] = {key: [0.0] * lanes for key in ("cycles", "true", "error", "miss")}
@@ -82,6 +84,8 @@ class Scores:
         measures["rmse"].add(error**2, red)
         measures["mae"].add(abs(error), red)
         measures["mae_green"].add(abs(error), ~red)
+        for common, rows in zip(self._common.values(), (red, block.red_s == 0)):
+            common.add(error, block.true, rows)
         self._red_seconds += red.sum(axis=0)
         width = block.high - block.low
         self._coverage.add(np.where(np.isnan(width + true), np.nan, (block.low <= true) & (true <= block.high)), red)
@@ -138,6 +142,11 @@ class Scores:
         value = self._measures[measure][lanes, column]
         return number(math.sqrt(value) if value is not None and measure == "rmse" else value)
 
+    def _on_common_rows(self, key: str, lanes: slice) -> dict[str, Any]:
+        rows, errors, zero = self._common[key].over(lanes)
+        mae = {name: number(error) for name, error in zip(self._estimators, errors) if not math.isnan(error)}
+        return {"rows": rows, "mae": mae, "mae_zero": number(zero)}
+
     def summary(self) -> dict[str, Any]:
         names = list(enumerate(self._estimators))
         overall: dict[str, Any] = {
@@ -154,13 +163,18 @@ class Scores:
                 "mean_queue": number(self._queue[i]),
                 "max_queue": number(self._most[i]),
                 **self._default_estimator(slice(i, i + 1)),
+                "common_rows": self._on_common_rows("common_rows", slice(i, i + 1)),
                 "estimators": {
-                    name: {m: self._value(m, i, e) for m in self._measures} | self._interval(slice(i, i + 1), name)
+                    name: {m: self._value(m, i, e) for m in self._measures}
+                    | {"red_rows": int(self._measures["mean"].count[i, e])}
+                    | self._interval(slice(i, i + 1), name)
                     for e, name in names
                 },
             }
             for i, (junction, approach, lane) in enumerate(self._lanes)
         ]
+        overall["mae_zero"] = number(self._queue[:])
+        overall |= {key: self._on_common_rows(key, slice(None)) for key in self._common}
         intervals = {name: self._interval(slice(None), name) for name in self._with_intervals}
         overall["intervals"] = {name: each for name, each in intervals.items() if each["interval_width"] is not None}
         return {**overall, **self._default_estimator(slice(None)), "lane_gap": self.lane_gap(), "lanes": lanes}

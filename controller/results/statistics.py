@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from controller.results.digest import Table, control_label, show
+from controller.results.digest import ZERO, Table, control_label, show
 from controller.results.sweep_files import CASE, SweepResult
 
 RADIO = ["gps_noise", "loss"]
@@ -28,12 +28,26 @@ def over_seeds(table: pd.DataFrame, by: Sequence[str], column: str) -> pd.DataFr
     return means
 
 
+def _over_lanes(results: pd.DataFrame, error: str, zero: str, rows: str) -> pd.DataFrame:
+    """Each run's `mae` by estimator, with that of always saying zero as one more."""
+    scored = results.dropna(subset=error)
+    zeros = scored.drop_duplicates([*CASE, "seed", "junction", "lane"])
+    both = pd.concat([scored.assign(mae=scored[error]), zeros.assign(mae=zeros[zero], estimator=ZERO)])
+    sums = (
+        both.assign(mae=both["mae"] * both[rows]).groupby([*CASE, "seed", "estimator"], sort=False)[["mae", rows]].sum()
+    )
+    return (sums["mae"] / sums[rows]).rename("mae").reset_index()
+
+
 def run_errors(results: pd.DataFrame) -> pd.DataFrame:
-    """Each run's error by estimator over all its red rows, as in its summary."""
-    scored = results.dropna(subset="mae")
-    scored = scored.assign(mae=scored["mae"] * scored["red_seconds"])
-    sums = scored.groupby([*CASE, "seed", "estimator"], sort=False)[["mae", "red_seconds"]].sum()
-    return (sums["mae"] / sums["red_seconds"]).rename("mae").reset_index()
+    """On the red rows for which all of a run's estimators have a value."""
+    return _over_lanes(results, "mae_common", "mae_zero_common", "common_rows")
+
+
+def whole_errors(results: pd.DataFrame) -> pd.DataFrame:
+    """On all red rows, for the estimators that have a value on all."""
+    is_whole = (results["red_rows"] == results["red_seconds"]).groupby([results[key] for key in (*CASE, "estimator")])
+    return _over_lanes(results[is_whole.transform("all")], "mae", "mean_queue", "red_seconds")
 
 
 def reference_control(runs: pd.DataFrame) -> str:
@@ -73,7 +87,7 @@ def _cell(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def error_table(errors: pd.DataFrame) -> Table:
+def _error_table(errors: pd.DataFrame, title: str) -> Table:
     controls = ["control"] if (errors["control"] != "none").any() else []
     keys = ["scenario", *controls, *varying(errors, RADIO), "p"]
     means = over_seeds(errors, [*keys, "estimator"], "mae")
@@ -82,7 +96,16 @@ def error_table(errors: pd.DataFrame) -> Table:
     for case, group in means.groupby(keys, sort=False):
         cells = {row.estimator: plus_minus(row.mean, row.half) for row in group.itertuples()}
         rows.append([*map(_cell, case), *(cells.get(name, "-") for name in names)])
-    return Table("Error over red time, vehicles (mean over seeds ± 95% interval)", [*keys, *names], rows)
+    return Table(f"{title}, vehicles (mean over seeds ± 95% interval)", [*keys, *names], rows)
+
+
+def error_tables(results: pd.DataFrame) -> list[Table]:
+    if (results["common_rows"] == results["red_seconds"]).all():
+        return [_error_table(run_errors(results), "Error over red time")]
+    return [
+        _error_table(run_errors(results), "Error over the red time that all these estimators cover"),
+        _error_table(whole_errors(results), "Error over all red time, of the estimators that cover it"),
+    ]
 
 
 def control_table(runs: pd.DataFrame, column: str, also: Sequence[str] = ()) -> Table:
@@ -103,17 +126,18 @@ def control_table(runs: pd.DataFrame, column: str, also: Sequence[str] = ()) -> 
     return Table(f"{MEASURES[column].capitalize()} against {reference}, paired by seed (± 95% interval)", header, rows)
 
 
-def safety_warnings(result: SweepResult) -> list[str]:
+def sweep_warnings(result: SweepResult) -> list[str]:
     runs = result.to_pandas("runs")
-    return [
+    unsafe = [
         f"`{control}` broke the signal's safety rules in {count} runs, so no street could have its figures. "
         "runs.csv counts the violations, and a single run names them."
         for control, count in runs[runs["safety_violations"] > 0].groupby("control").size().items()
     ]
+    return [*unsafe, *result.warnings]
 
 
 def sweep_tables(result: SweepResult) -> list[Table]:
     if not result.done:
         return []
-    tables = [error_table(run_errors(labelled(result))), control_table(labelled(result, "runs"), "delay_s")]
+    tables = [*error_tables(labelled(result)), control_table(labelled(result, "runs"), "delay_s")]
     return [table for table in tables if table.rows]

@@ -19,6 +19,7 @@ _TRAFFIC = ("delay_s", "delay_p95_s", "lane_gap", "teleports", "vehicles", "p_es
 _APPROACH = ("delay_s", "lane_gap", "true_arrival_rate", "arrival_rate", "paper_arrival_rate", "paper_p", "biased_p")
 _INTERVAL = ("coverage", "interval_width")
 _MARKS = ("control_from", "safety_violations")  # on every row, so that no figure is read without them
+_COMMON = ("red_rows", "common_rows", "mae_common", "mae_zero_common")
 FILES = ("results.csv", "runs.csv", "approaches.csv")
 
 
@@ -31,7 +32,9 @@ def write_tables(folder: Path, runs: Iterable[tuple[str, Mapping[str, Any]]]) ->
         paths[2].open("w", encoding="utf-8", newline="") as third,
     ):
         errors, traffic, approaches = (csv.writer(file, lineterminator="\n") for file in (first, second, third))
-        errors.writerow([*CASE, "seed", "junction", "lane", "estimator", *_ERRORS, *_LANE, *_INTERVAL, *_MARKS])
+        errors.writerow(
+            [*CASE, "seed", "junction", "lane", "estimator", *_ERRORS, *_LANE, *_INTERVAL, *_MARKS, *_COMMON]
+        )
         traffic.writerow([*CASE, "seed", *_TRAFFIC, "longest_wait_s", *_MARKS])
         approaches.writerow([*CASE, "seed", "junction", "approach", *_APPROACH, *_MARKS])
         for scenario, summary in runs:
@@ -45,7 +48,9 @@ def write_tables(folder: Path, runs: Iterable[tuple[str, Mapping[str, Any]]]) ->
                 where = id_text(lane["junction"]), id_text(lane["lane"])
                 for name, scores in lane["estimators"].items():
                     figures = [*(scores[key] for key in _ERRORS), *(lane[key] for key in _LANE)]
-                    errors.writerow([*case, *where, name, *figures, *(scores[key] for key in _INTERVAL), *marks])
+                    common = lane["common_rows"]
+                    rows = scores["red_rows"], common["rows"], common["mae"].get(name), common["mae_zero"]
+                    errors.writerow([*case, *where, name, *figures, *(scores[key] for key in _INTERVAL), *marks, *rows])
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,8 @@ class SweepResult:
     reused: int  # of those, the ones that an earlier invocation had made
     failures: Sequence[str]  # one message for each simulation that failed
     notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    data_quality: Sequence[str] = ()  # of a replay
 
     def to_pandas(self, table: str = "results") -> "pd.DataFrame":
         """`results.csv`, `runs.csv` or `approaches.csv`."""

@@ -10,12 +10,12 @@ from typing import Self
 
 import numpy as np
 
-from controller.domain.belief import Beliefs, LaneBelief
+from controller.domain.belief import Beliefs, LaneBelief, blank_beliefs
 from controller.domain.events import ApproachEvents
 from controller.domain.frame import TrueQueues
 from controller.domain.junction import JunctionMap
 from controller.domain.names import DEFAULT_ESTIMATOR
-from controller.domain.records import dtype_of
+from controller.domain.records import dtype_of, zeros
 from controller.domain.traffic import ApproachTraffic
 from controller.results.cycles import BackOfQueue
 from controller.results.rows import SHORTEST, RowFile
@@ -70,6 +70,8 @@ class Tables:
         self._columns = _queue_columns(estimators, with_intervals)
         self._backs = BackOfQueue(len(self._lanes))
         self._sizes = [len(junction.lanes) for junction in junctions]
+        self._first_lanes = np.cumsum([0, *(len(a.lanes) for each in junctions for a in each.approaches)])[:-1]
+        self._approach_counts = [len(junction.approaches) for junction in junctions]
         # What is not yet scored or written, second by second and in most lists junction by junction. It is held as
         # bytes and numbers, which is far cheaper than whole beliefs.
         self._times: list[float] = []
@@ -108,24 +110,40 @@ class Tables:
                     ]
                 )
 
-    def add(self, time: float, beliefs: Sequence[Beliefs], truth: TrueQueues) -> None:
-        """One second of every junction, in the order of the maps."""
+    def add(self, time: float, beliefs: Sequence[Beliefs | None], truth: TrueQueues) -> None:
+        """One second of every junction, in the order of the maps. One that is in a gap has None, and gets no rows."""
         self._times.append(time)
         self._truths.fromlist([*truth.halted, *truth.back_m])
-        self._estimates += [each.estimates.tobytes() for each in beliefs]
-        self._red_s.fromlist([red_s for each in beliefs for red_s in each.events.red_s])
+        for j, each in enumerate(beliefs):
+            if each is None:
+                self._add_gap(j)
+                continue
+            self._estimates.append(each.estimates.tobytes())
+            self._red_s.extend(each.events.red_s)
+            if self._files:
+                self._traffic.append(each.traffic.approaches.tobytes())
+                self._paper_p.fromlist([paper for paper, _ in each.traffic.paper_p])
         if self._files:
-            self._traffic += [each.traffic.approaches.tobytes() for each in beliefs]
-            self._paper_p.fromlist([paper for each in beliefs for paper, _ in each.traffic.paper_p])
-            self._recent.append((time, [each.events.approaches for each in beliefs]))
+            self._recent.append((time, [{} if each is None else each.events.approaches for each in beliefs]))
         if len(self._times) >= self._block_s:
             self._flush()
+
+    def _add_gap(self, j: int) -> None:
+        """A red time of NaN marks it."""
+        self._estimates.append(blank_beliefs(len(self._estimators), self._sizes[j]).tobytes())
+        self._red_s.fromlist([math.nan] * self._sizes[j])
+        if self._files:
+            self._traffic.append(zeros(ApproachTraffic, self._approach_counts[j]).tobytes())
+            self._paper_p.fromlist([math.nan] * self._approach_counts[j])
 
     def _lane_columns(self) -> dict[str, np.ndarray]:
         """Those of queues.csv, shaped [second, lane]. They are rounded as written, so the file gives equal errors."""
         seconds, junctions = len(self._times), len(self._sizes)
-        true, true_back_m = np.array(self._truths).reshape(seconds, 2, -1).swapaxes(0, 1)
-        columns = {"red_s": np.array(self._red_s).reshape(seconds, -1), "true": true, "true_back_m": true_back_m}
+        red_s = np.array(self._red_s).reshape(seconds, -1)
+        true, true_back_m = np.where(
+            np.isnan(red_s), np.nan, np.array(self._truths).reshape(seconds, 2, -1).swapaxes(0, 1)
+        )
+        columns = {"red_s": red_s, "true": true, "true_back_m": true_back_m}
         by_junction = [
             _records(self._estimates[j::junctions], LaneBelief, seconds, len(self._estimators), lanes)
             for j, lanes in enumerate(self._sizes)
@@ -159,16 +177,17 @@ class Tables:
         if self._files:
             for n, name in enumerate(self._with_intervals):
                 columns = dict(zip(interval_columns(name), (low[..., n], high[..., n]))) | columns
-            self._files["queues"].write(times, [columns[name] for name in self._columns])
+            known = ~np.isnan(columns["red_s"])
+            self._files["queues"].write(times, [columns[name] for name in self._columns], known)
             self._files["cycles"].write_rows(cycles)
-            self._write_approaches(times)
+            self._write_approaches(times, known[:, self._first_lanes])
         for held in (self._times, self._truths, self._paper_p, self._estimates, self._red_s, self._traffic):
             del held[:]
 
-    def _write_approaches(self, times: np.ndarray) -> None:
+    def _write_approaches(self, times: np.ndarray, known: np.ndarray) -> None:
         traffic = _records(self._traffic, ApproachTraffic, len(times), -1)
         paper_p = np.array(self._paper_p).reshape(traffic.shape)
         counts, rates = [traffic["last_probe"], traffic["queued"]], [traffic["p"], traffic["arrival_rate"]]
         self._files["approaches"].write(
-            times, [*counts, *rates, paper_p, traffic["paper_arrival_rate"], traffic["advice"]]
+            times, [*counts, *rates, paper_p, traffic["paper_arrival_rate"], traffic["advice"]], known
         )

@@ -22,4 +22,6 @@ def write_timing(folder: Path, summary: Mapping[str, Any]) -> None:
             )
             for stage in plan["stages"]:
                 add(program, "phase", duration=f"{stage['advised_s']:g}", state=stage["state"])
+    if not len(root):
+        root.append(ET.Comment(" No plan is advised. The notes in summary.json say why. "))
     write_xml(root, folder / FILE)

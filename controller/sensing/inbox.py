@@ -28,6 +28,10 @@ class Inbox:
             self._signals.append(signal)
         return is_new
 
+    def pause(self) -> None:
+        """The seconds from now to the next step are unknown, and are not made up."""
+        self._next_second, self._signal, self._signals, self._has_paused = None, None, [], True
+
     def frames(self, time: float, reports: Iterable[Report], skips_requested: bool) -> list[Frame]:
         """The frames of all whole seconds up to `time` that have not had one, unless there are too many to make up."""
         if not time >= self._time:

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from controller.domain.errors import InputError
 from controller.domain.signal import LETTERS
-from controller.parameters.model import Model, NonNegative, Share
+from controller.parameters.model import Model, NonNegative, Positive, Share
 from controller.parameters.rsu import Known, RsuSettings
 from controller.settings.files import dump_yaml, validate
 from controller.settings.run import Names, Seed, read_config
@@ -20,7 +20,14 @@ MOST_SAMPLINGS = 10_000
 MOST_CHARACTERS = 50_000_000  # a long recording's advice is in its rsu.yaml
 _PATHS = ("net", "reports", "signals", "additional")
 File = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
+Files = Annotated[Values[File], PlainSerializer(lambda paths: _one_or_all(paths))]  # or folders, or patterns
 Lower = BeforeValidator(lower)
+Moment = Annotated[str, BeforeValidator(str)]  # read as a time in a file is
+Groups = dict[str, Annotated[tuple[Annotated[int, Field(ge=0)], ...], BeforeValidator(listed)]]
+
+
+def _one_or_all(paths: tuple[Path, ...]) -> str | list[str] | None:
+    return str(paths[0]) if len(paths) == 1 else list(map(str, paths)) or None
 
 
 def _zone(name: str) -> str:
@@ -66,20 +73,34 @@ class Columns(Model):
     speed: str | None = None
     heading: str | None = None
     length: str | None = None
+    date: str | None = None
+    vx: str | None = None
+    vy: str | None = None
+    type: str | None = None
 
 
 class SignalColumns(Model):
     time: str | None = None
+    date: str | None = None
     junction: str | None = None
     group: str | None = None
     state: str | None = None
+    event: str | None = None
 
 
 class Units(Model):
-    time: Annotated[Literal["s", "ms"], Lower] | None = None
-    speed: Annotated[Literal["m/s", "km/h", "mph", "ft/s"], Lower] | None = None
+    time: Annotated[Literal["s", "ms", "us", "ns"], Lower] | None = None
+    speed: Annotated[Literal["m/s", "km/h", "mph", "ft/s", "knots", "cm/s"], Lower] | None = None
     length: Annotated[Literal["m", "cm", "ft"], Lower] | None = None
-    heading: Annotated[Literal["compass", "math", "radians"], Lower] = "compass"
+    heading: Annotated[Literal["compass", "math", "radians", "compass-radians"], Lower] = "compass"
+
+
+class Controller(Model):
+    """How one junction appears in the signal file."""
+
+    device: str | None = None
+    groups: Groups = Field(default_factory=dict)
+    clock_offset: float = 0.0
 
 
 class Forms(Model):
@@ -92,10 +113,12 @@ class Forms(Model):
     decimal: Literal[".", ","] | None = None
     time_format: str | None = None
     timezone: Annotated[str, AfterValidator(_zone)] | None = None
+    signal_timezone: Annotated[str, AfterValidator(_zone)] | None = None
+    step_length: Annotated[float, Field(gt=0, le=60)] | None = None  # of the simulation that wrote an FCD file
+    not_cars: Values[str] = ()
     signal_columns: SignalColumns = SignalColumns()
-    groups: dict[str, Annotated[tuple[Annotated[int, Field(ge=0)], ...], BeforeValidator(listed)]] = Field(
-        default_factory=dict
-    )
+    groups: Groups = Field(default_factory=dict)
+    controllers: dict[str, Controller] = Field(default_factory=dict)
     states: dict[str, Annotated[str, AfterValidator(_letter)]] = Field(default_factory=dict)
     clock_offset: float = 0.0
 
@@ -104,9 +127,13 @@ class ReplaySettings(Forms):
     name: str | None = None
     net: File
     additional: Values[File] = ()
-    reports: File
-    signals: File | None = None
+    reports: Files
+    signals: Files = ()
     offset: float | None = None
+    from_: Moment | None = Field(None, alias="from")
+    to: Moment | None = None
+    feed_gap_s: Positive | None = None
+    signal_gap_s: Positive | None = None
     stop_offsets: dict[str, Annotated[float, Field(ge=-20, le=50)]] = Field(default_factory=dict)
     junctions: Values[str] = ()
     p: Values[Share] = ()
@@ -124,7 +151,7 @@ class ReplaySettings(Forms):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.signals is None) == (self.offset is None):
+        if bool(self.signals) != (self.offset is None):
             raise ValueError("Give either --signals FILE, or --offset S to take the network's fixed plan.")
         if not self.p and (self.known or self.seed or self.seeds):
             raise ValueError("--known, --seed and --seeds go with --p, which samples a file that holds every vehicle.")
@@ -143,18 +170,19 @@ class ReplaySettings(Forms):
         ]
 
     def to_yaml(self) -> str:
-        return dump_yaml(self.model_dump(mode="json"))
+        return dump_yaml(self.model_dump(mode="json", by_alias=True))
 
 
 def replay_settings(config: str | Path | None = None, **options: Any) -> ReplaySettings:
+    options = {"from" if key == "from_" else key: value for key, value in options.items()}
     data, path, lines = read_config(config, options, MOST_CHARACTERS)
     if options.get("signals") is not None or options.get("offset") is not None:  # either replaces the file's
         data |= {key: options.get(key) for key in ("signals", "offset")}
     for key in _PATHS:
         if path and (key,) in lines and data[key] is not None:
-            names = [path.parent / str(name) for name in listed(data[key])]
+            names = [path.parent / Path(str(name)).expanduser() for name in listed(data[key])]
             data[key] = names if key == "additional" or len(names) != 1 else names[0]
     for key in ("net", "reports"):
-        if data.get(key) is None:
+        if not listed(data.get(key)):
             raise InputError(f"replay needs --{key} FILE. See replay --help.")
     return validate(ReplaySettings, data, path, lines)

@@ -1,6 +1,7 @@
 """The settings of one run."""
 
 import os
+import re
 import shlex
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -29,9 +30,15 @@ def whole_steps(step: float) -> float:
     return step
 
 
+def split_words(arguments: str) -> list[str]:
+    """As a shell does, but a backslash escapes only a space or an opening quote. Others are in Windows paths."""
+    guarded = re.sub(r"""\\(?! |["'](?!\s|$))""", "\0", arguments)
+    return [word.replace("\0", "\\") for word in shlex.split(guarded)]
+
+
 def _quoted(arguments: str) -> str:
     try:
-        shlex.split(arguments)
+        split_words(arguments)
     except ValueError as error:
         raise ValueError(f"{error}. Check the quotes.") from None
     return arguments

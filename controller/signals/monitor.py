@@ -64,6 +64,11 @@ class Monitor:
         """What still shows, or still waits, at the end counts too."""
         self._count(self._close_state(time, None), time)
 
+    def interrupt(self, time: float) -> None:
+        """The states from now on are unknown, and those after the gap follow from none before it."""
+        self.finish(time)
+        self._state, self._waiting_since = "", {}
+
     def _least_s(self, rule: str, subject: tuple[Right, ...]) -> float:
         if (least_s := self._bars_s.get((rule, subject))) is None:
             assert self._rules is not None

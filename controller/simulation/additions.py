@@ -10,7 +10,7 @@ from controller.domain.names import SUMO_CONTROLS
 from controller.settings.run import RunSettings
 from controller.signals.plan import Plan
 
-EDGE_DATA = "edges.xml"
+EDGE_DATA, PROGRAM = "edges.xml", "probequeue"
 # With SUMO's defaults, a vehicle that waits to turn holds the green to its maximum. docs/adaptive.md has the trials.
 _PARAMETERS = {
     "actuated": {"max-gap": 2.0, "detector-gap": 1.0, "jam-threshold": 2.0},
@@ -39,7 +39,7 @@ def write_additions(path: Path, junctions: Sequence[JunctionMap], settings: RunS
         )
     for junction in filter(lambda each: is_run_by_sumo(each, settings), junctions):
         plan = Plan(junction, settings.rsu)
-        program = add(root, "tlLogic", id=junction.id, type=settings.control.replace("-", "_"), programID="probequeue")
+        program = add(root, "tlLogic", id=junction.id, type=settings.control.replace("-", "_"), programID=PROGRAM)
         for key, value in (_PARAMETERS[settings.control] | settings.baseline_parameters).items():
             add(program, "param", key=key, value=value)
         for interval, least, most in zip(plan.intervals, plan.min_s, plan.max_s):

@@ -6,19 +6,17 @@ another machine, and their digest tells whether a stored result still holds.
 
 import hashlib
 import re
-import shlex
-import tempfile
-import xml.etree.ElementTree as ET
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from urllib.parse import unquote
 from xml.sax.saxutils import quoteattr
 
 from controller.domain.errors import InputError
-from controller.domain.xml import read_tags
-from controller.settings.run import RunSettings, read_plugins
-from controller.simulation.programs import SumoError, run_program
+from controller.domain.reading import note_read
+from controller.domain.xml import DEEPEST_INCLUDE, read_tags
+from controller.settings.run import RunSettings, read_plugins, split_words
+from controller.simulation.options import OUTPUTS_TYPED_AS_TEXT, canonical, file_list, file_options, with_variables
 
 _INPUTS = {
     "net-file", "route-files", "additional-files", "weight-files", "load-state", "astar.all-distances",
@@ -26,7 +24,7 @@ _INPUTS = {
     "alternative-net-file", "selection-file", "fcd-output.filter-edges.input-file",
     "device.ssm.filter-edges.input-file",
 }  # fmt: skip
-_OUTPUTS_TYPED_AS_TEXT = {"device.ssm.file", "device.toc.file"}
+_NEVER_TABLES = ("log", "message-log", "error-log", "save-state.prefix", "save-state.files")
 _NOT_A_FILE = re.compile(r"stdout|stderr|-|nul|/dev/null|[\w.-]{2,}:\d+|", re.IGNORECASE)
 # Where an additional file names other files. Any other `file` attribute is a detector's output.
 _READS = {"include": "href", "rerouter": "file", "variableSpeedSign": "file", "calibrator": "file"}
@@ -35,27 +33,16 @@ _OURS = {
     "seed": "--seed", "random": "--seed", "step-length": "--step-length", "remote-port": "--backend",
     "configuration-file": "--sumocfg",
 }  # fmt: skip
-_DROPPED = ("output-prefix", "output-suffix", "remote-port", "num-clients", "random", "seed")
-DEEPEST_INCLUDE = 10
-
-
-@cache
-def _file_options() -> frozenset[str]:
-    template = ET.fromstring(run_program("sumo", ["--save-template", "-"], Path(tempfile.gettempdir())))
-    names = {option.tag for option in template.iter() if option.get("type") == "FILE"}
-    return frozenset(names - {"phemlight-path"} | _OUTPUTS_TYPED_AS_TEXT)
-
-
-def _canonical(arguments: list[str], folder: Path, source: str) -> dict[str, str]:
-    """Options under their long names. SUMO itself resolves the short forms and synonyms."""
-    try:
-        text = run_program("sumo", [*arguments, "--save-configuration", "-"], folder)
-    except SumoError as error:
-        raise InputError(f"{source}: {error}") from None
-    if "<?xml" not in text:
-        raise InputError(f"{source}: SUMO would not run a simulation with these options.")
-    root = ET.fromstring(text[text.index("<?xml") :])
-    return {option.tag: option.attrib["value"] for option in root.iter() if "value" in option.attrib}
+_DROPPED = (
+    "output-prefix",
+    "output-suffix",
+    "remote-port",
+    "num-clients",
+    "random",
+    "seed",
+    "output.format",
+    "device.tripinfo.explicit",
+)
 
 
 @dataclass
@@ -65,8 +52,10 @@ class Bundle:
     options: dict[str, str] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)
     plugins: dict[str, str] = field(default_factory=dict)  # source code, by file name
-    origins: dict[str, Path] = field(default_factory=dict)
-    destinations: dict[str, Path] = field(default_factory=dict)  # outputs whose place --sumo-args chose
+    outputs: dict[str, str] = field(default_factory=dict)  # the name under which each is delivered
+    # The user's own paths are text, so that a bundle can go from Windows to Linux.
+    origins: dict[str, str] = field(default_factory=dict)
+    destinations: dict[str, str] = field(default_factory=dict)  # of the outputs whose place --sumo-args chose
 
     @cached_property
     def digest(self) -> str:
@@ -84,39 +73,53 @@ class Bundle:
 
 
 class _Collector:
-    def __init__(self) -> None:
+    """`table_format` is SUMO's output.format. It would change our own outputs too, so file endings take its place."""
+
+    def __init__(self, table_format: str) -> None:
         self.bundle = Bundle()
         self._outputs: dict[Path, str] = {}
         self._chosen = False
+        self._ending = f".{table_format}" if table_format in ("csv", "parquet") else ""
 
     def add_options(self, options: dict[str, str], folder: Path, source: str, chosen: bool) -> None:
         self._chosen = chosen
+        if (
+            options.keys() & {"save-state.times", "save-state.period"}
+            and "save-state.prefix" not in self.bundle.options
+        ):
+            options = {"save-state.prefix": "state", **options}
         for option, value in options.items():
-            if option in _file_options():
-                names = [unquote(name.strip()) for name in value.split(",") if name.strip()]
+            if option in file_options():
                 if option in _INPUTS:
-                    kept = [self._input(folder / name, option, source, 0) for name in names]
+                    kept = [self._input(folder / name, option, source, 0) for name in file_list(value, folder)]
                 else:
-                    kept = [self._output(folder, name) for name in names]
+                    names = value.split(",") if option == "save-state.files" else [value]
+                    kept = [self._output(folder, unquote(name.strip()), option not in _NEVER_TABLES) for name in names]
                 if option == "additional-files":  # SUMO would replace the list, and drop the user's own
                     kept = [*filter(None, self.bundle.options.get(option, "").split(",")), *kept]
                 value = ",".join(kept)
-            if option not in _DROPPED and (value or option not in _file_options()):
+            elif option == "device.tripinfo.probability" and not value.startswith("-"):
+                value = "1"  # the delay is that of all trips; and SUMO still draws the number, so the traffic is kept
+            if option not in _DROPPED and (value or option not in file_options()):
                 self.bundle.options[option] = value
 
-    def _output(self, folder: Path, name: str) -> str:
+    def _output(self, folder: Path, name: str, may_be_table: bool = True) -> str:
         if _NOT_A_FILE.fullmatch(name):
             return name
         path = (folder / name).resolve()
         if path not in self._outputs:
-            kept = f"outputs/{_plain(path)}"
-            if kept in self._outputs.values():
-                kept = f"outputs/{len(self._outputs)}-{_plain(path)}"
-            self._outputs[path] = kept
+            is_taken = path.name in self.bundle.outputs.values()
+            delivered = f"{len(self._outputs)}-{path.name}" if is_taken else path.name
+            # Only the ending is kept, which tells SUMO the format. The rest may hold the time, and spoil the digest.
+            name, zipped = re.subn(r"\.gz$", "", path.name)
+            is_told = name.endswith((".csv", ".parquet")) or (name.endswith(".xml") and not may_be_table)
+            ending = Path(name).suffix if is_told else self._ending * may_be_table
+            self._outputs[path] = kept = f"outputs/{len(self._outputs)}-output{ending}{'.gz' * zipped}"
+            self.bundle.outputs[kept] = delivered
             if self._chosen:
                 if not path.parent.is_dir():
                     raise InputError(f"--sumo-args: the folder of {path} does not exist. Make it first.")
-                self.bundle.destinations[kept] = path
+                self.bundle.destinations[kept] = str(path)
         return self._outputs[path]
 
     def _input(self, path: Path, option: str, source: str, depth: int) -> str:
@@ -125,12 +128,13 @@ class _Collector:
         if depth > DEEPEST_INCLUDE:
             raise InputError(f"{source}: files include each other more than {DEEPEST_INCLUDE} deep.")
         name = f"inputs/{len(self.bundle.origins)}-{_plain(path)}"
-        self.bundle.origins[name] = path
+        self.bundle.origins[name] = str(path)
         if option == "additional-files" or (option == "route-files" and _has_includes(path)):
             name = name.removesuffix(".gz")
-            self.bundle.origins[name] = path
+            self.bundle.origins[name] = str(path)
             self.bundle.files[name] = self._redirected(path, option, depth)
         else:
+            note_read(path)
             self.bundle.files[name] = path.read_bytes()
         return name
 
@@ -144,15 +148,13 @@ class _Collector:
                 parts.append(f"</{tag}>")
                 continue
             for key, value in attributes.items():
-                is_log = (
-                    tag == "param" and key == "value" and attributes.get("key") in ("file", *_OUTPUTS_TYPED_AS_TEXT)
-                )
+                is_log = tag == "param" and key == "value" and attributes.get("key") in ("file", *OUTPUTS_TYPED_AS_TEXT)
                 if key in (_READS.get(tag), "edgesFile") and value:
                     attributes[key] = "../" + self._input(
-                        path.parent / value, option, f"{path}, line {line}", depth + 1
+                        path.parent / with_variables(value), option, f"{path}, line {line}", depth + 1
                     )
                 elif key in (_WRITES.get(tag), "file") or is_log:
-                    kept = self._output(path.parent, value)
+                    kept = self._output(path.parent, with_variables(value))
                     attributes[key] = kept if _NOT_A_FILE.fullmatch(kept) else f"../{kept}"
             parts.append(f"<{tag}{''.join(f' {key}={quoteattr(value)}' for key, value in attributes.items())}>")
         return "".join(parts).encode()
@@ -168,20 +170,29 @@ def _has_includes(path: Path) -> bool:
     return sum(tag.name == "include" for tag in read_tags(path)) > 0
 
 
+def _configured(sumocfg: Path) -> dict[str, str]:
+    root, *_ = read_tags(sumocfg)
+    if root.name in ("net", "routes", "additional"):
+        raise InputError(f"--sumocfg: {sumocfg} holds <{root.name}>. Give the .sumocfg file that names it.")
+    return canonical(["-c", f"./{sumocfg.name}"], sumocfg.parent, str(sumocfg))
+
+
+def _chosen(arguments: list[str]) -> dict[str, str]:
+    if "-c" in arguments:
+        raise InputError("--sumo-args: give the configuration with --sumocfg.")
+    options = canonical(arguments, Path(), "--sumo-args")
+    for option in options.keys() & _OURS.keys():
+        raise InputError(f"--sumo-args: probequeue sets SUMO's '{option}' itself. Use {_OURS[option]}.")
+    return options
+
+
 def collect(settings: RunSettings) -> Bundle:
-    collector, sumocfg = _Collector(), settings.sumocfg
+    sumocfg, arguments = settings.sumocfg, split_words(settings.sumo_args)
+    configured, chosen = _configured(sumocfg) if sumocfg else {}, _chosen(arguments) if arguments else {}
+    collector = _Collector((configured | chosen).get("output.format", "xml"))
     collector.bundle.plugins = read_plugins(settings.plugins)
-    if sumocfg is not None:
-        root, *_ = read_tags(sumocfg)
-        if root.name in ("net", "routes", "additional"):
-            raise InputError(f"--sumocfg: {sumocfg} holds <{root.name}>. Give the .sumocfg file that names it.")
-        options = _canonical(["-c", f"./{sumocfg.name}"], sumocfg.parent, str(sumocfg))
-        collector.add_options(options, sumocfg.parent, str(sumocfg), chosen=False)
-    if arguments := shlex.split(settings.sumo_args):
-        if "-c" in arguments:
-            raise InputError("--sumo-args: give the configuration with --sumocfg.")
-        options = _canonical(arguments, Path(), "--sumo-args")
-        for option in options.keys() & _OURS.keys():
-            raise InputError(f"--sumo-args: probequeue sets SUMO's '{option}' itself. Use {_OURS[option]}.")
-        collector.add_options(options, Path(), "--sumo-args", chosen=True)
+    if sumocfg:
+        collector.add_options(configured, sumocfg.parent, str(sumocfg), chosen=False)
+    if chosen:
+        collector.add_options(chosen, Path(), "--sumo-args", chosen=True)
     return collector.bundle

@@ -1,17 +1,19 @@
 """What a simulation starts from, and where its own outputs go afterwards."""
 
 import math
-import shutil
-from collections.abc import Collection, Iterator
+import os
+import tempfile
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from controller.domain.errors import InputError
-from controller.domain.xml import seconds
+from controller.domain.errors import InputError, RunError
+from controller.domain.xml import read_tags, seconds
 from controller.settings.run import RunSettings, whole_steps
 from controller.simulation import builder
 from controller.simulation.bundle import Bundle
+from controller.simulation.options import is_on
 from controller.simulation.programs import SumoError
 
 
@@ -46,13 +48,26 @@ def _time(options: dict[str, str], option: str, default: float, source: object) 
         raise InputError(f"{source}: {option} is '{options[option]}', which is not a time in seconds.") from None
 
 
+def scratch_parent() -> str:
+    """The temporary folder, or another if its path has a comma, at which SUMO would split the names of its files."""
+    usable = (
+        name for name in (tempfile.gettempdir(), "/tmp", str(Path.home())) if "," not in name and os.path.isdir(name)
+    )
+    if (name := next(usable, None)) is None:
+        raise RunError(f"SUMO cannot read files in {tempfile.gettempdir()}. Set TMPDIR to a path without a comma.")
+    return name
+
+
 def lay_out(settings: RunSettings, bundle: Bundle, folder: Path) -> SumoInputs:
     """Write everything that SUMO needs into an empty folder."""
     bundle.unpack(folder)
     options, scenario, source = dict(bundle.options), settings.scenario, settings.sumocfg or "--sumo-args"
-    if options.get("mesosim", "false").lower() in ("true", "1", "yes", "on", "x"):
+    if is_on(options, "mesosim"):
         raise InputError(f"{source}: a mesoscopic simulation has no lanes. Remove mesosim.")
     begin_s, end_s = _time(options, "begin", 0.0, source), _time(options, "end", -1.0, source)
+    if "load-state" in options:  # SUMO then starts at the state's time, whatever `begin` says
+        snapshot = next(read_tags(folder / options["load-state"].partition(",")[0])).attributes or {}
+        begin_s = _time(snapshot, "time", begin_s, source) - _time(options, "load-state.offset", 0.0, source)
     try:
         step_s = settings.step_length or whole_steps(_time(options, "step-length", 1.0, source))
     except ValueError as error:
@@ -86,15 +101,6 @@ def blaming(bundle: Bundle, folder: Path) -> Iterator[None]:
         message = str(error)
         for name, origin in sorted(bundle.origins.items(), reverse=True):
             for copy in (folder / "inputs" / ".." / name, folder / name):
-                message = message.replace(str(copy), str(origin))
+                message = message.replace(str(copy), origin)
         at_fault = isinstance(error, InputError) or (bundle.options and "Error" in message)
         raise (InputError if at_fault else SumoError)(message) from None
-
-
-def deliver_outputs(inputs: SumoInputs, bundle: Bundle, folder: Path, reserved: Collection[str]) -> None:
-    """Move what the user's configuration made SUMO write into the run's folder, or to where --sumo-args said."""
-    if (theirs := inputs.options.get("tripinfo-output", "")).startswith("outputs/"):
-        shutil.copyfile(folder / "tripinfo.xml", inputs.folder / theirs)  # SUMO writes one only, and that is ours
-    for path in sorted((inputs.folder / "outputs").iterdir()):
-        name = path.name if path.name not in reserved else f"sumo-{path.name}"
-        shutil.move(path, bundle.destinations.get(f"outputs/{path.name}", folder / name))

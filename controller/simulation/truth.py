@@ -1,6 +1,6 @@
 """The true queues. They go to the scoring, and to a controller only under --control-from truth."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from itertools import compress
 from typing import Any
 
@@ -14,8 +14,10 @@ AT_STOP = 1  # a bit of a vehicle's stop state
 class Truth:
     """With a `joined_speed`, as a share of the speed limit, it also counts the vehicles that wait."""
 
-    def __init__(self, sumo: Any, junctions: Sequence[JunctionMap], joined_speed: float | None = None) -> None:
-        self._sumo, self._joined_speed = sumo, joined_speed
+    def __init__(
+        self, sumo: Any, junctions: Sequence[JunctionMap], not_cars: Container[str], joined_speed: float | None = None
+    ) -> None:
+        self._sumo, self._not_cars, self._joined_speed = sumo, not_cars, joined_speed
         self._approaches = [
             each for junction in junctions for each in junction.approaches for _ in each.lanes
         ]  # by lane
@@ -35,8 +37,8 @@ class Truth:
         for name, k, start_m, reach_m in compress(self._pieces, map(halting, self._names)):
             first = True
             for vehicle in lanes.getLastStepVehicleIDs(name):  # from the upstream end
-                if speed(vehicle) >= HALTED_SPEED or stop_state(vehicle) & AT_STOP:  # a bus at its stop is no queue
-                    continue
+                if speed(vehicle) >= HALTED_SPEED or vehicle in self._not_cars or stop_state(vehicle) & AT_STOP:
+                    continue  # a bus at its stop is no queue
                 if first:
                     front_m = start_m - vehicles.getLanePosition(vehicle)
                     if front_m > reach_m:
@@ -55,7 +57,11 @@ class Truth:
             for vehicle in self._sumo.lane.getLastStepVehicleIDs(name):
                 is_slow = vehicles.getSpeed(vehicle) < joined_speed * approach.speed_limit
                 has_joined = (is_slow or (approach.id, vehicle) in self._joined) and not vehicles.isStopped(vehicle)
-                if has_joined and start_m - vehicles.getLanePosition(vehicle) <= reach_m:
+                if (
+                    has_joined
+                    and vehicle not in self._not_cars
+                    and start_m - vehicles.getLanePosition(vehicle) <= reach_m
+                ):
                     joined.add((approach.id, vehicle))
                     counts[k] += 1
         self._joined = joined

@@ -6,14 +6,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from controller.domain.errors import InputError
 from controller.domain.frame import Second
 from controller.domain.junction import JunctionMap
 from controller.domain.names import TRUTH
 from controller.domain.report import Report
 from controller.domain.request import Advice, Command
+from controller.domain.scratch import check_room
 from controller.domain.signal import Signal
 from controller.settings.run import RunSettings
-from controller.simulation.additions import write_additions
+from controller.simulation.additions import PROGRAM, is_run_by_sumo, write_additions
 from controller.simulation.backend import start_sumo
 from controller.simulation.drivers import AdvisedDrivers
 from controller.simulation.inputs import SumoInputs
@@ -22,6 +24,11 @@ from controller.simulation.sampling import probe_draw, pseudonym
 from controller.simulation.truth import Truth
 
 PROBE_COLOUR, OTHER_COLOUR = (230, 159, 0, 255), (170, 170, 170, 255)
+# SUMO's classes that are no motor traffic on a road. They are neither probes nor part of a queue.
+NOT_CARS = {
+    "bicycle", "scooter", "wheelchair", "pedestrian", "tram", "rail", "rail_urban", "rail_electric",
+    "rail_fast", "subway", "cable_car", "ship", "aircraft", "drone",
+}  # fmt: skip
 
 
 def _write_config(inputs: SumoInputs, junctions: Sequence[JunctionMap], settings: RunSettings, tripinfo: Path) -> Path:
@@ -50,7 +57,8 @@ class World:
         self._sumo, self._inputs, self._settings, self._p = sumo, inputs, settings, p
         self._junctions = [junction.id for junction in junctions]
         joined_speed = settings.rsu.driving.joined_speed if settings.control_from == TRUTH else None
-        self._truth = Truth(sumo, junctions, joined_speed)
+        self._not_cars: set[str] = set()
+        self._truth = Truth(sumo, junctions, self._not_cars, joined_speed)
         approaches = [approach for junction in junctions for approach in junction.approaches]
         self._drivers = AdvisedDrivers(sumo, approaches, settings.drivers, settings.seed, settings.p)
         for approach, share in inputs.splits.items():
@@ -61,6 +69,15 @@ class World:
         self._step_ms = round(inputs.step_s * 1000)
         self.draws: dict[str, float] = {}  # by pseudonym
         self.time = inputs.begin_s
+        self.vehicles = 0  # that have been on the road
+        if (start_s := sumo.simulation.getTime()) != self.time:
+            raise InputError(f"SUMO starts at {start_s:g} s, not at {self.time:g} s. Set `begin` to that time.")
+        # A saved state brings its own vehicles, and the programs that ran in it.
+        for vehicle in dict.fromkeys([*sumo.vehicle.getIDList(), *sumo.vehicle.getTeleportingIDList()]):
+            self._enter(vehicle)
+        for junction in filter(lambda each: is_run_by_sumo(each, settings), junctions):
+            if sumo.trafficlight.getProgram(junction.id) != PROGRAM:
+                sumo.trafficlight.setProgram(junction.id, PROGRAM)
 
     @property
     def teleports(self) -> int:
@@ -106,6 +123,10 @@ class World:
                 reports.append(new(Report, (name, time, x, y, int(speed(vehicle) * 100) / 100, heading, length)))
 
     def _enter(self, vehicle: str) -> None:
+        self.vehicles += 1
+        if self._sumo.vehicle.getVehicleClass(vehicle) in NOT_CARS:
+            self._not_cars.add(vehicle)
+            return
         draw = probe_draw(self._settings.seed, vehicle)
         if draw < self._p:
             name = pseudonym(self._settings.seed, vehicle)
@@ -116,6 +137,7 @@ class World:
 
     def _leave(self, vehicle: str) -> None:
         self._drivers.forget(vehicle)
+        self._not_cars.discard(vehicle)
         if probe := self._probes.pop(vehicle, None):
             self._gone.append(probe[0])
 
@@ -134,4 +156,5 @@ def simulate(inputs: SumoInputs, junctions: Sequence[JunctionMap], settings: Run
     arguments = ["-c", str(_write_config(inputs, junctions, settings, written))]
     with start_sumo(arguments, settings.backend, settings.gui, inputs.folder / "sumo.log") as sumo:
         yield World(sumo, inputs, junctions, settings, p)
+    check_room(inputs.folder)
     drop_header(written)

@@ -1,20 +1,27 @@
 """The real junction: DLR's sample on the map of it that ships with SUMO."""
 
 import os
+from collections import defaultdict
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import pandas as pd
 
+from controller.domain.reading import remembering_reads
 from controller.field import dlr
-from controller.field.feed import Feed, scratch_database
+from controller.field.database import scratch_database
+from controller.field.feed import Feed
+from controller.field.findings import Findings
 from controller.network.reader import read_network
 from controller.results.result import RunResult
 from controller.results.sweep_files import SweepResult
 from controller.settings.replay import ReplaySettings, replay_settings
 from controller.simulation.programs import home
+from controller.study.layout import infer_groups
+from controller.study.recorded import area_of
 from controller.study.replay import replay_with
-from controller.study.survey import infer_groups, survey
+from controller.study.survey import HEAD_M, survey
 from controller.study.tasks import Progress
 
 NET = "tools/game/fokr_bs_demo/fokr_bs.net.xml.gz"
@@ -33,17 +40,13 @@ def _layout(settings: ReplaySettings) -> dict[str, Any]:
     names = [approach.id for approach in read_network(settings.net).junctions[0].approaches]
     network = read_network(settings.net, reach_m=settings.rsu.reach_m, stop_offsets=dict.fromkeys(names, SURVEY_LINE_M))
     with scratch_database() as database:
-        everywhere = (-1e9, -1e9, 1e9, 1e9)
-        feed = Feed(
-            database,
-            settings.reports,
-            settings,
-            network.projection.to_network,
-            everywhere,
-            settings.rsu.vehicle_length_m,
-        )
-        crossings, offsets_m = survey(network.junctions[0], feed, settings.rsu)
-    states = pd.read_csv(settings.signals)
+        feed = Feed(database, settings.reports, settings, area_of(network), Findings())
+        (found,) = survey(network.junctions[:1], feed, settings.rsu, HEAD_M - SURVEY_LINE_M)
+    crossings = defaultdict(list)
+    for passage in found.passages:
+        crossings[passage.approach, passage.exit].append(passage.at_line_s)
+    line_m = SURVEY_LINE_M - settings.rsu.driving.first_gap_m
+    states = pd.read_csv(settings.signals[0])
     states["second"] = [round(time.timestamp()) for time in pd.to_datetime(states["timestamp"], format="ISO8601")]
     open_s = {
         str(group): set(rows["second"][rows["state"].isin((GREEN, AMBER))])
@@ -52,10 +55,11 @@ def _layout(settings: ReplaySettings) -> dict[str, Any]:
     }
     return {
         "groups": infer_groups(network.junctions[0], crossings, open_s, states["second"].nunique()),
-        "stop_offsets": {name: round(offset_m + SURVEY_LINE_M, 1) for name, offset_m in offsets_m.items()},
+        "stop_offsets": {names[i]: round(median(stops_m) + line_m, 1) for i, stops_m in sorted(found.stops_m.items())},
     }
 
 
+@remembering_reads()
 def braunschweig(
     *,
     cache: str | Path | None = None,

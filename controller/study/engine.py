@@ -3,7 +3,7 @@
 source ──> monitors, and each listener's RSUs and scores ──> commands ──> source
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import ExitStack
 from typing import Any, Protocol, Self
 
@@ -19,7 +19,7 @@ class Source(Protocol):
     """SUMO, or recorded files."""
 
     def advance(self) -> Second | None:
-        """The next whole second, with no second left out; or None at the end."""
+        """The next whole second, or None at the end. Seconds are left out only after one that is a gap for all."""
 
     def apply(self, junction: str, commands: Iterable[Command]) -> None: ...
 
@@ -52,6 +52,8 @@ class Engine:
         """Returns whether there was a second to step. Each listener's `updates` are then that second's."""
         if (second := self._source.advance()) is None:
             return False
+        for i in second.in_gap:
+            self._monitors[i].interrupt(self.time)
         self.time = second.time
         for i, signal in second.changes:
             self._monitors[i].show(*signal)
@@ -59,21 +61,22 @@ class Engine:
             listener.step(second)
         first = self.listeners[0]
         for rsu, update, monitor in zip(first.rsus, first.updates, self._monitors):
-            if update.commands:
+            if update and update.commands:
                 self._source.apply(rsu.junction.id, update.commands)
                 if any(isinstance(command, ShowState) for command in update.commands):
                     monitor.start_judging(second.time)
         if self._recorder:
-            self._recorder.add(second, first.heard, [update.commands for update in first.updates])
+            self._recorder.add(second, first.heard, [update.commands for update in first.updates if update])
             for rsu in first.rsus:
                 if rsu.skips_requested:
                     self._recorder.note_skips(rsu.junction.id)
         return True
 
-    def summary(self, listener: Listener, with_plans: bool) -> dict[str, Any]:
+    def summary(self, listener: Listener, with_plans: bool, distrusted: Collection[str] = ()) -> dict[str, Any]:
         """The part of a summary that does not depend on the source. It is whole once the context has ended."""
         scores = listener.tables.scores
-        learned = learned_summary(listener.rsus, [update.beliefs for update in listener.updates], with_plans)
+        last = [listener.last_beliefs[i] for i in range(len(listener.rsus))]
+        learned = learned_summary(listener.rsus, last, with_plans, distrusted)
         for approach in learned["approaches"]:
             approach |= {"true_arrival_rate": None, "delay_s": None, "lane_gap": scores.lane_gap(approach["approach"])}
         return {"safety": safety_summary(self._monitors), **scores.summary(), **learned}

@@ -1,21 +1,26 @@
 """What a set of RSUs has learned by the end, for the summary."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 from controller.control.adaptive.timing import advised_plan
 from controller.control.laws import advised_laws
 from controller.domain.belief import Beliefs
 from controller.domain.signal import Phase
+from controller.results import timing
 from controller.results.scores import number
 from controller.rsu import Rsu
 from controller.signals.monitor import audit_plan
+from controller.signals.plan import Plan
 
 
 def _approaches(rsu: Rsu, beliefs: Beliefs) -> Iterator[dict[str, Any]]:
     laws = advised_laws(beliefs)
+    least = rsu.settings.measures.least_probes
     for approach, belief in zip(rsu.junction.approaches, beliefs):
+        best = laws.get(approach.id, (None, None)) if belief.traffic.turns_seen >= least else (None, None)
         yield {
             "junction": rsu.junction.id,
             "approach": approach.id,
@@ -24,7 +29,7 @@ def _approaches(rsu: Rsu, beliefs: Beliefs) -> Iterator[dict[str, Any]]:
             "learned": {
                 name: {"mean": number(mean), "sd": number(sd)} for name, (mean, sd) in rsu.learned(approach.id).items()
             },
-            **dict(zip(("best_alpha", "best_red_ratio"), map(number, laws.get(approach.id, (None, None))))),
+            **dict(zip(("best_alpha", "best_red_ratio"), map(number, best))),
             "movements": rsu.movements(approach.id),
             "paper_p": number(belief.paper.p),
             "biased_p": number(belief.paper.biased_p),
@@ -32,42 +37,64 @@ def _approaches(rsu: Rsu, beliefs: Beliefs) -> Iterator[dict[str, Any]]:
         }
 
 
-def _audited_plan(rsu: Rsu, beliefs: Beliefs, warnings: list[str]) -> dict[str, Any] | None:
-    """No plan leaves here that the monitor has not passed."""
-    if (plan := advised_plan(beliefs, rsu.settings)) is None:
-        return None
+def _advice(rsu: Rsu, beliefs: Beliefs, is_distrusted: bool) -> dict[str, Any] | str:
+    """A plan that the monitor has passed, or the reason for none."""
+    if obstacle := Plan(rsu.junction, rsu.settings).why_not_adapted:
+        return obstacle if rsu.junction.program else "it has no program, nor a logged cycle that is safe to repeat"
+    if is_distrusted:
+        return "its probes contradict its signal"
+    if not rsu.has_seen_enough and not all(math.isinf(turns.probes) for turns in beliefs.traffic.turns):
+        return "too few probes and cycles were seen"
+    plan = advised_plan(beliefs, rsu.settings)
     cycle = [Phase(stage["state"], stage["advised_s"]) for stage in plan["stages"]]
     if faults := audit_plan(rsu.junction, rsu.settings, cycle).examples:
-        warnings.append(f"No plan is advised for one signal, because the best one is unsafe: {faults[0]}.")
-        return None
+        return f"the best one is unsafe ({faults[0]})"
     return plan
 
 
-def learned_summary(rsus: Sequence[Rsu], last: Sequence[Beliefs], with_plans: bool) -> dict[str, Any]:
-    """`last` has each RSU's last beliefs."""
+def _junction(rsu: Rsu, advice: dict[str, Any] | str | None) -> dict[str, Any]:
+    return {
+        "junction": rsu.junction.id,
+        "probes": rsu.probes,
+        "enough_data": rsu.has_seen_enough,
+        "p_estimate": number(rsu.p_estimate),
+        "p_sd": number(rsu.p_sd),
+        "plan": None if isinstance(advice, str) else advice,
+    }
+
+
+def _sentences(names_by_reason: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
+    merged: dict[str, list[str]] = defaultdict(list)
+    for reason, names in names_by_reason:
+        merged[reason] += names
+    return [f"{reason}: {', '.join(names)}." for reason, names in merged.items()]
+
+
+def learned_summary(
+    rsus: Sequence[Rsu], last: Sequence[Beliefs], with_plans: bool, distrusted: Collection[str]
+) -> dict[str, Any]:
+    """`last` has each RSU's last beliefs. A junction in `distrusted` gets no plan."""
     warnings = []
     if full := [f"{name} for {seconds} s" for rsu in rsus for name, seconds in rsu.overflow_s.items()]:
         warnings.append(
             "The queue reached ρ*, the end of the watched road, so demand is not moderate and the estimates leave out "
             f"what stands beyond: {', '.join(full)}."
         )
-    left_alone: dict[str, list[str]] = defaultdict(list)
-    for rsu in rsus:
-        for reason, names in rsu.notes.items():
-            left_alone[reason] += names
+    advice = [
+        _advice(rsu, each, rsu.junction.id in distrusted) if with_plans else None for rsu, each in zip(rsus, last)
+    ]
+    planless = [
+        (f"No plan is advised, and {timing.FILE} has none, because {why}", [rsu.junction.id])
+        for rsu, why in zip(rsus, advice)
+        if isinstance(why, str)
+    ]
+    left_alone = _sentences(note for rsu in rsus for note in rsu.notes.items())
     weights = [1 / max(rsu.p_sd / rsu.p_estimate, 0.01) ** 2 for rsu in rsus]
     return {
         "p_estimate": number(sum(weight * rsu.p_estimate for weight, rsu in zip(weights, rsus)) / sum(weights)),
-        "junctions": [
-            {
-                "junction": rsu.junction.id,
-                "p_estimate": number(rsu.p_estimate),
-                "p_sd": number(rsu.p_sd),
-                "plan": _audited_plan(rsu, beliefs, warnings) if with_plans else None,
-            }
-            for rsu, beliefs in zip(rsus, last)
-        ],
+        "junctions": list(map(_junction, rsus, advice)),
         "approaches": [approach for rsu, beliefs in zip(rsus, last) for approach in _approaches(rsu, beliefs)],
         "warnings": warnings,
-        "notes": [f"{reason}: {', '.join(names)}." for reason, names in left_alone.items()],
+        "notes": [*left_alone, *_sentences(planless)],
+        "left_alone": left_alone,
     }

@@ -1,21 +1,20 @@
 """One set of RSUs, with the radio through which they hear and the tables that score them."""
 
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate, pairwise
 from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
+from controller.domain.belief import Beliefs
 from controller.domain.frame import Second
-from controller.domain.grid import cells_along
 from controller.domain.report import Report
 from controller.domain.request import Advice
 from controller.domain.signal import Signal
 from controller.results.tables import Tables
 from controller.rsu import Rsu, Update
-
-CELL_M = 30.0  # of the grid by which each RSU gets only the reports near its own roads
+from controller.study.vicinities import Vicinities
 
 
 class Skips(NamedTuple):
@@ -42,13 +41,10 @@ class Listener:
         self._signals: dict[int, Signal] = {}
         ends = accumulate((len(junction.lanes) for junction in junctions), initial=0)
         self._lanes = [slice(*span) for span in pairwise(ends)]
-        self._in_range: dict[tuple[float, float], list[int]] = defaultdict(list)
-        for i, junction in enumerate(junctions):
-            own = [road for road in junction.roads if (road.approach, road.exit, road.crosses) != (None,) * 3]
-            for cell in set().union(*(cells_along(road.shape, CELL_M, 1) for road in own)):
-                self._in_range[cell].append(i)
+        self._vicinities = Vicinities(junctions)
         self.heard: list[Report] = []  # in the last second
-        self.updates: list[Update] = []
+        self.updates: list[Update | None] = []  # None for a junction in a gap
+        self.last_beliefs: dict[int, Beliefs] = {}  # by junction
 
     def step(self, second: Second) -> None:
         while self._cues and self._cues[0][0] < second.time:
@@ -57,12 +53,17 @@ class Listener:
             self._signals[i] = signal
             self.rsus[i].show(signal)
         self.heard, self.updates = self._hear(second.reports), []
-        for i, (rsu, near) in enumerate(zip(self.rsus, self._by_rsu(self.heard))):
+        for i, (rsu, near) in enumerate(zip(self.rsus, self._vicinities.share_out(self.heard))):
+            if i in second.in_gap:
+                rsu.pause()
+                self.updates.append(None)
+                continue
             truth = second.truth.of_lanes(self._lanes[i]) if rsu.needs_truth else None
             update = rsu.step(second.time, near, self._signals[i], truth=truth)
             assert update is not None
             self.updates.append(update)
-        self.tables.add(second.time, [update.beliefs for update in self.updates], second.truth)
+            self.last_beliefs[i] = update.beliefs
+        self.tables.add(second.time, [update and update.beliefs for update in self.updates], second.truth)
 
     def _tell(self, cue: Advice | Skips) -> None:
         for rsu in self.rsus:
@@ -70,12 +71,3 @@ class Listener:
                 rsu.assume_skips()
             elif isinstance(cue, Advice) and any(approach.id == cue.approach for approach in rsu.junction.approaches):
                 rsu.assume_advice(cue)
-
-    def _by_rsu(self, reports: list[Report]) -> list[list[Report]]:
-        if len(self.rsus) == 1:
-            return [reports]
-        near: list[list[Report]] = [[] for _ in self.rsus]
-        for report in reports:
-            for i in self._in_range.get((report.x // CELL_M, report.y // CELL_M), ()):
-                near[i].append(report)
-        return near

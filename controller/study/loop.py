@@ -1,6 +1,5 @@
 """The closed loop: the engine on SUMO, where one simulation feeds one or more sets of RSUs."""
 
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -9,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from controller.control import reads_queues, uses_probes
+from controller.domain.errors import some
 from controller.domain.junction import JunctionMap
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.domain.request import Advice
+from controller.domain.scratch import scratch_folder
 from controller.network.reader import Network, read_network
 from controller.parameters.rsu import Known
 from controller.results.delay import read_delays
@@ -22,7 +23,8 @@ from controller.settings.run import RunSettings
 from controller.signals.monitor import Monitor
 from controller.simulation.additions import EDGE_DATA, is_run_by_sumo
 from controller.simulation.bundle import Bundle, collect
-from controller.simulation.inputs import SumoInputs, blaming, lay_out
+from controller.simulation.inputs import SumoInputs, blaming, lay_out, scratch_parent
+from controller.simulation.options import is_on
 from controller.simulation.sampling import Sampler
 from controller.simulation.world import World, simulate
 from controller.study.engine import Engine
@@ -49,13 +51,12 @@ class Site:
 def prepared(settings: RunSettings, bundle: Bundle | None = None) -> Iterator[Site]:
     """The site of a run, in a scratch folder that lasts as long as the context."""
     bundle = bundle or collect(settings)
-    with (
-        tempfile.TemporaryDirectory(prefix="probequeue-") as scratch,
-        blaming(bundle, Path(scratch)),
-        plugged_in(bundle.plugins),
-    ):
-        inputs = lay_out(settings, bundle, Path(scratch))
-        network = read_network(inputs.net, inputs.additional, reach_m=settings.rsu.reach_m, begin_s=inputs.begin_s)
+    with scratch_folder(scratch_parent()) as scratch, blaming(bundle, scratch), plugged_in(bundle.plugins):
+        inputs = lay_out(settings, bundle, scratch)
+        all_off = is_on(inputs.options, "tls.all-off")
+        network = read_network(
+            inputs.net, inputs.additional, reach_m=settings.rsu.reach_m, begin_s=inputs.begin_s, all_off=all_off
+        )
         yield Site(inputs, network.watching(settings.junctions, settings.sumocfg), bundle)
 
 
@@ -120,6 +121,8 @@ def _summary(
         approach["delay_s"] = delays.get(name)
     flows = {each["approach"]: each["turn_shares"] for each in found["approaches"]} | rates
     found["notes"] += idle_laws(run.control, site.junctions, flows)
+    if never_red := [each["lane"] for each in found["lanes"] if not each["red_seconds"]]:
+        found["notes"].append(f"Never red, and so not in the errors over red time: {some(never_red)}.")
     if roadless := site.network.roadless:
         found["notes"].append(f"Not observed, because they govern no motor traffic: {', '.join(roadless)}.")
     summary = {
@@ -145,7 +148,13 @@ def run_loop(
         ended = {"teleports": world.teleports, "duration_s": world.time - inputs.begin_s}
     edge_data = None if runs[0].scenario else inputs.folder / EDGE_DATA
     traffic, delays = read_delays(inputs.folder / "tripinfo.xml", edge_data, site.junctions)
-    return [
+    summaries = [
         _summary(site, run, engine.summary(listener, with_plans=run.timing), traffic | ended, delays)
         for run, listener in zip(runs, engine.listeners)
     ]
+    for summary in summaries if traffic["vehicles"] < world.vehicles else ():
+        summary["warnings"].append(
+            f"The delay is that of {traffic['vehicles']} trips, although {world.vehicles} vehicles drove. SUMO records "
+            "none for a vehicle without its tripinfo device, as where a vehicle type takes that away."
+        )
+    return summaries

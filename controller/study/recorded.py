@@ -1,84 +1,103 @@
 """Opens the files of a replay, and checks that they describe one place at one time."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
 from controller.domain.errors import InputError
 from controller.domain.junction import JunctionMap
-from controller.domain.signal import Program, why_not_retimed
-from controller.field.feed import Feed, scratch_database
-from controller.field.signals import SignalLog, fixed_plan, read_signals
+from controller.domain.spans import Span, length, united
+from controller.field.agreement import Agreement
+from controller.field.database import scratch_database
+from controller.field.feed import Feed
+from controller.field.files import files_in, name_of
+from controller.field.findings import Findings, show_time
+from controller.field.passages import Survey
+from controller.field.placement import Area
+from controller.field.signal_record import SignalRecord
+from controller.field.signals import read_signals
+from controller.field.times import zone_of
 from controller.network.reader import Network, read_network
-from controller.parameters.rsu import RsuSettings
+from controller.results.folder import is_unedited_result
 from controller.settings.replay import ReplaySettings
-from controller.signals.monitor import audit_plan
+from controller.study.coverage import Coverage, from_log, from_plan
+from controller.study.plan_in_place import with_plan_in_place
+from controller.study.survey import survey
 
 MARGIN_M = 60.0  # around the watched roads; wider than any RSU listens
-LAST_STATE_S = 120  # for which the last state of a log is believed
-QUIET_S = 3600  # of signal states before the first report or after the last, at most
 LONGEST_S = 62 * 86_400
-AUDITED_CHANGES = 100  # of state, on either side of a cycle, that set the rules for it
-MOST_CYCLES_TRIED = 30
 
 
 @dataclass(frozen=True)
 class Recorded:
     network: Network
+    files: Sequence[Path]
     feed: Feed
-    logs: Sequence[SignalLog]  # one per junction
-    begin_s: int
-    end_s: int
-    notes: list[str]
+    coverages: Sequence[Coverage]  # one per junction
+    findings: Findings
+    distrusted: Sequence[str]  # the junctions whose probes contradict their signal
+
+    @cached_property
+    def spans(self) -> list[Span]:
+        """In which some junction is known."""
+        return united(span for coverage in self.coverages for span in coverage.spans)
 
 
-def _clock(seconds: float) -> str:
-    return (
-        f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S} UTC" if 1e8 < seconds < 1e11 else f"{seconds:.10g} s"
+def area_of(network: Network) -> Area:
+    points = np.array([point for junction in network.junctions for road in junction.roads for point in road.shape])
+    box = (*(points.min(axis=0) - MARGIN_M), *(points.max(axis=0) + MARGIN_M))
+    limit = min(approach.speed_limit for junction in network.junctions for approach in junction.approaches)
+    return Area(network.projection.to_network, box, limit)
+
+
+def missed_roads(feed: Feed) -> InputError:
+    return InputError(
+        f"{feed.name}: every report misses the roads of the watched signals. Check the network and --crs."
     )
 
 
-def _span(settings: ReplaySettings, feed: Feed, logs: Sequence[SignalLog]) -> tuple[float, float]:
-    """A recording spans its run even where no probe came, so a log near the reports' time is used whole."""
-    begin_s, last_s = max(log.times[0] for log in logs), max(log.last_s for log in logs)
-    if feed.first_s is None:
-        return begin_s, last_s
-    end_s = max(last_s, min(feed.last_s, last_s + LAST_STATE_S))
-    if feed.last_s <= begin_s or feed.first_s > end_s:
-        raise InputError(
-            f"The clocks never overlap: {settings.reports} runs from {_clock(feed.first_s)} to {_clock(feed.last_s)}, "
-            f"and {settings.signals} from {_clock(begin_s)} to {_clock(last_s)}. Check the time zone and unit, or "
-            f"shift the signals with --clock-offset ({feed.first_s - begin_s:.0f} would start them together)."
+def _no_common_time(settings: ReplaySettings, feed: Feed, records: Mapping[str, SignalRecord], name: str) -> InputError:
+    if not records or feed.first_s is None:
+        return InputError(f"{feed.name}: not one second is left to replay. Check --from, --to and the times' unit.")
+    first_s, last_s = (
+        min(each.heard[0][0] for each in records.values()),
+        max(each.heard[-1][1] for each in records.values()),
+    )
+    return InputError(
+        f"The clocks never overlap: {feed.name} runs from {show_time(feed.first_s)} to {show_time(feed.last_s)}, and "
+        f"{name}, gaps apart, from {show_time(first_s)} to {show_time(last_s)}. Check the time zone and unit, or shift "
+        f"the signals with --clock-offset ({settings.clock_offset + feed.first_s - first_s:.0f} would start them "
+        "together)."
+    )
+
+
+def _disagreement(junction: JunctionMap, coverage: Coverage, found: Survey, settings: ReplaySettings) -> str | None:
+    agreement = Agreement(junction, coverage.log, found.passages)
+    start = f"The figures of signal {junction.id} cannot be trusted:"
+    if (shift_s := agreement.better_shift()) is not None:
+        cure = f"--clock-offset {settings.clock_offset + shift_s:.10g}"
+        if settings.offset is not None and junction.program:
+            half_s = junction.program.cycle_s / 2
+            cure = f"--offset {(settings.offset + shift_s + half_s) % (2 * half_s) - half_s:.10g}"
+        return (
+            f"{start} {agreement.faults().share:.0%} of its probes cross in red or stand in green, so its clock or "
+            f"offset is wrong. They fit the signal {abs(shift_s)} s {'later' if shift_s > 0 else 'earlier'}, so use "
+            f"{cure}."
         )
-    quiet_s = 1 if settings.groups else QUIET_S
-    return max(begin_s, feed.first_s - quiet_s), min(end_s, feed.last_s + quiet_s)
+    if complaint := agreement.complaint(zone_of(settings.timezone)):
+        cure = "Check the clocks, and which links each group governs (groups or controllers in a --config file)."
+        plan = "The street does not keep to the network's plan. Give --signals."
+        return f"{start} {complaint}, and no shift of the clock mends that. {cure if settings.signals else plan}"
+    return None
 
 
-def _with_plan_in_place(junction: JunctionMap, log: SignalLog, settings: RsuSettings) -> JunctionMap:
-    """Advice starts from the network's program if the log bears it out, and else from a typical cycle of the log.
-
-    Either must be as safe, repeated for ever, as the log itself. Where neither is, the junction gets no program.
-    """
-    program = junction.program
-    if program and {phase.state for phase in program.phases} >= set(log.states):
-        if why_not_retimed(program):
-            return junction
-        violations = audit_plan(junction, settings, program.cycle, log.phases(0, 2 * AUDITED_CHANGES)).violations
-        if not violations.keys() & {"yellow", "clearance"}:  # a short log says little of the other rules
-            return junction
-    for first, last in log.cycles()[:MOST_CYCLES_TRIED]:
-        cycle = tuple(log.phases(first, last))
-        offset_s = round(log.times[first] % (log.times[last] - log.times[first]), 3)
-        observed = replace(junction, program=Program("observed", "static", offset_s, cycle))
-        if not audit_plan(
-            observed, settings, cycle, log.phases(first - AUDITED_CHANGES, last + AUDITED_CHANGES)
-        ).violations:
-            return observed
-    return replace(junction, program=None)
+def _left_out(junctions: Sequence[JunctionMap], kept: Sequence[str] | Mapping[str, object], why: str) -> list[str]:
+    names = [junction.id for junction in junctions if junction.id not in kept]
+    return [f"Left out, because {why}: {', '.join(names)}."] if names else []
 
 
 @contextmanager
@@ -86,37 +105,57 @@ def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
     whole = read_network(
         settings.net, settings.additional, reach_m=settings.rsu.reach_m, stop_offsets=settings.stop_offsets
     )
-    network = whole.watching(settings.junctions, settings.net)
-    junctions, logs = list(network.junctions), []
-    notes: list[str] = []
-    if settings.signals is not None:
-        unwatched = {each.id for each in whole.junctions} - {each.id for each in junctions} | set(whole.roadless)
-        found, notes = read_signals(settings.signals, settings, junctions, unwatched)
-        if silent := [junction.id for junction in junctions if junction.id not in found]:
-            notes.append(f"Left out, because the signal file does not cover them: {', '.join(silent)}.")
-        junctions = [_with_plan_in_place(each, found[each.id], settings.rsu) for each in junctions if each.id in found]
-        if planless := [junction.id for junction in junctions if junction.program is None]:
-            notes.append(
-                f"No plan is advised, because no cycle in the signal file is safe to repeat: {', '.join(planless)}."
-            )
-        logs = [found[junction.id] for junction in junctions]
-    points = np.array([point for junction in junctions for road in junction.roads for point in road.shape])
-    box = (*(points.min(axis=0) - MARGIN_M), *(points.max(axis=0) + MARGIN_M))
+    network, findings = whole.watching(settings.junctions, settings.net), Findings()
+    reports, signals = files_in(settings.reports, "--reports"), files_in(settings.signals, "--signals")
+    # What a run has recorded has no gaps, and agrees with itself.
+    is_whole = tuple(len(files) == 1 and is_unedited_result(files[0]) for files in (reports, signals))
     with scratch_database() as database:
-        feed = Feed(
-            database, settings.reports, settings, network.projection.to_network, box, settings.rsu.vehicle_length_m
-        )
+        feed, junctions = Feed(database, reports, settings, area_of(network), findings), list(network.junctions)
         if feed.first_s is None:
-            notes.append("The report file holds no report, so the estimates are the priors.")
-            if not logs:
-                raise InputError(f"{settings.reports}: it holds no report.")
-        begin_s, end_s = _span(settings, feed, logs) if logs else (feed.first_s - 1, feed.last_s)
-        if not end_s - begin_s - settings.warmup > 0 or end_s - begin_s > LONGEST_S:
-            raise InputError(
-                f"The replay would run from {_clock(begin_s)} to {_clock(end_s)}. It must be longer than the warmup, "
-                f"and {LONGEST_S // 86_400} days at most. Check the times and their unit."
-            )
-        if settings.offset is not None:
-            logs = [fixed_plan(junction, settings.offset, begin_s, end_s) for junction in junctions]
-        span = math.floor(begin_s), max(math.floor(end_s), math.floor(begin_s) + 1)
-        yield Recorded(replace(network, junctions=tuple(junctions)), feed, logs, *span, notes)
+            if not signals:
+                raise InputError(f"{feed.name}: it holds no report.")
+            findings.notes.append("The report file holds no report, so the estimates are the priors.")
+        records = {}
+        if signals:
+            unwatched = {each.id for each in whole.junctions} - {each.id for each in junctions} | set(whole.roadless)
+            records = read_signals(database, signals, settings, junctions, findings, unwatched, feed.first_s or 0.0)
+            findings.notes += _left_out(junctions, records, "the signal file does not cover them")
+            junctions = [junction for junction in junctions if junction.id in records]
+        is_shifted = settings.clock_offset or settings.controllers
+        surveys = {junction.id: Survey() for junction in junctions}
+        if feed.first_s is not None and (is_shifted or not all(is_whole)):
+            surveys = dict(zip(surveys, survey(junctions, feed, settings.rsu)))
+            if not is_whole[0]:
+                surveys = {name: each for name, each in surveys.items() if len(each.silences) > 1}
+                findings.notes += _left_out(junctions, surveys, "no report comes from near them")
+            if not (junctions := [junction for junction in junctions if junction.id in surveys]):
+                raise missed_roads(feed)
+        coverages = {
+            each.id: from_log(each, records[each.id], surveys[each.id], feed, settings, (is_whole[0], is_whole[1]))
+            if signals
+            else from_plan(each, surveys[each.id], feed, settings, is_whole[0])
+            for each in junctions
+        }
+        if not (coverages := {name: each for name, each in coverages.items() if each.spans}):
+            raise _no_common_time(settings, feed, records, name_of(signals or reports))
+        findings.notes += _left_out(junctions, coverages, "their reports and signal states have no time in common")
+        junctions = [junction for junction in junctions if junction.id in coverages]
+        doubts = {each.id: _disagreement(each, coverages[each.id], surveys[each.id], settings) for each in junctions}
+        findings.warnings += filter(None, doubts.values())
+        if signals:
+            junctions = [with_plan_in_place(each, coverages[each.id].log, settings.rsu) for each in junctions]
+        network, distrusted = replace(network, junctions=tuple(junctions)), [name for name in doubts if doubts[name]]
+        recorded = Recorded(
+            network, [settings.net, *reports, *signals], feed, [*coverages.values()], findings, distrusted
+        )
+        _check_length(recorded.spans, settings.warmup)
+        yield recorded
+
+
+def _check_length(spans: Sequence[Span], warmup_s: float) -> None:
+    if spans[-1][1] - spans[0][0] <= warmup_s or length(spans) > LONGEST_S:
+        raise InputError(
+            f"The replay would run from {show_time(spans[0][0])} to {show_time(spans[-1][1])}. It must be longer than "
+            f"the warmup, and hold {LONGEST_S // 86_400} days at most. Check the times and their unit, or give --from "
+            "and --to."
+        )

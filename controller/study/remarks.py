@@ -1,9 +1,12 @@
-"""What a summary says of its control: that it was unsafe, or had nothing to correct."""
+"""What a summary says in words: that its control was unsafe or had nothing to correct, or that data is lacking."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from controller.control.laws import planned_reds_s
+from controller.domain.errors import some
 from controller.domain.junction import JunctionMap
 from controller.domain.lanes import TwoLanes, ratio
 
@@ -51,3 +54,25 @@ def unsafe_warnings(run: Mapping[str, Any]) -> list[str]:
         f"`{run['control']}` is unsafe, so no street could have its figures. It broke the signal's rules "
         f"{safety['violations']} times ({counts}). The first was at signal {safety['examples'][0]}."
     ]
+
+
+def too_few_probes(junctions: Sequence[Mapping[str, Any]]) -> list[str]:
+    """For a replay, where no truth shows how poor the estimates are."""
+    if not (thin := [f"{each['junction']} ({each['probes']} probes)" for each in junctions if not each["enough_data"]]):
+        return []
+    return [
+        f"There are too few probes or cycles to learn from at {some(thin)}. Queues, flows and p are not shown there, "
+        "and what the files hold of them is mostly the priors. Give a longer time."
+    ]
+
+
+def remarks_of_runs(runs: Iterable[tuple[str, Mapping[str, Any]]], key: str) -> list[str]:
+    """A sweep's account of what its runs say under this key. Remarks that differ only in their figures count as one."""
+    counts: Counter[tuple[str, str]] = Counter()
+    examples: dict[tuple[str, str], str] = {}
+    for scenario, summary in runs:
+        for remark in set(summary[key]).difference(unsafe_warnings(summary)):  # a sweep has its own word on those
+            kind = f"{scenario}, control {summary['control']}", re.sub(r"[\d.]+", "", remark.partition(":")[0])
+            counts[kind] += 1
+            examples.setdefault(kind, remark)
+    return [f"{kind[0]}, in {count} of its runs: {examples[kind]}" for kind, count in sorted(counts.items())]

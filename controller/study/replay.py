@@ -1,19 +1,20 @@
 """Recorded reports and signal states through the very RSU that the loop uses."""
 
 import math
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from controller.domain.errors import InputError, suggest
-from controller.domain.frame import Second, TrueQueues
+from controller.domain.reading import remembering_reads
 from controller.domain.report import Report
-from controller.domain.request import Advice, Command
+from controller.domain.request import Advice
+from controller.domain.spans import length
 from controller.estimation.paper.posterior import queue_posterior
-from controller.field.feed import Feed
 from controller.parameters.rsu import Known
 from controller.results import sweep_files, tables, timing
 from controller.results.folder import default_folder, staged
@@ -26,37 +27,16 @@ from controller.settings.run import read_plugins
 from controller.signals.monitor import Monitor
 from controller.simulation.sampling import probe_draw
 from controller.study.engine import Engine
-from controller.study.field_truth import FieldTruth
 from controller.study.listener import Listener, Skips
+from controller.study.playback import Playback
 from controller.study.plugins import plugged_in
-from controller.study.recorded import Recorded, open_recorded
+from controller.study.quality import data_quality
+from controller.study.recorded import Recorded, missed_roads, open_recorded
+from controller.study.remarks import too_few_probes
 from controller.study.tasks import Progress, part_of
 
 AT_ONCE = 20  # samplings that share one pass over the file
 _FATES = {None: "on no road", NEIGHBOUR: "on a neighbouring road", PARKED: "parked"}
-
-
-class _Playback:
-    """A source for the engine, on which no command has any effect."""
-
-    def __init__(self, recorded: Recorded, settings: ReplaySettings) -> None:
-        junctions = recorded.network.junctions
-        self._seconds = recorded.feed.seconds(recorded.begin_s, recorded.end_s)
-        changes = [(i, signal) for i, log in enumerate(recorded.logs) for signal in log.changes(recorded.begin_s)]
-        self._changes = deque(sorted(changes, key=lambda change: change[1].since))
-        self._truth = FieldTruth(junctions, settings.rsu) if settings.p else None
-        self._unknown = TrueQueues(*[[math.nan] * sum(len(junction.lanes) for junction in junctions)] * 2)
-
-    def advance(self) -> Second | None:
-        for time, reports in self._seconds:
-            changes = []
-            while self._changes and self._changes[0][1].since < time:
-                changes.append(self._changes.popleft())
-            return Second(time, reports, changes, self._truth.queues(time, reports) if self._truth else self._unknown)
-        return None
-
-    def apply(self, junction: str, commands: Iterable[Command]) -> None:
-        pass
 
 
 def _known(settings: ReplaySettings, p: float | None) -> Known | None:
@@ -86,27 +66,27 @@ def _listener(
 
     known, junctions = _known(settings, p), recorded.network.junctions
     rsus = [Rsu(junction, settings.rsu, estimators=settings.estimators, known=known) for junction in junctions]
-    return Listener(rsus, hear, recorded.begin_s + settings.warmup, folder, _cues(recorded, settings))
+    return Listener(rsus, hear, recorded.spans[0][0] + settings.warmup, folder, _cues(recorded, settings))
 
 
 def _count_fates(listener: Listener, counts: Counter[int | None]) -> None:
     """What became of the reports that it heard in this second. None counts those that lay on no road."""
-    fates = listener.rsus[0].sensors.tracks.fates
-    if len(listener.rsus) > 1:
-        fates = dict(
-            sorted((each for rsu in listener.rsus for each in rsu.sensors.tracks.fates.items()), key=itemgetter(1))
-        )
+    each_rsu = [rsu.sensors.tracks.fates for rsu, update in zip(listener.rsus, listener.updates) if update]
+    if len(each_rsu) == 1:
+        (fates,) = each_rsu
+    else:
+        fates = dict(sorted((fate for each in each_rsu for fate in each.items()), key=itemgetter(1)))
     counts.update(fates.values())
     counts[None] += len(listener.heard) - len(fates)
 
 
-def _account_of_reports(feed: Feed, listener: Listener, fates: Counter[int | None]) -> dict[str, Any]:
+def _account_of_reports(recorded: Recorded, listener: Listener, fates: Counter[int | None]) -> dict[str, Any]:
     renamed = Counter({"changed ids joined up": sum(rsu.sensors.tracks.renamed for rsu in listener.rsus)})
     return {
-        "rows": feed.rows,
-        "dropped": dict(+feed.dropped),
+        "rows": recorded.feed.rows,
+        "dropped": dict(+recorded.findings.dropped),
         "ignored": {why: fates[fate] for fate, why in _FATES.items() if fates[fate]},
-        "repaired": dict(feed.repaired + renamed),
+        "repaired": dict(recorded.findings.repaired + renamed),
     }
 
 
@@ -121,29 +101,31 @@ def _play(
     listeners = [_listener(recorded, settings, p, seed, folder) for p, seed in chosen]
     fates: list[Counter[int | None]] = [Counter() for _ in listeners]
     monitors = [Monitor(junction, settings.rsu) for junction in recorded.network.junctions]
-    with Engine(_Playback(recorded, settings), listeners, monitors) as engine:
+    playback, spans = Playback(recorded, settings), recorded.spans
+    observed_s = length(spans)
+    with Engine(playback, listeners, monitors) as engine:
         while engine.step():
             for listener, counts in zip(listeners, fates):
                 _count_fates(listener, counts)
             if progress:
-                progress(engine.time - recorded.begin_s, recorded.end_s - recorded.begin_s)
+                progress(playback.played_s, observed_s)
     if (all_fates := sum(fates, Counter())).total() and not all_fates[USED]:
-        raise InputError(
-            f"{settings.reports}: every report misses the roads of the watched signals. Check the network and --crs, "
-            "and that headings are compass degrees (units.heading in a --config file)."
-        )
-    summaries = []
+        raise missed_roads(recorded.feed)
+    summaries, (quality, warnings) = [], data_quality(recorded, settings)
     for (p, seed), listener, counts in zip(chosen, listeners, fates):
-        found = engine.summary(listener, with_plans=folder is not None)
-        found["notes"] += recorded.notes
+        found = engine.summary(listener, folder is not None, recorded.distrusted)
+        trusted = [each for each in found["junctions"] if each["junction"] not in recorded.distrusted]
+        found["warnings"][:0] = [*warnings, *too_few_probes(trusted) * (p is None)]
+        found["notes"] += recorded.findings.notes
         summaries.append(
             {
-                "name": settings.name or settings.reports.name,
+                "data_quality": quality,
+                "name": settings.name or settings.reports[0].name,
                 **{"p": p, "seed": seed, "control": "none", "known": _known(settings, p) is not None},
                 **{"gps_noise": 0.0, "loss": 0.0},
                 **dict.fromkeys(("control_from", "vehicles", "delay_s", "delay_p95_s", "teleports")),
-                "duration_s": recorded.end_s - recorded.begin_s,
-                "reports": _account_of_reports(recorded.feed, listener, counts),
+                "duration_s": round(spans[-1][1] - spans[0][0]),
+                "reports": _account_of_reports(recorded, listener, counts),
                 **found,
                 "compared": [],
             }
@@ -163,6 +145,27 @@ def _all_samplings(
             yield summary["name"], summary
 
 
+def _write_one(recorded: Recorded, settings: ReplaySettings, stage: Path, progress: Progress | None) -> None:
+    (summary,) = _play(recorded, settings, settings.samplings, stage, progress)
+    timing.write_timing(stage, summary)
+    write_summary(stage, summary)
+    if settings.report:
+        from controller.report.run_page import write_run_report
+
+        write_run_report(load_run(stage), recorded.network.junctions, recorded.network.streets, queue_posterior)
+
+
+def _write_many(recorded: Recorded, settings: ReplaySettings, stage: Path, progress: Progress | None) -> SweepResult:
+    sweep_files.write_tables(stage, _all_samplings(recorded, settings, progress))
+    quality, warnings = data_quality(recorded, settings)
+    result = SweepResult(stage, len(settings.samplings), 0, [], recorded.findings.notes, warnings, quality["account"])
+    if settings.report:
+        from controller.report.sweep_page import write_sweep_report
+
+        write_sweep_report(result)
+    return result
+
+
 def replay_with(
     settings: ReplaySettings,
     out: str | Path | None,
@@ -174,37 +177,21 @@ def replay_with(
     names = [*((*tables.FILES, "summary.json", timing.FILE) if single else sweep_files.FILES), "config.yaml"]
     names += ["report.html"] * settings.report
     with plugged_in(read_plugins(settings.plugins)), open_recorded(settings) as recorded:
-        recorded.notes.extend(notes)
+        recorded.findings.notes.extend(notes)
         text = settings.to_yaml()
         # Logs grow and get replaced under one name, so the same settings alone do not mean the same results.
-        identity = text + repr(
-            [
-                (stat := path.stat(), stat.st_size, stat.st_mtime_ns)[1:]
-                for path in (settings.net, settings.reports, settings.signals)
-                if path
-            ]
-        )
-        label = f"replay-{settings.name or settings.reports.name.partition('.')[0]}"
+        identity = text + repr([(path.stat().st_size, path.stat().st_mtime_ns) for path in recorded.files])
+        label = f"replay-{settings.name or settings.reports[0].name.partition('.')[0]}"
         folder = default_folder(label, names, identity) if out is None else Path(out).expanduser()
-        with staged(folder, names, identity, overwrite) as stage:
-            (stage / "config.yaml").write_text(text, "utf-8")
+        with staged(folder, names, identity, overwrite, config=text) as stage:
             if single:
-                (summary,) = _play(recorded, settings, settings.samplings, stage, progress)
-                write_summary(stage, summary)
-                timing.write_timing(stage, summary)
+                _write_one(recorded, settings, stage, progress)
             else:
-                sweep_files.write_tables(stage, _all_samplings(recorded, settings, progress))
-            if settings.report and single:
-                from controller.report.run_page import write_run_report
-
-                write_run_report(load_run(stage), recorded.network.junctions, recorded.network.streets, queue_posterior)
-            elif settings.report:
-                from controller.report.sweep_page import write_sweep_report
-
-                write_sweep_report(SweepResult(stage, len(settings.samplings), 0, [], recorded.notes))
-    return load_run(folder) if single else SweepResult(folder, len(settings.samplings), 0, [], recorded.notes)
+                result = _write_many(recorded, settings, stage, progress)
+    return load_run(folder) if single else replace(result, folder=folder)
 
 
+@remembering_reads()
 def replay(
     *,
     config: str | Path | None = None,

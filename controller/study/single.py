@@ -7,13 +7,14 @@ from typing import Any
 
 from controller.control import check_control, reads_queues, uses_probes
 from controller.domain.names import DEFAULT_ESTIMATOR
+from controller.domain.reading import remembering_reads
 from controller.estimation.paper.posterior import queue_posterior
 from controller.results import recording, tables, timing
 from controller.results.folder import default_folder, staged
 from controller.results.result import RunResult, load_run, write_summary
 from controller.rsu import check_control_from
 from controller.settings.run import RunSettings, run_settings
-from controller.simulation.inputs import deliver_outputs
+from controller.simulation.outputs import deliver_outputs, refuse_outputs_over_inputs
 from controller.study.loop import Site, prepared, run_loop, traffic_settings
 from controller.study.remarks import unsafe_warnings
 from controller.study.tasks import Progress, part_of
@@ -25,11 +26,12 @@ def _traffic_under(control: str, site: Site, settings: RunSettings, progress: Pr
     """Delay and lane gaps of the same traffic under another control."""
     other = settings.model_copy(update={"control": control, "estimators": (), "gui": False, "timing": False})
     summary = run_loop(site, [traffic_settings(other, uses_probes(control))], None, progress)[0]
-    keys = ("control", "control_from", "delay_s", "delay_p95_s", "lane_gap", "teleports", "safety")
+    keys = ("control", "control_from", "delay_s", "delay_p95_s", "lane_gap", "teleports", "safety", "left_alone")
     approaches = [{key: each[key] for key in ("approach", "delay_s", "lane_gap")} for each in summary["approaches"]]
     return {**{key: summary[key] for key in keys}, "approaches": approaches}
 
 
+@remembering_reads()
 def run(
     scenario: str | Path | None = None,
     *,
@@ -49,6 +51,7 @@ def run(
         for control in others:
             check_control(control, "--against")
         inputs = site.inputs
+        refuse_outputs_over_inputs(site.bundle)
         duration = inputs.end_s - inputs.begin_s if math.isfinite(inputs.end_s) else None
         settings = settings.model_copy(update={"duration": duration, "step_length": inputs.step_s})
         text = settings.to_yaml()
@@ -60,7 +63,7 @@ def run(
         ]
         label = f"{settings.name}-p{settings.p:g}-{settings.control}-seed{settings.seed}"
         folder = default_folder(label, names, text) if out is None else Path(out).expanduser()
-        with staged(folder, names, text, overwrite) as stage:
+        with staged(folder, names, text, overwrite, config=text) as stage:
             summary = run_loop(site, [settings], stage, part_of(progress, 0, 1 + len(others)))[0]
             shutil.move(inputs.folder / "tripinfo.xml", stage)
             deliver_outputs(inputs, site.bundle, stage, names)
@@ -69,12 +72,14 @@ def run(
                 for i, control in enumerate(others, 1)
             ]
             summary["warnings"] += [warning for other in summary["compared"] for warning in unsafe_warnings(other)]
+            summary["notes"] += [
+                f"Under `{other['control']}`: {note}" for other in summary["compared"] for note in other["left_alone"]
+            ]
             if settings.control_from != DEFAULT_ESTIMATOR and not any(map(reads_queues, (settings.control, *others))):
                 summary["notes"].append(f"--control-from has no effect, because `{settings.control}` reads no queues.")
             write_summary(stage, summary)
             if settings.timing:
                 timing.write_timing(stage, summary)
-            (stage / "config.yaml").write_text(text, "utf-8")
             if settings.report:
                 from controller.report.run_page import write_run_report
 

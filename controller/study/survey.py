@@ -1,66 +1,79 @@
-"""What a file of every vehicle shows of a junction: which signal governs a movement, and where drivers stop."""
+"""Follows a feed's probes with no look at the signals: when they came, stood and crossed, and when none was heard."""
 
 import math
-import statistics
-from collections import defaultdict
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
 
+from controller.domain.events import ApproachEvents
 from controller.domain.junction import JunctionMap
+from controller.domain.report import Report
 from controller.field.feed import Feed
+from controller.field.gaps import SHORTEST_SILENCE_S
+from controller.field.passages import Passage, Silence, Survey
 from controller.parameters.rsu import RsuSettings
 from controller.sensing.tracks import ProbeTracks
+from controller.study.vicinities import Vicinities
 
-RUNS_RED = 0.03  # the share of crossings allowed against a movement's own signal: errors of position and clock
-FIRST_WITHIN_M = 9.0  # from the survey's line: a vehicle that stands here heads its queue
-
-
-def survey(
-    junction: JunctionMap, feed: Feed, settings: RsuSettings
-) -> tuple[dict[tuple[int, int], list[float]], dict[str, float]]:
-    """When vehicles crossed, by approach and exit; and how far before the map's stop line each real one seems to be."""
-    tracks = ProbeTracks(junction, settings)
-    last_seen: dict[int, float] = {}
-    stops_m: list[dict[int, float]] = [{} for _ in junction.approaches]
-    crossings = defaultdict(list)
-    for time, reports in feed.seconds(math.floor(feed.first_s), math.floor(feed.last_s)):
-        for i, seen in tracks.update(time, reports).items():
-            for probe in seen.probes:
-                last_seen[probe.id] = time
-                if probe.speed < settings.queue_speed and probe.distance_m < FIRST_WITHIN_M:
-                    stops_m[i][probe.id] = probe.distance_m
-            for name, way in seen.departures:
-                if name in last_seen:
-                    crossings[i, way].append(last_seen[name])
-    offsets_m = {
-        a.id: statistics.median(stops.values()) - settings.driving.first_gap_m
-        for a, stops in zip(junction.approaches, stops_m)
-        if stops
-    }
-    return crossings, offsets_m
+HEAD_M = 5.0  # a vehicle that stands this near the line heads its queue
 
 
-def infer_groups(
-    junction: JunctionMap,
-    crossings: Mapping[tuple[int, int], list[float]],
-    open_s: Mapping[str, set[int]],
-    seconds: int,
-) -> dict[str, list[int]]:
-    """The links of each signal group. `open_s` has the seconds in which each lets traffic go, out of `seconds`.
+@dataclass(slots=True)
+class _Probe:
+    seen_s: float
+    stood_from_s: float = math.nan
+    stood_until_s: float = math.nan
+    stop_m: float = math.nan
 
-    A movement gets the group under which its crossings are likeliest: nearly all in green, and that green short.
-    One that nobody took gets the group of the busiest movement in its lane.
-    """
 
-    def fit(group: str, times: list[float]) -> float:
-        share, inside = len(open_s[group]) / seconds, sum(int(time) in open_s[group] for time in times)
-        return inside * math.log((1 - RUNS_RED) / share) + (len(times) - inside) * math.log(RUNS_RED / (1 - share))
+class _Surveyor:
+    def __init__(self, junction: JunctionMap, settings: RsuSettings, interval_s: float, head_m: float) -> None:
+        self.survey, self._tracks, self._settings = Survey(), ProbeTracks(junction, settings), settings
+        self._probes: dict[int, _Probe] = {}
+        self._interval_s, self._head_m, self._heard_s = interval_s, head_m, -math.inf
+        self._lately: deque[tuple[float, list[Report]]] = deque(maxlen=math.ceil(interval_s))
 
-    groups = defaultdict(list)
-    for i, approach in enumerate(junction.approaches):
-        for lane in approach.lanes:
-            times = {link: crossings.get((i, approach.exits.index(link.exit)), []) for link in lane.links}
-            for link in lane.links:
-                evidence = times[link] if len(times[link]) >= 3 else max(times.values(), key=len)
-                if evidence:
-                    groups[max(open_s, key=lambda group: fit(group, evidence))].append(link.index)
-    return dict(groups)
+    def hear(self, time: float, reports: list[Report]) -> None:
+        if time - 1 - self._heard_s >= SHORTEST_SILENCE_S:
+            self.end_silence(time - 1)
+        if time - self._heard_s > self._settings.tracks.forget_s:
+            self._tracks.restart()
+            self._probes.clear()
+        self._heard_s = time
+        self._lately.append((time, reports))
+        for i, seen in self._tracks.update(time, reports).items():
+            self._note(time, i, seen)
+
+    def end_silence(self, time: float) -> None:
+        lately = (reports for heard_s, reports in self._lately if self._heard_s - heard_s < self._interval_s)
+        self.survey.silences.append(Silence(self._heard_s, time, len({each.id for some in lately for each in some})))
+
+    def _note(self, time: float, i: int, seen: ApproachEvents) -> None:
+        for arrival in seen.arrivals:
+            self.survey.arrivals_s.append(time)
+            self._probes[arrival.id] = _Probe(time)
+        for name, distance_m, speed, _, _ in seen.probes:
+            probe = self._probes[name]
+            if speed < self._settings.queue_speed and distance_m < self._head_m:
+                probe.stood_from_s = probe.stood_from_s if probe.stood_until_s == probe.seen_s else time
+                probe.stood_until_s, probe.stop_m = time, distance_m
+            probe.seen_s = time
+        for name in seen.lost:
+            self._probes.pop(name, None)
+        for name, way in seen.departures:
+            if gone := self._probes.pop(name, None):
+                self.survey.passages.append(Passage(i, way, gone.seen_s, time, gone.stood_from_s, gone.stood_until_s))
+                if not math.isnan(gone.stop_m):
+                    self.survey.stops_m.setdefault(i, []).append(gone.stop_m)
+
+
+def survey(junctions: Sequence[JunctionMap], feed: Feed, settings: RsuSettings, head_m: float = HEAD_M) -> list[Survey]:
+    surveyors = [_Surveyor(junction, settings, feed.interval_s or 1.0, head_m) for junction in junctions]
+    vicinities = Vicinities(junctions)
+    for time, reports in feed.seconds():
+        for surveyor, near in zip(surveyors, vicinities.share_out(reports)):
+            if near:
+                surveyor.hear(time, near)
+    for surveyor in surveyors:
+        surveyor.end_silence(math.inf)
+    return [surveyor.survey for surveyor in surveyors]

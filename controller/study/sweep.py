@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from controller.control import check_control, reads_queues, uses_probes
 from controller.domain.compiled import warn_if_uncompiled
 from controller.domain.errors import InputError
 from controller.domain.names import DEFAULT_ESTIMATOR
+from controller.domain.reading import remembering_reads
 from controller.estimation import estimator_names
 from controller.results.digest import control_label
 from controller.results.folder import staged
@@ -22,6 +24,7 @@ from controller.settings.sweep import SweepSettings, sweep_settings
 from controller.simulation.bundle import collect
 from controller.study.loop import traffic_settings
 from controller.study.plugins import plugged_in
+from controller.study.remarks import remarks_of_runs
 from controller.study.tasks import Progress, Task, code_digest, run_key
 from controller.study.workers import cores, on_dask, on_this_machine
 
@@ -82,6 +85,7 @@ def _jobs(jobs: int | str | None) -> int:
     return int(jobs or cores())
 
 
+@remembering_reads()
 def sweep(
     scenario: Any = None,
     *,
@@ -104,7 +108,7 @@ def sweep(
     workers = _jobs(jobs)
     names = [*FILES, "config.yaml", *(["report.html"] if settings.report else [])]
     # Any sweep may replace another's unedited tables, because the runs behind them are kept.
-    with staged(folder, names, "sweep", overwrite) as stage:
+    with staged(folder, names, "sweep", overwrite, config=settings.to_yaml()) as stage:
         reused = sum(1 for _ in plan.finished())
         tried = made = 0
         failures = []
@@ -124,10 +128,10 @@ def sweep(
                     if progress:
                         progress(tried, plan.size - reused)
         write_tables(stage, plan.finished())
-        (stage / "config.yaml").write_text(settings.to_yaml(), "utf-8")
-        failures.sort()
+        remarks = (remarks_of_runs(plan.finished(), key) for key in ("left_alone", "warnings"))
+        result = SweepResult(stage, reused + made, reused, sorted(failures), *remarks)
         if settings.report:
             from controller.report.sweep_page import write_sweep_report
 
-            write_sweep_report(SweepResult(stage, reused + made, reused, failures))
-    return SweepResult(folder, reused + made, reused, failures)
+            write_sweep_report(result)
+    return replace(result, folder=folder)

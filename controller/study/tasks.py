@@ -32,6 +32,18 @@ class Task:
     bundle: Bundle
     code: str
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The settings travel as JSON, since a Path that is pickled on Windows cannot be opened on Linux."""
+        return _arrived, (self.label, [_portable(run) for run in self.runs], self.bundle, self.code)
+
+
+def _portable(run: RunSettings) -> dict[str, Any]:
+    return run.model_dump(mode="json") | {"sumocfg": run.sumocfg and run.sumocfg.as_posix()}
+
+
+def _arrived(label: str, runs: list[dict[str, Any]], bundle: Bundle, code: str) -> Task:
+    return Task(label, [RunSettings.model_validate(run) for run in runs], bundle, code)
+
 
 Outcome = list[dict[str, Any]] | str  # a summary for each run, or why there is none
 Progress = Callable[[float, float], None]  # done, total

@@ -10,14 +10,13 @@ from controller.parameters.rsu import RsuSettings
 from controller.signals.plan import Plan
 
 
-def advised_plan(beliefs: Beliefs, settings: RsuSettings) -> dict[str, Any] | None:
+def advised_plan(beliefs: Beliefs, settings: RsuSettings) -> dict[str, Any]:
     """The intervals with their durations, and the forecast's cost per vehicle under them and under the plan in place.
 
     A junction next to another on the same cycle keeps that cycle and its offset.
     """
     junction, plan = beliefs.junction, Plan(beliefs.junction, settings)
-    if junction.program is None or plan.why_not_adapted:
-        return None
+    assert junction.program and not plan.why_not_adapted
     model = JunctionModel(plan)
     model.refresh(beliefs)
     durations = improve(model, model.base_plan, model.params.planner.advice_rounds, keep_cycle=junction.coordinated)

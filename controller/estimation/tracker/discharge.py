@@ -17,6 +17,7 @@ class Aspect(Record):
     is_open: bool  # some link lets it go
     yielding: float  # the share of its traffic that may go but must give way
     shut: float  # the share that has a red arrow
+    on_red: float  # the share that may turn whatever the lane is shown
 
 
 class DischargeRates(Record):
@@ -48,6 +49,7 @@ class Service(Record):
     """What the signal lets a lane's queue do in this second."""
 
     holding: bool  # whoever arrives must halt
+    on_red: float  # the share of the arrivals that go all the same, if nobody is ahead of them
     new_cycle: bool  # its red has just begun
     wave: int  # vehicles that the discharge wave sets moving
     wave_place: float  # how far that wave has come since the green began
@@ -63,18 +65,19 @@ def start_clock(clock: SignalClock, service: Service) -> None:
     clock.shut_s, clock.was_red, service.wave_place = math.inf, True, 10_000
 
 
-def aspects(approach: Approach, state: str, flows: np.ndarray) -> list[tuple[bool, float, float]]:
+def aspects(approach: Approach, state: str, flows: np.ndarray) -> list[tuple[bool, float, float, float]]:
     """The fields of each lane's Aspect. `flows[exit, lane]` weighs its links."""
     found = []
     for k, lane in enumerate(approach.lanes):
-        total, yielding, shut, is_open = 1e-12, 0.0, 0.0, False  # a bus lane has no flow
+        total, yielding, shut, on_red = 1e-12, 0.0, 0.0, 0.0  # a bus lane has no flow
         for link in lane.links:
-            letter, flow = state[link.index] if link.index >= 0 else "O", flows.item(approach.exits.index(link.exit), k)
+            letter, flow = link.letter(state), flows.item(approach.exits.index(link.exit), k)
             total += flow
             yielding += flow * (letter in YIELDING)
             shut += flow * (letter in STOPPING)
-            is_open |= letter not in STOPPING
-        found.append((is_open, yielding / total, shut / total))
+            on_red += flow * link.turns_on_red(state)
+        is_open = any(link.letter(state) not in STOPPING for link in lane.governing(state))
+        found.append((is_open, yielding / total, shut / total, on_red / total))
     return found
 
 
@@ -136,6 +139,7 @@ def tick(
         clock.shut_s += 1
     service.new_cycle, clock.was_red = is_red and not clock.was_red, is_red
     service.holding = clock.shut_s > clock.halt_after_s
+    service.on_red = aspect.on_red if service.holding else 0.0
     _advance_wave(clock, rates, service)
     if service.holding:
         service.due = service.flow = service.stall = service.learned_part = service.resume = 0.0

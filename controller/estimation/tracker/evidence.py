@@ -18,7 +18,9 @@ def _stands_at(queue: LaneQueue, place: float, slack: float) -> bool:
 
 
 @formula
-def check_places(params: TrackerParameters, hypotheses: Hypotheses, standing: float, rolling: float) -> None:
+def check_places(
+    params: TrackerParameters, model: QueueModel, hypotheses: Hypotheses, standing: float, rolling: float
+) -> None:
     """A probe stands at one place, so some lane is halted there. One drives at another, so some lane is not.
 
     A place of 0 means that there is no such probe.
@@ -27,8 +29,9 @@ def check_places(params: TrackerParameters, hypotheses: Hypotheses, standing: fl
     for i in range(hypotheses.count):
         member, explained, free = hypotheses.members[i], standing == 0, rolling == 0
         for k in range(hypotheses.lane_count):
-            explained = explained or _stands_at(member.lanes[k], standing, params.halts.slack_places)
-            free = free or not _stands_at(member.lanes[k], rolling, -1.0)
+            queue, setback = member.lanes[k], model.lanes[k].setback
+            explained = explained or _stands_at(queue, standing - setback, params.halts.slack_places)
+            free = free or not _stands_at(queue, rolling - setback, -1.0)
         member.weight *= (1.0 if explained else contradicted) * (1.0 if free else contradicted)
 
 
@@ -41,7 +44,8 @@ def condition_on_exit(params: Evidence, model: QueueModel, hypotheses: Hypothese
     for i in range(hypotheses.count):
         member, to_exit, to_any = hypotheses.members[i], 0.0, 0.0
         for k in range(hypotheses.lane_count):
-            reached = min(max(member.lanes[k].farthest - place + params.exit_slack_places, params.wrong_exit), 1.0)
+            farthest = member.lanes[k].farthest + model.lanes[k].setback
+            reached = min(max(farthest - place + params.exit_slack_places, params.wrong_exit), 1.0)
             to_exit += reached * model.choice.flows[way, k]
             for other in range(model.choice.exit_count):
                 to_any += reached * model.choice.flows[other, k]
@@ -89,7 +93,8 @@ def _take_one_probe(queue: LaneQueue) -> None:
 def condition_on_drive_off(params: Evidence, model: QueueModel, hypotheses: Hypotheses, queued: int) -> None:
     """A probe has left the queues, and `queued` remain. So the lanes that are still held have no more than that.
 
-    A hypothesis with more probes there survives only as the unlikely case that one has left a held lane.
+    A hypothesis with more probes there survives only as the unlikely case that one has left a held lane. That is
+    likely enough where a turn on red is allowed, and only probes stood there.
     """
     for i in range(hypotheses.count):
         parent, held = hypotheses.members[i], 0.0
@@ -101,7 +106,8 @@ def condition_on_drive_off(params: Evidence, model: QueueModel, hypotheses: Hypo
         for k in range(hypotheses.lane_count):
             queue = parent.lanes[k]
             if model.lanes[k].service.holding and queue.probes and queue.front and hypotheses.count < ROOM:
-                weight = parent.weight * wrong * queue.probes / held * params.gone_on_red
+                turned = model.lanes[k].service.on_red if queue.front <= queue.probes + 0.5 else 0.0
+                weight = parent.weight * wrong * queue.probes / held * max(params.gone_on_red, turned)
                 _take_one_probe(branch(hypotheses, parent, weight).lanes[k])
         parent.weight *= 1 - wrong + 1e-9
         for k in range(hypotheses.lane_count):

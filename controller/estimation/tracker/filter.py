@@ -156,7 +156,7 @@ def _weigh_summary(params: TrackerParameters, own: ApproachFilter, probe_rate: f
         evidence.count_slowed(params.evidence, own.model, own.hypotheses, probes.slowed, others)
         condense(params.thinning, own.hypotheses, own.model.time)
     if probes.standing or probes.rolling:
-        evidence.check_places(params, own.hypotheses, probes.standing, probes.rolling)
+        evidence.check_places(params, own.model, own.hypotheses, probes.standing, probes.rolling)
     own.entered = probes.entered
 
 

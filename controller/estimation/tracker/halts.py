@@ -97,13 +97,17 @@ def condition_on_halt(params: TrackerParameters, model: QueueModel, hypotheses: 
             if hypotheses.count + 2 > ROOM:
                 break  # only on six lanes or more
             share, joined = lane_share(model.choice, parent, k), joined_lane(model, parent, k)
-            joins, closes = _expected_halts(params, model, parent.lanes[joined], k, joined, share, halt)
+            place = halt.place - model.lanes[joined].setback
+            if place < 0.5:
+                continue  # that is beyond this lane's stop line
+            own = Halt(place, halt.variance, halt.extra_places, halt.queued_before, halt.stray_likelihood)
+            joins, closes = _expected_halts(params, model, parent.lanes[joined], k, joined, share, own)
             if max(joins, closes) > halts.negligible_fit * halts.miscount:
                 child = branch(hypotheses, parent, parent.weight * (joins + closes))
-                _place_probe(params.arrivals, model, child.lanes[joined], halt, joins >= closes)
-            if max(joins, closes) < halts.miscount and halt.place <= model.lanes[joined].room + 1:
+                _place_probe(params.arrivals, model, child.lanes[joined], own, joins >= closes)
+            if max(joins, closes) < halts.miscount and place <= model.lanes[joined].room + 1:
                 _miscount(
-                    halts, model, branch(hypotheses, parent, parent.weight * busyness * share * lanes), joined, halt
+                    halts, model, branch(hypotheses, parent, parent.weight * busyness * share * lanes), joined, own
                 )
         parent.weight *= halt.stray_likelihood * busyness
         stray += parent.weight

@@ -12,6 +12,7 @@ from controller.estimation.tracker.lane_choice import LaneChoice
 
 class Lane(Record):
     room: float  # the places within ρ*
+    setback: float  # the places by which its stop line stands before the approach's
     spills_into: int  # for a turn pocket, the lane beside it; else -1
     service: Service
 

@@ -155,6 +155,7 @@ def _arrive(params: TrackerParameters, model: QueueModel, hypotheses: Hypotheses
         queue, lane = parent.lanes[joined], model.lanes[joined]
         if waiting(queue) < lane.room + params.discharge.backlog:
             rate = model.arrivals.rate * lane_share(model.choice, parent, k)
+            rate *= 1.0 if waiting(queue) else 1 - lane.service.on_red
             if waiting(queue) or would_halt(queue, lane):
                 _join(params.arrivals, model, hypotheses, parent, joined, rate)
             else:

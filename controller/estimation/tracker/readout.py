@@ -34,7 +34,7 @@ def _approach_likelihood(params: Readout, model: QueueModel, hypothesis: Hypothe
     likelihood = params.unexplained
     for k in range(model.choice.lane_count):
         queue, share = hypothesis.lanes[k], lane_share(model.choice, hypothesis, k)
-        gap = probe.place - 1 - queue.tail
+        gap = probe.place - model.lanes[k].setback - 1 - queue.tail
         if not probe.place_sd:
             likelihood += share * min(max(gap + 1, 0.0), 1.0)
         elif queue.tail == 0 and queue.moving:

@@ -37,7 +37,7 @@ def _new_filters(approaches: tuple[Approach, ...]) -> Array[ApproachFilter]:
 def _through_lane(approach: Approach) -> int:
     """The lane whose signal best marks the cycle: one that turns red, and of those one for straight traffic."""
     marks = [
-        (all(link.index >= 0 for link in lane.links), any(link.turn == "straight" for link in lane.links))
+        (not all(link.is_free for link in lane.links), any(link.turn == "straight" for link in lane.links))
         for lane in approach.lanes
     ]
     return marks.index(max(marks))
@@ -80,6 +80,7 @@ def _set_spacing(model: QueueModel, approach: Approach, spacing: Spacing, least_
     )
     for lane, mapped in zip(model.lanes, approach.lanes):
         lane.room = (along_queue(mapped.reach_m, approach.keep_clear, spacing) - first_gap_m) // spacing_m + 1
+        lane.setback = mapped.setback_m / spacing_m
 
 
 def _empty_queues(own: ApproachFilter) -> None:

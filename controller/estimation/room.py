@@ -1,0 +1,36 @@
+"""No queue is longer than its road."""
+
+import numpy as np
+
+from controller.domain.belief import Estimates
+from controller.domain.compiled import kernel
+from controller.domain.junction import JunctionMap, Lane
+
+
+def _road_m(lane: Lane) -> float:
+    """Within ρ*, over both branches of any merge."""
+    pieces_m = sum(min(each.length_m, max(lane.reach_m - each.start_m + each.length_m, 0.0)) for each in lane.pieces)
+    return max(pieces_m, lane.reach_m)
+
+
+@kernel
+def _cap(roads_m: np.ndarray, spacing_m: float, estimates: Estimates) -> None:
+    for k in range(len(roads_m)):
+        room = np.floor(roads_m[k] / spacing_m) + 1
+        for row in range(estimates.shape[0]):
+            belief = estimates[row, k]
+            if belief.mean > room:
+                belief.mean = room
+            if belief.low > room:
+                belief.low = room
+            if belief.high > room:
+                belief.high = room
+
+
+class Room:
+    def __init__(self, junction: JunctionMap) -> None:
+        self._roads_m = np.array([_road_m(lane) for lane in junction.lanes], float)
+
+    def cap(self, estimates: Estimates, spacing_m: float) -> None:
+        """Every estimator's, at the vehicles whose fronts fit on the lane."""
+        _cap(self._roads_m, spacing_m, estimates)

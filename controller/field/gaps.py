@@ -1,0 +1,123 @@
+"""Tells a gap in a feed or a signal log from a quiet road or a long green. Unknown is not empty."""
+
+import math
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from controller.domain.junction import JunctionMap
+from controller.domain.signal import GREEN, RED, YELLOW
+from controller.domain.spans import Span, united
+from controller.field.agreement import FAULTY_SHARE, Agreement
+from controller.field.passages import Passage, Silence, Survey
+from controller.field.signal_log import SignalLog
+from controller.field.signal_record import AT_ONCE_S, SignalRecord
+
+# Of the feed.
+SHORTEST_SILENCE_S, USUAL_SILENCE_S, LONGEST_SILENCE_S = 15.0, 120.0, 1800.0
+MISSED_PROBES, MISSED_AFTER_CUT = 20, 5  # that should have come in a silence, for it to be a gap
+CUT_OFF = 5  # vehicles that fall silent together
+NEIGHBOURS, OUTLIERS = 20, 2  # headways on each side of a silence, and the longest that are left out
+# Of the signal log.
+STREAM_GAP_S = 10.0
+UNSEEN_STATE_S = 60.0  # the usual length of a state that the log has too seldom to tell
+UNWITNESSED_S = 300.0  # a state is believed for so long without probes to bear it out, and then with one every so long
+RARE = 0.2
+
+
+def _headway_s(arrivals_s: Sequence[float], silence: Silence) -> float:
+    """The mean time between probes, on the quieter side of a silence."""
+    at = bisect_right(arrivals_s, silence.begin_s)
+    sides = arrivals_s[max(at - NEIGHBOURS - 1, 0) : at], arrivals_s[at : at + NEIGHBOURS + 1]
+    means = [np.sort(np.diff(side))[:-OUTLIERS].mean() for side in sides if len(side) > 2 * OUTLIERS + 1]
+    return float(max(means, default=math.inf))
+
+
+def feed_gaps(survey: Survey, span: Span, longest_s: float | None) -> list[Span]:
+    """The silences within `span` that chance does not explain, or those over `longest_s` if that is given."""
+    gaps = []
+    for silence in survey.silences:
+        begin_s, end_s = max(silence.begin_s, span[0]), min(silence.end_s, span[1])
+        headway_s = _headway_s(survey.arrivals_s, silence)
+        limit_s = min(max(MISSED_PROBES * headway_s, USUAL_SILENCE_S), LONGEST_SILENCE_S)
+        if silence.cut_off >= CUT_OFF:
+            limit_s = min(max(MISSED_AFTER_CUT * headway_s, SHORTEST_SILENCE_S), limit_s)
+        if end_s - begin_s > (longest_s or limit_s):
+            gaps.append((begin_s, end_s))
+    return gaps
+
+
+class _Habits:
+    """How long a log's states last, and which follows which."""
+
+    def __init__(self, junction: JunctionMap, log: SignalLog) -> None:
+        self._links, self._changes, self._counts = (
+            junction.vehicle_links,
+            Counter(pairwise(log.states)),
+            Counter(log.states),
+        )
+        lengths_s = defaultdict(list)
+        for state, (begin, end) in zip(log.states, pairwise(log.times)):
+            lengths_s[state].append(end - begin)
+        self._deciles = {
+            state: np.quantile(each, [0.1, 0.5, 0.9], method="lower")
+            for state, each in lengths_s.items()
+            if len(each) > 2
+        }
+        self._planned_s = {each.state: each.duration_s for each in junction.intervals}
+
+    def usual_s(self, state: str) -> float:
+        return self._deciles[state][1] if state in self._deciles else self._planned_s.get(state, UNSEEN_STATE_S)
+
+    def longest_s(self, state: str) -> float:
+        """A longer silence in this state needs explaining."""
+        seen_s = self._deciles[state][2] if state in self._deciles else UNSEEN_STATE_S
+        return 2 * max(seen_s, self._planned_s.get(state, 0.0)) + 5
+
+    def never_varies(self, state: str) -> bool:
+        return state in self._deciles and bool(np.ptp(self._deciles[state]) <= 1)
+
+    def skips(self, state: str, after: str, before_letters: str, after_letters: str) -> bool:
+        """Whether the change is rare, and takes a link straight from one of these letters to one of those."""
+        if not (state and after) or self._changes[state, after] > max(1, RARE * self._counts[state]):
+            return False
+        return any(state[link] in before_letters and after[link] in after_letters for link in self._links)
+
+
+def signal_gaps(
+    junction: JunctionMap, record: SignalRecord, passages: Sequence[Passage], longest_s: float | None
+) -> list[Span]:
+    """The last of them runs from the log's end for ever. With `longest_s`, any longer silence is a gap, and no other.
+
+    A log of changes is silent while a signal rests in green. So an unusual silence is believed if the change that ends
+    it can follow and the probes keep to the state. A long one also needs probes that bear it out.
+    """
+    log = record.log(record.blanks)
+    habits, agreement = _Habits(junction, log), Agreement(junction, log, passages)
+    faults = agreement.faults()
+
+    def is_believed(begin_s: float, end_s: float, state: str, after: str) -> bool:
+        within = slice(*np.searchsorted(agreement.at_line_s, [begin_s, end_s]))
+        against = int((faults.crossed_in_red[within] | faults.stood_in_green[within]).sum())
+        witnesses = int(faults.is_known[within].sum()) - against
+        if against > FAULTY_SHARE * witnesses or set(state) & set(YELLOW) or habits.skips(state, after, GREEN, RED):
+            return False
+        is_plausible = end_s - begin_s <= UNWITNESSED_S and not habits.never_varies(state)
+        return is_plausible or witnesses >= max(2, (end_s - begin_s) / UNWITNESSED_S)
+
+    gaps, repeats = list(record.blanks), record.repeats_states
+    for (_, begin_s), (end_s, _) in pairwise([*record.heard, (math.inf, math.inf)]):
+        at = bisect_right(log.times, begin_s) - 1
+        state, after = log.states[max(at, 0)], log.states[max(bisect_right(log.times, end_s) - 1, 0)]
+        if end_s == math.inf or longest_s or repeats:
+            is_gap = end_s == math.inf or end_s - begin_s > (longest_s or STREAM_GAP_S)
+        else:
+            is_odd = end_s - begin_s > habits.longest_s(state) and not is_believed(begin_s, end_s, state, after)
+            is_gap = is_odd or habits.skips(state, after, "r", YELLOW)
+        if is_gap:  # the state is believed until its next row was due
+            due_s = begin_s + AT_ONCE_S if repeats else log.times[max(at, 0)] + habits.usual_s(state)
+            gaps.append((max(begin_s + 0.001, due_s), end_s))
+    return united(gaps)

@@ -1,0 +1,32 @@
+"""What the probes did at one junction, as found without looking at its signal."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Passage(NamedTuple):
+    """One probe's way across the stop line."""
+
+    approach: int
+    exit: int  # place in Approach.exits
+    at_line_s: float  # when it was last seen before the line
+    beyond_s: float  # when it was first seen on its exit
+    stood_from_s: float = math.nan  # its last halt at the head of the queue
+    stood_until_s: float = math.nan
+
+
+class Silence(NamedTuple):
+    """Whole seconds in which no report came from near the junction."""
+
+    begin_s: float
+    end_s: float
+    cut_off: int  # the vehicles that were heard in the last moments before it
+
+
+@dataclass
+class Survey:
+    passages: list[Passage] = field(default_factory=list)
+    arrivals_s: list[float] = field(default_factory=list)  # when each probe entered an approach
+    silences: list[Silence] = field(default_factory=list)  # the first begins, and the last ends, at infinity
+    stops_m: dict[int, list[float]] = field(default_factory=dict)  # by approach: where the heads of queues stood

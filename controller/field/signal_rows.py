@@ -1,0 +1,120 @@
+"""The rows of signal files, in any format, in one table of the database."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from controller.domain.errors import InputError
+from controller.domain.xml import read_tags, seconds
+from controller.field.batch import BATCH_ROWS
+from controller.field.database import Database
+from controller.field.files import format_of
+from controller.field.findings import Findings
+from controller.field.headers import Layout, Role
+from controller.field.j2735 import has_messages, read_spat
+from controller.field.table import Table, open_table
+from controller.field.times import TIME_ROLES, Times
+from controller.settings.replay import Forms
+
+Row = tuple[float, str, str, str, int]  # time, device, signal group, state, line
+_DEVICES = ("junction", "tls", "intersection", "intersectionid", "junctionid", "deviceid", "device", "controller")
+_GROUPS = ("group", "signalgroup", "signal", "phase")
+_ROLES = {
+    **TIME_ROLES,
+    "state": Role(("state", "eventstate", "status", "colour", "color", "tlsstatestate")),
+    "event": Role(("eventid", "eventcode", "eventtypeid", "eventtype", "event", "code")),
+}
+# The Indiana enumerations: the kind of group that an event's parameter numbers, and its state from then on.
+# Every event after a yellow says red, so that one lost event costs little.
+_EVENTS = {
+    1: ("", "green"), 8: ("", "yellow"), **dict.fromkeys((9, 10, 11, 12), ("", "red")),
+    21: ("walk ", "green"), 22: ("walk ", "red"), 23: ("walk ", "red"),
+    32: ("fya ", "g"), 33: ("fya ", "red"),
+    61: ("overlap ", "green"), 63: ("overlap ", "yellow"), 64: ("overlap ", "red"), 65: ("overlap ", "red"),
+}  # fmt: skip
+ALIVE = "*"  # the group of any other event, which says only that the controller is logging
+
+
+def _layout(forms: Forms) -> Layout:
+    has_groups = bool(forms.groups) or any(each.groups for each in forms.controllers.values())
+    # Without groups to look for, a column `id` can only be the junction's.
+    devices, groups = (_DEVICES, (*_GROUPS, "id")) if has_groups else ((*_DEVICES, "id", "tlsstateid"), _GROUPS)
+    roles = {
+        **_ROLES,
+        "junction": Role(devices),
+        "group": Role(groups),
+        "signal id": Role(("signalid", "locationidentifier")),
+        "parameter": Role(("parameter", "eventparam", "eventparameter", "param")),
+    }
+    named = forms.signal_columns.model_dump(exclude_none=True)
+    if "event" in named and "group" in named:
+        named["parameter"] = named.pop("group")
+    required = [["time", "state", *["group"] * bool(forms.groups)], ["time", "event", "parameter"]]
+    return Layout(roles, required, "signal_columns").naming(named)
+
+
+def is_event_log(table: Table) -> bool:
+    return table.columns.keys() >= {"event", "parameter"}
+
+
+def _xml_rows(path: Path) -> Iterator[Row]:
+    for count, (name, given, line) in enumerate(read_tags(path)):
+        if count == 0 and name != "tlsStates":
+            raise InputError(
+                f"{path}: this is <{name}>, not the output of SUMO's SaveTLSStates or SaveTLSSwitchStates."
+            )
+        if name == "tlsState" and given is not None:
+            try:
+                yield seconds(given["time"]), given["id"], "", given["state"], line
+            except (KeyError, ValueError) as error:
+                raise InputError(
+                    f"{path}, line {line}: <tlsState> needs a time, an id and a state ({error})."
+                ) from None
+
+
+def _table_rows(table: Table, times: Times) -> Iterator[Row]:
+    device, of_events = "junction" if "junction" in table.columns else "signal id", is_event_log(table)
+    texts, numbers = ([device], ["event", "parameter"]) if of_events else ([device, "group", "state"], [])
+    for chunk, time in times.read(table, texts, numbers):
+        if np.isnan(time).any() and not times.has_clock_change:
+            raise InputError(f"{table.where(chunk.lines[np.isnan(time)][0])}: a signal state needs a time.")
+        columns = time.tolist(), chunk.texts(device)
+        if not of_events:
+            yield from zip(*columns, chunk.texts("group"), chunk.texts("state"), chunk.lines.tolist())
+            continue
+        events = chunk.numbers("event").tolist(), chunk.numbers("parameter").tolist(), chunk.lines.tolist()
+        for at, name, code, number, line in zip(*columns, *events):
+            kind, state = _EVENTS.get(code, (None, ""))
+            yield at, name, ALIVE if kind is None else f"{kind}{number:g}", state, line
+
+
+def _store(database: Database, rows: Iterable[Row], file: int, clock_offset: float) -> None:
+    timed = (row for row in rows if math.isfinite(row[0]))
+    while chunk := list(islice(timed, BATCH_ROWS)):
+        time, device, group, state, line = zip(*chunk)
+        shifted = (np.array(time) + clock_offset).round(3)
+        database.append("states", time=shifted, device=device, signal=group, state=state, file=file, line=line)
+
+
+def store_signal_rows(
+    database: Database, files: Sequence[Path], forms: Forms, near_s: float, findings: Findings
+) -> bool:
+    """Into the table `states`. Returns whether they are a controller's events. `near_s` is a time of the reports."""
+    database.rows("CREATE TABLE states (time DOUBLE, device TEXT, signal TEXT, state TEXT, file INT, line BIGINT)")
+    xml = {path for path in files if format_of(path) == "xml"}
+    spat = {path for path in files if format_of(path) == "json" and has_messages(path, "signalGroup")}
+    opened = {
+        path: open_table(database, path, _layout(forms), forms.decimal) for path in files if path not in xml | spat
+    }
+    tables = [table for table in opened.values() if table]
+    times = Times(forms, forms.signal_timezone or forms.timezone, findings, tables)
+    for number, path in enumerate(files):
+        if table := opened.get(path):
+            _store(database, _table_rows(table, times), number, forms.clock_offset)
+        elif path not in opened:
+            rows = _xml_rows(path) if path in xml else read_spat(path, times, near_s)
+            _store(database, rows, number, forms.clock_offset)
+    return any(map(is_event_log, tables))

@@ -1,0 +1,59 @@
+"""The account of a replay's data with which its summary and its report open."""
+
+from collections.abc import Sequence
+from datetime import tzinfo
+from typing import Any
+
+from controller.domain.errors import some
+from controller.domain.spans import Span, length, united
+from controller.field.findings import show_duration, show_time
+from controller.field.times import zone_of
+from controller.settings.replay import ReplaySettings
+from controller.study.playback import UNTIMED
+from controller.study.recorded import Recorded
+
+SHORTEST_TOLD_S = 10  # a shorter gap is what --from and --to leave of one outside them
+MOST_LISTED = 100
+_DAMAGED = ("without an id", "without a time", "without a position", "without a speed", "with a stray time", UNTIMED)
+DAMAGED_SHARE = 0.2
+
+
+def _gap_warning(what: str, key: str, gaps: dict[str, list[Span]], of_many: bool, zone: tzinfo) -> str:
+    every = united(gap for each in gaps.values() for gap in each)
+    begin, end = max(every, key=lambda gap: gap[1] - gap[0])
+    count = f"{len(every)} gaps, of {show_duration(length(every))} in all. The longest" if every[1:] else "a gap that"
+    where = f" at {some(gaps)}" if of_many else ""
+    return (
+        f"The {what}{where} has {count} lasts {show_duration(end - begin)}, from {show_time(begin, zone)}. Nothing is "
+        f"estimated, averaged or learned in a gap. If nothing is missing, set {key} above its length in a "
+        "--config file."
+    )
+
+
+def data_quality(recorded: Recorded, settings: ReplaySettings) -> tuple[dict[str, Any], list[str]]:
+    """The summary's `data_quality`, and the warnings about the data. Call it after a pass over the files."""
+    feed, findings, spans, zone = recorded.feed, recorded.findings, recorded.spans, zone_of(settings.timezone)
+    names, warnings, listed = [junction.id for junction in recorded.network.junctions], list(findings.warnings), []
+    for what, key, field in (("feed", "feed_gap_s", "feed_gaps"), ("signal log", "signal_gap_s", "signal_gaps")):
+        found = ((name, _told(getattr(coverage, field))) for name, coverage in zip(names, recorded.coverages))
+        if gaps := {name: each for name, each in found if each}:
+            warnings.append(_gap_warning(what, key, gaps, len(names) > 1, zone))
+            listed += [{"junction": name, "in": what, "from": a, "to": b} for name in gaps for a, b in gaps[name]]
+    dropped = +findings.dropped
+    if (damaged := sum(dropped[why] for why in _DAMAGED)) > DAMAGED_SHARE * feed.rows:
+        worst = max(_DAMAGED, key=dropped.__getitem__)
+        warnings.append(f"{damaged / feed.rows:.0%} of the reports cannot be used, most of them {worst}.")
+    interval = f", one from each vehicle every {feed.interval_s:.3g} s" if feed.interval_s else ""
+    causes = ", ".join(f"{count:,} {why}" for why, count in dropped.most_common())
+    account = [
+        f"{feed.rows:,} reports were read{interval}. {f'Dropped: {causes}' if dropped else 'None was dropped'}.",
+        f"Reports and signal states are both known for {show_duration(length(spans))}, between "
+        f"{show_time(spans[0][0], zone)} and {show_time(spans[-1][1], zone)}.",
+        *findings.corrections,
+    ]
+    quality = {"account": account, "corrections": findings.corrections, "observed_s": round(length(spans))}
+    return quality | {"report_interval_s": feed.interval_s, "gaps": listed[:MOST_LISTED]}, warnings
+
+
+def _told(gaps: Sequence[Span]) -> list[Span]:
+    return [(float(begin), float(end)) for begin, end in gaps if end - begin >= SHORTEST_TOLD_S]
