@@ -1,9 +1,12 @@
 import os
+import pickle
 import signal
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from controller.study.worker import perform
 
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -24,3 +27,17 @@ def shared():
     if not folder.is_dir():
         pytest.skip("needs the third-party material in ../shared")
     return folder
+
+
+@pytest.fixture
+def simulated(monkeypatch):
+    """The tasks of sweeps, which SUMO then runs in this process. That saves the seconds in which a worker starts."""
+    tasks = []
+
+    def here(todo, jobs):
+        for task in todo:
+            tasks.append(task)
+            yield task, perform(pickle.loads(pickle.dumps(task)))
+
+    monkeypatch.setattr("controller.study.sweep.on_this_machine", here)
+    return tasks

@@ -89,7 +89,7 @@ def test_past_capacity_it_returns_to_the_plans_greens():
     assert off_plan_s() < 2 and off_plan_s(from_cycles=40) > 6
 
 
-def test_it_runs_on_any_estimator_and_on_the_truth():
+def test_it_runs_on_any_estimator_and_on_the_truth(simulated):
     sources = ["tracker", "truth", "exact", "prior"]
     runs = sweep("crossing", control="adaptive", control_from=sources, p=0.2, seeds=1, duration=900, report=False)
     delay_s = runs.to_pandas("runs").set_index("control_from")["delay_s"]

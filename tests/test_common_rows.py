@@ -8,7 +8,7 @@ from controller.results.digest import tables
 from controller.results.statistics import sweep_tables
 
 
-def test_a_run_and_a_sweep_compare_like_with_like():
+def test_a_run_and_a_sweep_compare_like_with_like(simulated):
     scenario = edited("crossing", "lanes: *two-lanes", "lanes: [[right], [straight], [left]]")
     options = {"p": 0.3, "duration": 300, "estimators": ["paper", "tracker"], "control": "none", "report": False}
     result = run(scenario, **options)

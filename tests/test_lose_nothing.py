@@ -32,15 +32,16 @@ def test_results_never_replace_an_input():
     city = contents("city")
     run(config="out/config.yaml", out="out")  # which writes the same again
     for attempt in (
-        lambda: run(config="out/config.yaml", p=0.1, out="out", overwrite=True),
-        lambda: run(edited("S3", name="config.yaml"), out=".", overwrite=True),
-        lambda: sweep(edited("S3", name="config.yaml"), out=".", overwrite=True),
+        lambda: run(edited("S3", name="rsu.yaml"), record=True, out=".", overwrite=True),
+        lambda: sweep(edited("S3", name="runs.csv"), out=".", overwrite=True),
         lambda: run(sumocfg=config, out="city", overwrite=True),
         lambda: run(sumocfg=config, sumo_args="--fcd-output city/city.net.xml"),
     ):
         with pytest.raises(InputError, match=r"which this \w+ reads"):
             attempt()
     assert contents("out") == before and contents("city") == city
+    run(config="out/config.yaml", p=0.1, out="out", overwrite=True)
+    assert contents("out")["config.yaml"] == before["config.yaml"] and b"p: 0.1" in contents("out")["config-2.yaml"]
 
 
 def test_a_result_that_is_open_in_excel_leaves_the_folder_as_it_was(monkeypatch):

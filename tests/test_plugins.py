@@ -1,6 +1,7 @@
 import re
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from cities import configured, grid
 from helpers import ROOT, command, run, runs_of, watched
@@ -47,6 +48,7 @@ def test_the_example():
         p=0.5,
         seeds=1,
         duration=400,
+        jobs=1,
         report=False,
     )
     runs = result.to_pandas("runs")
@@ -87,7 +89,7 @@ def test_a_request_that_cannot_be_served_is_named():
 
 def test_an_unsafe_one_runs_and_is_marked_wherever_it_is_shown():
     plugin = controller_that(NO_YELLOW, "rash")["plugins"][0]
-    words = ["--scenario", "crossing", "--plugin", plugin, "--duration", "120"]
+    words = ["--scenario", "crossing", "--plugin", plugin, "--duration", "120", "--estimators", "prior"]
     own = command(*words, "--control", "rash", "--out", "own")
     assert own.returncode == 0 and "control rash (unsafe)" in own.stdout and "rash (unsafe)  none" in own.stdout
     assert (
@@ -96,14 +98,15 @@ def test_an_unsafe_one_runs_and_is_marked_wherever_it_is_shown():
     other = run("crossing", plugins=[plugin], control="none", against=["rash"], duration=120).summary
     assert other["safety"]["violations"] == 0 < other["compared"][0]["safety"]["by_rule"]["yellow"]
     assert "`rash` is unsafe" in other["warnings"][-1]
-    swept = command("sweep", *words, "--control", "none", "rash", "--p", "0.5", "--seeds", "2", "--out", "out")
+    axes = ["--control", "none", "rash", "--p", "0.5", "--seeds", "2", "--jobs", "1"]
+    swept = command("sweep", *words, *axes, "--out", "out")
     rows = [line for line in swept.stdout.splitlines() if "rash" in line and "crossing" in line]
     assert len(rows) == 2 and all("rash (unsafe)" in row for row in rows) and rows[-1].endswith("unsafe")
     page = Path("out/report.html").read_text()
     assert len(re.findall(r"rash(?! \(unsafe\)|`|-unsafe)", page)) == 0 and "no street could have" in page
     for name in ("runs", "results", "approaches"):
-        header, *lines = Path(f"out/{name}.csv").read_text().splitlines()
-        assert header.endswith("safety_violations") and all(line.endswith(",0") != ("rash" in line) for line in lines)
+        table = pd.read_csv(f"out/{name}.csv")
+        assert (table["safety_violations"] > 0).equals(table["control"] == "rash")
 
 
 @pytest.mark.parametrize(

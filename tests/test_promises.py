@@ -28,7 +28,7 @@ ARGUMENTS = {
 }
 
 
-def test_version_1_files_open():
+def test_version_1_files_open(simulated):
     result = controller.load_run(STORED / "run")
     assert len(result.to_pandas()) == 140 and result.summary["mae"]["tracker"] > 0
     for again in (run(STORED / "scenario.yaml"), run(config=STORED / "run" / "config.yaml")):

@@ -8,9 +8,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from cities import configured, grid
-from helpers import command, edited, run
+from helpers import edited, run
 
 from controller import sweep
+from controller.cli.commands import dispatch
 from controller.results.published import PUBLISHED, SCENARIOS, SHARES
 
 NASTY = '=1+1<img src=x onerror="document.title=1">$x^$'
@@ -68,7 +69,7 @@ def test_pages_with_little_to_show(browser, options):
     assert opened(browser, run(**{"duration": 200, "report": True, **options}).folder).locator("figure").count() >= 2
 
 
-def test_a_sweeps_page_and_spreadsheet(browser, nasty):
+def test_a_sweeps_page_and_spreadsheet(browser, nasty, simulated):
     result = sweep([nasty, "S2"], p=[0.2, 0.6], control=["none", "red"], seeds=2, duration=150, out="out")
     page = opened(browser, "out")
     assert page.locator("img").count() == 0 and page.get_by_role("rowheader", name=NASTY).count() > 0
@@ -80,9 +81,9 @@ def test_a_sweeps_page_and_spreadsheet(browser, nasty):
     assert set(result.to_pandas()["scenario"]) == {NASTY, "S2"}
 
 
-def test_reproduce(browser):
-    done = command("reproduce", "--seeds", "1", "--out", "out")
-    assert done.returncode == 0 and "MAE(P2)" in done.stdout
+def test_reproduce(browser, simulated, monkeypatch, capsys):
+    monkeypatch.setattr("controller.study.reproduce.PARAMETER_RUN_S", 300)
+    assert dispatch(["reproduce", "--seeds", "1", "--out", "out"]) == 0 and "MAE(P2)" in capsys.readouterr().out
     comparison = pd.read_csv("out/comparison.csv")
     assert len(comparison) == 300 and comparison["ours"].notna().all()
     errors = comparison[comparison["measure"] == "mae_p2"]

@@ -91,7 +91,7 @@ def test_an_included_plan():
     assert {seconds for state, seconds in runs_of(shown["c"])[:-1] if "y" in state} == {6}  # fmt: skip
 
 
-def test_a_controller_says_when_it_leaves_a_signal_alone():
+def test_a_controller_says_when_it_leaves_a_signal_alone(simulated):
     config = configured(junction(), end=60, additional=plan((9999, "GGrr"), (3, "yyrr"), (9999, "rrGG"), (3, "rryy")))
     result = run(sumocfg=config, against=["max-pressure"], estimators=[])
     assert re.search("Under `max-pressure`: .*did not change.*: c.", " ".join(result.summary["notes"]))

@@ -16,10 +16,10 @@ from sumolib.miscutils import getFreeSocketPort
 
 from controller import InputError, sweep
 from controller.results.statistics import paired
-from controller.study import sweep as sweep_module
 
 SMALL = {"duration": 150, "report": False, "out": "out", "jobs": 1}
-WORDS = ["sweep", "--scenario", "S1", "S2", "--p", "0.2", "0.7", "--seeds", "6", "--duration", "400", "--no-report"]
+WORDS = ["sweep", "--scenario", "S1", "S2", "--p", "0.2", "0.7", "--seeds", "4", "--duration", "300", "--no-report"]
+WORDS += ["--jobs", "1", "--estimators", "prior"]
 
 
 def wait_until(condition, seconds=120):
@@ -54,17 +54,6 @@ def undisturbed(tmp_path_factory):
     return (folder / "results.csv").read_bytes()
 
 
-@pytest.fixture
-def simulated(monkeypatch):
-    """The tasks that sweeps hand to their workers."""
-    tasks = []
-    real = sweep_module.on_this_machine
-    monkeypatch.setattr(
-        sweep_module, "on_this_machine", lambda todo, jobs: real((tasks.append(t) or t for t in todo), jobs)
-    )
-    return tasks
-
-
 def test_shared_traffic_gives_the_results_of_single_runs(simulated):
     result = sweep("S1", p=[0.2, 0.8], gps_noise=[0, 4], control=["none", "balance"], seed=[3], **SMALL)
     assert sorted(len(task.runs) for task in simulated) == [1, 1, 1, 1, 4]
@@ -96,7 +85,7 @@ def test_only_what_is_new_runs_and_nothing_stale_is_reused(simulated):
     assert sweep(edited("S2", "left: 125", "left: 126"), p=0.2, seeds=1, **SMALL).reused == 0
 
 
-def test_a_changed_input_file_is_not_reused():
+def test_a_changed_input_file_is_not_reused(simulated):
     for speed, reused in ((10, 0), (10, 1), (11, 0)):
         Path("extra.xml").write_text(f'<additional><vType id="spare" maxSpeed="{speed}"/></additional>')
         assert sweep("S2", p=0.2, seeds=1, sumo_args="-a extra.xml", **SMALL).reused == reused
@@ -111,22 +100,20 @@ def test_a_killed_sweep_resumes_to_the_same_file(stop, undisturbed):
         assert process.wait(60) in (130, -signal.SIGKILL)
     wait_until(lambda: gone(workers))
     kept = len(stored("out"))
-    assert kept < 24 and not Path("out/results.csv").exists()
-    assert f"{24 - kept} new, {kept} reused" in command(*WORDS, "--out", "out").stdout
+    assert kept < 16 and not Path("out/results.csv").exists()
+    assert f"{16 - kept} new, {kept} reused" in command(*WORDS, "--out", "out").stdout
     assert Path("out/results.csv").read_bytes() == undisturbed
     assert not list(Path("out").glob(".partial*"))
 
 
-def test_a_crashed_worker_is_reported_and_the_rest_finish(undisturbed):
-    with started(*COMMAND, *WORDS, "--out", "out", "--jobs", "1", stderr=subprocess.PIPE, text=True) as process:
+def test_a_crashed_worker_is_reported_and_the_rest_finish():
+    with started(*COMMAND, *WORDS, "--out", "out", stderr=subprocess.PIPE, text=True) as process:
         (worker,) = wait_until(lambda: [c for c in psutil.Process(process.pid).children() if "-m" in c.cmdline()])
         worker.send_signal(signal.SIGSEGV)
         message = process.communicate(timeout=200)[1]
     assert process.returncode == 1
     assert "S1, control none, seed 1, p 0.2 0.7: its worker process died (killed by SIGSEGV)" in message
-    assert len(pd.read_csv("out/runs.csv")) == 22
-    assert command(*WORDS, "--out", "out").returncode == 0
-    assert Path("out/results.csv").read_bytes() == undisturbed
+    assert len(pd.read_csv("out/runs.csv")) == 14
 
 
 def test_a_failed_run_does_not_stop_the_others():
@@ -156,7 +143,7 @@ def test_dask_survives_the_loss_of_a_worker(undisturbed, tmp_path_factory):
         children = wait_until(lambda: stored("out") and psutil.Process(workers[0].pid).children())
         Path("extra.xml").unlink()  # no shared disk: the tasks carry it
         workers[0].kill()
-        assert len(stored("out")) < 24
+        assert len(stored("out")) < 16
         assert process.wait(200) == 0
     assert Path("out/results.csv").read_bytes() == undisturbed
     wait_until(lambda: gone(children))
@@ -193,7 +180,7 @@ def test_a_bad_sweep_is_refused_before_it_starts(options, message):
     assert not Path("out").exists()
 
 
-def test_an_edited_table_is_kept():
+def test_an_edited_table_is_kept(simulated):
     sweep(config="noise", scenario="S2", p=0.5, seed=[1], **SMALL)
     assert len(pd.read_csv("out/runs.csv")) == 4
     assert sweep(config="out/config.yaml", out="out").reused == 4

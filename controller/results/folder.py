@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import os
 import platform
 import re
@@ -18,6 +19,7 @@ import psutil
 
 from controller.domain.errors import InputError, RunError
 from controller.domain.reading import was_read
+from controller.results import recording
 
 MANIFEST, CONFIG = ".probequeue.json", "config.yaml"
 _STAGE = f".partial-{zlib.crc32(platform.node().encode()):08x}-"
@@ -95,6 +97,20 @@ def _is_read_and_the_same(new: Path, old: Path) -> bool:
     return was_read(old) and old.is_file() and digest_file(old) == digest_file(new)
 
 
+def _write_config(stage: Path, folder: Path, config: str) -> list[str]:
+    """Under another name, if config.yaml is what this command has read. Returns what it would replace in the folder."""
+    (stage / CONFIG).write_text(config, "utf-8")
+    if not was_read(folder / CONFIG):
+        return [CONFIG]
+    if not _is_read_and_the_same(stage / CONFIG, folder / CONFIG):
+        name = next(each for each in map("config-{}.yaml".format, count(2)) if not os.path.lexists(folder / each))
+        (stage / CONFIG).rename(stage / name)
+        logging.getLogger("probequeue").warning(
+            f"{folder / CONFIG} is an input, and stays as it is. The settings of these results go to {name} beside it."
+        )
+    return []
+
+
 def _swap(stage: Path, folder: Path, moves: Sequence[tuple[str | None, str]]) -> None:
     """Put each file of the stage in place under a name, or with None remove that name. Either all is done or nothing.
 
@@ -122,8 +138,10 @@ def _commit(stage: Path, folder: Path, settings: str, overwrite: bool) -> None:
     _refuse_losses(folder, changed, settings, overwrite)
     earlier = {name: [digest_file(folder / name)] for name in _untouched(folder)}
     stale = sorted(earlier.keys() - files.keys())
-    if any(was_read(folder / name) for name in stale):  # a recording stays whole, whichever of its files were read
-        files, stale = earlier | files, []
+    kept = {name for name in stale if was_read(folder / name)}
+    if kept & {*recording.FILES}:  # a recording stays whole, whichever of its files were read
+        kept |= {*recording.FILES} & {*stale}
+    files, stale = {name: earlier[name] for name in sorted(kept)} | files, [name for name in stale if name not in kept]
     # Both sets are noted first, so that a kill between two renames leaves no file looking like the user's.
     both = {name: earlier.get(name, []) + files.get(name, []) for name in earlier | files}
     for name, listed in ((".both", both), (".new", files)):
@@ -153,10 +171,8 @@ def staged(
             stage = Path(tempfile.mkdtemp(prefix=_STAGE + f"{os.getpid()}-", dir=folder)).resolve()
         except OSError as error:
             raise cannot_write(folder, error) from None
-        if config is not None:
-            (stage / CONFIG).write_text(config, "utf-8")
-        is_repeat = config is not None and _is_read_and_the_same(stage / CONFIG, folder / CONFIG)
-        _refuse_losses(folder, [name for name in names if name != CONFIG or not is_repeat], settings, overwrite)
+        written = [] if config is None else _write_config(stage, folder, config)
+        _refuse_losses(folder, [*written, *(name for name in names if name != CONFIG)], settings, overwrite)
         yield stage
         _commit(stage, folder, settings, overwrite)
     except OSError as error:
