@@ -8,6 +8,8 @@ import sumolib
 
 from controller.simulation.programs import environment, program, run_program
 
+_GRIDS = {}
+
 
 def grid(folder="city", *options, columns=2, rows=1, length=150):
     folder = Path(folder)
@@ -15,7 +17,10 @@ def grid(folder="city", *options, columns=2, rows=1, length=150):
     signals = ",".join(f"{'ABCDEFGHIJ'[x]}{y}" for x in range(columns) for y in range(rows))
     shape = ["--grid.x-number", columns, "--grid.y-number", rows, "--grid.length", length, "--grid.attach-length", 150]
     arguments = ["--grid", *shape, "--tls.set", signals, "--no-turnarounds", "-o", "city.net.xml", *options]
-    run_program("netgenerate", list(map(str, arguments)), folder)
+    if (words := tuple(map(str, arguments))) not in _GRIDS:
+        run_program("netgenerate", words, folder)
+        _GRIDS[words] = (folder / "city.net.xml").read_bytes()
+    (folder / "city.net.xml").write_bytes(_GRIDS[words])
     return folder
 
 

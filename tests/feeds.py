@@ -1,6 +1,8 @@
 """A feed and a signal log for the tests to edit, and ways to read files without replaying them."""
 
+import atexit
 import tempfile
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 
@@ -62,14 +64,19 @@ def mean_queue(result, last_s=900):
     return rows["tracker"][(rows["red_s"] > 0) & (rows["time"] > rows["time"].max() - last_s)].mean()
 
 
+@cache
+def _database():
+    context = ExitStack()
+    atexit.register(context.close)
+    return context.enter_context(scratch_database())
+
+
 def reports_in(*paths, findings=None, **forms):
-    with scratch_database() as database:
-        return list(read_reports(database, list(map(Path, paths)), Forms(**forms), findings or Findings()))
+    return list(read_reports(_database(), list(map(Path, paths)), Forms(**forms), findings or Findings()))
 
 
 def signals_in(path, junction=None, near_s=0.0, **forms):
     """The junction's record and the findings."""
     junction, findings = junction or junction_of("S3"), Findings()
-    with scratch_database() as database:
-        records = read_signals(database, [Path(path)], Forms(**forms), [junction], findings, near_s=near_s)
+    records = read_signals(_database(), [Path(path)], Forms(**forms), [junction], findings, near_s=near_s)
     return records[junction.id], findings

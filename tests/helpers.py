@@ -1,13 +1,16 @@
+import io
 import re
 import subprocess
 import sys
 import tempfile
 import xml.etree.ElementTree as ET
+from contextlib import redirect_stdout
 from functools import cache
 from itertools import groupby
 from pathlib import Path
 
 import controller
+from controller.cli.commands import dispatch
 from controller.settings.files import bundled
 from controller.settings.run import run_settings
 from controller.study.loop import prepared
@@ -25,6 +28,13 @@ def run(scenario=None, **options):
 
 def command(*words, **options):
     return subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=300, **options)
+
+
+def printed(*words):
+    """What a command prints. It runs in this process, which saves the seconds of starting another."""
+    with redirect_stdout(io.StringIO()) as text:
+        assert dispatch(list(map(str, words))) == 0
+    return text.getvalue()
 
 
 def without_notice(text):

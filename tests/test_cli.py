@@ -67,7 +67,7 @@ def test_ctrl_c_or_a_closed_terminal_leaves_no_process_and_no_file(backend, numb
     words = ["--scenario", "S3", "--duration", "900000", "--backend", backend, "--out", "out"]
     process = subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True)
     try:
-        while not any(path.stat().st_size for path in Path().glob("out/.partial-*/queues.csv")):
+        while not any(Path().glob("out/.partial-*/queues.csv")):
             assert process.poll() is None
             time.sleep(0.1)
         children = psutil.Process(process.pid).children(recursive=True)

@@ -90,4 +90,4 @@ def test_balance_helps_a_lopsided_approach():
 def test_idle_laws_are_told_from_the_shares_not_the_name():
     assert "nothing to correct" in run(edited("S3"), duration=50).summary["notes"][-1]
     Path("S3.yaml").write_text(Path(edited("lopsided")).read_text())
-    assert run("S3.yaml", duration=10).summary["notes"] == []
+    assert "nothing to correct" not in str(run("S3.yaml", duration=10).summary["notes"])

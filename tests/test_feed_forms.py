@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from cities import configured, converted, grid, plain_sumo
 from feeds import EPOCH, in_degrees, later, mean_queue, recorded, replay_of, reports_in, stamped, tables
-from helpers import command
+from helpers import printed
 
 from controller import InputError, read_network, replay
 from controller.field.findings import Findings
@@ -88,6 +88,7 @@ def test_what_cannot_be_mended_stops_with_its_cause(message, change):
             lambda rows: rows.assign(speed=rows["speed"] * np.where(rows["id"] < "v5", 3.6, 1)),
             {},
         ),
+        ("silent while they stand", lambda rows: rows[rows.groupby("id")["speed"].shift() != 0], {}),
         ("rsu.silence_s", lambda rows: rows[rows["time"] % 10 == 0], {}),
     ],
 )
@@ -203,9 +204,9 @@ def test_the_command_and_the_report_open_with_the_datas_quality():
     rows = pd.concat([rows, later(rows, 86_400)])
     rows.assign(speed=rows["speed"] * 3.6).to_csv("r.csv", index=False)
     net = recorded(*SHORT).folder / "net.xml"
-    done = command("replay", "--net", net, "--reports", "r.csv", "--offset", 0, "--from", "00:01", "--out", "out")
-    printed = " ".join(done.stdout.split())
-    assert printed.index("as km/h") < printed.index("a gap") < printed.index("Mean queue")
+    done = printed("replay", "--net", net, "--reports", "r.csv", "--offset", 0, "--from", "00:01", "--out", "out")
+    text = " ".join(done.split())
+    assert text.index("as km/h") < text.index("a gap") < text.index("Mean queue")
     page = Path("out/report.html").read_text()
     assert page.index("as km/h") < page.index("<table>") and "90% interval" in page
     assert list(json.loads(Path("out/summary.json").read_text()))[1] == "data_quality"

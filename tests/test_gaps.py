@@ -86,7 +86,10 @@ def test_nothing_is_estimated_in_a_gap(which, begin, end):
 
 def test_a_signal_that_rests_in_green_has_no_gap():
     long_green = "".join(
-        f"  - {{duration: {s}, {shown}}}\n" for s, shown in [(20, "green: [west]"), (3, "yellow: [west]"), (20, "")] * 5
+        f"  - {{duration: {s}, {shown}}}\n"
+        for s, shown in [
+            each for n in range(5) for each in ((14 + 3 * n, "green: [west]"), (3, "yellow: [west]"), (20, ""))
+        ]
     )
     scenario = edited("S1", "phases:\n  - {duration: 42,", f"phases:\n{long_green}  - {{duration: 400,")
     folder = run(scenario, p=0.3, control="none", duration=750, record=True, estimators=[]).folder

@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from cities import configured, grid
-from helpers import ROOT, command, run, runs_of, watched
+from helpers import ROOT, printed, run, runs_of, watched
 
 from controller import InputError, sweep
 
@@ -38,8 +38,8 @@ NO_YELLOW = "[ShowState(self.junction.stages[int(time // 12) % len(self.junction
 
 def test_the_example():
     words = ["--scenario", "crossing", "--plugin", EXAMPLE, "--control", "gap-out", "--duration", "300", "--no-report"]
-    done = command(*words)
-    assert done.returncode == 0 and "halfway" in done.stdout and "gap-out  none" in done.stdout
+    done = printed(*words)
+    assert "halfway" in done and "gap-out  none" in done
     result = sweep(
         "crossing",
         plugins=[EXAMPLE],
@@ -87,20 +87,18 @@ def test_a_request_that_cannot_be_served_is_named():
     assert notes == ["Observed but not retimed, because its program is actuated, not fixed-time: A0, B0."]
 
 
-def test_an_unsafe_one_runs_and_is_marked_wherever_it_is_shown():
+def test_an_unsafe_one_runs_and_is_marked_wherever_it_is_shown(simulated):
     plugin = controller_that(NO_YELLOW, "rash")["plugins"][0]
     words = ["--scenario", "crossing", "--plugin", plugin, "--duration", "120", "--estimators", "prior"]
-    own = command(*words, "--control", "rash", "--out", "own")
-    assert own.returncode == 0 and "control rash (unsafe)" in own.stdout and "rash (unsafe)  none" in own.stdout
-    assert (
-        re.search(r"Warning: `rash` is unsafe", own.stdout) and "rash (unsafe)" in Path("own/report.html").read_text()
-    )
+    own = printed(*words, "--control", "rash", "--out", "own")
+    assert "control rash (unsafe)" in own and "rash (unsafe)  none" in own
+    assert re.search(r"Warning: `rash` is unsafe", own) and "rash (unsafe)" in Path("own/report.html").read_text()
     other = run("crossing", plugins=[plugin], control="none", against=["rash"], duration=120).summary
     assert other["safety"]["violations"] == 0 < other["compared"][0]["safety"]["by_rule"]["yellow"]
     assert "`rash` is unsafe" in other["warnings"][-1]
     axes = ["--control", "none", "rash", "--p", "0.5", "--seeds", "2", "--jobs", "1"]
-    swept = command("sweep", *words, *axes, "--out", "out")
-    rows = [line for line in swept.stdout.splitlines() if "rash" in line and "crossing" in line]
+    swept = printed("sweep", *words, *axes, "--out", "out")
+    rows = [line for line in swept.splitlines() if "rash" in line and "crossing" in line]
     assert len(rows) == 2 and all("rash (unsafe)" in row for row in rows) and rows[-1].endswith("unsafe")
     page = Path("out/report.html").read_text()
     assert len(re.findall(r"rash(?! \(unsafe\)|`|-unsafe)", page)) == 0 and "no street could have" in page

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from cities import configured, converted, grid
 from feeds import TO_DEGREES, reports_in, signals_in
-from helpers import command, edited, junction_of, run, spells, trips, watch_signals
+from helpers import edited, junction_of, printed, run, spells, trips, watch_signals
 from test_networks import SIMPLE
 
 from controller import InputError, replay
@@ -61,8 +61,8 @@ def in_degrees(rows, back_m=0.0):
 
 def test_three_files_alone_give_the_same_estimates(recording):
     names = [shutil.copy(recording.folder / name, ".") for name in ("net.xml", "reports.csv", "signals.csv")]
-    done = command("replay", "--net", names[0], "--reports", names[1], "--signals", names[2], "--out", "out")
-    assert done.returncode == 0 and "control delay" in done.stdout and "advised" in done.stdout
+    done = printed("replay", "--net", names[0], "--reports", names[1], "--signals", names[2], "--out", "out")
+    assert "control delay" in done and "advised" in done
     queues = pd.read_csv("out/queues.csv")
     assert queues["true"].isna().all() and queues.drop(columns=["true", "true_back_m"]).equals(estimates(recording))
     assert "90% interval" in Path("out/report.html").read_text() and Path("out/timing.add.xml").exists()

@@ -8,10 +8,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from cities import configured, grid
-from helpers import edited, run
+from helpers import edited, printed, run
 
 from controller import sweep
-from controller.cli.commands import dispatch
 from controller.results.published import PUBLISHED, SCENARIOS, SHARES
 
 NASTY = '=1+1<img src=x onerror="document.title=1">$x^$'
@@ -81,9 +80,9 @@ def test_a_sweeps_page_and_spreadsheet(browser, nasty, simulated):
     assert set(result.to_pandas()["scenario"]) == {NASTY, "S2"}
 
 
-def test_reproduce(browser, simulated, monkeypatch, capsys):
+def test_reproduce(browser, simulated, monkeypatch):
     monkeypatch.setattr("controller.study.reproduce.PARAMETER_RUN_S", 300)
-    assert dispatch(["reproduce", "--seeds", "1", "--out", "out"]) == 0 and "MAE(P2)" in capsys.readouterr().out
+    assert "MAE(P2)" in printed("reproduce", "--seeds", "1", "--out", "out")
     comparison = pd.read_csv("out/comparison.csv")
     assert len(comparison) == 300 and comparison["ours"].notna().all()
     errors = comparison[comparison["measure"] == "mae_p2"]

@@ -53,7 +53,7 @@ def test_cyclists_are_neither_probes_nor_queued():
     bikes = '<flow id="bike" type="DEFAULT_BIKETYPE" from="wc" to="cs" end="400" period="8" departLane="0"/>'
     result = run(sumocfg=configured(junction(west='<lane index="0" allow="bicycle"/>', lanes=2), routes=bikes), p=1)
     assert result.summary["mae"]["tracker"] < 0.3
-    assert result.summary["junctions"][0]["probes"] == pytest.approx(sum(trip["id"][0] == "f" for trip in trips(result)), abs=3)  # fmt: skip
+    assert result.summary["junctions"][0]["probes"] == pytest.approx(sum(trip["id"][0] == "f" and trip["depart"] != "-1" for trip in trips(result)), abs=3)  # fmt: skip
 
 
 def test_each_lane_has_its_own_stop_line():

@@ -126,11 +126,7 @@ class Feed:
         rsu, findings = self._settings.rsu, self._findings
         if len(steps_s := sample.step_s[np.isfinite(sample.step_s)]):
             self.interval_s = float(np.median(steps_s))
-            if self.interval_s > rsu.silence_s + 1:
-                findings.warnings.append(
-                    f"{self.name}: a vehicle reports only every {self.interval_s:.3g} s, and counts as gone after "
-                    f"{rsu.silence_s:g} s. Set rsu.silence_s to that interval in a --config file, up to 30."
-                )
+            self._warn_of_silences(sample, self.interval_s)
         if (floor := rest.speed_floor(sample, rsu.queue_speed)) is not None:
             self._floor = floor
             findings.corrections.append(
@@ -145,6 +141,20 @@ class Feed:
         if rest.headings_wander(sample, start + turn * sample.heading, rest_speed):
             self._heading_from = max(STEERING_SPEED, rest_speed)
             findings.corrections.append("Vehicles at rest report false headings, and kept those with which they came.")
+
+    def _warn_of_silences(self, sample: Trajectories, interval_s: float) -> None:
+        rsu = self._settings.rsu
+        if interval_s > rsu.silence_s + 1:
+            self._findings.warnings.append(
+                f"{self.name}: a vehicle reports only every {interval_s:.3g} s, and counts as gone after "
+                f"{rsu.silence_s:g} s. Set rsu.silence_s to that interval in a --config file, up to 30."
+            )
+        elif silent_s := rest.silent_at_rest_s(sample, rsu.silence_s * rsu.tracks.standing_patience):
+            self._findings.warnings.append(
+                f"{self.name}: its vehicles fall silent while they stand, and so drop out of their queues. Set "
+                f"rsu.tracks.forget_s to {silent_s + rsu.tracks.forget_s:.0f} and rsu.tracks.standing_patience to "
+                f"{math.ceil(silent_s / max(rsu.silence_s, 1))} in a --config file."
+            )
 
     def seconds(self) -> Iterator[tuple[float, list[Report]]]:
         """Each whole second that has reports, with every vehicle's newest report in it."""

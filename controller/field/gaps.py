@@ -11,7 +11,7 @@ import numpy as np
 from controller.domain.junction import JunctionMap
 from controller.domain.signal import GREEN, RED, YELLOW
 from controller.domain.spans import Span, united
-from controller.field.agreement import FAULTY_SHARE, Agreement
+from controller.field.agreement import Agreement
 from controller.field.passages import Passage, Silence, Survey
 from controller.field.signal_log import SignalLog
 from controller.field.signal_record import AT_ONCE_S, SignalRecord
@@ -25,6 +25,7 @@ NEIGHBOURS, OUTLIERS = 20, 2  # headways on each side of a silence, and the long
 STREAM_GAP_S = 10.0
 UNSEEN_STATE_S = 60.0  # the usual length of a state that the log has too seldom to tell
 UNWITNESSED_S = 300.0  # a state is believed for so long without probes to bear it out, and then with one every so long
+WITNESS_ERROR = 0.02  # the share of the probes that may contradict a true state
 RARE = 0.2
 
 
@@ -59,12 +60,12 @@ class _Habits:
             Counter(pairwise(log.states)),
             Counter(log.states),
         )
-        lengths_s = defaultdict(list)
+        self._lengths_s: dict[str, list[float]] = defaultdict(list)
         for state, (begin, end) in zip(log.states, pairwise(log.times)):
-            lengths_s[state].append(end - begin)
+            self._lengths_s[state].append(end - begin)
         self._deciles = {
             state: np.quantile(each, [0.1, 0.5, 0.9], method="lower")
-            for state, each in lengths_s.items()
+            for state, each in self._lengths_s.items()
             if len(each) > 2
         }
         self._planned_s = {each.state: each.duration_s for each in junction.intervals}
@@ -76,6 +77,10 @@ class _Habits:
         """A longer silence in this state needs explaining."""
         seen_s = self._deciles[state][2] if state in self._deciles else UNSEEN_STATE_S
         return 2 * max(seen_s, self._planned_s.get(state, 0.0)) + 5
+
+    def is_regular(self, state: str, length_s: float) -> bool:
+        """Whether it has lasted just so long at other times too, as in another plan of the day."""
+        return sum(abs(each - length_s) <= 1 for each in self._lengths_s[state]) > 2
 
     def never_varies(self, state: str) -> bool:
         return state in self._deciles and bool(np.ptp(self._deciles[state]) <= 1)
@@ -103,10 +108,11 @@ def signal_gaps(
         within = slice(*np.searchsorted(agreement.at_line_s, [begin_s, end_s]))
         against = int((faults.crossed_in_red[within] | faults.stood_in_green[within]).sum())
         witnesses = int(faults.is_known[within].sum()) - against
-        if against > FAULTY_SHARE * witnesses or set(state) & set(YELLOW) or habits.skips(state, after, GREEN, RED):
+        if against > WITNESS_ERROR * witnesses or set(state) & set(YELLOW) or habits.skips(state, after, GREEN, RED):
             return False
-        is_plausible = end_s - begin_s <= UNWITNESSED_S and not habits.never_varies(state)
-        return is_plausible or witnesses >= max(2, (end_s - begin_s) / UNWITNESSED_S)
+        if habits.never_varies(state):
+            return habits.is_regular(state, end_s - begin_s)
+        return end_s - begin_s <= UNWITNESSED_S or witnesses >= (end_s - begin_s) / UNWITNESSED_S
 
     gaps, repeats = list(record.blanks), record.repeats_states
     for (_, begin_s), (end_s, _) in pairwise([*record.heard, (math.inf, math.inf)]):

@@ -33,10 +33,9 @@ class Mender:
 
     def report(self, row: Row) -> Report:
         name, time, x, y, speed, heading, length, at_centre = row
-        if heading is None or self._floor or self._heading_from:
-            vehicle = self._vehicle(name, time, x, y)
-            heading = self._heading(vehicle, x, y, speed, heading)
-            speed = self._speed(vehicle, time, x, y, speed)
+        vehicle = self._vehicle(name, time, x, y)
+        heading = self._heading(vehicle, x, y, speed, heading)
+        speed = self._speed(vehicle, time, x, y, speed)
         if at_centre and not math.isnan(heading):
             x += length / 2 * math.sin(math.radians(heading))
             y += length / 2 * math.cos(math.radians(heading))

@@ -80,6 +80,8 @@ def _batches(table: Table, forms: Forms, times: Times, findings: Findings) -> It
     to_metres = _LENGTH_UNITS[_unit(table, "length", forms.units.length, _LENGTH_UNITS)]
     in_degrees = all(columns[axis].name in names for axis, names in _DEGREES.items())
     heading_unit = forms.units.heading if "heading" in columns else "compass"
+    if heading_unit == "compass" and "heading" in columns and columns["heading"].unit.startswith("rad"):
+        heading_unit = "compass-radians"
     form = Form("lonlat" if in_degrees else "network", "front", speed_unit, heading_unit)
     for chunk, time in times.read(table, [id_role, "type", *["sumo edge"] * is_fcd], _NUMBERS):
         east, north = chunk.numbers("vx"), chunk.numbers("vy")

@@ -12,6 +12,7 @@ CREEPING = 2.0  # m/s; no floor is looked for above this
 SETTLING_S = 3.0  # at each end of a slow spell, in which the vehicle may still roll
 LEAST_S = 4.0
 LEAST_SPELLS = 3
+STOOD_WITHIN_M, LONGEST_RED_S, SILENT_SHARE = 15.0, 240.0, 0.3  # the share is of the time at rest
 TURNED, TURNED_SHARE = 30.0, 0.01  # degrees; and the share of the reports at rest that may be
 
 
@@ -59,3 +60,12 @@ def headings_wander(sample: Trajectories, compass: np.ndarray, rest_speed: float
     came = pd.Series(np.where(at_rest, np.nan, compass)).groupby(sample.trip).ffill().to_numpy()
     turned = abs((compass - came + 180) % 360 - 180)[at_rest]
     return bool((turned > TURNED).sum() > max(TURNED_SHARE * np.isfinite(turned).sum(), LEAST_SPELLS))
+
+
+def silent_at_rest_s(sample: Trajectories, patience_s: float) -> float | None:
+    """Some units report only while they move. Returns how long most of their silences last, if many outlast this."""
+    is_slow = np.minimum(sample.speed[1:], sample.speed[:-1]) < CREEPING
+    stands = is_slow & (abs(np.diff(sample.place)) < STOOD_WITHIN_M) & (sample.step_s < LONGEST_RED_S)
+    silences_s = sample.step_s[stands & (sample.step_s > patience_s)]
+    is_usual = len(silences_s) >= LEAST_SPELLS and silences_s.sum() > SILENT_SHARE * sample.step_s[stands].sum()
+    return float(np.quantile(silences_s, 0.95)) if is_usual else None

@@ -12,7 +12,7 @@ NOT_A_CAR, UNKNOWN, CAR = -1, 0, 1
 SHORTEST_CAR_M = 2.0  # SUMO's bicycle has 1.6 m, and its moped 2.1 m
 _MOTOR = re.compile(r"motor|moped|car\b|passenger|veh|truck|lorry|hgv|bus|van\b|taxi|[pl]kw")
 _OTHER = re.compile(
-    r"bike|cycl|\bped(s|type|estrians?)?\b|person\b|walk|foot|scooter|wheelchair|fahrrad|radfahr|fu[sß]+g"
+    r"bike|(?<!re)cycl|pedelec|\bped(s|type|estrians?)?\b|person\b|walk|foot|scooter|wheelchair|fahrrad|radfahr|fu[sß]+g"
 )
 WALKING, CYCLING = 2.5, 7.5  # m/s: the most that each reaches
 WALKED_M, CYCLED_M = 30.0, 100.0

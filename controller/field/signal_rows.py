@@ -103,7 +103,9 @@ def store_signal_rows(
     database: Database, files: Sequence[Path], forms: Forms, near_s: float, findings: Findings
 ) -> bool:
     """Into the table `states`. Returns whether they are a controller's events. `near_s` is a time of the reports."""
-    database.rows("CREATE TABLE states (time DOUBLE, device TEXT, signal TEXT, state TEXT, file INT, line BIGINT)")
+    database.rows(
+        "CREATE OR REPLACE TABLE states (time DOUBLE, device TEXT, signal TEXT, state TEXT, file INT, line BIGINT)"
+    )
     xml = {path for path in files if format_of(path) == "xml"}
     spat = {path for path in files if format_of(path) == "json" and has_messages(path, "signalGroup")}
     opened = {

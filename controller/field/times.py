@@ -23,13 +23,13 @@ PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 TIME_ROLES = {
     "time": Role(
         (
-            "time", "timestamp", "datetime", "t", "times", "timestep", "timesteptime", "capturedtimestamp",
-            "capturetime", "capturedat", "capturedate", "utctime", "utctimestamp", "utc", "gpstime", "eventtime",
-            "eventtimestamp", "localtime", "timeofday", "unixtime", "epoch", "ts", "date",
+            "time", "timestamp", "datetime", "t", "times", "timestep", "timesteptime", "tlsstatetime",
+            "capturedtimestamp", "capturetime", "capturedat", "capturedate", "utctime", "utctimestamp", "utc",
+            "gpstime", "eventtime", "eventtimestamp", "localtime", "timeofday", "unixtime", "epoch", "ts", "date",
         ),
         (*PER_SECOND, "utc", "local"),
     ),
-    "date": Role(("date", "day", "datum", "localdate", "utcdate"), ("utc", "local")),
+    "date": Role(("date", "datum", "localdate", "utcdate"), ("utc", "local")),
 }  # fmt: skip
 IN_ORDER_S = 3600  # rows are in time order if none is earlier than this before the latest
 
@@ -130,13 +130,14 @@ class Times:
         is_typed = stored_as.startswith("TIMESTAMP")
         has_date = "date" in table.columns and table.columns["date"].at != column.at and not is_typed
         unit = "s" if is_typed else self._unit or (column.unit if column.unit in PER_SECOND else None)
-        as_text = self._format is not None and not is_typed
+        as_text, as_clock = self._format is not None and not is_typed, True
         for chunk in table.chunks([*texts, *["date"] * has_date, *["time"] * as_text], [*numbers, "time"]):
             plain = np.full(len(chunk), np.nan) if as_text else chunk.cells["#time"].to_numpy(float)
             seconds, kinds = _from_numbers(plain, unit)
             if is_typed and "ZONE" not in stored_as:
                 kinds[:] = Kind.LOCAL
-            cells = _with_dates(chunk, seconds) if has_date else None
+            as_clock = as_clock and has_date and _could_be_clock(seconds)
+            cells = _with_dates(chunk, seconds, as_clock) if has_date else None
             places, stamps = chunk.each("time", lambda cell: self.stamp(cell, table.numbers, unit), cells)
             if stamps:
                 seconds[places >= 0], kinds[places >= 0] = np.array(stamps)[places[places >= 0]].T
@@ -177,13 +178,17 @@ def _unwrapped(of_day_s: np.ndarray, last: float) -> np.ndarray:
     return np.unwrap([of_day_s[0] if math.isnan(last) else last, *of_day_s], period=DAY_S)[1:]
 
 
-def _with_dates(chunk: Chunk, seconds: np.ndarray) -> "pd.Series":
+def _could_be_clock(values: np.ndarray) -> bool:
+    """Beside a date, a number is hhmmss, or else the seconds since midnight."""
+    return not ((values % 100 >= 60) | (values % 10_000 >= 6000) | (values >= 240_000)).any()
+
+
+def _with_dates(chunk: Chunk, seconds: np.ndarray, as_clock: bool) -> "pd.Series":
     """The times as text, each time of day after its date. `seconds` has those that are plain numbers."""
     cells = chunk.texts("time")
     cells[chunk.cells["time"].isna()] = None
     if (of_day := (seconds >= 0) & (seconds < DATED_FROM_S)).any():
         value = seconds[of_day]
-        as_clock = (value % 100 < 60).all() and (value % 10_000 < 6000).all() and (value < 240_000).all()  # hhmmss
         parts = (value // 10_000, value // 100 % 100, value % 100)
         parts = parts if as_clock else (value // 3600, value // 60 % 60, value % 60)
         cells[of_day] = [f"{hour:02.0f}:{minute:02.0f}:{second:06.3f}" for hour, minute, second in zip(*parts)]

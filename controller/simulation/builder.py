@@ -2,10 +2,12 @@
 
 import xml.etree.ElementTree as ET
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import cycle
 from pathlib import Path
 
 from controller.domain.markup import add, write_xml
+from controller.domain.scratch import check_room, scratch_folder
 from controller.settings.scenario import Arm, Movement, Period, Scenario, exit_of
 from controller.simulation.programs import drop_header, run_program
 
@@ -28,6 +30,22 @@ def _to_lane(movement: Movement, movements: list[Movement], exit_lanes: int) -> 
     if movement.turn == "left":
         return exit_lanes - len(abreast) + rank
     return rank if movement.turn == "right" else min(movement.lane, exit_lanes - len(abreast) + rank)
+
+
+@lru_cache(maxsize=32)  # the runs of a sweep share their network
+def _converted(*descriptions: bytes) -> bytes:
+    """The network from its nodes, edges, connections and signals."""
+    arguments = ["-o", "net.xml", "--no-turnarounds", "--offset.disable-normalization", "--xml-validation", "never"]
+    # Turns at the speed limit: with SUMO's slower turns, the paper's S3 and S5 overflow.
+    arguments += ["--junctions.limit-turn-speed", "-1"]
+    with scratch_folder() as folder:
+        for option, description in zip("nexi", descriptions):
+            (folder / f"{option}.xml").write_bytes(description)
+            arguments += [f"-{option}", f"{option}.xml"]
+        run_program("netconvert", arguments, folder)
+        check_room(folder)
+        drop_header(folder / "net.xml")
+        return (folder / "net.xml").read_bytes()
 
 
 def _build_net(scenario: Scenario, folder: Path) -> None:
@@ -55,14 +73,7 @@ def _build_net(scenario: Scenario, folder: Path) -> None:
         way["toLane"] = _to_lane(movement, movements, exit_lanes)
         add(ways, "connection", **way)
         add(signals, "connection", **way, tl=JUNCTION, linkIndex=index)
-    arguments = ["-o", "net.xml", "--no-turnarounds", "--offset.disable-normalization", "--xml-validation", "never"]
-    # Turns at the speed limit: with SUMO's slower turns, the paper's S3 and S5 overflow.
-    arguments += ["--junctions.limit-turn-speed", "-1"]
-    for option, root in (("-n", nodes), ("-e", edges), ("-x", ways), ("-i", signals)):
-        write_xml(root, folder / f"{root.tag}.xml")
-        arguments += [option, f"{root.tag}.xml"]
-    run_program("netconvert", arguments, folder)
-    drop_header(folder / "net.xml")
+    (folder / "net.xml").write_bytes(_converted(*map(ET.tostring, (nodes, edges, ways, signals))))
 
 
 def _periods(arm: Arm, duration_s: float) -> Iterator[tuple[float, float, float]]:
