@@ -126,6 +126,9 @@ def test_json_as_lines_as_an_array_or_indented(shared):
     Path("bsm.json").write_text('{"a": 1}\n{"coreData": {"id": oops}}\n{"a": 1}')
     with pytest.raises(InputError, match="line 2: not JSON"):
         reports_in("bsm.json")
+    Path("bsm.json").write_text('{"a": 1,}')  # which is whole, and so not cut short
+    with pytest.raises(InputError, match="line 1: not JSON"):
+        reports_in("bsm.json")
 
 
 def times_of(*rows, header="time", **forms):

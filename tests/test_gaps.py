@@ -141,3 +141,9 @@ def test_no_estimate_exceeds_the_road():
     result = run(edited("S3", "duration: 45", "duration: 700"), p=0.05, known=True, duration=740, rsu={"reach_m": 100})
     most = result.to_pandas()[[*result.summary["mae"], "high"]].max()
     assert most["prior"] == most.max() == np.floor(100 / 7.5) + 1
+
+
+def test_a_feed_that_is_shorter_than_the_log_is_no_fault():
+    rows, signals = tables()
+    result = replay_of(rows[rows["time"].between(270, 630)], signals, estimators=[])
+    assert times(result) == set(range(270, 631)) and not result.summary["warnings"]

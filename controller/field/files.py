@@ -44,10 +44,12 @@ def name_of(files: Sequence[Path]) -> str:
 
 
 def format_of(path: Path) -> Literal["parquet", "xml", "json", "csv"]:
-    """By its content, whatever its name."""
+    """By its content. Only broken JSON is known by its name, so that the message can say what is wrong with it."""
     with open_bytes(path) as stream:
         if stream.read(4) == b"PAR1":
             return "parquet"
     with open_text(path) as file:
         head = "".join(file.read(4096).split())
-    return "xml" if head.startswith("<") else "json" if head.startswith(("{", "[{", "[]")) else "csv"
+    if head.startswith(("{", "[{", "[]")) or path.suffix.lower() in (".json", ".jsonl", ".ndjson"):
+        return "json"
+    return "xml" if head.startswith("<") else "csv"

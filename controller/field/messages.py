@@ -43,7 +43,7 @@ class Messages:
     def _refuse_unless_last(self, error: Exception, rest: str, at: int, line: int) -> None:
         if len(rest) >= LONGEST_LINE and at >= LONGEST_LINE - 1000:
             raise InputError(f"{self._path}, line {line}: a message may hold {LONGEST_LINE:,} characters at most.")
-        if len(rest) >= LONGEST_LINE or "\n" in rest[at:].strip() or "{" in rest[at:] or "\n{" in rest:
+        if len(rest) >= LONGEST_LINE or re.search(r"[{}\n]", rest[at:].strip()) or "\n{" in rest:
             line += rest.count("\n", 0, at)
             raise InputError(f"{self._path}, line {line}: not JSON ({getattr(error, 'msg', error)}). Mend or cut it.")
         self.cut_short = True

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from controller.domain.spans import Span
+
 
 class Passage(NamedTuple):
     """One probe's way across the stop line."""
@@ -30,3 +32,8 @@ class Survey:
     arrivals_s: list[float] = field(default_factory=list)  # when each probe entered an approach
     silences: list[Silence] = field(default_factory=list)  # the first begins, and the last ends, at infinity
     stops_m: dict[int, list[float]] = field(default_factory=dict)  # by approach: where the heads of queues stood
+
+    @property
+    def heard(self) -> list[Span]:
+        """From the first report near the junction to the last, if there is any."""
+        return [(self.silences[0].end_s, self.silences[-1].begin_s)] if len(self.silences) > 1 else []

@@ -50,8 +50,6 @@ def _layout(forms: Forms) -> Layout:
         "parameter": Role(("parameter", "eventparam", "eventparameter", "param")),
     }
     named = forms.signal_columns.model_dump(exclude_none=True)
-    if "event" in named and "group" in named:
-        named["parameter"] = named.pop("group")
     required = [["time", "state", *["group"] * bool(forms.groups)], ["time", "event", "parameter"]]
     return Layout(roles, required, "signal_columns").naming(named)
 

@@ -201,7 +201,7 @@ def _with_dates(chunk: Chunk, seconds: np.ndarray, as_clock: bool) -> "pd.Series
 
 def _refuse_day_counts(chunk: Chunk, seconds: np.ndarray, kinds: np.ndarray) -> None:
     values = seconds[(kinds == Kind.FIXED) & np.isfinite(seconds)]
-    is_near = len(values) > 1 and 30_000 < values.min() < values.max() < min(values.min() + 62, 70_000)
+    is_near = len(values) > 1 and 30_000 < values.min() < values.max() < min(values.min() + 0.5, 70_000)
     if is_near and (abs(values - values.round(3)) > 1e-6).any():
         raise InputError(
             f"{chunk.table.where(chunk.lines[0])}: {chunk.table.columns['time'].header} '{values[0]}' looks like a "

@@ -86,6 +86,7 @@ class SignalColumns(Model):
     group: str | None = None
     state: str | None = None
     event: str | None = None
+    parameter: str | None = None
 
 
 class Units(Model):

@@ -20,7 +20,7 @@ SHIFT_ROOM_S = 300  # of a fixed plan on either side of the reports, in which to
 class Coverage:
     log: SignalLog
     spans: list[Span]  # in whole seconds
-    feed_gaps: list[Span]  # while the signal is known
+    feed_gaps: list[Span]  # between its first report and its last, while the signal is known
     signal_gaps: list[Span]  # between its first row and its last
 
 
@@ -42,7 +42,8 @@ def from_log(
     wanted = Window(settings).spans(first_s, end_s)
     known = whole_seconds(common(log.known, wanted))
     silent = feed_gaps(survey, (known[0][0], known[-1][1]), feed_gap_s) if known else []
-    return Coverage(log, common(known, outside(silent)), common(silent, known), common(gaps[:-1], wanted))
+    lacking = common(silent, known, survey.heard)
+    return Coverage(log, common(known, outside(silent)), lacking, common(gaps[:-1], wanted))
 
 
 def from_plan(junction: JunctionMap, survey: Survey, feed: Feed, settings: ReplaySettings, is_whole: bool) -> Coverage:
@@ -51,4 +52,6 @@ def from_plan(junction: JunctionMap, survey: Survey, feed: Feed, settings: Repla
     silent = feed_gaps(survey, (feed.first_s - 1, feed.last_s), longest_s)
     spans = whole_seconds(common(wanted, outside(silent)))
     around = [(begin - SHIFT_ROOM_S, end + SHIFT_ROOM_S) for begin, end in spans]
-    return Coverage(fixed_plan(junction, settings.offset or 0.0, around), spans, common(silent, wanted), [])
+    return Coverage(
+        fixed_plan(junction, settings.offset or 0.0, around), spans, common(silent, wanted, survey.heard), []
+    )

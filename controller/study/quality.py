@@ -51,6 +51,9 @@ def data_quality(recorded: Recorded, settings: ReplaySettings) -> tuple[dict[str
         f"{show_time(spans[0][0], zone)} and {show_time(spans[-1][1], zone)}.",
         *findings.corrections,
     ]
+    known_s = {name: length(coverage.spans) for name, coverage in zip(names, recorded.coverages)}
+    if less := [f"{name} ({show_duration(s)})" for name, s in known_s.items() if s < length(spans) - SHORTEST_TOLD_S]:
+        account.insert(2, f"They are known for less at {some(less)}.")
     quality = {"account": account, "corrections": findings.corrections, "observed_s": round(length(spans))}
     return quality | {"report_interval_s": feed.interval_s, "gaps": listed[:MOST_LISTED]}, warnings
 

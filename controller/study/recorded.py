@@ -126,7 +126,7 @@ def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
         if feed.first_s is not None and (is_shifted or not all(is_whole)):
             surveys = dict(zip(surveys, survey(junctions, feed, settings.rsu)))
             if not is_whole[0]:
-                surveys = {name: each for name, each in surveys.items() if len(each.silences) > 1}
+                surveys = {name: each for name, each in surveys.items() if each.heard}
                 findings.notes += _left_out(junctions, surveys, "no report comes from near them")
             if not (junctions := [junction for junction in junctions if junction.id in surveys]):
                 raise missed_roads(feed)
