@@ -107,7 +107,7 @@ def test_the_real_spat_message(shared):
     assert log.states == ["GrGr"] and log.times == [pd.Timestamp("2024-12-10T17:34:35.176Z").timestamp()]
 
 
-@pytest.mark.parametrize("late_s", [-8, 12, 45])
+@pytest.mark.parametrize("late_s", [-8, 3, 45])
 def test_a_wrong_offset_is_named_with_the_one_that_fits(late_s):
     rows, _ = tables()
     summary = replay_of(rows, None, offset=late_s, estimators=[]).summary

@@ -15,9 +15,11 @@ from controller.field.signal_log import UNKNOWN, SignalLog
 
 NOT_KNOWN, SHUT, OTHER, OPEN = range(4)  # what a movement is shown. In OPEN it has green, and gives way to nobody
 REACTION_S = 4.0  # a driver at the head of a queue has moved off by then
-RUNNING_S = 2.0  # into a red, some drivers still cross
+RUNNING_S = 2.0  # so long into a red some drivers still cross, and so long before its end some set off
+CROSSING_S = 8.0
 LONG_STAND_S = 10.0
 LEAST_FAULTS, FAULTY_SHARE = 5, 0.1
+LEAST_HEADS = 3
 IN_A_ROW, FAULTS_IN_A_ROW = 30, 10
 MOST_FITTED = 2000  # passages
 AS_GOOD = 0.005  # a shift whose share of faults is this near the best fits too
@@ -29,12 +31,20 @@ class Faults(NamedTuple):
     """By passage."""
 
     is_known: np.ndarray
+    is_head: np.ndarray  # it headed a queue, and so shows when the green began
     crossed_in_red: np.ndarray
     stood_in_green: np.ndarray
 
     @property
     def share(self) -> float:
         return float((self.crossed_in_red | self.stood_in_green).sum() / max(self.is_known.sum(), 1))
+
+    @property
+    def are_many(self) -> bool:
+        """Among all probes, or among the heads of queues, which show a small error of the clock first."""
+        is_fault = self.crossed_in_red | self.stood_in_green
+        many_heads = is_fault[self.is_head].sum() >= max(LEAST_HEADS, self.is_head.sum() / 2)
+        return bool(many_heads or (is_fault.sum() >= LEAST_FAULTS and self.share >= FAULTY_SHARE / 2))
 
 
 class Agreement:
@@ -62,7 +72,7 @@ class Agreement:
     def faults(self, shift_s: float = 0.0, *, lenient: bool = True, chosen: slice = slice(None)) -> Faults:
         """With the signal's times moved on by `shift_s`.
 
-        Leniently, drivers may run the first of a red, and take time to react to a green. Otherwise the head of a queue
+        Leniently, drivers may run the ends of a red, and take time to react to a green. Otherwise the head of a queue
         must also move off just as the green begins, which pins the clock down.
         """
 
@@ -74,18 +84,21 @@ class Agreement:
 
         at_line_s, until_s = self.at_line_s[chosen], self._until_s[chosen]
         if lenient:
-            in_red = shows(SHUT, at_line_s - RUNNING_S, at_line_s + 1, self._beyond_s[chosen])
+            # One that takes long to reach its exit may have waited just beyond the map's line.
+            beyond_s = self._beyond_s[chosen]
+            gone_s = np.where(beyond_s - at_line_s > CROSSING_S, beyond_s, at_line_s + RUNNING_S)
+            in_red = shows(SHUT, at_line_s - RUNNING_S, at_line_s, gone_s)
             in_green = shows(OPEN, until_s - REACTION_S, until_s) & (until_s - REACTION_S >= self._from_s[chosen])
         else:
             in_red, in_green = shows(SHUT, at_line_s, at_line_s + 1) | shows(SHUT, until_s + 1), shows(OPEN, until_s)
         is_known = ~shows(NOT_KNOWN, at_line_s + 1)
-        return Faults(is_known, in_red & is_known, in_green & is_known)
+        return Faults(is_known, is_known & np.isfinite(until_s), in_red & is_known, in_green & is_known)
 
     def better_shift(self) -> int | None:
         """The seconds to add to the signal's times, if that removes most of the faults and there are many."""
         chosen = slice(None, None, len(self.at_line_s) // MOST_FITTED + 1)
         now = self.faults(chosen=chosen)
-        if now.share < FAULTY_SHARE / 2 or now.share * now.is_known.sum() < LEAST_FAULTS:
+        if not now.are_many:
             return None
         tried = [self.faults(shift, lenient=False, chosen=chosen) for shift in SHIFTS_S]
         shares = np.array([each.share if each.is_known.sum() >= now.is_known.sum() / 2 else 1.0 for each in tried])

@@ -56,6 +56,6 @@ def scratch_database() -> Iterator[Database]:
             except (duckdb.IOException, duckdb.OutOfMemoryException) as error:
                 raise no_room(folder.parent, str(error).splitlines()[0]) from None
             except RuntimeError as error:
-                if isinstance(error.__context__ or error.__cause__, KeyboardInterrupt):  # as DuckDB passes on a Ctrl-C
+                if str(error) == "Query interrupted":  # as DuckDB passes on a Ctrl-C
                     raise KeyboardInterrupt from None
                 raise
