@@ -226,14 +226,19 @@ class Rsu:
         is_said = any(self.junction.id in names for names in notes.values())
         if is_said or self._shows_own_states or not getattr(self._controller, "retimes", True):
             return notes
-        unplaced = "did not change, and only a change shows where it stands in its plan"
-        if self._machine.in_charge:
-            late = {f"Not retimed at first, because for long it {unplaced}": [self.junction.id]}
-            return notes | late if self._placeless_s > self.settings.max_wait_s else notes
+        return notes | self._why_idle(self._machine.in_charge)
+
+    def _why_idle(self, has_acted: bool) -> dict[str, list[str]]:
+        """For a controller that could have retimed this signal."""
+        name, unplaced = self.junction.id, "did not change, and only a change shows where it stands in its plan"
+        if has_acted:
+            was_late = self._placeless_s > self.settings.max_wait_s
+            return {f"Not retimed at first, because for long it {unplaced}": [name]} if was_late else {}
         if self._placeless_s == self._traffic.observed_s:
-            return notes | left_alone(self.junction.id, f"it {unplaced}")
-        why = f"`{self._control}` found no change that is both useful and safe" if self.probes else "no probe came"
-        return notes | left_alone(self.junction.id, why)
+            return left_alone(name, f"it {unplaced}")
+        if not self.probes:
+            return left_alone(name, "no probe came")
+        return left_alone(name, f"`{self._control}` found no change that is both useful and safe")
 
     @property
     def probes(self) -> int:

@@ -268,5 +268,5 @@ def test_a_plan_that_fails_the_audit_is_not_written(monkeypatch):
 
     monkeypatch.setattr(learned, "advised_plan", rash)
     result = run("S3", duration=10, timing=True)
-    assert "the best one is unsafe" in result.summary["notes"][0]
+    assert "the best one is unsafe" in result.summary["notes"][1]
     assert "tlLogic" not in (result.folder / "timing.add.xml").read_text()

@@ -55,11 +55,8 @@ class _Habits:
     """How long a log's states last, and which follows which."""
 
     def __init__(self, junction: JunctionMap, log: SignalLog) -> None:
-        self._links, self._changes, self._counts = (
-            junction.vehicle_links,
-            Counter(pairwise(log.states)),
-            Counter(log.states),
-        )
+        self._links = junction.vehicle_links
+        self._changes, self._counts = Counter(pairwise(log.states)), Counter(log.states)
         self._lengths_s: dict[str, list[float]] = defaultdict(list)
         for state, (begin, end) in zip(log.states, pairwise(log.times)):
             self._lengths_s[state].append(end - begin)

@@ -34,15 +34,9 @@ _OURS = {
     "configuration-file": "--sumocfg",
 }  # fmt: skip
 _DROPPED = (
-    "output-prefix",
-    "output-suffix",
-    "remote-port",
-    "num-clients",
-    "random",
-    "seed",
-    "output.format",
+    "output-prefix", "output-suffix", "output.format", "remote-port", "num-clients", "random", "seed",
     "device.tripinfo.explicit",
-)
+)  # fmt: skip
 
 
 @dataclass
@@ -83,10 +77,8 @@ class _Collector:
 
     def add_options(self, options: dict[str, str], folder: Path, source: str, chosen: bool) -> None:
         self._chosen = chosen
-        if (
-            options.keys() & {"save-state.times", "save-state.period"}
-            and "save-state.prefix" not in self.bundle.options
-        ):
+        saves_states = options.keys() & {"save-state.times", "save-state.period"}
+        if saves_states and "save-state.prefix" not in self.bundle.options:  # SUMO's default, which is an output too
             options = {"save-state.prefix": "state", **options}
         for option, value in options.items():
             if option in file_options():

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from controller.domain.junction import JunctionMap
 from controller.domain.spans import Span, common, outside, whole_seconds
@@ -24,34 +25,36 @@ class Coverage:
     signal_gaps: list[Span]  # between its first row and its last
 
 
-def from_log(
+class Whole(NamedTuple):
+    """Which of the two files are a run's own recording, unedited, and so have no gaps."""
+
+    reports: bool
+    signals: bool
+
+
+def coverage_of(
     junction: JunctionMap,
-    record: SignalRecord,
+    record: SignalRecord | None,
     survey: Survey,
     feed: Feed,
     settings: ReplaySettings,
-    is_whole: tuple[bool, bool],
+    whole: Whole,
 ) -> Coverage:
-    """`is_whole` says of the reports and of the log that they are known to have no gap."""
-    feed_gap_s = settings.feed_gap_s or (math.inf if is_whole[0] else None)
-    signal_gap_s = settings.signal_gap_s or (math.inf if is_whole[1] else None)
-    gaps = signal_gaps(junction, record, survey.passages, signal_gap_s)
-    log, first_s, last_s = record.log(gaps), record.heard[0][0], record.heard[-1][1]
-    # The log's last state is used beyond its last row only while reports still come.
-    end_s = max(last_s, min(feed.last_s or last_s, gaps[-1][0]))
-    wanted = Window(settings).spans(first_s, end_s)
-    known = whole_seconds(common(log.known, wanted))
-    silent = feed_gaps(survey, (known[0][0], known[-1][1]), feed_gap_s) if known else []
-    lacking = common(silent, known, survey.heard)
-    return Coverage(log, common(known, outside(silent)), lacking, common(gaps[:-1], wanted))
-
-
-def from_plan(junction: JunctionMap, survey: Survey, feed: Feed, settings: ReplaySettings, is_whole: bool) -> Coverage:
-    wanted = whole_seconds(Window(settings).spans(feed.first_s - 1, feed.last_s))
-    longest_s = settings.feed_gap_s or (math.inf if is_whole else None)
-    silent = feed_gaps(survey, (feed.first_s - 1, feed.last_s), longest_s)
-    spans = whole_seconds(common(wanted, outside(silent)))
-    around = [(begin - SHIFT_ROOM_S, end + SHIFT_ROOM_S) for begin, end in spans]
-    return Coverage(
-        fixed_plan(junction, settings.offset or 0.0, around), spans, common(silent, wanted, survey.heard), []
-    )
+    """Without a record, the signal runs the network's fixed plan."""
+    gaps: list[Span] = []
+    if record is None:
+        known = whole_seconds(Window(settings).spans(feed.first_s - 1, feed.last_s))
+    else:
+        longest_s = settings.signal_gap_s or (math.inf if whole.signals else None)
+        gaps = signal_gaps(junction, record, survey.passages, longest_s)
+        log, first_s, last_s = record.log(gaps), record.heard[0][0], record.heard[-1][1]
+        # The log's last state is used beyond its last row only while reports still come.
+        wanted = Window(settings).spans(first_s, max(last_s, min(feed.last_s or last_s, gaps[-1][0])))
+        gaps, known = common(gaps[:-1], wanted), whole_seconds(common(log.known, wanted))
+    longest_s = settings.feed_gap_s or (math.inf if whole.reports else None)
+    silent = feed_gaps(survey, (known[0][0], known[-1][1]), longest_s) if known else []
+    spans = common(known, outside(silent))
+    if record is None:
+        around = [(begin - SHIFT_ROOM_S, end + SHIFT_ROOM_S) for begin, end in spans]
+        log = fixed_plan(junction, settings.offset or 0.0, around)
+    return Coverage(log, spans, common(silent, known, survey.heard), gaps)

@@ -1,6 +1,6 @@
 """Opens the files of a replay, and checks that they describe one place at one time."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,7 +24,7 @@ from controller.field.times import zone_of
 from controller.network.reader import Network, read_network
 from controller.results.folder import is_unedited_result
 from controller.settings.replay import ReplaySettings
-from controller.study.coverage import Coverage, from_log, from_plan
+from controller.study.coverage import Coverage, Whole, coverage_of
 from controller.study.plan_in_place import with_plan_in_place
 from controller.study.survey import survey
 
@@ -95,51 +95,54 @@ def _disagreement(junction: JunctionMap, coverage: Coverage, found: Survey, sett
     return None
 
 
-def _left_out(junctions: Sequence[JunctionMap], kept: Sequence[str] | Mapping[str, object], why: str) -> list[str]:
-    names = [junction.id for junction in junctions if junction.id not in kept]
-    return [f"Left out, because {why}: {', '.join(names)}."] if names else []
+def _only(junctions: Sequence[JunctionMap], kept: Container[str], why_not: str, notes: list[str]) -> list[JunctionMap]:
+    if others := [junction.id for junction in junctions if junction.id not in kept]:
+        notes.append(f"Left out, because {why_not}: {', '.join(others)}.")
+    return [junction for junction in junctions if junction.id in kept]
+
+
+def _surveys(junctions: Sequence[JunctionMap], feed: Feed, settings: ReplaySettings, whole: Whole) -> dict[str, Survey]:
+    """For the junctions that the feed covers. A run's own recording, replayed as it is, needs none."""
+    is_altered = settings.clock_offset or settings.controllers or settings.feed_gap_s
+    if feed.first_s is None or (all(whole) and not is_altered):
+        return {junction.id: Survey() for junction in junctions}
+    found = zip(junctions, survey(junctions, feed, settings.rsu))
+    if not (surveys := {junction.id: each for junction, each in found if each.heard or whole.reports}):
+        raise missed_roads(feed)
+    return surveys
 
 
 @contextmanager
 def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
-    whole = read_network(
+    city = read_network(
         settings.net, settings.additional, reach_m=settings.rsu.reach_m, stop_offsets=settings.stop_offsets
     )
-    network, findings = whole.watching(settings.junctions, settings.net), Findings()
+    network, findings = city.watching(settings.junctions, settings.net), Findings()
     reports, signals = files_in(settings.reports, "--reports"), files_in(settings.signals, "--signals")
-    # What a run has recorded has no gaps, and agrees with itself.
-    is_whole = tuple(len(files) == 1 and is_unedited_result(files[0]) for files in (reports, signals))
+    whole = Whole(*(len(files) == 1 and is_unedited_result(files[0]) for files in (reports, signals)))
+    junctions: Sequence[JunctionMap] = network.junctions
+    notes, records = findings.notes, {}
     with scratch_database() as database:
-        feed, junctions = Feed(database, reports, settings, area_of(network), findings), list(network.junctions)
+        feed = Feed(database, reports, settings, area_of(network), findings)
         if feed.first_s is None:
             if not signals:
                 raise InputError(f"{feed.name}: it holds no report.")
-            findings.notes.append("The report file holds no report, so the estimates are the priors.")
-        records = {}
+            notes.append("The report file holds no report, so the estimates are the priors.")
         if signals:
-            unwatched = {each.id for each in whole.junctions} - {each.id for each in junctions} | set(whole.roadless)
+            unwatched = {each.id for each in city.junctions} - {each.id for each in junctions} | set(city.roadless)
             records = read_signals(database, signals, settings, junctions, findings, unwatched, feed.first_s or 0.0)
-            findings.notes += _left_out(junctions, records, "the signal file does not cover them")
-            junctions = [junction for junction in junctions if junction.id in records]
-        is_shifted = settings.clock_offset or settings.controllers
-        surveys = {junction.id: Survey() for junction in junctions}
-        if feed.first_s is not None and (is_shifted or not all(is_whole)):
-            surveys = dict(zip(surveys, survey(junctions, feed, settings.rsu)))
-            if not is_whole[0]:
-                surveys = {name: each for name, each in surveys.items() if each.heard}
-                findings.notes += _left_out(junctions, surveys, "no report comes from near them")
-            if not (junctions := [junction for junction in junctions if junction.id in surveys]):
-                raise missed_roads(feed)
-        coverages = {
-            each.id: from_log(each, records[each.id], surveys[each.id], feed, settings, (is_whole[0], is_whole[1]))
-            if signals
-            else from_plan(each, surveys[each.id], feed, settings, is_whole[0])
+            junctions = _only(junctions, records, "the signal file does not cover them", notes)
+
+        surveys = _surveys(junctions, feed, settings, whole)
+        junctions = _only(junctions, surveys, "no report comes from near them", notes)
+        every = {
+            each.id: coverage_of(each, records.get(each.id), surveys[each.id], feed, settings, whole)
             for each in junctions
         }
-        if not (coverages := {name: each for name, each in coverages.items() if each.spans}):
+        if not (coverages := {name: each for name, each in every.items() if each.spans}):
             raise _no_common_time(settings, feed, records, name_of(signals or reports))
-        findings.notes += _left_out(junctions, coverages, "their reports and signal states have no time in common")
-        junctions = [junction for junction in junctions if junction.id in coverages]
+        junctions = _only(junctions, coverages, "their reports and signal states have no time in common", notes)
+
         doubts = {each.id: _disagreement(each, coverages[each.id], surveys[each.id], settings) for each in junctions}
         findings.warnings += filter(None, doubts.values())
         if signals:
