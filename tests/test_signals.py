@@ -267,6 +267,6 @@ def test_a_plan_that_fails_the_audit_is_not_written(monkeypatch):
         return {"stages": [{"state": phase.state, "advised_s": 1} for phase in beliefs.junction.program.phases]}
 
     monkeypatch.setattr(learned, "advised_plan", rash)
-    result = run("S3", duration=10, timing=True)
+    result = run("S3", duration=10, timing=True, known=True)
     assert "the best one is unsafe" in result.summary["notes"][1]
     assert "tlLogic" not in (result.folder / "timing.add.xml").read_text()

@@ -193,7 +193,7 @@ class _Parquet(Table):
 
     def _frames(self, query: str) -> Iterator[pd.DataFrame]:
         try:
-            yield from self._database.frames(query, glob.escape(str(self.path)))
+            yield from self._database.read_file(query, glob.escape(str(self.path)))
         except duckdb.Error as error:
             cause = str(error).splitlines()[0]
             raise InputError(f"{self.path}: cannot be read as Parquet ({cause}). Copy it again, unzipped.") from None
