@@ -82,6 +82,7 @@ def test_what_cannot_be_mended_stops_with_its_cause(message, change):
     ("message", "change", "options"),
     [
         ("They fit as km/h", lambda rows: rows.assign(speed=rows["speed"] * 3.6), {"units": {"speed": "m/s"}}),
+        ("units.time", lambda rows: rows.assign(time=rows["time"] / 60), {}),
         ("1.5 times", lambda rows: rows.assign(speed=rows["speed"] * 1.5), {}),
         (
             "vehicles contradict",

@@ -147,3 +147,18 @@ def test_a_feed_that_is_shorter_than_the_log_is_no_fault():
     rows, signals = tables()
     result = replay_of(rows[rows["time"].between(270, 630)], signals, estimators=[])
     assert times(result) == set(range(270, 631)) and not result.summary["warnings"]
+
+
+def test_a_parked_probe_hides_no_gap():
+    rows, signals = tables()
+    parked = pd.DataFrame({"id": "p", "time": range(900), "x": -160, "y": -7, "speed": 0, "heading": 90, "length": 5})
+    result = replay_of(pd.concat([without(rows, 400, 700), parked]), signals, estimators=[])
+    assert not times(result) & set(range(415, 700)) and len(times(result)) > 590
+    assert [why[:8] for why in result.summary["reports"]["dropped"]] == ["in a gap"]
+
+
+def test_one_silent_approach_is_named():
+    which = ("crossing", 0.5, 700)
+    rows, signals = tables(*which)
+    result = replay_of(rows[(rows["time"] < 200) | (rows["x"] > -9)], signals, which, estimators=[])
+    assert "lost sight of it: west for" in result.summary["data_quality"]["account"][-1]

@@ -125,7 +125,7 @@ def test_a_wrong_time_zone_is_found_where_no_cycle_repeats():
 
 
 def test_a_wrong_mapping_is_named():
-    folder = run("crossing", p=0.5, control="none", duration=700, record=True, estimators=[]).folder
+    folder = recorded("crossing", 0.5, 700).folder
     rows, signals = (pd.read_csv(folder / name) for name in ("reports.csv", "signals.csv"))
     links = {
         each.id: [link.index for lane in each.lanes for link in lane.links]
@@ -145,3 +145,10 @@ def test_a_green_whose_end_is_lost_is_a_gap():
     log[~(log["time"].between(300, 320) & (log["EventCode"] < 80))].to_csv("log.csv", index=False)
     record, _ = signals_in("log.csv", groups={"2": [0, 1, 2, 3]})
     assert record.blanks == [(270, 360)] and ("GGGG", "rrrr") not in pairwise(record.log(record.blanks).states)
+
+
+def test_of_the_shifts_that_fit_a_fixed_plan_the_nearest_is_given():
+    rows, signals = tables(*(which := ("crossing", 0.5, 700)))
+    rare = rows[(rows["time"] + rows.groupby("id").ngroup()) % 3 == 0]
+    warning = replay_of(rare, later(signals, 20), which, estimators=[]).summary["warnings"][0]
+    assert float(re.search(r"--clock-offset (\S+)\.", warning)[1]) == pytest.approx(-20, abs=2)

@@ -102,9 +102,12 @@ class Agreement:
             return None
         tried = [self.faults(shift, lenient=False, chosen=chosen) for shift in SHIFTS_S]
         shares = np.array([each.share if each.is_known.sum() >= now.is_known.sum() / 2 else 1.0 for each in tried])
-        fits = np.flatnonzero(shares <= shares.min() + AS_GOOD)
-        runs = np.split(SHIFTS_S[fits], np.flatnonzero(np.diff(SHIFTS_S[fits]) > 1) + 1)
-        shift = min((int(run.mean() // 1) for run in runs), key=abs)
+        # On a fixed plan every cycle has a shift that fits. Take the nearest, and then the middle of its best.
+        standard_error = np.sqrt(shares.min() / now.is_known.sum())
+        fits = np.flatnonzero(shares <= shares.min() + FAULTY_SHARE / 4 + 2 * standard_error)
+        runs = np.split(fits, np.flatnonzero(np.diff(SHIFTS_S[fits]) > 1) + 1)
+        nearest = min(runs, key=lambda run: abs(SHIFTS_S[run].mean()))
+        shift = int(SHIFTS_S[nearest[shares[nearest] <= shares[nearest].min() + AS_GOOD]].mean() // 1)
         return shift if self.faults(shift, chosen=chosen).share < min(now.share / 3, FAULTY_SHARE) else None
 
     def complaint(self, zone: tzinfo) -> str | None:

@@ -10,15 +10,16 @@ import numpy as np
 
 from controller.domain.junction import JunctionMap
 from controller.domain.signal import GREEN, RED, YELLOW
-from controller.domain.spans import Span, united
+from controller.domain.spans import Span, common, united
 from controller.field.agreement import Agreement
-from controller.field.passages import Passage, Silence, Survey
+from controller.field.passages import Passage, Survey
 from controller.field.signal_log import SignalLog
 from controller.field.signal_record import AT_ONCE_S, SignalRecord
 
 # Of the feed.
 SHORTEST_SILENCE_S, USUAL_SILENCE_S, LONGEST_SILENCE_S = 15.0, 120.0, 1800.0
 MISSED_PROBES, MISSED_AFTER_CUT = 20, 5  # that should have come in a silence, for it to be a gap
+LULL_S = 300.0
 CUT_OFF = 5  # vehicles that fall silent together
 NEIGHBOURS, OUTLIERS = 20, 2  # headways on each side of a silence, and the longest that are left out
 # Of the signal log.
@@ -29,26 +30,41 @@ WITNESS_ERROR = 0.02  # the share of the probes that may contradict a true state
 RARE = 0.2
 
 
-def _headway_s(arrivals_s: Sequence[float], silence: Silence) -> float:
-    """The mean time between probes, on the quieter side of a silence."""
-    at = bisect_right(arrivals_s, silence.begin_s)
+def _headway_s(arrivals_s: Sequence[float], begin_s: float) -> float:
+    """The mean time between probes, on the quieter side of the silence that begins then."""
+    at = bisect_right(arrivals_s, begin_s)
     sides = arrivals_s[max(at - NEIGHBOURS - 1, 0) : at], arrivals_s[at : at + NEIGHBOURS + 1]
     means = [np.sort(np.diff(side))[:-OUTLIERS].mean() for side in sides if len(side) > 2 * OUTLIERS + 1]
     return float(max(means, default=math.inf))
 
 
-def feed_gaps(survey: Survey, span: Span, longest_s: float | None) -> list[Span]:
-    """The silences within `span` that chance does not explain, or those over `longest_s` if that is given."""
-    gaps = []
+def feed_gaps(survey: Survey, spans: Sequence[Span], longest_s: float | None) -> list[Span]:
+    """The silences within `spans` that chance does not explain, or those over `longest_s` if that is given."""
+    gaps, arrivals_s = [], sorted(time for times in survey.arrivals_s.values() for time in times)
     for silence in survey.silences:
-        begin_s, end_s = max(silence.begin_s, span[0]), min(silence.end_s, span[1])
-        headway_s = _headway_s(survey.arrivals_s, silence)
+        headway_s = _headway_s(arrivals_s, silence.begin_s)
         limit_s = min(max(MISSED_PROBES * headway_s, USUAL_SILENCE_S), LONGEST_SILENCE_S)
         if silence.cut_off >= CUT_OFF:
             limit_s = min(max(MISSED_AFTER_CUT * headway_s, SHORTEST_SILENCE_S), limit_s)
-        if end_s - begin_s > (longest_s or limit_s):
-            gaps.append((begin_s, end_s))
+        if silence.end_s - silence.begin_s > (limit_s := longest_s or limit_s):
+            gaps += [(begin, end) for begin, end in common([silence[:2]], spans) if end - begin > limit_s]
     return gaps
+
+
+def lulls(survey: Survey, spans: Sequence[Span]) -> dict[int, Span]:
+    """By approach: its longest time without a probe, where chance does not explain it although the feed ran on."""
+    found = {}
+    for i, arrivals_s in survey.arrivals_s.items():
+        waits = [wait for wait in pairwise([-math.inf, *arrivals_s, math.inf]) if wait[1] - wait[0] > LULL_S]
+        odd = [
+            (begin, end)
+            for wait in waits
+            for begin, end in common([wait], spans, survey.heard)
+            if end - begin > max(MISSED_PROBES * _headway_s(arrivals_s, wait[0]), LULL_S)
+        ]
+        if odd:
+            found[i] = max(odd, key=lambda span: span[1] - span[0])
+    return found
 
 
 class _Habits:

@@ -75,7 +75,7 @@ def speed_factor(sample: Trajectories, unit: str, is_stated: bool, name: str, fi
     A leg weighs as the square of the shorter of the two, so that neither the noise of a standing vehicle's position
     nor a wild speed counts for much.
     """
-    legs = sample.legs(SPEED_LEG_S)
+    legs = sample.legs(min(SPEED_LEG_S, sample.longest_trip_s / 2) or SPEED_LEG_S)
     moved_m, driven_m = abs(sample.shift(legs)), sample.driven_m(legs)
     if not driven_m.any() and (moved_m > 5 * MOVED_M).sum() >= LEAST_LEGS:
         raise InputError(f"{name}: its vehicles move, but every speed is 0. Check columns.speed in a --config file.")

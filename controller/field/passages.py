@@ -19,21 +19,21 @@ class Passage(NamedTuple):
 
 
 class Silence(NamedTuple):
-    """Whole seconds in which no report came from near the junction."""
+    """Whole seconds in which no probe was on any approach, parked ones apart."""
 
     begin_s: float
     end_s: float
-    cut_off: int  # the vehicles that were heard in the last moments before it
+    cut_off: int  # the probes that were there in the second before it
 
 
 @dataclass
 class Survey:
     passages: list[Passage] = field(default_factory=list)
-    arrivals_s: list[float] = field(default_factory=list)  # when each probe entered an approach
+    arrivals_s: dict[int, list[float]] = field(default_factory=dict)  # by approach: when each probe entered it
     silences: list[Silence] = field(default_factory=list)  # the first begins, and the last ends, at infinity
     stops_m: dict[int, list[float]] = field(default_factory=dict)  # by approach: where the heads of queues stood
 
     @property
     def heard(self) -> list[Span]:
-        """From the first report near the junction to the last, if there is any."""
+        """From the first probe on an approach to the last, if there is any."""
         return [(self.silences[0].end_s, self.silences[-1].begin_s)] if len(self.silences) > 1 else []

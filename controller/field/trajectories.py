@@ -36,6 +36,10 @@ class Trajectories:
         """Seconds that run on from one trajectory to the next."""
         return np.cumsum(np.concatenate([[0], np.minimum(self.step_s, LONGEST_STEP_S + 1)]))
 
+    @property
+    def longest_trip_s(self) -> float:
+        return float(np.bincount(self.trip[1:], np.where(self.step_s > LONGEST_STEP_S, 0, self.step_s), 1).max())
+
     def moved_on(self, reports: np.ndarray, seconds: float) -> np.ndarray:
         """The first reports at least so much later, or earlier if negative; or else the end of that trajectory."""
         side, clock = "left" if seconds > 0 else "right", self._clock

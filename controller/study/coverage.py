@@ -7,7 +7,7 @@ from typing import NamedTuple
 from controller.domain.junction import JunctionMap
 from controller.domain.spans import Span, common, outside, whole_seconds
 from controller.field.feed import Feed
-from controller.field.gaps import feed_gaps, signal_gaps
+from controller.field.gaps import feed_gaps, lulls, signal_gaps
 from controller.field.passages import Survey
 from controller.field.signal_log import SignalLog, fixed_plan
 from controller.field.signal_record import SignalRecord
@@ -23,6 +23,7 @@ class Coverage:
     spans: list[Span]  # in whole seconds
     feed_gaps: list[Span]  # between its first report and its last, while the signal is known
     signal_gaps: list[Span]  # between its first row and its last
+    lulls: dict[int, Span]  # by approach
 
 
 class Whole(NamedTuple):
@@ -52,9 +53,9 @@ def coverage_of(
         wanted = Window(settings).spans(first_s, max(last_s, min(feed.last_s or last_s, gaps[-1][0])))
         gaps, known = common(gaps[:-1], wanted), whole_seconds(common(log.known, wanted))
     longest_s = settings.feed_gap_s or (math.inf if whole.reports else None)
-    silent = feed_gaps(survey, (known[0][0], known[-1][1]), longest_s) if known else []
+    silent = feed_gaps(survey, known, longest_s)
     spans = common(known, outside(silent))
     if record is None:
         around = [(begin - SHIFT_ROOM_S, end + SHIFT_ROOM_S) for begin, end in spans]
         log = fixed_plan(junction, settings.offset or 0.0, around)
-    return Coverage(log, spans, common(silent, known, survey.heard), gaps)
+    return Coverage(log, spans, common(silent, known, survey.heard), gaps, lulls(survey, spans))

@@ -1,17 +1,22 @@
 """Recorded files as a source for the engine."""
 
 import math
+from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from operator import itemgetter
 
 from controller.domain.frame import Second, TrueQueues
+from controller.domain.report import Report
 from controller.domain.request import Command
+from controller.domain.spans import united
 from controller.settings.replay import ReplaySettings
 from controller.study.field_truth import FieldTruth
 from controller.study.recorded import Recorded
 
 UNTIMED = "outside the time of the signal states"
+IN_GAP = "in a gap, from no approach or parked"
 
 
 class Playback:
@@ -28,6 +33,8 @@ class Playback:
         self._changes = deque(sorted(changes, key=itemgetter(0)))
         self._edges = deque(sorted((edge, i) for i, _, span in spans for edge in span))  # each opens or closes a gap
         self._in_gap = frozenset(range(len(junctions)))
+        gaps = united(gap for each in recorded.coverages for gap in each.feed_gaps)
+        self._gap_edges, self._unused = [edge for gap in gaps for edge in gap], {UNTIMED: 0, IN_GAP: 0}
         self._seconds = self._play()
         self.played_s = 0
 
@@ -37,11 +44,11 @@ class Playback:
             yield from map(float, range(int(begin) + 1, int(end) + 1 + (end < spans[-1][1])))
 
     def _play(self) -> Iterator[Second]:
-        feed, unused = self._recorded.feed.seconds(), 0
+        feed = self._recorded.feed.seconds()
         heard_s, heard = next(feed, (math.inf, []))
         for time in self._times():
             while heard_s < time:
-                unused += len(heard)
+                self._drop(heard_s, heard)
                 heard_s, heard = next(feed, (math.inf, []))
             while self._edges and self._edges[0][0] < time:
                 self._in_gap ^= {self._edges.popleft()[1]}
@@ -54,7 +61,13 @@ class Playback:
                     reports, (heard_s, heard) = heard, next(feed, (math.inf, []))
             truth = self._truth.queues(time, reports) if self._truth else self._unknown
             yield Second(time, reports, changes, truth, self._in_gap)
-        self._recorded.findings.dropped[UNTIMED] = unused + len(heard) + sum(len(rest) for _, rest in feed)
+        for rest in chain([(heard_s, heard)], feed):
+            self._drop(*rest)
+        for why, count in self._unused.items():  # set, not added, since every pass finds the same
+            self._recorded.findings.dropped[why] = count
+
+    def _drop(self, time: float, reports: Sequence[Report]) -> None:
+        self._unused[IN_GAP if bisect_left(self._gap_edges, time) % 2 else UNTIMED] += len(reports)
 
     def advance(self) -> Second | None:
         return next(self._seconds, None)

@@ -54,6 +54,12 @@ def data_quality(recorded: Recorded, settings: ReplaySettings) -> tuple[dict[str
     known_s = {name: length(coverage.spans) for name, coverage in zip(names, recorded.coverages)}
     if less := [f"{name} ({show_duration(s)})" for name, s in known_s.items() if s < length(spans) - SHORTEST_TOLD_S]:
         account.insert(2, f"They are known for less at {some(less)}.")
+    if lulls := [
+        f"{junction.approaches[i].id} for {show_duration(end - begin)} from {show_time(begin, zone)}"
+        for junction, coverage in zip(recorded.network.junctions, recorded.coverages)
+        for i, (begin, end) in coverage.lulls.items()
+    ]:
+        account.append(f"Taken as empty, although the feed may have lost sight of it: {some(lulls)}.")
     quality = {"account": account, "corrections": findings.corrections, "observed_s": round(length(spans))}
     return quality | {"report_interval_s": feed.interval_s, "gaps": listed[:MOST_LISTED]}, warnings
 

@@ -134,7 +134,7 @@ def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
             junctions = _only(junctions, records, "the signal file does not cover them", notes)
 
         surveys = _surveys(junctions, feed, settings, whole)
-        junctions = _only(junctions, surveys, "no report comes from near them", notes)
+        junctions = _only(junctions, surveys, "no probe comes on their approaches", notes)
         every = {
             each.id: coverage_of(each, records.get(each.id), surveys[each.id], feed, settings, whole)
             for each in junctions

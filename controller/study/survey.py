@@ -1,7 +1,6 @@
 """Follows a feed's probes with no look at the signals: when they came, stood and crossed, and when none was heard."""
 
 import math
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -27,30 +26,31 @@ class _Probe:
 
 
 class _Surveyor:
-    def __init__(self, junction: JunctionMap, settings: RsuSettings, interval_s: float, head_m: float) -> None:
-        self.survey, self._tracks, self._settings = Survey(), ProbeTracks(junction, settings), settings
+    def __init__(self, junction: JunctionMap, settings: RsuSettings, head_m: float) -> None:
+        self.survey, self._tracks = Survey(), ProbeTracks(junction, settings)
+        self._settings, self._head_m = settings, head_m
         self._probes: dict[int, _Probe] = {}
-        self._interval_s, self._head_m, self._heard_s = interval_s, head_m, -math.inf
-        self._lately: deque[tuple[float, list[Report]]] = deque(maxlen=math.ceil(interval_s))
+        self._heard_s = self._sighted_s = -math.inf  # the last time with any report, and with a probe on an approach
+        self._sighted = 0  # the probes then
 
     def hear(self, time: float, reports: list[Report]) -> None:
-        if time - 1 - self._heard_s >= SHORTEST_SILENCE_S:
-            self.end_silence(time - 1)
         if time - self._heard_s > self._settings.tracks.forget_s:
             self._tracks.restart()
             self._probes.clear()
-        self._heard_s = time
-        self._lately.append((time, reports))
-        for i, seen in self._tracks.update(time, reports).items():
+        self._heard_s, events = time, self._tracks.update(time, reports)
+        for i, seen in events.items():
             self._note(time, i, seen)
+        if sighted := sum(len(seen.probes) for seen in events.values()):
+            if time - 1 - self._sighted_s >= SHORTEST_SILENCE_S:
+                self.end_silence(time - 1)
+            self._sighted_s, self._sighted = time, sighted
 
     def end_silence(self, time: float) -> None:
-        lately = (reports for heard_s, reports in self._lately if self._heard_s - heard_s < self._interval_s)
-        self.survey.silences.append(Silence(self._heard_s, time, len({each.id for some in lately for each in some})))
+        self.survey.silences.append(Silence(self._sighted_s, time, self._sighted))
 
     def _note(self, time: float, i: int, seen: ApproachEvents) -> None:
         for arrival in seen.arrivals:
-            self.survey.arrivals_s.append(time)
+            self.survey.arrivals_s.setdefault(i, []).append(time)
             self._probes[arrival.id] = _Probe(time)
         for name, distance_m, speed, _, _ in seen.probes:
             probe = self._probes[name]
@@ -68,7 +68,7 @@ class _Surveyor:
 
 
 def survey(junctions: Sequence[JunctionMap], feed: Feed, settings: RsuSettings, head_m: float = HEAD_M) -> list[Survey]:
-    surveyors = [_Surveyor(junction, settings, feed.interval_s or 1.0, head_m) for junction in junctions]
+    surveyors = [_Surveyor(junction, settings, head_m) for junction in junctions]
     vicinities = Vicinities(junctions)
     for time, reports in feed.seconds():
         for surveyor, near in zip(surveyors, vicinities.share_out(reports)):
