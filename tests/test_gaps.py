@@ -151,7 +151,9 @@ def test_a_feed_that_is_shorter_than_the_log_is_no_fault():
 
 def test_a_parked_probe_hides_no_gap():
     rows, signals = tables()
-    parked = pd.DataFrame({"id": "p", "time": range(900), "x": -160, "y": -7, "speed": 0, "heading": 90, "length": 5})
+    parked = pd.DataFrame(
+        {"id": "p", "time": range(1, 900), "x": -160, "y": -7, "speed": 0, "heading": 90, "length": 5}
+    )
     result = replay_of(pd.concat([without(rows, 400, 700), parked]), signals, estimators=[])
     assert not times(result) & set(range(415, 700)) and len(times(result)) > 590
     assert [why[:8] for why in result.summary["reports"]["dropped"]] == ["in a gap"]
