@@ -17,7 +17,7 @@ from controller.field.signal_log import SignalLog
 from controller.field.signal_record import AT_ONCE_S, SignalRecord
 
 # Of the feed.
-SHORTEST_SILENCE_S, USUAL_SILENCE_S, LONGEST_SILENCE_S = 15.0, 120.0, 1800.0
+SHORTEST_SILENCE_S, USUAL_SILENCE_S, LONGEST_SILENCE_S = 15.0, 120.0, 3600.0
 MISSED_PROBES, MISSED_AFTER_CUT = 20, 5  # that should have come in a silence, for it to be a gap
 LULL_S = 300.0
 CUT_OFF = 5  # vehicles that fall silent together
