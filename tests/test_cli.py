@@ -10,6 +10,7 @@ import pytest
 from helpers import COMMAND, command, run, without_notice
 
 from controller import InputError
+from controller.cli.interrupts import interruptible
 from controller.cli.main import main
 from controller.simulation.programs import failure
 
@@ -67,7 +68,7 @@ def test_ctrl_c_or_a_closed_terminal_leaves_no_process_and_no_file(backend, numb
     words = ["--scenario", "S3", "--duration", "900000", "--backend", backend, "--out", "out"]
     process = subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True)
     try:
-        while not any(Path().glob("out/.partial-*/queues.csv")):
+        while not any(path.stat().st_size for path in Path().glob("out/.partial-*/queues.csv")):
             assert process.poll() is None
             time.sleep(0.1)
         children = psutil.Process(process.pid).children(recursive=True)
@@ -77,6 +78,17 @@ def test_ctrl_c_or_a_closed_terminal_leaves_no_process_and_no_file(backend, numb
         process.kill()
     assert process.returncode == 130 and len(children) == (backend == "traci")
     assert not any(child.is_running() for child in children) and not Path("out").exists()
+
+
+def test_an_interrupt_that_lands_in_a_finaliser_is_not_lost():
+    class Interrupted:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), interruptible():
+        Interrupted()
+        for _ in range(1000):
+            time.sleep(0.01)
 
 
 def test_a_missing_library_is_named_with_its_cure():

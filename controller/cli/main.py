@@ -3,12 +3,11 @@
 import atexit
 import gc
 import io
-import signal
 import sys
-import threading
 from collections.abc import Sequence
 from contextlib import suppress
 
+from controller.cli.interrupts import interruptible
 from controller.domain.errors import InputError, RunError
 
 
@@ -17,18 +16,15 @@ def main(words: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console that has no Greek still gets the rest
-    if threading.current_thread() is threading.main_thread():
-        for number in (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)):
-            if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-                signal.signal(number, signal.default_int_handler)
     # Numba, pandas and Matplotlib make many objects that live to the end. Looking through them for garbage
     # at Python's usual rate, and again at exit, only slows a short run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     try:
-        from controller.cli.commands import dispatch
+        with interruptible():
+            from controller.cli.commands import dispatch
 
-        return dispatch(sys.argv[1:] if words is None else words)
+            return dispatch(sys.argv[1:] if words is None else words)
     except BrokenPipeError:  # as under `| head`
         sys.stdout = None
         return 1
