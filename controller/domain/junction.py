@@ -90,6 +90,13 @@ class Approach:
         return tuple(by_exit[name] for name in self.exits)
 
     @cached_property
+    def links_to(self) -> tuple[tuple[Link, ...], ...]:
+        """For each exit, the links that lead to it."""
+        return tuple(
+            tuple(link for lane in self.lanes for link in lane.links if link.exit == name) for name in self.exits
+        )
+
+    @cached_property
     def lanes_to(self) -> tuple[tuple[int, ...], ...]:
         """For each exit, the lanes that lead to it. A reserved lane counts only where no other does."""
         ways = (

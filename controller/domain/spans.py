@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 
 Span = tuple[float, float]
-ALWAYS: list[Span] = [(-math.inf, math.inf)]
 
 
 def united(spans: Iterable[Span]) -> list[Span]:

@@ -21,10 +21,6 @@ class _Trip:
 class Measures:
     def __init__(self, approach: Approach, parameters: MeasureParameters) -> None:
         self._approach, self._params = approach, parameters
-        self._links = [
-            [link.index for lane in approach.lanes for link in lane.links if link.exit == name]
-            for name in approach.exits
-        ]
         self._red = [False] * len(approach.exits)
         self._red_in: dict[str, list[bool]] = {}
         self._reds = (0,) * len(approach.exits)
@@ -38,7 +34,7 @@ class Measures:
     def show(self, state: str) -> None:
         if (red := self._red_in.get(state)) is None:
             red = self._red_in[state] = [
-                all(link >= 0 and state[link] in RED for link in links) for links in self._links
+                all(link.letter(state) in RED for link in links) for links in self._approach.links_to
             ]
         if red != self._red:
             self._reds = tuple(count + (now and not before) for count, now, before in zip(self._reds, red, self._red))

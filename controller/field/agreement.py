@@ -64,8 +64,7 @@ class Agreement:
         if state == UNKNOWN:
             return NOT_KNOWN
         approach = self._junction.approaches[i]
-        links = [link.index for lane in approach.lanes for link in lane.links if link.exit == approach.exits[way]]
-        letters = {state[link] if link >= 0 else "O" for link in links}
+        letters = {link.letter(state) for link in approach.links_to[way]}
         free = GREEN if approach.turns[way] == "straight" else "G"
         return SHUT if letters <= set(RED) else OPEN if letters <= set(free) else OTHER
 

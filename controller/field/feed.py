@@ -42,23 +42,22 @@ class Feed:
         self._floor: rest.SpeedFloor | None = None
         self._heading_from = 0.0
         self.interval_s: float | None = None  # between a vehicle's reports, typically
+        self._left = 0  # the rows that are kept
         form = self._load(files)
-        self.rows = findings.dropped.total() + self._count()
+        self.rows = findings.dropped.total() + self._left
         self._keep(without_strays(database, "reports"), "with a stray time")
-        if self._count():
+        if self._left:
             self._check(form)
         self.first_s, self.last_s = database.rows(f"SELECT min(time), max(time) FROM {self._kept}")[0]
         if self.first_s is None and self.rows:
             causes = ", ".join(f"{count} {why}" for why, count in (+findings.dropped).items())
             raise InputError(" ".join([f"{self.name}: no report can be used: {causes}.", *findings.warnings]))
 
-    def _count(self) -> int:
-        return self._database.rows(f"SELECT count(*) FROM {self._kept}")[0][0]
-
     def _keep(self, condition: str, otherwise: str) -> None:
-        before = self._count()
         self._kept += f" AND {condition}"
-        self._findings.dropped[otherwise] += before - self._count()
+        ((left,),) = self._database.rows(f"SELECT count(*) FROM {self._kept}")
+        self._findings.dropped[otherwise] += self._left - left
+        self._left = left
 
     def _load(self, files: Sequence[Path]) -> Form:
         settings, window = self._settings, Window(self._settings)
@@ -73,7 +72,7 @@ class Feed:
             return Form()
         crs = settings.crs or first.form.crs
         in_degrees = settings.crs is None and crs == "network" and self._area.takes_as_degrees(first)
-        if in_degrees or (not self._count() and self._findings.dropped["off the map"]):
+        if in_degrees or (not self._left and self._findings.dropped["off the map"]):
             raise InputError(f"{self.name}: every report misses the map. {self._area.why_missed(first, crs)}")
         return first.form
 
@@ -101,12 +100,13 @@ class Feed:
             columns = {name: each[kept] for name, each in zip(Report._fields, values)}
             at_centre = (settings.position or batch.form.position) != "front"
             self._database.append("reports", **columns, at_centre=at_centre, kind=kinds[kept])
+            self._left += int(kept.sum())
 
     def _sample(self) -> pd.DataFrame:
         """Whole vehicles from all over the feed, in a bounded number of rows."""
         query = f"SELECT id, time, x, y, {self._speed} AS speed, heading FROM {self._kept}"
         order = f"ORDER BY hash(id), id, time, rowid LIMIT {SAMPLE_ROWS}"
-        rows = self._database.frame(f"{query} AND hash(id) % {math.ceil(self._count() / SAMPLE_ROWS) or 1} = 0 {order}")
+        rows = self._database.frame(f"{query} AND hash(id) % {math.ceil(self._left / SAMPLE_ROWS) or 1} = 0 {order}")
         return rows if len(rows) else self._database.frame(f"{query} {order}")
 
     def _check(self, form: Form) -> None:
@@ -119,7 +119,7 @@ class Feed:
         slow = moving_like_no_car(self._kept, self._speed, self._area.least_speed_limit)
         self._database.rows(f"CREATE TABLE not_cars AS {slow}")
         self._keep("id NOT IN (SELECT id FROM not_cars)", f"{NOT_CARS}, by their pace")
-        if self._count():
+        if self._left:
             self._check_cars(Trajectories(self._sample().drop_duplicates(["id", "time"])), form)
 
     def _check_cars(self, sample: Trajectories, form: Form) -> None:

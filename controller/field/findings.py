@@ -4,6 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 
+from controller.domain.errors import InputError
+
 DATED_FROM_S = 1e8  # a later time counts from 1970; an earlier one from midnight, or from the start of a simulation
 
 
@@ -14,6 +16,13 @@ class Findings:
     corrections: list[str] = field(default_factory=list)  # what was certain, and has been put right
     warnings: list[str] = field(default_factory=list)  # what is in doubt
     notes: list[str] = field(default_factory=list)
+
+
+def lost_seconds(name: str, rows: str) -> InputError:
+    return InputError(
+        f"{name}: the times have lost their seconds, so all {rows} in a minute have one time. A spreadsheet does that "
+        "as it saves. Export the file again, with the times as hh:mm:ss."
+    )
 
 
 def show_time(seconds: float, zone: tzinfo = UTC) -> str:

@@ -113,7 +113,8 @@ def signal_gaps(
     A log of changes is silent while a signal rests in green. So an unusual silence is believed if the change that ends
     it can follow and the probes keep to the state. A long one also needs probes that bear it out.
     """
-    log = record.log(record.blanks)
+    gaps = record.blanks
+    log = record.log(gaps)
     habits, agreement = _Habits(junction, log), Agreement(junction, log, passages)
     faults = agreement.faults()
 
@@ -127,7 +128,7 @@ def signal_gaps(
             return habits.is_regular(state, end_s - begin_s)
         return end_s - begin_s <= UNWITNESSED_S or witnesses >= (end_s - begin_s) / UNWITNESSED_S
 
-    gaps, repeats = list(record.blanks), record.repeats_states
+    repeats = record.repeats_states
     for (_, begin_s), (end_s, _) in pairwise([*record.heard, (math.inf, math.inf)]):
         at = bisect_right(log.times, begin_s) - 1
         state, after = log.states[max(at, 0)], log.states[max(bisect_right(log.times, end_s) - 1, 0)]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +22,13 @@ _BSM = Form("lonlat", "centre")
 _MALFORMED = (ValueError, TypeError, AttributeError, OverflowError)
 
 
-def has_messages(path: Path, key: str) -> bool:
-    """Whether one of the file's first messages has this key below its top level."""
-    first = islice(Messages(path), 1000)
-    return any(holder is not message or key == "coreData" for _, message in first for holder in holders(message, key))
+def is_bsm(message: Any) -> bool:
+    return any(holders(message, "coreData"))
+
+
+def is_spat(message: Any) -> bool:
+    """A row of a table may have a signal group too, but at its top level."""
+    return any(holder is not message for holder in holders(message, "signalGroup"))
 
 
 def _number(value: Any) -> float:

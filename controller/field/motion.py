@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from controller.domain.errors import InputError
-from controller.field.findings import Findings
+from controller.field.findings import Findings, lost_seconds
 from controller.field.report_tables import SPEED_UNITS
 from controller.field.trajectories import Trajectories
 
@@ -41,10 +41,7 @@ def check_ids(rows: pd.DataFrame, name: str) -> None:
     extent = instants.max() - instants.min()
     apart_m, minutes = np.hypot(extent["x"], extent["y"]), (rows["time"] % 60 == 0).all()
     if minutes and (apart_m > 0).any():
-        raise InputError(
-            f"{name}: the times have lost their seconds, so all of a vehicle's reports in a minute have one time. A "
-            "spreadsheet does that as it saves. Export the file again, with the times as hh:mm:ss."
-        )
+        raise lost_seconds(name, "of a vehicle's reports")
     if (apart_m > SHARED_ID_M).mean() > ODD_SHARE:
         raise InputError(
             f"{name}: one id is often in two places at one time, so it is no vehicle id, or several runs or days lie "
@@ -119,8 +116,8 @@ def _warn_of_odd_vehicles(
 def heading_unit(sample: Trajectories, unit: str, findings: Findings) -> str | None:
     """The unit in which the headings point where the vehicles go; None if there is none."""
     legs = sample.legs(HEADING_LEG_S)
-    shift, heading = sample.shift(legs), sample.heading[legs.first]
-    drives = (sample.driven_m(legs) > MOVED_M) & (shift != 0) & np.isfinite(heading)
+    shift, heading, driven_m = sample.shift(legs), sample.heading[legs.first], sample.driven_m(legs)
+    drives = (driven_m > MOVED_M) & (shift != 0) & np.isfinite(heading)
     if drives.sum() < LEAST_LEGS:
         return unit
     shift, heading = shift[drives], heading[drives]
@@ -128,7 +125,7 @@ def heading_unit(sample: Trajectories, unit: str, findings: Findings) -> str | N
     for other, (start, turn) in HEADING_UNITS.items():
         # The metres moved along the heading, over those driven. Position noise leaves that as it is, on average.
         along_m = abs(shift) * np.cos(np.radians(start + turn * heading) - course)
-        fits[other] = along_m.sum() / np.minimum(abs(shift), sample.driven_m(legs)[drives]).sum()
+        fits[other] = along_m.sum() / np.minimum(abs(shift), driven_m[drives]).sum()
     best = max(fits, key=fits.__getitem__)
     if fits[best] < FAIR_COSINE:
         findings.corrections.append("The headings contradict the positions, and were worked out from those instead.")

@@ -7,32 +7,29 @@ from controller.domain.errors import InputError
 from controller.field.batch import Batch
 from controller.field.database import Database
 from controller.field.fcd import at_end_of_step, read_fcd
-from controller.field.files import format_of, name_of
+from controller.field.files import name_of
 from controller.field.findings import Findings
-from controller.field.j2735 import has_messages, read_bsm
+from controller.field.j2735 import is_bsm, read_bsm
 from controller.field.report_tables import read_report_table, report_layout
-from controller.field.table import open_table
+from controller.field.table import Table, open_files
 from controller.field.time_order import TimeOrder
 from controller.field.times import Times
 from controller.settings.replay import Forms
 
 
 def read_reports(database: Database, files: Sequence[Path], forms: Forms, findings: Findings) -> Iterator[Batch]:
-    xml = {path for path in files if format_of(path) == "xml"}
-    messages = {path for path in files if format_of(path) == "json" and has_messages(path, "coreData")}
-    layout, not_tables = report_layout(forms), xml | messages
-    tables = {path: open_table(database, path, layout, forms.decimal) for path in files if path not in not_tables}
-    if not not_tables and not any(tables.values()):
+    opened = open_files(database, files, report_layout(forms), forms.decimal, is_bsm)
+    if not opened:
         raise InputError(f"{name_of(files)}: the file is empty.")
-    times = Times(forms, forms.timezone, findings, [table for table in tables.values() if table])
+    times = Times(forms, forms.timezone, findings, [each for each in opened.values() if isinstance(each, Table)])
     order = TimeOrder()
-    for path in files:
-        if path in xml:
+    for path, content in opened.items():
+        if isinstance(content, Table):
+            batches = read_report_table(content, forms, times, findings)
+        elif content == "xml":
             batches = at_end_of_step(read_fcd(path), forms.step_length)
-        elif path in messages:
-            batches = read_bsm(path, times, findings)
         else:
-            batches = read_report_table(table, forms, times, findings) if (table := tables[path]) else iter(())
+            batches = read_bsm(path, times, findings)
         for batch in batches:
             order.add(batch)
             yield batch

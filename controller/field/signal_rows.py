@@ -11,11 +11,10 @@ from controller.domain.errors import InputError
 from controller.domain.xml import read_tags, seconds
 from controller.field.batch import BATCH_ROWS
 from controller.field.database import Database
-from controller.field.files import format_of
 from controller.field.findings import Findings
 from controller.field.headers import Layout, Role
-from controller.field.j2735 import has_messages, read_spat
-from controller.field.table import Table, open_table
+from controller.field.j2735 import is_spat, read_spat
+from controller.field.table import Table, open_files
 from controller.field.times import TIME_ROLES, Times
 from controller.settings.replay import Forms
 
@@ -104,17 +103,15 @@ def store_signal_rows(
     database.rows(
         "CREATE OR REPLACE TABLE states (time DOUBLE, device TEXT, signal TEXT, state TEXT, file INT, line BIGINT)"
     )
-    xml = {path for path in files if format_of(path) == "xml"}
-    spat = {path for path in files if format_of(path) == "json" and has_messages(path, "signalGroup")}
-    opened = {
-        path: open_table(database, path, _layout(forms), forms.decimal) for path in files if path not in xml | spat
-    }
-    tables = [table for table in opened.values() if table]
+    opened = open_files(database, files, _layout(forms), forms.decimal, is_spat)
+    tables = [each for each in opened.values() if isinstance(each, Table)]
     times = Times(forms, forms.signal_timezone or forms.timezone, findings, tables)
-    for number, path in enumerate(files):
-        if table := opened.get(path):
-            _store(database, _table_rows(table, times), number, forms.clock_offset)
-        elif path not in opened:
-            rows = _xml_rows(path) if path in xml else read_spat(path, times, near_s)
-            _store(database, rows, number, forms.clock_offset)
+    for path, content in opened.items():
+        if isinstance(content, Table):
+            rows = _table_rows(content, times)
+        elif content == "xml":
+            rows = _xml_rows(path)
+        else:
+            rows = read_spat(path, times, near_s)
+        _store(database, rows, files.index(path), forms.clock_offset)
     return any(map(is_event_log, tables))

@@ -10,7 +10,7 @@ from controller.domain.junction import JunctionMap
 from controller.domain.signal import LETTERS
 from controller.field.database import Database
 from controller.field.files import name_of
-from controller.field.findings import Findings
+from controller.field.findings import Findings, lost_seconds
 from controller.field.numbers import UNAVAILABLE
 from controller.field.signal_groups import Wiring, group_key, letter_of, link_count
 from controller.field.signal_record import WHOLE, SignalRecord
@@ -43,10 +43,7 @@ def _junctions_by_device(
 def _refuse_lost_seconds(database: Database, name: str) -> None:
     clashes = "SELECT 1 FROM states GROUP BY time, device, signal HAVING min(state) <> max(state) LIMIT 1"
     if not database.rows("SELECT 1 FROM states WHERE time % 60 <> 0 LIMIT 1") and database.rows(clashes):
-        raise InputError(
-            f"{name}: the times have lost their seconds, so all states in a minute have one time. A spreadsheet does "
-            "that as it saves. Export the file again, with the times as hh:mm:ss."
-        )
+        raise lost_seconds(name, "states")
 
 
 def _nothing_found(name: str, forms: Forms, known: Collection[str], unused: Mapping[str, set[str]]) -> InputError:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import duckdb
 import numpy as np
@@ -221,9 +221,7 @@ class _Parquet(Table):
             yield Chunk(self, rows)
 
 
-def open_table(database: Database, path: Path, layout: Layout, decimal: str | None) -> Table | None:
-    """None for a file with nothing in it."""
-    kind = format_of(path)
+def _open_table(database: Database, path: Path, kind: str, layout: Layout, decimal: str | None) -> Table | None:
     if kind == "parquet":
         return _Parquet(database, path, layout, decimal)
     if kind == "json":
@@ -232,3 +230,22 @@ def open_table(database: Database, path: Path, layout: Layout, decimal: str | No
         return _Json(database, path, Heading(0, "", ",", headers, []), layout, decimal) if headers else None
     heading = find_heading(path, layout)
     return heading and _Csv(database, path, heading, layout, decimal)
+
+
+def open_files(
+    database: Database, files: Sequence[Path], layout: Layout, decimal: str | None, is_message: Callable[[Any], bool]
+) -> dict[Path, Table | Literal["xml", "messages"]]:
+    """Each file as a table, or the word for what it is instead. One with nothing in it is left out.
+
+    JSON is a table, unless `is_message` holds for one of its first records.
+    """
+    opened: dict[Path, Table | Literal["xml", "messages"]] = {}
+    for path in files:
+        kind = format_of(path)
+        if kind == "xml":
+            opened[path] = "xml"
+        elif kind == "json" and any(is_message(record) for _, record in islice(Messages(path), 1000)):
+            opened[path] = "messages"
+        elif table := _open_table(database, path, kind, layout, decimal):
+            opened[path] = table
+    return opened

@@ -41,7 +41,8 @@ class TimeOrder:
                 f"{name}: its times have no date, and start again. If these are several days, they now lie over each "
                 "other. Add the date, in the same column or in one named date."
             )
-        for before, after in self._restarts[:1] if len(self._restarts) == 1 else ():
+        if len(self._restarts) == 1:
+            ((before, after),) = self._restarts
             if after > DATED_FROM_S and before % 3600 > 3300 and 0 <= after - before // 3600 * 3600 < 300:
                 findings.warnings.append(
                     f"{name}: its times go back an hour, to {show_time(after)}, as at the clock change for daylight "

@@ -36,8 +36,9 @@ class Window:
             text += ":00"
         elif ":" not in text and re.fullmatch(r"\w+[-/. ]+\w+[-/., ]+\d+|20\d\d[01]\d[0-3]\d", text):
             text += " 24:00:00" if side else " 00:00:00"
-        if self._times.stamp(text)[1] == Kind.OF_DAY:
-            self._daily[side] = self._times.stamp(text)[0]
+        seconds, kind = self._times.stamp(text)
+        if kind == Kind.OF_DAY:
+            self._daily[side] = seconds
         elif math.isfinite(seconds := self._times.seconds(text)):
             self._whole[side] = seconds
         else:

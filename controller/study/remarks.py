@@ -66,13 +66,28 @@ def too_few_probes(junctions: Sequence[Mapping[str, Any]]) -> list[str]:
     ]
 
 
-def remarks_of_runs(runs: Iterable[tuple[str, Mapping[str, Any]]], key: str) -> list[str]:
-    """A sweep's account of what its runs say under this key. Remarks that differ only in their figures count as one."""
-    counts: Counter[tuple[str, str]] = Counter()
-    examples: dict[tuple[str, str], str] = {}
+class _Tally:
+    """Remarks that differ only in their figures count as one."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[tuple[str, str]] = Counter()
+        self._examples: dict[tuple[str, str], str] = {}
+
+    def add(self, case: str, remarks: Iterable[str]) -> None:
+        for remark in remarks:
+            kind = case, re.sub(r"[\d.]+", "", remark.partition(":")[0])
+            self._counts[kind] += 1
+            self._examples.setdefault(kind, remark)
+
+    def sentences(self) -> list[str]:
+        return [f"{kind[0]}, in {n} of its runs: {self._examples[kind]}" for kind, n in sorted(self._counts.items())]
+
+
+def remarks_of_runs(runs: Iterable[tuple[str, Mapping[str, Any]]]) -> tuple[list[str], list[str]]:
+    """A sweep's notes and warnings, from those of its runs. It has its own word on the unsafe ones."""
+    notes, warnings = _Tally(), _Tally()
     for scenario, summary in runs:
-        for remark in set(summary[key]).difference(unsafe_warnings(summary)):  # a sweep has its own word on those
-            kind = f"{scenario}, control {summary['control']}", re.sub(r"[\d.]+", "", remark.partition(":")[0])
-            counts[kind] += 1
-            examples.setdefault(kind, remark)
-    return [f"{kind[0]}, in {count} of its runs: {examples[kind]}" for kind, count in sorted(counts.items())]
+        case = f"{scenario}, control {summary['control']}"
+        notes.add(case, set(summary["left_alone"]))
+        warnings.add(case, set(summary["warnings"]).difference(unsafe_warnings(summary)))
+    return notes.sentences(), warnings.sentences()

@@ -128,8 +128,7 @@ def sweep(
                     if progress:
                         progress(tried, plan.size - reused)
         write_tables(stage, plan.finished())
-        remarks = (remarks_of_runs(plan.finished(), key) for key in ("left_alone", "warnings"))
-        result = SweepResult(stage, reused + made, reused, sorted(failures), *remarks)
+        result = SweepResult(stage, reused + made, reused, sorted(failures), *remarks_of_runs(plan.finished()))
         if settings.report:
             from controller.report.sweep_page import write_sweep_report
 

@@ -79,7 +79,7 @@ class JunctionModel:
         junction, intervals = self.junction, self.plan.intervals
         links = [(k, link) for k, lane in enumerate(junction.lanes) for link in lane.links]
         self._member = np.array([[k == lane for lane, _ in links] for k in range(len(junction.lanes))], float)
-        letters = np.array([[s.state[link.index] if link.index >= 0 else "O" for _, link in links] for s in intervals])
+        letters = np.array([[link.letter(s.state) for _, link in links] for s in intervals])
         self._shut, yields = np.isin(letters, list(STOPPING)), np.isin(letters, list(YIELDING))
         conflict = np.array([[(a.index, b.index) in junction.conflicts for _, b in links] for _, a in links])
         self._crosses = conflict & yields[:, :, None] & (~self._shut & ~yields)[:, None, :]  # [interval, link, foe]
