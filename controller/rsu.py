@@ -13,16 +13,17 @@ from controller.domain.frame import Frame, TrueQueues
 from controller.domain.junction import JunctionMap
 from controller.domain.names import DEFAULT_ESTIMATOR, SUMO_CONTROLS, TRUTH
 from controller.domain.records import Array, Template
-from controller.domain.report import Report
+from controller.domain.report import Detection, Report
 from controller.domain.request import Advice, Command, Request, ShowState, SignalRequest
 from controller.domain.signal import LETTERS, Signal, left_alone
 from controller.estimation import ESTIMATORS, estimator_names, make_estimators
 from controller.estimation.estimator import Learned
 from controller.estimation.for_control import Completion, true_belief
 from controller.estimation.measures import Measures
+from controller.estimation.penetration.posterior import Penetration
 from controller.estimation.room import Room
 from controller.estimation.traffic import TrafficLearner
-from controller.parameters.rsu import Known, RsuSettings
+from controller.parameters.rsu import Hearing, Known, RsuSettings
 from controller.sensing.inbox import Inbox
 from controller.sensing.sensors import Sensors
 from controller.signals.machine import SignalMachine
@@ -56,7 +57,9 @@ class Rsu:
         control: str = "none",
         known: Known | None = None,
         control_from: str = DEFAULT_ESTIMATOR,
+        hearing: Hearing | None = None,
     ) -> None:
+        hearing = hearing or Hearing()
         self.junction, self.settings = junction, (settings := settings or RsuSettings())
         check_control_from(control_from)
         lanes = len(junction.lanes)
@@ -68,8 +71,8 @@ class Rsu:
         self._estimators = make_estimators(self.estimators, junction, settings)
         self._blank, self._no_queues = Template(blank_beliefs(len(self.estimators), lanes)), blank_beliefs(lanes)
         self._control_row = self.estimators.index(source) if source in self.estimators else None
-        self._inbox, self.sensors = Inbox(settings.tracks), Sensors(junction, settings)
-        self._traffic = TrafficLearner(junction, settings, known)
+        self._inbox, self.sensors = Inbox(settings.tracks), Sensors(junction, settings, hearing)
+        self._traffic = TrafficLearner(junction, settings, known, hearing.radio_range)
         self._measures = [Measures(approach, settings.measures) for approach in junction.approaches]
         self._room = Room(junction)
         is_whole = any(source in each.rows and each.is_whole for each in self._estimators)
@@ -82,9 +85,15 @@ class Rsu:
         self._update: Update | None = None
 
     def step(
-        self, time: float, reports: Iterable[Report], signal: Signal, *, truth: TrueQueues | None = None
+        self,
+        time: float,
+        reports: Iterable[Report],
+        signal: Signal,
+        *,
+        truth: TrueQueues | None = None,
+        detections: Iterable[Detection] = (),
     ) -> Update | None:
-        """Take the reports heard since the last step, and the signal shown up to `time`.
+        """Take the reports and detections heard since the last step, and the signal shown up to `time`.
 
         On a whole second it returns an update. Whole seconds that were missed are made up first, without control.
         `truth` is needed by control_from="truth", and is read by nothing else.
@@ -92,7 +101,7 @@ class Rsu:
         time = round(time, 3) if time % 1 else time
         self.show(signal)
         beliefs = None
-        for frame in self._inbox.frames(time, reports, self.skips_requested):
+        for frame in self._inbox.frames(time, reports, detections, self.skips_requested):
             beliefs = self._estimate(frame, truth)
         if time % 1:
             return None
@@ -199,6 +208,11 @@ class Rsu:
     def with_intervals(self) -> list[str]:
         """The estimators that can give intervals."""
         return [name for estimator in self._estimators if estimator.gives_intervals for name in estimator.rows]
+
+    @property
+    def penetration(self) -> Penetration:
+        """What it has learned of p, which a network's RSUs can pool."""
+        return self._traffic.penetration
 
     @property
     def p_estimate(self) -> float:

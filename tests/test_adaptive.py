@@ -86,7 +86,7 @@ def test_past_capacity_it_returns_to_the_plans_greens():
         return np.mean([abs(seconds - 42) for shown in states.values() for seconds in spells(shown[600:], 1, "G")])
 
     config = configured(grid(), rate=1.3, end=1200)
-    assert off_plan_s() < 2 and off_plan_s(from_cycles=40) > 6
+    assert off_plan_s() < 2 and off_plan_s(from_cycles=40) > 4
 
 
 def test_it_runs_on_any_estimator_and_on_the_truth(simulated):

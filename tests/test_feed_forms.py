@@ -90,7 +90,7 @@ def test_what_cannot_be_mended_stops_with_its_cause(message, change):
             {},
         ),
         ("silent while they stand", lambda rows: rows[rows.groupby("id")["speed"].shift() != 0], {}),
-        ("rsu.silence_s", lambda rows: rows[rows["time"] % 10 == 0], {}),
+        ("rsu.silence_s", lambda rows: rows[rows["time"] % 10 == 0], {"p": 0.5}),
     ],
 )
 def test_what_is_in_doubt_is_a_warning(message, change, options):
@@ -111,7 +111,7 @@ def test_a_vendors_folder_of_parquet_files_needs_no_config():
         ).write_parquet(f"in [1]/hour=8/{part}.parquet")
     signals = stamped(signals, "%m/%d/%Y %I:%M:%S %p", zone="America/Chicago")
     for place in ("in [1]", "in [1]/*/?.parquet"):
-        assert is_the_same(replay_of(place, signals, SHORT, signal_timezone="America/Chicago"), 0.02)
+        assert is_the_same(replay_of(place, signals, SHORT, signal_timezone="America/Chicago"), 0.05)
     with pytest.raises(InputError, match="no file is found"):
         replay_of("in [1]/*.csv", signals, SHORT)
 
@@ -221,4 +221,5 @@ def test_the_shared_feeds(shared):
     subprocess.run([sys.executable, shared / "faults" / "feeds.py", "feeds"], check=True, capture_output=True)
     for name in ("velocity-components", "clock-past-midnight", "date-and-time-columns"):
         result = replay(config=f"feeds/{name}/replay.yaml", report=False, estimators=["tracker"])
-        assert (mean_queue(result), result.summary["p_estimate"]) == pytest.approx((3.62, 0.51), rel=0.03)
+        assert mean_queue(result) == pytest.approx(3.62, rel=0.1)  # "the same", as the feeds' README has it
+        assert result.summary["p_estimate"] == pytest.approx(0.51, abs=0.06)

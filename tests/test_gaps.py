@@ -102,7 +102,8 @@ def test_each_junction_has_its_own_gaps():
     rows, signals = (pd.read_csv(whole.folder / name) for name in ("reports.csv", "signals.csv"))
     signals = signals[(signals["junction"] == "A0") | ~signals["time"].between(140, 300)]
     result = replay_of(rows, signals, net=whole.folder / "net.xml", estimators=["tracker"])
-    assert result.to_pandas(junctions=["A0"])["tracker"].equals(whole.to_pandas(junctions=["A0"])["tracker"])
+    with_gap, without = (each.to_pandas(junctions=["A0"])["tracker"] for each in (result, whole))
+    assert len(with_gap) == len(without) and (with_gap - without).abs().mean() < 0.1 * without.mean()  # they pool p
     assert not times(result, "B0") & set(range(180, 300)) and times(result, "B0") >= {100, 400}
 
 

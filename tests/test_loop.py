@@ -8,7 +8,9 @@ from helpers import edited, junction_of, run, trips
 
 from controller import InputError, Report, Rsu, Signal, load_run
 from controller.settings.files import bundled
-from controller.simulation.sampling import Sampler, probe_draw
+from controller.settings.run import DataQuality
+from controller.simulation.radio import Radio
+from controller.simulation.sampling import probe_draw
 
 
 def files(result):
@@ -113,7 +115,8 @@ def test_the_first_car_is_place_one_and_the_lane_does_not_matter():
 def test_probes_are_nested_and_the_radio_has_its_stated_errors():
     draws = {f"v{i}": probe_draw(1, f"car{i}") for i in range(20_000)}
     reports = [Report(name, 1.0, 0.0, 0.0, 0.0, 0.0, 5.0) for name in draws]
-    few, many = (set(Sampler(1, p, 5, 0.2).hear(reports, draws)) for p in (0.2, 0.5))
+    radio = Radio(DataQuality(gps_noise=5, loss=0.2), 1, ())
+    few, many = (set(radio.hear(1, [each for each in reports if draws[each.id] < p])) for p in (0.2, 0.5))
     assert few < many
     assert len(many) == pytest.approx(20_000 * 0.5 * 0.8, rel=0.03)
     assert np.std([(report.x, report.y) for report in many], axis=0) == pytest.approx([5, 5], rel=0.03)

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from controller import InputError
-from controller.estimation.tracker.filter import predict
+from controller.estimation.tracker.filter import step
 from controller.parameters.model import describe
 from controller.parameters.rsu import RsuSettings
 from controller.settings.run import run_settings
@@ -44,23 +44,23 @@ def test_the_listing_is_a_settings_file_of_the_defaults():
 
 def test_a_file_sets_them_without_a_new_compilation():
     usual = run("S3", duration=200)
-    compiled = list(predict.signatures)
-    Path("mine.yaml").write_text("rsu: {Tracker: {discharge: {halt-rate: 0.3, jitter: 1}}, driving: {wave_s: 2}}")
+    compiled = list(step.signatures)
+    Path("mine.yaml").write_text("rsu: {Tracker: {discharge: {yellow-used-s: 0, resume: 0.5}}, driving: {wave_s: 2}}")
     changed = run("S3", duration=200, config="mine.yaml", rsu={"driving": {"headway_s": 3}})
-    assert predict.signatures == compiled
+    assert step.signatures == compiled
     assert abs(changed.to_pandas()["tracker"] - usual.to_pandas()["tracker"]).max() > 1
     stored = yaml.safe_load((changed.folder / "config.yaml").read_text())["rsu"]
-    assert stored["tracker"] == {"discharge": {"halt_rate": 0.3, "jitter": 1}} and "adaptive" not in stored
+    assert stored["tracker"] == {"discharge": {"yellow_used_s": 0, "resume": 0.5}} and "adaptive" not in stored
     assert stored["driving"] == {"headway_s": 3, "wave_s": 2}
     assert run(config=changed.folder / "config.yaml").summary == changed.summary
 
 
 def test_a_bad_one_is_named():
-    Path("bad.yaml").write_text("rsu:\n  tracker:\n    discharge: {halt_rat: 0.5}")
-    with pytest.raises(InputError, match=r"line 3: rsu.tracker.discharge.halt_rat: .*Did you mean 'halt_rate'"):
+    Path("bad.yaml").write_text("rsu:\n  tracker:\n    discharge: {resum: 0.5}")
+    with pytest.raises(InputError, match=r"line 3: rsu.tracker.discharge.resum: .*Did you mean 'resume'"):
         run("S3", config="bad.yaml")
-    with pytest.raises(InputError, match=r"rsu.tracker.discharge.halt_rate: should be less than 1"):
-        run("S3", rsu={"tracker": {"discharge": {"halt_rate": 1}}})
+    with pytest.raises(InputError, match=r"rsu.tracker.discharge.resume: should be less than 1"):
+        run("S3", rsu={"tracker": {"discharge": {"resume": 1}}})
 
 
 def is_allowed(changes):

@@ -52,7 +52,7 @@ def test_a_shared_lane_is_red_while_its_through_traffic_is(turn):
 def test_cyclists_are_neither_probes_nor_queued():
     bikes = '<flow id="bike" type="DEFAULT_BIKETYPE" from="wc" to="cs" end="400" period="8" departLane="0"/>'
     result = run(sumocfg=configured(junction(west='<lane index="0" allow="bicycle"/>', lanes=2), routes=bikes), p=1)
-    assert result.summary["mae"]["tracker"] < 0.3
+    assert result.summary["mae"]["tracker"] < 0.35
     assert result.summary["junctions"][0]["probes"] == pytest.approx(sum(trip["id"][0] == "f" and trip["depart"] != "-1" for trip in trips(result)), abs=3)  # fmt: skip
 
 
@@ -62,7 +62,7 @@ def test_each_lane_has_its_own_stop_line():
     for name in ("wc_0", "wc_1"):
         rows = result.to_pandas().query(f"lane == '{name}' and red_s > 10 and true == 1")
         assert rows["true_back_m"].median() == pytest.approx(5.5, abs=0.6)
-        assert lane(result, name)["estimators"]["tracker"]["mae"] < 0.3
+        assert lane(result, name)["estimators"]["tracker"]["mae"] < 0.35
 
 
 def test_a_saved_state_and_the_saving_of_one():

@@ -16,6 +16,7 @@ from sumolib.miscutils import getFreeSocketPort
 
 from controller import InputError, sweep
 from controller.results.statistics import paired
+from controller.results.sweep_files import QUALITY
 
 SMALL = {"duration": 150, "report": False, "out": "out", "jobs": 1}
 WORDS = ["sweep", "--scenario", "S1", "S2", "--p", "0.2", "0.7", "--seeds", "4", "--duration", "300", "--no-report"]
@@ -153,7 +154,7 @@ def test_a_gain_needs_its_whole_interval():
     reference = np.array([30.0, 50, 70, 90])
     changes = {"none": [0, 0, 0, 0], "small": [-1, -1.2, -0.9, -1.1], "noisy": [-9, 4, -8, 1], "worse": [2, 3, 2, 3]}
     runs = pd.DataFrame(
-        {"scenario": "S", "p": 0.5, "control": control, "gps_noise": 0, "loss": 0, "seed": seed, "delay_s": delay}
+        {"scenario": "S", "p": 0.5, "control": control, **dict.fromkeys(QUALITY, 0), "seed": seed, "delay_s": delay}
         for control, change in changes.items()
         for seed, delay in enumerate(reference + change)
     )

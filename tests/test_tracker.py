@@ -12,8 +12,8 @@ from controller.domain.events import ApproachEvents, Events, Sighting
 from controller.domain.junction import KeepClear
 from controller.domain.keep_clear import along_queue, along_road
 from controller.domain.traffic import Spacing
-from controller.estimation.tracker.filter import weigh_drive_off
-from controller.estimation.tracker.readout import shortest_interval
+from controller.estimation.tracker.correction import shortest_interval
+from controller.estimation.tracker.particles import normalise
 from controller.estimation.tracker.tracker import Tracker
 from controller.estimation.traffic import TrafficLearner
 from controller.parameters.rsu import Known, RsuSettings
@@ -21,8 +21,8 @@ from controller.parameters.rsu import Known, RsuSettings
 BASELINES = ("probe_count", "shockwave", "kalman")
 
 
-def track(scenario, rates, p, history, skips_requested=False, **settings):
-    """The first approach's estimate after each (signal state, probes), given its rate to each exit."""
+def track(scenario, rates, p, history, **settings):
+    """The first approach's estimate and the filter's features, after each (signal state, probes), given its rates."""
     junction, settings = junction_of(scenario), RsuSettings(**settings)
     first = junction.approaches[0]
     learner = TrafficLearner(junction, settings, Known(p=p, rates={first.id: dict(zip(first.exits, rates))}))
@@ -31,11 +31,11 @@ def track(scenario, rates, p, history, skips_requested=False, **settings):
         red_s = [(seconds + 1) * lane.is_red(state) for seconds, lane in zip(red_s, junction.lanes)]
         seen = ApproachEvents(probes, [probe for probe in probes if probe.id not in known])
         known |= {probe.id for probe in probes}
-        events = Events(float(time), state, [], red_s, {0: seen}, skips_requested)
+        events = Events(float(time), state, [], red_s, {0: seen})
         traffic, estimates = learner.update(events), blank_beliefs(1, len(red_s))
         distributions = {"tracker": tracker.estimate(events, traffic, estimates)}
         beliefs = Beliefs(junction, events, traffic, ["tracker"], estimates, distributions, None, SignalStatus())
-        yield beliefs[0].estimates["tracker"]
+        yield beliefs[0].estimates["tracker"], tracker.features.copy()
 
 
 def red_with(halts, seconds):
@@ -43,31 +43,43 @@ def red_with(halts, seconds):
     for time in range(1, seconds + 1):
         probes = [
             Sighting(i, 1 + 7.5 * (place - 1) if time >= at else 380, 0 if time >= at else 14, 5, 0)
-            for i, (at, place) in enumerate(halts)
+            for i, (at, place) in enumerate(halts, 1)
             if time >= at - 1
         ]
         yield "r" * len(junction_of("S3").program.phases[0].state), probes
 
 
 @pytest.mark.parametrize("halts", [[], [(20, 3)], [(12, 2), (24, 2)], [(10, 1), (25, 4)]])
-def test_against_monte_carlo_on_two_poisson_lanes(halts):
-    steady = {"non_probe_sd": 1e-4, "fluctuation_variance": 1e-6, "standing_weight": 1e9, "trust": [1, *[1e-9] * 5]}
+def test_the_filter_against_monte_carlo_on_two_poisson_lanes(halts):
     rates, p, random = np.array([0.12, 0.06]), 0.3, np.random.default_rng(5)
-    halting = rates / (1 - rates * 7.5 / 13.89)
+    rates /= 1 - rates.mean() * 7.5 / 13.89  # the back of the queue travels to meet the arrivals
     queues, kept, before = np.zeros((400_000, 2), int), True, 0
     for at, place in halts:
-        queues += random.poisson(halting * (1 - p) * (at - before), queues.shape)
+        queues += random.poisson(rates * (1 - p) * (at - before), queues.shape)
         lane = (random.random(len(queues)) < 1 / 3).astype(int)
         queues[np.arange(len(queues)), lane] += 1
         kept &= queues[np.arange(len(queues)), lane] == place
         before = at
-    queues = (queues + random.poisson(halting * (1 - p) * (35 - before), queues.shape))[kept].reshape(-1, 2)
-    *_, estimate = track(
-        "S3", (0.12, 0, 0.06), p, red_with(halts, 35), lane_preference=0, tracker={"given_priors": steady}
-    )
-    assert estimate.mean == pytest.approx(queues.mean(axis=0), abs=0.08)
-    for k in (0, 1):
-        assert estimate.distribution[k, :8] == pytest.approx(np.bincount(queues[:, k])[:8] / len(queues), abs=0.02)
+    queues = (queues + random.poisson(rates * (1 - p) * (35 - before), queues.shape))[kept].reshape(-1, 2)
+    exact = {"place_sd": 0.05, "vehicle_sd": 0.01, "miscount": 1e-6, "stray": 1e-9, "wrong_lane": 1e-6}
+    ideal = {"particles": 512, "arrivals": {"fluctuation_sd": 1e-3}, "evidence": exact, "learning": {"halted_share": 1}}
+    *_, (_, features) = track("S3", (0.12, 0, 0.06), p, red_with(halts, 35), tracker=ideal)
+    assert features["waiting"] == pytest.approx(queues.mean(axis=0), abs=0.35)
+    assert features["halted_sd"] == pytest.approx(queues.std(axis=0), abs=0.2)
+
+
+def test_a_long_queue_stands_in_bands():
+    """By Newell's waves, a vehicle stands if the line was red when the wave that has reached it set out."""
+    cycle, links = [False] * 12 + [True] * 8, len(junction_of("single-lane").program.phases[0].state)
+    history = [("rG"[is_green] * links, []) for is_green in cycle * 15]
+    steady = {
+        "discharge": {"start_lag_s": 0, "yellow_used_s": 0, "priority_stall": 1e-9},
+        "learning": {"halted_share": 1},
+    }
+    driving = {"wave_s": 1, "headway_s": 2}
+    *_, (_, features) = track("single-lane", (1, 1, 1), 0, history, tracker=steady, driving=driving)
+    # Each 20 places hold 12 vehicles that stand, and 8 × (1 − 1 / 2) that move. The road has 52.
+    assert features["halted"][0] == pytest.approx(12 + 12 + 4, abs=1)
 
 
 def three_lane_states():
@@ -77,22 +89,15 @@ def three_lane_states():
     return "".join("r" if any(link.index == n for link in lanes[2].links) else "G" for n in links), "r" * len(links)
 
 
-def test_a_probe_that_drives_off_was_not_on_the_lane_that_stays_red():
+def test_whether_a_probe_drives_off_tells_if_it_is_on_the_lane_that_stays_red():
     left_red, all_red = three_lane_states()
-    coming, standing, leaving = ([Sighting(1, *where, 5, 0)] for where in ((30.0, 9.0), (1.0, 0.0), (0.0, 4.0)))
-    history = [(all_red, [])] * 9 + [(all_red, coming)] + [(all_red, standing)] * 9 + [(left_red, standing)]
-    *_, before, after = track("three-lanes", (0.01, 0.01, 0.02), 0.9, [*history, (left_red, leaving)])
-    assert before.mean[2] > 0.3 and after.mean[2] < before.mean[2] / 5
-
-
-def test_a_lane_whose_green_is_left_out_is_empty_unless_we_left_it_out():
-    left_red, all_red = three_lane_states()
-    served, skipped = ([(all_red, [])] * 40 + [(state, [])] * 20 for state in ("G" * len(all_red), left_red))
-    theirs, ours = (
-        [each.mean[2] for each in track("three-lanes", (0.1, 0, 0.02), 0.1, served * 3 + skipped * 2, requested)]
-        for requested in (False, True)
+    coming, standing, leaving = ([Sighting(1, *where, 5, 0)] for where in ((30.0, 12.0), (1.0, 0.0), (0.0, 4.0)))
+    history = [(all_red, [])] * 9 + [(all_red, coming)] + [(all_red, standing)] * 9
+    (*_, before, _, _, left), (*_, stayed) = (
+        [features["halted"][2] for _, features in track("three-lanes", (0.01, 0.01, 0.02), 0.9, history + ending)]
+        for ending in ([(left_red, standing)] * 2 + [(left_red, leaving)], [(left_red, standing)] * 12)
     )
-    assert theirs[239] > 0.7 and theirs[241] < 0.25 and ours[241] > ours[239] == theirs[239]
+    assert 0.3 < before < 0.7 and left < before / 2 and stayed > 0.85
 
 
 def test_traffic_that_comes_in_green_leaves_the_reds_empty():
@@ -109,7 +114,7 @@ def test_traffic_that_comes_in_green_leaves_the_reds_empty():
         ]
         signal = Signal("G" * links, time - phase) if 0 < phase <= 45 else Signal("r" * links, time - (phase - 45) % 90)
         estimates = rsu.step(time, reports, signal).beliefs[0].estimates
-    assert sum(estimates["exact"].mean) > 3 and sum(estimates["tracker"].mean) < 0.6
+    assert sum(estimates["exact"].mean) > 3 and sum(estimates["tracker"].mean) < sum(estimates["exact"].mean) / 3
 
 
 def test_a_belief_read_later_is_that_of_its_own_second():
@@ -137,20 +142,19 @@ def test_places_skip_the_junctions_that_a_queue_leaves_clear(roads_and_boxes, le
         front_m += spacing_m
 
 
-def test_merging_is_exact_and_thinning_has_no_bias():
-    random = np.random.default_rng(2)
-    fronts, weight = random.integers(0, 40, (3000, 2)), random.exponential(size=3000) ** 3
-    tracker, means = Tracker(junction_of("S3"), RsuSettings(), {"tracker": 0}), []
-    own = tracker._filters[0]
-    members = own.hypotheses.members
-    for salt in range(200):
-        members["lanes"]["front"][:3000, :2], members["weight"][:3000] = fronts, weight
-        own.hypotheses.count, own.model.time = 3000, salt
-        weigh_drive_off(tracker._parameters, tracker._filters, 0, 0)  # with no probe anywhere, it only condenses
-        kept = members[: own.hypotheses.count]
-        assert len(np.unique(kept["lanes"]["front"], axis=0)) == len(kept) <= 400
-        means.append(kept["weight"] @ kept["lanes"]["front"][:, :2])
-    assert np.mean(means, axis=0) == pytest.approx(weight @ fronts / weight.sum(), abs=0.05)
+def test_resampling_copies_each_particle_as_often_as_its_weight_says():
+    random, own = np.random.default_rng(2), Tracker(junction_of("S3"), RsuSettings(), {"tracker": 0})._filters[0]
+    count, own.probes[0].id = own.particle_count, 1
+    particles = own.particles[:count]
+    for _ in range(5):
+        weights = random.exponential(size=count) ** 3
+        particles["weight"], particles["demand"] = weights, np.arange(count)
+        particles["queues"]["waiting"][:, 1] = particles["number_of"][:, 0] = np.arange(count)
+        normalise(own)
+        copies = np.bincount(particles["demand"].astype(int), minlength=count)
+        assert abs(copies - count * weights / weights.sum()).max() < 1 and (particles["weight"] == 1 / count).all()
+        assert (particles["queues"]["waiting"][:, 1] == particles["demand"]).all()
+        assert (particles["number_of"][:, 0] == particles["demand"]).all()
 
 
 @given(st.lists(st.integers(0, 97), min_size=1, max_size=12).filter(lambda counts: sum(counts) % 10))
@@ -174,8 +178,12 @@ moments = st.tuples(st.text("Ggyr", min_size=4, max_size=4), st.lists(sightings,
 
 @given(st.lists(moments, max_size=25), st.sampled_from([0, 0.01, 0.5, 1]), st.sampled_from([0, 0.3, 5]))
 def test_any_reports_give_a_distribution(history, p, rate):
-    for estimate in track("three-lanes", (0.2 * rate, 0.8 * rate, 0), p, history):
+    for estimate, _ in track("three-lanes", (0.2 * rate, 0.8 * rate, 0), p, history):
         assert estimate.distribution.sum(axis=1) == pytest.approx(1) and np.isfinite(estimate[:6]).all()
+        counts = np.arange(estimate.distribution.shape[1])
+        assert estimate.mean == pytest.approx(estimate.distribution @ counts, abs=1e-6)
+        errors = estimate.distribution @ abs(counts[:, None] - counts)  # [lane, guess]
+        assert errors[range(3), np.array(estimate.median, int)] == pytest.approx(errors.min(axis=1), abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -211,3 +219,22 @@ def test_it_learns_spacing_and_saturation_flow():
     assert (usual["spacing_m"]["mean"], short["spacing_m"]["mean"]) == pytest.approx((7.5, 5.5), abs=0.11)
     assert short["saturation_flow_vph"]["mean"] > usual["saturation_flow_vph"]["mean"] + 150
     assert 0 < short["saturation_flow_vph"]["sd"] < 100 and 0 < short["arrival_rate"]["sd"] < 0.06
+
+
+@pytest.mark.parametrize("model", ["idm", "wiedemann"])
+def test_other_drivers_with_uneven_gaps_and_trucks(model):
+    fleet = f"[{{model: {model}, gap_sd_m: 0.8, share: 9}}, {{model: {model}, kind: truck, length_m: 12}}]"
+    result = run(edited("S4", "phases:", f"vehicles: {fleet}\nphases:"), p=0.3, seed=108, control="none", duration=1800)
+    summary, red = result.summary, result.to_pandas().query("red_s > 0")
+    errors = summary["mae"]
+    assert errors.pop("tracker") < 0.95 * min(errors.values()) and summary["coverage"] > 0.85
+    assert abs(summary["bias"]["tracker"]) < 0.2 * summary["mae_zero"] and abs(summary["p_estimate"] - 0.3) < 0.08
+    assert summary["mae_median"] == pytest.approx((red["median"] - red["true"]).abs().mean(), abs=1e-3)
+
+
+def test_a_queue_of_two_kilometres(shared):
+    folder = shared / "faults" / "sumo"
+    summary = run(
+        folder / "long-queue.yaml", config=folder / "long-reach.yaml", p=0.3, control="none", duration=900
+    ).summary
+    assert abs(summary["bias"]["tracker"]) < 0.15 * summary["mae_zero"] and summary["coverage"] > 0.8

@@ -1,7 +1,7 @@
 """The command line. Values stay text here; the settings validate them, so both give the same messages."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
@@ -10,7 +10,7 @@ from controller.settings.files import bundled, read_yaml
 
 _COMMANDS = """
 other commands, each with its own --help:
-  sweep        many runs over scenarios, p, controls, noise and seeds
+  sweep        many runs over scenarios, p, controls, data quality and seeds
   reproduce    the paper's tables and figures, beside ours
   replay       the same estimates from recorded reports and signal states, with no simulator
   braunschweig a real junction: gets DLR's sample and replays it over p and seeds
@@ -84,6 +84,25 @@ def add_output_options(parser: Parser) -> None:
     parser.flag("--no-report", "skip report.html")
 
 
+_QUALITY = {
+    "--gps-noise": ("M", "position error that is new in each report: standard deviation in metres (default: 0)"),
+    "--gps-drift": ("M", "position error that persists for about 60 s: standard deviation in metres (default: 0)"),
+    "--speed-noise": ("M/S", "standard deviation of the reported speed (default: 0)"),
+    "--loss": ("SHARE", "share of reports lost (default: 0)"),
+    "--report-interval": ("S", "time between a probe's reports (default: every step)"),
+    "--latency": ("S", "delay until the RSU has a report (default: 0)"),
+    "--radio-range": ("M", "the RSU hears only so far from its junction (default: off)"),
+    "--lane-accuracy": ("M", "read the lane from the lateral position, taking its error to be this (default: off)"),
+    "--detectors": ("WHICH", "loops on each lane: stop-line, advance or both; own for those in the files; or none"),
+    "--miscounts": ("SHARE", "share of vehicles that the loops miss or count twice (default: 0)"),
+}
+
+
+def add_quality_options(add: Callable[..., object], names: Iterable[str] = _QUALITY) -> None:
+    for name in names:
+        add(name, metavar=_QUALITY[name][0], help=_QUALITY[name][1])
+
+
 def run_parser() -> Parser:
     parser = Parser(
         "",
@@ -116,8 +135,7 @@ def run_parser() -> Parser:
     add("--against", nargs="+", metavar="NAME", help="also run the same traffic under these controls, and compare")
     parser.flag("--timing", "write the plan for the learned flows as timing.add.xml")
     parser.flag("--no-compare", "do not also run the same traffic without control")
-    add("--gps-noise", metavar="M", help="position error, standard deviation in metres (default: 0)")
-    add("--loss", metavar="SHARE", help="share of reports lost (default: 0)")
+    add_quality_options(add)
     add_simulation_options(parser)
     parser.flag("--record", "also write what replay needs: reports.csv, signals.csv, net.xml and rsu.yaml")
     parser.flag("--gui", "open sumo-gui, with the probes in orange")
@@ -147,8 +165,7 @@ def sweep_parser() -> Parser:
     add("--p", help="penetration rates (default: 0.05 0.2 0.5 0.9)")
     add("--control", metavar="NAME", help="controls, compared with none or else with the first (default: none)")
     add("--control-from", metavar="NAME", help="estimators, or truth, whose queues control uses (default: tracker)")
-    add("--gps-noise", metavar="M", help="position errors in metres (default: 0)")
-    add("--loss", metavar="SHARE", help="shares of reports lost (default: 0)")
+    add_quality_options(add)
     parser.add_argument("--seeds", metavar="N", help="use seeds 1 to N (default: 10)")
     add("--seed", metavar="N", help="use these seeds instead")
     add_simulation_options(parser)
@@ -183,6 +200,7 @@ def replay_parser() -> Parser:
     several = partial(add, nargs="+", action="extend", metavar="FILE")
     several("--reports", help="files, folders or patterns: CSV, Parquet, JSON, SUMO's FCD or J2735 messages")
     several("--signals", help="likewise: states, signal groups, a controller's event log or J2735 SPaT messages")
+    several("--detectors", help="likewise: the on and off times of loop detectors, as in a controller's event log")
     add("--from", metavar="TIME", help="leave out what is earlier; a time of day applies to every day")
     add("--to", metavar="TIME", help="leave out what is later")
     add("--timezone", metavar="NAME", help="of times that name none, as in Europe/Berlin (default: UTC)")
@@ -194,6 +212,8 @@ def replay_parser() -> Parser:
     add("--seed", nargs="+", metavar="N", help="of the sampling (default: 1)")
     add("--seeds", metavar="N", help="use seeds 1 to N")
     parser.flag("--known", "give the estimators that p")
+    add("--penetration", metavar="P", help="the share of the traffic that the feed has, where you know it")
+    add_quality_options(add, ["--lane-accuracy", "--gps-drift", "--latency", "--radio-range"])
     add("--config", metavar="FILE", help="YAML with columns, units and signal groups, or a recording's rsu.yaml")
     add_rsu_options(parser)
     add_output_options(parser)
@@ -205,6 +225,7 @@ def braunschweig_parser() -> Parser:
     parser = Parser("braunschweig", about, ["braunschweig --out results/braunschweig"])
     parser.add_argument("--p", nargs="+", help="penetration rates (default: 0.1 0.2 0.5 0.9)")
     parser.add_argument("--seeds", metavar="N", help="samplings at each (default: 20)")
+    add_quality_options(parser.add_argument, ["--lane-accuracy", "--gps-drift"])
     parser.add_argument("--cache", metavar="DIR", help="where the data is kept (default: ~/.cache/probequeue)")
     add_output_options(parser)
     return parser

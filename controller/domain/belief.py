@@ -26,6 +26,7 @@ class LaneBelief(Record):
     waiting_variance: float
     demand_ratio: float  # the arrival rate just now, over its long-run mean
     headway_s: float  # between vehicles that cross the line at saturation
+    median: float  # of the halted vehicles
 
 
 Estimates = Array[LaneBelief]  # shaped [estimator, lane]
@@ -51,9 +52,10 @@ class Estimate(NamedTuple):
     farthest_m: Sequence[float] = ()
     waiting: Sequence[float] = ()
     distribution: Any = None  # an array: distribution[lane, n] is the probability of n halted vehicles
+    median: Sequence[float] = ()
 
 
-PER_LANE = Estimate._fields[:-1]
+PER_LANE = tuple(name for name in Estimate._fields if name != "distribution")
 
 
 class Observation(NamedTuple):
@@ -123,7 +125,7 @@ def _optional(value: float) -> float | None:
 def approach_inputs(events: Events, traffic: JunctionTraffic, i: int) -> tuple[Observation, Traffic]:
     """What a plugin is given of approach i."""
     seen, spacing, turns = events.approaches.get(i) or ApproachEvents(), traffic.spacing, traffic.turns[i]
-    first, last, _, _, _, p, p_sd, arrival_rate, exposure_s, _, advice = traffic.approaches.item(i)
+    first, last, _, _, _, p, p_sd, arrival_rate, exposure_s, _, advice, _ = traffic.approaches.item(i)
     red_s, shares, mu = zip(*traffic.lanes[first:last].tolist())
     observation = Observation(
         events.time, events.state, red_s, seen.probes, traffic.places.get(i, ()), seen.entered, seen.departures,
@@ -136,9 +138,11 @@ def approach_inputs(events: Events, traffic: JunctionTraffic, i: int) -> tuple[O
 
 
 def _estimate(beliefs: Array[LaneBelief], distribution: np.ndarray | None, lanes: slice) -> Estimate | None:
-    columns = zip(*beliefs[lanes].tolist())
-    fields = [() if all(map(math.isnan, values)) else list(values) for _, values in zip(PER_LANE, columns)]
-    return Estimate._make([*fields, None if distribution is None else distribution[lanes]]) if fields[0] else None
+    columns = {name: beliefs[name][lanes].tolist() for name in PER_LANE}
+    fields = {name: values for name, values in columns.items() if not all(map(math.isnan, values))}
+    if "mean" not in fields:
+        return None
+    return Estimate(**fields, distribution=None if distribution is None else distribution[lanes])
 
 
 @dataclass(eq=False)

@@ -91,7 +91,7 @@ def warn_if_uncompiled(layer: str) -> None:
 
 
 class _WhileCompiling(event.Listener):
-    """Tells the user, and lets LLVM look for vector instructions only in the controllers' forecast.
+    """Tells the user, and lets LLVM look for vector instructions only in the controllers' forecast and the networks.
 
     The other kernels' loops are too short to gain by them, and the search would add a tenth to the time.
     """
@@ -104,7 +104,7 @@ class _WhileCompiling(event.Listener):
         self._before.append(config.LOOP_VECTORIZE)
         if module.startswith(f"{PACKAGE.name}."):
             _say_compiling()
-            config.LOOP_VECTORIZE = module.startswith(f"{PACKAGE.name}.control.")
+            config.LOOP_VECTORIZE = module.startswith(f"{PACKAGE.name}.control.") or module.endswith(".neural")
 
     def on_end(self, ended: Any) -> None:
         cast(Any, numba.config).LOOP_VECTORIZE = self._before.pop()

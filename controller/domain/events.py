@@ -1,4 +1,4 @@
-"""What sensing makes of a frame. A probe's pseudonym and its lateral position go no further."""
+"""What sensing makes of a frame. A probe's pseudonym goes no further, nor its lateral position unless allowed."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,6 +15,17 @@ class Sighting(NamedTuple):
     speed: float
     length_m: float
     error_m: float  # standard deviation of the distance
+    age_s: float = 0.0  # since its last report, from which the distance is carried on at that speed
+
+
+class LoopReading(NamedTuple):
+    """A loop detector in one second."""
+
+    vehicles: int  # that came onto it
+    probes: int  # those of them that were probes
+    occupied_s: float  # for how long it has been on, or 0
+    vacant_s: float  # for how long it has been off, or 0
+    works: bool
 
 
 class Departure(NamedTuple):
@@ -35,6 +46,9 @@ class ApproachEvents:
     entered: int = 0  # probes new to the approach, less those that left it without crossing the stop line
     blocked: Sequence[int] = ()  # exits on which a probe stands just beyond the junction
     held_up: int = 0  # probes that stand on side roads which this queue can block
+    lanes: Mapping[int, Sequence[float]] | None = None  # by probe: its lateral position's likelihood on each lane
+    loops: Sequence[LoopReading] = ()  # in the order of Approach.loops
+    counted: tuple[int, int] | None = None  # vehicles, and probes among them, by working loops across the whole road
 
 
 @dataclass(slots=True)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from controller.domain.report import Report
+from controller.domain.report import Detection, Report
 from controller.domain.signal import Signal
 
 
@@ -15,6 +15,7 @@ class Frame:
     signals: Sequence[Signal]  # the states that have begun to show since the last frame, in order
     skips_requested: bool = False  # our own control leaves greens out, so a missing green says nothing of the demand
     after_pause: bool = False  # the seconds before it were too many to make up
+    detections: Sequence[Detection] = ()  # since the last frame, in order
 
 
 class TrueQueues(NamedTuple):
@@ -36,3 +37,4 @@ class Second(NamedTuple):
     changes: Sequence[tuple[int, Signal]]  # the states that have begun in it, in order, each with its junction's index
     truth: TrueQueues  # for the lanes of one junction after another; NaN where it is not known
     in_gap: Collection[int] = ()  # the junctions whose signal or reports are unknown in it
+    detections: Sequence[Detection] = ()  # of all loops, in order

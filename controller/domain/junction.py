@@ -56,6 +56,10 @@ class Lane:
         """The links that decide whether its queue may go. A turn on red soon has a vehicle ahead of it that may not."""
         return tuple(link for link in self.links if not link.turns_on_red(state)) or self.links
 
+    def files_at(self, distance_m: float) -> int:
+        """How many network lanes side by side are a part of it there: more than one beyond a merge."""
+        return sum(0 <= piece.start_m - distance_m < piece.length_m for piece in self.pieces)
+
     def is_red(self, state: str) -> bool:
         return all(link.letter(state) in RED for link in self.governing(state))
 
@@ -65,6 +69,14 @@ class KeepClear(NamedTuple):
 
     near_m: float
     far_m: float
+
+
+class Loop(NamedTuple):
+    """A loop detector on an approach."""
+
+    id: str
+    lane: int  # place in Approach.lanes
+    distance_m: float  # from the approach's stop line to its downstream edge
 
 
 @dataclass(frozen=True)
@@ -78,6 +90,7 @@ class Approach:
     clear_m: float = 400.0  # to the nearest side road or the end of the map: what a queue may fill and block nobody
     coordinated: bool = False  # a nearby signal on the same cycle feeds it
     keep_clear: tuple[KeepClear, ...] = ()
+    loops: tuple[Loop, ...] = ()
 
     @cached_property
     def exits(self) -> tuple[str, ...]:
@@ -106,6 +119,12 @@ class Approach:
         return tuple(tuple([k for k in lanes if not self.lanes[k].reserved] or lanes) for lanes in ways)
 
     @cached_property
+    def piece_spans_m(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """From the stop line to the upstream end of each piece of its lanes, and to the downstream end."""
+        pieces = [piece for lane in self.lanes for piece in lane.pieces]
+        return tuple(piece.start_m for piece in pieces), tuple(piece.start_m - piece.length_m for piece in pieces)
+
+    @cached_property
     def has_lane_choice(self) -> bool:
         """Whether these are the paper's lanes N and M, with a movement that may use both."""
         return len(self.lanes) == 2 and (0, 1) in self.lanes_to
@@ -125,6 +144,7 @@ class Road:
     exit: str | None = None
     crosses: int | None = None  # for a side road, the approach whose queue can block it
     exit_m: float = 0.0  # from the junction to its upstream end, along that exit
+    lanes: tuple[tuple[float, int], ...] = ()  # on an approach: each lane's metres to the left, and whose path it is
 
 
 @dataclass(frozen=True)

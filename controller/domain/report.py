@@ -1,4 +1,4 @@
-"""What a probe broadcasts."""
+"""What a probe broadcasts, and what a loop detector says."""
 
 from typing import NamedTuple
 
@@ -13,3 +13,11 @@ class Report(NamedTuple):
     speed: float
     heading: float  # degrees clockwise from north; NaN where unknown
     length: float
+
+
+class Detection(NamedTuple):
+    """A loop detector turns on or off, as in a controller's event log."""
+
+    loop: str
+    time: float
+    is_on: bool

@@ -14,6 +14,7 @@ class Spacing(NamedTuple):
     length_m: float
     length_sd_m: float
     first_gap_m: float  # between the first vehicle and the line at which it waits
+    gap_sd_m: float = 0.0  # how much the gaps differ from driver to driver
 
 
 class ApproachTraffic(Record):
@@ -28,6 +29,7 @@ class ApproachTraffic(Record):
     exposure_s: float  # p times the time behind that rate; infinite where the rate is given
     paper_arrival_rate: float  # the paper's λ̂; NaN until all lanes have been red
     advice: float  # the share α in force; NaN for none
+    heard_m: float  # from the stop line to where the RSU's radio ends; it may be infinite
 
 
 class LaneTraffic(Record):

@@ -7,6 +7,7 @@ from controller.domain.errors import InputError, suggest
 from controller.domain.junction import JunctionMap
 from controller.estimation.baselines import Baselines
 from controller.estimation.estimator import Estimator
+from controller.estimation.input_output import InputOutput
 from controller.estimation.paper.estimators import PaperEstimators
 from controller.estimation.tracker.tracker import Tracker
 from controller.parameters.rsu import RsuSettings
@@ -16,15 +17,18 @@ ESTIMATORS: dict[str, Factory] = {
     **dict.fromkeys(PaperEstimators.NAMES, PaperEstimators),
     "tracker": Tracker,
     **dict.fromkeys(Baselines.NAMES, Baselines),
+    "input_output": InputOutput,
 }
 
 
-def estimator_names(chosen: Sequence[str] | None) -> tuple[str, ...]:
-    """The chosen estimators, checked, or all of them."""
+def estimator_names(chosen: Sequence[str] | None, with_loops: bool = False) -> tuple[str, ...]:
+    """The chosen estimators, checked; or all of them, but that from loops alone only where there are loops."""
     for name in chosen or ():
         if name not in ESTIMATORS:
             raise InputError(f"--estimators: '{name}' is unknown. {suggest(name, ESTIMATORS)}")
-    return tuple(ESTIMATORS if chosen is None else chosen)
+    if chosen is not None:
+        return tuple(chosen)
+    return tuple(name for name, make in ESTIMATORS.items() if with_loops or make is not InputOutput)
 
 
 def make_estimators(names: Sequence[str], junction: JunctionMap, settings: RsuSettings) -> list[Estimator]:

@@ -2,26 +2,43 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from controller.domain.events import Events, Sighting
-from controller.domain.junction import JunctionMap
+from controller.domain.junction import Approach, JunctionMap
 from controller.domain.keep_clear import closed_up
-from controller.domain.traffic import JunctionTraffic
+from controller.domain.traffic import JunctionTraffic, Spacing
 from controller.estimation.paper.formulas import biased_p, paper_p
+from controller.estimation.penetration.queues import QUEUED_SPEED, RedQueue
 from controller.parameters.rsu import RsuSettings
 
 
 class EndOfRed(NamedTuple):
-    """An approach in the last second of its longest red."""
+    """An approach in the last second of a lane's red."""
 
     approach: int
-    time: float  # in the seconds observed so far
+    is_longest: bool  # no other lane of it has been red for longer
     places: Sequence[int]  # of all its queued probes
     standing: Sequence[Sighting]  # those that have stood for a while, nearest first, without the keep-clear zones
     mu: Sequence[float]
-    arrival_rate: float
+    queue: RedQueue
+
+
+def slow_probes(probes: Iterable[Sighting], approach: Approach, spacing: Spacing) -> np.ndarray:
+    """As a RedQueue holds them."""
+    slow = closed_up([probe for probe in probes if probe.speed < QUEUED_SPEED], approach.keep_clear, spacing)
+    return np.array([probe[1:5] for probe in slow]).reshape(-1, 4)
+
+
+def reds_ended(
+    junction: JunctionMap, before_s: Sequence[float], now_s: Sequence[float], shortest_s: float
+) -> list[int]:
+    """The approaches on which a red of at least this length has just ended. The others are each lane's time in red."""
+    ended = [before >= shortest_s and not now for before, now in zip(before_s, now_s)]
+    return [i for i, lanes in enumerate(junction.lane_spans) if any(ended[lanes])]
 
 
 class RedWatch:
@@ -35,38 +52,44 @@ class RedWatch:
     def remember(self, events: Events, traffic: JunctionTraffic) -> None:
         self._recent.append((events, traffic))
 
-    def ended(self, events: Events, observed_s: float) -> list[EndOfRed]:
+    def ended(self, events: Events) -> list[EndOfRed]:
         """The reds that showed a second before these events, and do no longer."""
         if not self._recent or events.state == self._recent[-1][0].state:
             return []
-        before, traffic = self._recent[-1]
-        before_s, now_s, reds = before.red_s, events.red_s, []
-        for i, lanes in enumerate(self._junction.lane_spans):
-            longest_s = max(before_s[lanes])
-            if (
-                longest_s >= self._settings.penetration.shortest_red_s
-                and not now_s[before_s.index(longest_s, lanes.start)]
-            ):
-                earlier = {probe.id for probe in self._halted(self._recent[0][0], i)}
-                settled = [probe for probe in self._halted(before, i) if probe.id in earlier]
-                standing = closed_up(settled, self._junction.approaches[i].keep_clear, traffic.spacing)
-                mu, rate = traffic.lanes["mu"][lanes].tolist(), float(traffic.approaches[i].arrival_rate)
-                reds.append(EndOfRed(i, observed_s, traffic.places.get(i, ()), standing, mu, rate))
-        return reds
+        shortest_s = self._settings.penetration.shortest_red_s
+        return [
+            self._end(i, events)
+            for i in reds_ended(self._junction, self._recent[-1][0].red_s, events.red_s, shortest_s)
+        ]
 
-    def _halted(self, events: Events, i: int) -> list[Sighting]:
-        probes = events.approaches[i].probes if i in events.approaches else ()
-        return [probe for probe in probes if probe.speed < self._settings.queue_speed]
+    def _end(self, i: int, events: Events) -> EndOfRed:
+        (before, traffic), approach, lanes = (
+            self._recent[-1],
+            self._junction.approaches[i],
+            self._junction.lane_spans[i],
+        )
+        red_s, halted_speed = before.red_s[lanes], self._settings.queue_speed
+        probes, earlier = (
+            each.approaches[i].probes if i in each.approaches else () for each in (before, self._recent[0][0])
+        )
+        were_halted = {probe.id for probe in earlier if probe.speed < halted_speed}
+        settled = [probe for probe in probes if probe.speed < halted_speed and probe.id in were_halted]
+        slow, shares = slow_probes(probes, approach, traffic.spacing), traffic.lanes["share"][lanes].tolist()
+        return EndOfRed(
+            i,
+            not events.red_s[lanes][red_s.index(max(red_s))],
+            traffic.places.get(i, ()),
+            closed_up(settled, approach.keep_clear, traffic.spacing),
+            traffic.lanes["mu"][lanes].tolist(),
+            RedQueue(approach, slow, red_s, shares),
+        )
 
 
 class CycleTally:
     """Sums over the reds of one approach."""
 
-    def __init__(self, settings: RsuSettings) -> None:
-        self._memory_s, self._discharge_s = settings.memory_s, settings.penetration.discharge_s
+    def __init__(self) -> None:
         self._sums = {paper_p: (0.0, 0), biased_p: (0.0, 0)}  # of each formula's values, and their number
-        self._queued = self._exposure_s = 0.0
-        self._last_end = -math.inf
         self.queues_seen = 0
 
     def mean_p(self, red: EndOfRed) -> tuple[float, float]:
@@ -77,17 +100,3 @@ class CycleTally:
                 self._sums[formula] = total + value, count + 1
         paper, biased = (total / count if count else math.nan for total, count in self._sums.values())
         return paper, biased
-
-    def expected_probes(self, red: EndOfRed) -> list[float] | None:
-        """Add a red. Returns the probes to expect on each lane, or None where this red says nothing of p.
-
-        The queued probes of past reds set the scale, so that p does not rest on how fast a queue ought to grow.
-        """
-        keep = math.exp((self._last_end - red.time) / self._memory_s)
-        discharging, self._last_end = red.time < self._last_end + self._discharge_s, red.time
-        if discharging or not red.arrival_rate:
-            return None
-        exposure_s = [mu / red.arrival_rate for mu in red.mu]
-        self._queued = self._queued * keep + len(red.standing)
-        self._exposure_s = self._exposure_s * keep + sum(exposure_s)
-        return [seconds * self._queued / self._exposure_s for seconds in exposure_s] if self._exposure_s else None

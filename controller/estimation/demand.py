@@ -22,6 +22,8 @@ class Counts(Record):
     entered: int
     queued: int
     last_probe: int
+    has_loops: bool  # that work, across the whole road
+    counted: int  # the vehicles that they count
 
 
 class ApproachDemand(Record):
@@ -32,8 +34,11 @@ class ApproachDemand(Record):
     prior_probes: float  # the gamma prior on the rate: so many probes, in so many seconds of exposure
     prior_s: float
     advice: float
+    heard_m: float
     probes: float  # that have entered, and the time in which they did; both fade
     elapsed_s: float
+    counted: float  # the vehicles that loops have counted, and the time in which they did; these fade too
+    counted_s: float
     present: int  # a second ago
     is_counting: bool  # from the second second on: those who are there at the start did not all come in it
     growth: int  # in the probes present, over the seconds in which all its lanes stayed red
@@ -49,8 +54,10 @@ class LaneDemand(Record):
 
 @formula
 def posterior_rate(demand: ApproachDemand, p: float) -> float:
-    """λ = (prior probes + probes) / (prior seconds + p × elapsed seconds): the mean of a gamma posterior."""
-    return (demand.prior_probes + demand.probes) / (demand.prior_s + p * demand.elapsed_s)
+    """λ = (prior probes + probes + counted) / (prior seconds + p × elapsed + counted seconds): a gamma posterior."""
+    return (demand.prior_probes + demand.probes + demand.counted) / (
+        demand.prior_s + p * demand.elapsed_s + demand.counted_s
+    )
 
 
 @kernel
@@ -71,9 +78,11 @@ def _step(
         if demand.is_counting:
             demand.probes = max(demand.probes * keep + count.entered, 0.0)
         demand.elapsed_s, demand.is_counting = demand.elapsed_s * keep + 1, True
+        demand.counted = demand.counted * keep + count.counted
+        demand.counted_s = demand.counted_s * keep + count.has_loops
         is_given = not math.isnan(demand.given_rate)
         approach.arrival_rate = demand.given_rate if is_given else posterior_rate(demand, p)
-        approach.exposure_s = math.inf if is_given else p * demand.elapsed_s
+        approach.exposure_s = math.inf if is_given else p * demand.elapsed_s + demand.counted_s
 
         all_red = True
         for k in range(demand.first, demand.last):
@@ -90,13 +99,19 @@ def _step(
         approach.paper_arrival_rate = paper_arrival_rate(demand.growth, p, demand.all_red_s)
         approach.first, approach.last, approach.speed_limit = demand.first, demand.last, demand.speed_limit
         approach.queued, approach.last_probe = count.queued, count.last_probe
-        approach.p, approach.p_sd, approach.advice = p, p_sd, demand.advice
+        approach.p, approach.p_sd, approach.advice, approach.heard_m = p, p_sd, demand.advice, demand.heard_m
 
 
 class Demand:
     """Counts the probes that enter, and forgets them over `memory_s`. `given` has true rates by approach and exit."""
 
-    def __init__(self, junction: JunctionMap, settings: RsuSettings, given: Mapping[str, Mapping[str, float]]) -> None:
+    def __init__(
+        self,
+        junction: JunctionMap,
+        settings: RsuSettings,
+        given: Mapping[str, Mapping[str, float]],
+        range_m: float | None,
+    ) -> None:
         self._junction = junction
         self._keep = math.exp(-1 / settings.memory_s)
         self._demands = zeros(ApproachDemand, len(junction.approaches))
@@ -106,6 +121,7 @@ class Demand:
         self._lanes = Template(zeros(LaneTraffic, len(junction.lanes)))
         for demand, approach, lanes in zip(self._demands, junction.approaches, junction.lane_spans):
             demand.first, demand.last, demand.speed_limit = lanes.start, lanes.stop, approach.speed_limit
+            demand.heard_m = (range_m or math.inf) - math.dist(junction.position, approach.lanes[0].pieces[0].shape[-1])
             demand.given_rate = sum(given[approach.id].values()) if approach.id in given else math.nan
             demand.prior_probes, demand.advice = settings.demand.prior_probes, math.nan
             demand.prior_s = demand.prior_probes / (settings.demand.usual_lane_rate * len(approach.lanes))
@@ -133,10 +149,15 @@ class Demand:
         counts = self._no_counts.new()
         for i, seen in events.approaches.items():
             queued = places.get(i, ())
-            counts[i] = len(seen.probes), seen.entered, len(queued), queued[-1] if queued else 0
+            by_loops = (True, seen.counted[0]) if seen.counted else (False, 0)
+            counts[i] = len(seen.probes), seen.entered, len(queued), queued[-1] if queued else 0, *by_loops
         approaches, lanes = self._approaches.new(), self._lanes.new()
         _step(self._keep, self._demands, self._loads, counts, np.array(events.red_s), p, p_sd, approaches, lanes)
         return approaches, lanes
+
+    def probe_rate(self, i: int) -> float:
+        """The probes a second on approach i."""
+        return float(self._demands[i].probes / max(self._demands[i].elapsed_s, 1.0))
 
     def rate(self, i: int, p: float, p_sd: float) -> tuple[float, float]:
         """The arrival rate, with the standard deviation that the count and p leave."""
@@ -144,4 +165,5 @@ class Demand:
         if not math.isnan(demand.given_rate):
             return float(demand.given_rate), 0.0
         rate = float(posterior_rate(demand, p))
-        return rate, rate * math.sqrt(1 / (demand.prior_probes + demand.probes) + (p_sd / (p or 1)) ** 2)
+        by_p = p_sd * demand.elapsed_s / (p * demand.elapsed_s + demand.counted_s or 1)
+        return rate, rate * math.sqrt(1 / (demand.prior_probes + demand.probes + demand.counted) + by_p**2)

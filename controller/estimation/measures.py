@@ -44,7 +44,7 @@ class Measures:
         stopped = self._params.stopped_speed
         for way in seen.blocked:
             self._blocked_at[way] = time
-        for name, distance_m, speed, _, _ in seen.probes:
+        for name, distance_m, speed, _, _, _ in seen.probes:
             if (trip := self._trips.get(name)) is None:  # setting off from rest is no stop
                 trip = self._trips[name] = _Trip(time + distance_m / self._approach.speed_limit)
             elif speed < stopped and trip.reds_at_stop is None:

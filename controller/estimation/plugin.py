@@ -33,7 +33,8 @@ def _fits(estimate: object, lanes: int) -> bool:
         return False
     if estimate.distribution is not None and np.shape(estimate.distribution)[:-1] != (lanes,):
         return False
-    return all(values is None or np.shape(values) in ((0,), (lanes,)) for values in estimate[: len(PER_LANE)])
+    fields = (getattr(estimate, name) for name in PER_LANE)
+    return all(values is None or np.shape(values) in ((0,), (lanes,)) for values in fields)
 
 
 class EachApproach(Estimator):
@@ -61,8 +62,8 @@ class EachApproach(Estimator):
                     f"The estimator {self._name} gave {estimate!r} for {approach.id}. It needs None, or an Estimate "
                     f"with a mean for each of the {len(approach.lanes)} lanes, and as many of any other field."
                 )
-            for field, values in zip(PER_LANE, estimate):
-                if values is not None and len(values):
+            for field in PER_LANE:
+                if (values := getattr(estimate, field)) is not None and len(values):
                     beliefs[field][lanes] = values
             if estimate.distribution is not None:
                 distributions.append((lanes, np.asarray(estimate.distribution)))

@@ -7,7 +7,7 @@ from controller.domain.compiled import kernel
 from controller.domain.junction import JunctionMap, Lane
 
 
-def _road_m(lane: Lane) -> float:
+def road_m(lane: Lane) -> float:
     """Within ρ*, over both branches of any merge."""
     pieces_m = sum(min(each.length_m, max(lane.reach_m - each.start_m + each.length_m, 0.0)) for each in lane.pieces)
     return max(pieces_m, lane.reach_m)
@@ -29,7 +29,7 @@ def _cap(roads_m: np.ndarray, spacing_m: float, estimates: Estimates) -> None:
 
 class Room:
     def __init__(self, junction: JunctionMap) -> None:
-        self._roads_m = np.array([_road_m(lane) for lane in junction.lanes], float)
+        self._roads_m = np.array([road_m(lane) for lane in junction.lanes], float)
 
     def cap(self, estimates: Estimates, spacing_m: float) -> None:
         """Every estimator's, at the vehicles whose fronts fit on the lane."""

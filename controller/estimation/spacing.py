@@ -10,7 +10,7 @@ from controller.domain.traffic import Spacing
 from controller.estimation.paper.formulas import place_in_queue
 from controller.parameters.rsu import RsuSettings
 
-_GAP_GRID_M = np.arange(-20, 21) * 0.1  # around the gap that the settings give
+_GAP_GRID_M = np.arange(-20, 61) * 0.1  # around the gap that the settings give
 
 
 class SpacingLearner:
@@ -19,13 +19,14 @@ class SpacingLearner:
         self._length_m, self._length_sd_m, self._vehicles = settings.vehicle_length_m, 0.0, self._params.prior_vehicles
         self._gap_m, self.gap_sd_m = settings.gap_m, self._params.gap_sd_m
         self._gaps_m = np.array([gap_m for gap_m in settings.gap_m + _GAP_GRID_M if gap_m >= 0])
-        self._log_prior = -0.5 * ((self._gaps_m - settings.gap_m) / self.gap_sd_m) ** 2
-        self._log_likelihood = np.zeros(len(self._gaps_m))
+        self._scatters_m, self._scatter_m = np.array(self._params.scatters_m), min(self._params.scatters_m)
+        self._log_prior = -2 * np.log1p(((self._gaps_m - settings.gap_m) / self.gap_sd_m) ** 2 / 3)  # Student's t
+        self._log_likelihood = np.zeros((len(self._scatters_m), len(self._gaps_m)))
         self.spacing = self._as_learned()
 
     def _as_learned(self) -> Spacing:
         first_gap_m = self._settings.driving.first_gap_m
-        return Spacing(self._length_m + self._gap_m, self._length_m, self._length_sd_m, first_gap_m)
+        return Spacing(self._length_m + self._gap_m, self._length_m, self._length_sd_m, first_gap_m, self._scatter_m)
 
     def places(self, queued: Iterable[Sighting]) -> list[int]:
         """Ascending."""
@@ -52,23 +53,27 @@ class SpacingLearner:
         s = L_V + G_V, the likelihood of their distance d is
 
             outliers + (1 − outliers) s Σ_n Normal(d; n s, position errors² + n scatter² + (n − 1) length variance)
+
+        The scatter of the gaps from driver to driver is weighed along with their mean.
         """
         params, spacing = self._params, self.spacing
         if not self._settings.learn_spacing or not standing:
             return
         spacings_m = (self._length_m + self._gaps_m)[:, None]
-        n = np.arange(1, params.farthest_places + 3)  # a short gap fits two more vehicles into the same distance
+        n = np.arange(params.farthest_places + 5)  # a short gap fits more vehicles into the same distance
         ahead = Sighting(0, spacing.first_gap_m, 0.0, self._length_m, params.first_scatter_m)  # the queue's first car
         for probe in standing:
             apart_m = probe.distance_m - ahead.distance_m - (ahead.length_m - self._length_m)
-            variance = probe.error_m**2 + ahead.error_m**2 + params.scatter_m**2 * n + self._length_sd_m**2 * (n - 1)
-            ahead = probe
-            if params.abreast_places < apart_m / spacing.spacing_m < params.farthest_places:
+            variance = probe.error_m**2 + ahead.error_m**2 + self._length_sd_m**2 * np.maximum(n - 1, 0)
+            variance = variance + self._scatters_m[:, None, None] ** 2 * np.maximum(n, 1)  # [scatter, gap, n]
+            is_exact, ahead = max(probe.error_m, ahead.error_m) < params.most_error_m, probe
+            if is_exact and params.abreast_places < apart_m / spacing.spacing_m < params.farthest_places:
                 fits = np.exp(-0.5 * (apart_m - n * spacings_m) ** 2 / variance) / np.sqrt(2 * np.pi * variance)
-                likelihood = params.outliers + (1 - params.outliers) * (fits * spacings_m).sum(axis=1)
+                likelihood = params.outliers + (1 - params.outliers) * (fits * spacings_m).sum(axis=-1)
                 self._log_likelihood = params.gap_keep * self._log_likelihood + np.log(likelihood)
         weight = np.exp((log := self._log_prior + self._log_likelihood) - log.max())
         weight /= weight.sum()
+        self._scatter_m, weight = float(weight.sum(axis=1) @ self._scatters_m), weight.sum(axis=0)
         self._gap_m = float(self._gaps_m[weight.argmax()])
         self.gap_sd_m = math.sqrt(weight @ (self._gaps_m - self._gap_m) ** 2)
         self.spacing = self._as_learned()

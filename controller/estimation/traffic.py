@@ -10,23 +10,25 @@ from controller.domain.traffic import JunctionTraffic
 from controller.estimation.cycles import CycleTally, EndOfRed, RedWatch
 from controller.estimation.demand import Demand
 from controller.estimation.estimator import Learned
-from controller.estimation.penetration import PooledPenetration
+from controller.estimation.penetration.posterior import Penetration
 from controller.estimation.spacing import SpacingLearner
 from controller.estimation.turns import TurnCounter
 from controller.parameters.rsu import Known, RsuSettings
 
 
 class TrafficLearner:
-    def __init__(self, junction: JunctionMap, settings: RsuSettings, known: Known | None) -> None:
+    def __init__(
+        self, junction: JunctionMap, settings: RsuSettings, known: Known | None, range_m: float | None = None
+    ) -> None:
         self._approaches, self._settings, self._known = junction.approaches, settings, known
         rates = known.rates if known else {}
-        self.penetration = PooledPenetration(len(junction.lanes), settings)
+        self.penetration = Penetration(len(junction.lanes), settings.memory_s)
         self._spacing = SpacingLearner(settings)
         self._counters = [TurnCounter(approach, settings, rates.get(approach.id)) for approach in junction.approaches]
         self._turns = tuple(counter.turns for counter in self._counters)
-        self._demand = Demand(junction, settings, rates)
+        self._demand = Demand(junction, settings, rates, range_m)
         self._reds = RedWatch(junction, settings)
-        self._tallies = [CycleTally(settings) for _ in junction.approaches]
+        self._tallies = [CycleTally() for _ in junction.approaches]
         self._paper_p = ((math.nan, math.nan),) * len(junction.approaches)
         self._advice: dict[int, float | None] = {}
         self._at_reach: dict[int, tuple[float, float]] = {}  # the first and last time of the latest halt at ρ*
@@ -56,6 +58,8 @@ class TrafficLearner:
                 self._spacing.learn_length(probe.length_m)
         spacing, places = self._spacing.spacing, {}
         for i, seen in events.approaches.items():
+            if seen.counted and seen.counted[0]:
+                self.penetration.count(self.observed_s, *seen.counted)
             if seen.departures:
                 self._counters[i].count(self.observed_s, seen.departures)
                 self._turns = tuple(counter.turns for counter in self._counters)
@@ -69,7 +73,7 @@ class TrafficLearner:
         p, p_sd = self._p
         approaches, lanes = self._demand.update(events, places, p, p_sd)
 
-        ended = self._reds.ended(events, self.observed_s)
+        ended = self._reds.ended(events)
         for red in ended:
             self._learn_from(red)
         if ended or events.time % self._settings.penetration.refresh_s == 0:
@@ -79,11 +83,11 @@ class TrafficLearner:
         return traffic
 
     def _learn_from(self, red: EndOfRed) -> None:
-        i, tally = red.approach, self._tallies[red.approach]
-        self._paper_p = (*self._paper_p[:i], tally.mean_p(red), *self._paper_p[i + 1 :])
-        self._spacing.learn_gap(red.standing)
-        if expected := tally.expected_probes(red):
-            self.penetration.add(red.time, self._spacing.places(red.standing), expected)
+        i = red.approach
+        self.penetration.queues.add(self.observed_s, red.queue, self._demand.probe_rate(i))
+        if red.is_longest:
+            self._paper_p = (*self._paper_p[:i], self._tallies[i].mean_p(red), *self._paper_p[i + 1 :])
+            self._spacing.learn_gap(red.standing)
 
     def _watch_overflow(self, i: int, time: float, last: Sighting) -> None:
         margin_m = self._settings.demand.overflow_places * self._spacing.spacing.spacing_m

@@ -30,11 +30,21 @@ NOT_CARS = "cyclists and pedestrians"
 
 
 class Feed:
-    """`first_s` and `last_s` are None where the files hold no report."""
+    """`first_s` and `last_s` are None where the files hold no report.
+
+    A run's own recording `is_ours`, and its speeds are left as that run's RSUs heard them.
+    """
 
     def __init__(
-        self, database: Database, files: Sequence[Path], settings: ReplaySettings, area: Area, findings: Findings
+        self,
+        database: Database,
+        files: Sequence[Path],
+        settings: ReplaySettings,
+        area: Area,
+        findings: Findings,
+        is_ours: bool = False,
     ) -> None:
+        self._is_ours = is_ours
         self._database, self._settings, self._area, self._findings = database, settings, area, findings
         self.name = name_of(files)
         self._kept = "reports WHERE true"  # SQL, to which each cause for dropping rows adds a condition
@@ -127,7 +137,8 @@ class Feed:
         if len(steps_s := sample.step_s[np.isfinite(sample.step_s)]):
             self.interval_s = float(np.median(steps_s))
             self._warn_of_silences(sample, self.interval_s)
-        if (floor := rest.speed_floor(sample, rsu.queue_speed)) is not None:
+        floor = None if self._is_ours else rest.speed_floor(sample, rsu.queue_speed)
+        if floor is not None:
             self._floor = floor
             findings.corrections.append(
                 f"Vehicles that do not move report up to {floor.speed:.1f} m/s, and were taken to be halted."
@@ -144,12 +155,16 @@ class Feed:
 
     def _warn_of_silences(self, sample: Trajectories, interval_s: float) -> None:
         rsu = self._settings.rsu
-        if interval_s > rsu.silence_s + 1:
+        if self._settings.p and interval_s > rsu.silence_s + 1:  # an RSU learns the interval, but the truth does not
             self._findings.warnings.append(
-                f"{self.name}: a vehicle reports only every {interval_s:.3g} s, and counts as gone after "
+                f"{self.name}: a vehicle reports only every {interval_s:.3g} s, and leaves the true queue after "
                 f"{rsu.silence_s:g} s. Set rsu.silence_s to that interval in a --config file, up to 30."
             )
-        elif silent_s := rest.silent_at_rest_s(sample, rsu.silence_s * rsu.tracks.standing_patience):
+        elif interval_s >= rsu.tracks.forget_s:
+            self._findings.warnings.append(
+                f"{self.name}: a vehicle reports only every {interval_s:.3g} s, which is too seldom to follow it."
+            )
+        elif silent_s := rest.silent_at_rest_s(sample, max(rsu.silence_s, interval_s) * rsu.tracks.standing_patience):
             self._findings.warnings.append(
                 f"{self.name}: its vehicles fall silent while they stand, and so drop out of their queues. Set "
                 f"rsu.tracks.forget_s to {silent_s + rsu.tracks.forget_s:.0f} and rsu.tracks.standing_patience to "
@@ -157,16 +172,16 @@ class Feed:
             )
 
     def seconds(self) -> Iterator[tuple[float, list[Report]]]:
-        """Each whole second that has reports, with every vehicle's newest report in it."""
+        """Each whole second in which reports are heard, with every vehicle's newest report in it."""
         mend = Mender(self._floor, self._settings.rsu.queue_speed, self._heading_from).report
         columns = f"id, time, x, y, {self._speed}, {self._heading}, length, at_centre"
         newest: dict[str, Row] = {}
-        second, duplicates = -math.inf, 0
+        second, duplicates, latency_s = -math.inf, 0, self._settings.latency
         for row in self._database.each_row(f"SELECT {columns} FROM {self._kept} ORDER BY time, id, rowid"):
-            if row[1] > second:
+            if (heard_s := round(row[1] + latency_s, 3) if latency_s else row[1]) > second:
                 if newest:
                     yield second, list(map(mend, newest.values()))
-                second, newest = float(math.ceil(row[1])), {}
+                second, newest = float(math.ceil(heard_s)), {}
             if (before := newest.get(row[0])) and before[1] == row[1]:
                 duplicates += 1
             else:

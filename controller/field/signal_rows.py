@@ -21,10 +21,13 @@ from controller.settings.replay import Forms
 Row = tuple[float, str, str, str, int]  # time, device, signal group, state, line
 _DEVICES = ("junction", "tls", "intersection", "intersectionid", "junctionid", "deviceid", "device", "controller")
 _GROUPS = ("group", "signalgroup", "signal", "phase")
-_ROLES = {
+EVENT_ROLES = {
     **TIME_ROLES,
     "state": Role(("state", "eventstate", "status", "colour", "color", "tlsstatestate")),
     "event": Role(("eventid", "eventcode", "eventtypeid", "eventtype", "event", "code")),
+    "parameter": Role(("parameter", "eventparam", "eventparameter", "param")),
+    "junction": Role(_DEVICES),
+    "signal id": Role(("signalid", "locationidentifier")),
 }
 # The Indiana enumerations: the kind of group that an event's parameter numbers, and its state from then on.
 # Every event after a yellow says red, so that one lost event costs little.
@@ -41,13 +44,7 @@ def _layout(forms: Forms) -> Layout:
     has_groups = bool(forms.groups) or any(each.groups for each in forms.controllers.values())
     # Without groups to look for, a column `id` can only be the junction's.
     devices, groups = (_DEVICES, (*_GROUPS, "id")) if has_groups else ((*_DEVICES, "id", "tlsstateid"), _GROUPS)
-    roles = {
-        **_ROLES,
-        "junction": Role(devices),
-        "group": Role(groups),
-        "signal id": Role(("signalid", "locationidentifier")),
-        "parameter": Role(("parameter", "eventparam", "eventparameter", "param")),
-    }
+    roles = {**EVENT_ROLES, "junction": Role(devices), "group": Role(groups)}
     named = forms.signal_columns.model_dump(exclude_none=True)
     required = [["time", "state", *["group"] * bool(forms.groups)], ["time", "event", "parameter"]]
     return Layout(roles, required, "signal_columns").naming(named)

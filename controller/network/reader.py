@@ -205,7 +205,6 @@ def read_network(
         approaches = tuple(
             _approach(graph, paths[edge], offsets_m, reach_m, bool(feeders[edge]), blockable) for edge in edges
         )
-        exits = dict.fromkeys(name for approach in approaches for name in approach.exits)
         xs, ys = zip(*(edge.getToNode().getCoord() for edge in edges))
         program = programs.running(signal)
         junctions.append(
@@ -213,7 +212,7 @@ def read_network(
                 signal,
                 (sum(xs) / len(xs), sum(ys) / len(ys)),
                 approaches,
-                roads.around([paths[edge] for edge in edges], exits),
+                roads.around([paths[edge] for edge in edges], approaches),
                 program,
                 _conflicts(graph, signal),
                 signal in feeding or any(approach.coordinated for approach in approaches),

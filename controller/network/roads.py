@@ -1,12 +1,13 @@
 """Centre lines of the roads around each junction."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from controller.domain.grid import cells_along
-from controller.domain.junction import Point, Road
+from controller.domain.junction import Approach, Point, Road
 from controller.network.paths import Stretch, inner_lanes, next_edges, side_roads, signal_of, traffic_lanes
 
 EXIT_M = 60.0  # enough to hear a probe that reports every 3 s
@@ -28,6 +29,15 @@ def centre_line(edge: Any) -> Road:
     return Road(edge.getID(), _points(shape), sum(lane.getWidth() for lane in lanes), edge.getLength())
 
 
+def _lanes_across(edge: Any, road: Road, approach: Approach) -> tuple[tuple[float, int], ...]:
+    """How far left of the centre line each lane of the edge lies, and to which of the approach's lanes it belongs."""
+    (x, y), *ahead = road.shape
+    east, north = next(((to_x - x, to_y - y) for to_x, to_y in ahead if (to_x, to_y) != (x, y)), (1.0, 0.0))
+    owners = {piece.lane: k for k, lane in enumerate(approach.lanes) for piece in lane.pieces}
+    starts = [(*lane.getShape()[0][:2], owners[lane.getID()]) for lane in edge.getLanes() if lane.getID() in owners]
+    return tuple((((at_y - y) * east - (at_x - x) * north) / math.hypot(east, north), k) for at_x, at_y, k in starts)
+
+
 class RoadFinder:
     def __init__(self, net: Any) -> None:
         self._net = net
@@ -38,10 +48,12 @@ class RoadFinder:
             for cell in cells_along(road.shape, NEIGHBOUR_CELL_M, 0):
                 self._in_cell[cell].append(name)
 
-    def _approach_roads(self, index: int, path: list[Stretch]) -> Iterable[Road]:
+    def _approach_roads(self, index: int, path: list[Stretch], approach: Approach) -> Iterable[Road]:
         for stretch in path:
+            line = self._lines[stretch.edge.getID()]
             road = replace(
-                self._lines[stretch.edge.getID()],
+                line,
+                lanes=_lanes_across(stretch.edge, line, approach),
                 approach=index,
                 end_m=stretch.end_m,
                 at_stop_line=stretch.downstream is None,
@@ -54,8 +66,13 @@ class RoadFinder:
                 shape = _points([ends[0], *(bend if next_edges(stretch.edge)[after.edge] else []), ends[1]])
                 yield Road(f":{road.id}", shape, road.width_m, stretch.end_m - after.start_m, index, after.start_m)
 
-    def around(self, paths: list[list[Stretch]], exits: Iterable[str]) -> tuple[Road, ...]:
-        roads = {road.id: road for index, path in enumerate(paths) for road in self._approach_roads(index, path)}
+    def around(self, paths: list[list[Stretch]], approaches: Sequence[Approach]) -> tuple[Road, ...]:
+        exits = dict.fromkeys(name for approach in approaches for name in approach.exits)
+        roads = {
+            road.id: road
+            for index, path in enumerate(paths)
+            for road in self._approach_roads(index, path, approaches[index])
+        }
         frontier = [(name, name, 0.0) for name in exits]
         for name, exit_name, start_m in frontier:
             road = roads.get(name, self._lines[name])

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from controller.parameters.model import Model, assumed, from_sumo, tuned
 
-Variances = Annotated[tuple[Annotated[float, Field(ge=0.005, le=10)], ...], Field(min_length=1, max_length=20)]
+Spreads = Annotated[tuple[Annotated[float, Field(ge=0.005, le=10)], ...], Field(min_length=1, max_length=20)]
 
 
 class Driving(Model):
@@ -44,8 +44,9 @@ class SpacingParameters(Model):
     length_memory: float = assumed(500.0, "probes", "The mean length is learned from about this many.", ge=1)
     gap_sd_m: float = assumed(0.8, "m", "The prior standard deviation of the gap around gap_m.")
     gap_keep: float = assumed(0.995, "share", "Of the evidence on the gap, what outlasts each new pair of probes.")
-    scatter_m: float = tuned(0.2, "m", "The standard deviation of a single gap.")
+    scatters_m: Spreads = assumed((0.2, 0.5, 1.0), "m", "The standard deviation of a single gap; the data picks one.")
     first_scatter_m: float = tuned(0.4, "m", "The standard deviation of where the first vehicle stops.")
+    most_error_m: float = assumed(1.0, "m", "Positions with a larger error say nothing of the gap.")
     abreast_places: float = assumed(0.6, "vehicles", "Two probes less far apart stand side by side.")
     farthest_places: int = tuned(6, "vehicles", "Two probes farther apart fit any gap.")
     outliers: float = assumed(0.25, "probability", "That a pair of probes is not a whole number of vehicles apart.")
@@ -55,12 +56,10 @@ class PenetrationParameters(Model):
     """The penetration rate p, learned from where probes stand at the end of each red."""
 
     shortest_red_s: float = tuned(10.0, "s", "A shorter red holds mostly what the green before it left.")
-    discharge_s: float = tuned(10.0, "s", "This soon after a neighbouring lane's red, its queue shows gaps.", ge=0)
-    demand_variances: Variances = tuned(
-        (0.01, 0.15, 0.5, 1.2), "1", "The variances of demand from cycle to cycle that are weighed along with p."
+    junction_sds: Spreads = assumed(
+        (0.05, 0.15, 0.4, 1.0), "logit", "How much p may differ between a network's junctions; the data picks one."
     )
-    most_evidence: float = assumed(10.0, "log likelihood", "One cycle counts no more against any p.", le=100)
-    flow_prior_probes: float = assumed(1.5, "probes", "The weight of the usual flow, by which silence means a low p.")
+    pool_s: int = assumed(60, "s", "How often a network's junctions share their evidence on p.")
     refresh_s: int = assumed(30, "s", "How often p is revised between the ends of reds.")
 
 
@@ -82,8 +81,11 @@ class MeasureParameters(Model):
 
 
 class BaselineParameters(Model):
-    """The shockwave and Kalman estimators."""
+    """The shockwave, Kalman and input-output estimators."""
 
     shockwave_prior_s: float = tuned(60.0, "s", "The weight of the mean rate in the speed of the back of the queue.")
     kalman_repeats: float = tuned(12.0, "s", "So many counts in a row are worth one independent measurement.")
     kalman_noise: float = tuned(0.05, "vehicles²/s", "The process noise, besides that of Poisson arrivals.", ge=0)
+    loop_braking_s: float = tuned(3.0, "s", "A counted vehicle halts this much later than it would pass that spot.")
+    loop_covered_s: float = assumed(3.0, "s", "A loop that is on for longer has the queue standing on it.")
+    loop_gap_s: float = assumed(4.0, "s", "A stop-line loop that is off for longer in green shows an empty lane.")

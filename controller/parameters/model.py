@@ -60,7 +60,8 @@ def parameter(source: str, default: Any, unit: str, meaning: str, **bounds: floa
 
 assumed = partial(parameter, "Engineering judgement; not fitted to data.")
 tuned = partial(parameter, "Set by hand, by trial on simulated traffic with SUMO's default driver.")
-from_field = partial(parameter, "Set by hand, by trial on the Braunschweig sample.")
+CALIBRATED = "Fitted to generated worlds by calibration/calibrate.py."
+calibrated = partial(parameter, CALIBRATED)
 from_sumo = partial(parameter, "SUMO's default.")
 
 

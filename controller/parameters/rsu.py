@@ -14,8 +14,14 @@ from controller.parameters.estimation import (
     PenetrationParameters,
     SpacingParameters,
 )
-from controller.parameters.model import Model, NonNegative, Share, assumed, from_sumo, tuned
-from controller.parameters.sensing import MatchingParameters, TrackParameters
+from controller.parameters.model import Model, NonNegative, Positive, Share, assumed, from_sumo, tuned
+from controller.parameters.sensing import (
+    LaneParameters,
+    LoopParameters,
+    MatchingParameters,
+    RestParameters,
+    TrackParameters,
+)
 from controller.parameters.tracker import TrackerParameters
 
 NO_LIMIT = float("inf")
@@ -26,6 +32,13 @@ class Known(Model):
 
     p: Share
     rates: dict[str, dict[str, NonNegative]] = Field(default_factory=dict)  # approach, then exit, to vehicles a second
+
+
+class Hearing(Model):
+    """What an RSU is told of its radio and of the probes' receivers."""
+
+    radio_range: Positive | None = None  # metres from the junction
+    lane_accuracy: Positive | None = None  # the standard deviation of the lateral position, if that may be used
 
 
 class RsuSettings(Model):
@@ -39,7 +52,7 @@ class RsuSettings(Model):
     )
     stop_offset_m: float = assumed(0.0, "m", "ρ_0: from the stop line to where the queue begins.", ge=0, le=NO_LIMIT)
     memory_s: float = assumed(3600.0, "s", "Evidence on p, rates and shares fades by e in this.", ge=60, le=NO_LIMIT)
-    silence_s: float = assumed(4.0, "s", "A silent probe is carried on at its last speed for this long.", ge=0, le=30)
+    silence_s: float = assumed(4.0, "s", "A probe is carried on for this long after a report was due.", ge=0, le=30)
     parked_s: float = assumed(240.0, "s", "A probe that stands for longer is parked.", ge=10, le=NO_LIMIT)
     min_green_s: float = assumed(5.0, "s", "The shortest green that a controller may give.", ge=1, le=NO_LIMIT)
     max_green_s: float = assumed(60.0, "s", "The longest that a controller may hold a stage.", ge=1, le=600)
@@ -49,6 +62,9 @@ class RsuSettings(Model):
     driving: Driving = Driving()
     matching: MatchingParameters = MatchingParameters()
     tracks: TrackParameters = TrackParameters()
+    rest: RestParameters = RestParameters()
+    lanes: LaneParameters = LaneParameters()
+    loops: LoopParameters = LoopParameters()
     demand: DemandParameters = DemandParameters()
     spacing: SpacingParameters = SpacingParameters()
     penetration: PenetrationParameters = PenetrationParameters()

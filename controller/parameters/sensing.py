@@ -33,10 +33,44 @@ class TrackParameters(Model):
     past_line_m: float = assumed(0.5, "m", "A probe this far over the line is still on the approach.")
     past_line_sds: float = assumed(3.0, "standard deviations", "Position error widens that for a probe that stands.")
     noise_sds: float = assumed(2.0, "standard deviations", "Position noise widens the other margins by this.")
-    drift_variance: float = assumed(0.05, "m²/s", "The variance that dead reckoning adds while a probe moves.")
+    reckoning_variance: float = assumed(0.05, "m²/s", "The variance that dead reckoning adds while a probe moves.")
     exact_m: float = assumed(0.1, "m", "Positions with less noise than this are taken as they are.")
     noise_memory: int = assumed(500, "reports", "The noise is learned from about this many of standing probes.")
+    drift_s: float = assumed(60.0, "s", "The part of a position error that persists fades by e in this.")
+    long_lag_s: float = assumed(15.0, "s", "That part is learned from a standing probe's reports this far apart.")
+    interval_memory: int = assumed(200, "reports", "The usual time between reports is learned from about this many.")
     rename_after_s: float = assumed(2.0, "s", "A track must be this old before a new pseudonym can continue it.")
     rename_within_m: float = tuned(2.0, "m", "The new pseudonym must appear this near where the old one should be.")
     rename_speed: float = tuned(1.0, "m/s", "Its speed may differ by this, besides the hardest braking.")
     longest_pause_s: float = assumed(300.0, "s", "An RSU that is not stepped for longer starts its queues afresh.")
+
+
+class RestParameters(Model):
+    """How a noisy speed is told from that of a vehicle that creeps."""
+
+    slow_speed: float = assumed(2.0, "m/s", "No probe that stands reports more.")
+    peak_share: float = assumed(0.12, "share", "Speeds are noisy if more slow reports exceed both their neighbours.")
+    lacking_share: float = assumed(0.1, "share", "Of the mean peak, what the speeds must claim beyond the movement.")
+    peak_factor: float = assumed(2.2, "× the mean peak", "A noisy speed below this is read as standing.")
+    prior_reports: float = assumed(10.0, "reports", "So many slow ones without a peak are assumed at the start.")
+    memory: int = assumed(1000, "reports", "The peaks are learned from about this many slow ones.", ge=10)
+
+
+class LaneParameters(Model):
+    """The lateral position as evidence of the lane, under --lane-accuracy."""
+
+    wander_m: float = assumed(0.3, "m", "The standard deviation of where in its lane a vehicle drives.")
+    outliers: float = assumed(0.01, "probability", "That a position says nothing of the lane.")
+    map_sd_m: float = assumed(0.7, "m", "The prior standard deviation of the constant by which an approach is off.")
+
+
+class LoopParameters(Model):
+    """Loop detectors."""
+
+    row_m: float = assumed(25.0, "m", "Loops less far apart along the road form one row, which a vehicle crosses once.")
+    match_m: float = assumed(5.0, "m", "A count is a probe's if that was this near the loop, besides its errors.")
+    match_s: float = assumed(1.0, "s", "That margin grows by what the probe drives in this time.")
+    silent_s: float = assumed(120.0, "s", "A loop that has not changed for longer may be broken.")
+    missed: float = assumed(10.0, "vehicles", "It is, once it should have counted so many, going by the rest.")
+    most_missed_each: float = assumed(2.5, "vehicles", "No one probe, or count by another loop, stands for more.")
+    warn_s: float = assumed(120.0, "s", "A loop that was taken for broken for this long is named in a warning.")

@@ -1,196 +1,92 @@
-"""The parameters of the tracker. docs/tracker.md has the equations."""
+"""The parameters of the tracker's filter. docs/tracker.md has the equations."""
 
-from typing import Annotated
+from controller.parameters.model import Model, assumed, calibrated
 
-from pydantic import Field
-
-from controller.parameters.model import Model, Positive, assumed, from_field, tuned
-
-MOST_KEPT = 400  # the memory for hypotheses is laid out for this many
-Trust = Annotated[tuple[Positive, ...], Field(min_length=6, max_length=6)]
-
-
-class Thinning(Model):
-    """How the list of hypotheses is kept short."""
-
-    kept: int = tuned(MOST_KEPT, "hypotheses", "No more than this are left by thinning.", ge=10, le=MOST_KEPT)
-    negligible: float = tuned(2e-4, "probability", "A lighter hypothesis survives only by chance.", le=0.05)
+MOST_PARTICLES = 512  # the memory is laid out for this many
 
 
 class Discharge(Model):
-    """How a queue moves off, and halts again."""
+    """How a queue moves off."""
 
-    halt_rate: float = tuned(0.68, "probability", "That one more moving vehicle closes up and halts in a second.")
-    reaction_s: float = assumed(1.0, "s", "Added to the braking time, from the end of green to the first halt.", ge=0)
-    yellow_used_s: float = tuned(2.0, "s", "Vehicles still cross for this long after the end of green.", ge=0)
-    wave_head_start: float = tuned(0.25, "share", "Of a vehicle, what the wave does in its first second beyond one.")
-    jitter: float = tuned(0.3, "share", "Of the discharge, the part that comes at random and not on time.")
-    yield_stall: float = tuned(0.15, "probability", "That a vehicle which must yield holds up its lane.")
-    priority_stall: float = tuned(0.002, "probability", "That one with priority does, as before a full exit.")
-    most_learned_stall: float = assumed(0.9, "probability", "The most that learning can raise those to.")
-    most_stall: float = assumed(0.98, "probability", "The most that red arrows can raise a stall to.")
-    resume: float = tuned(0.17, "probability", "That a stall ends in a second.")
-    red_arrow_resume: float = tuned(0.1, "share", "Of that, what is left behind a red arrow.")
-    eased_resume: float = tuned(0.9, "probability", "That a stall ends when the lane gets a better green.")
-    eased_by: float = assumed(0.01, "share", "Of the lane's traffic, what must gain for a green to be better.")
-    backlog: int = assumed(8, "vehicles", "So many are remembered beyond ρ*.")
+    start_lag_s: float = calibrated(0.97, "s", "From the start of green until vehicles cross.", ge=0)
+    yellow_used_s: float = calibrated(3.3, "s", "Vehicles still cross for this long after the end of green.", ge=0)
+    yield_stall: float = calibrated(0.15, "probability", "That a vehicle which must yield holds up its lane.")
+    priority_stall: float = calibrated(0.01, "probability", "That one with priority does, as before a full exit.")
+    resume: float = calibrated(0.23, "probability", "That a stall ends in a second.")
+    stalling_sd: float = calibrated(1.0, "log", "Of the factor by which an approach stalls more or less often.", le=3)
+    stalling_s: float = assumed(300.0, "s", "That factor lasts this long on average.", ge=1)
+    side_fill: float = calibrated(0.5, "share", "Beyond a merge, how full the second road is beside the first.")
 
 
 class Arrivals(Model):
     """The vehicles that join the queue."""
 
-    most_p: float = assumed(0.995, "probability", "p is taken as no more, because a report can always go missing.")
-    length_variance: float = assumed(0.001, "vehicles²", "The least that each unseen vehicle adds to that of a place.")
-    braking_s: float = tuned(3.0, "s", "A vehicle halts this much later than it would have passed that spot.", ge=0)
-    least_closing: float = assumed(0.6, "probability", "The floor of 1 − rate × the time to drive one place.")
-    least_ratio: float = assumed(0.02, "probability", "A lull lowers the rate to no less than this part of it.")
-    compliance: float = tuned(0.85, "share", "The compliance rate: drivers who end up in the advised lane.")
+    most_p: float = assumed(0.99, "probability", "p is taken as no more, because a report can always go missing.")
+    fluctuation_sd: float = calibrated(0.37, "log", "Of the factor by which demand fluctuates around its rate.", le=3)
+    fluctuation_s: float = calibrated(45.0, "s", "That factor lasts this long on average.", ge=1)
+    profile_variance: float = calibrated(0.16, "1", "The prior variance of the rate over a cycle, over its mean².")
+    profile_weight: float = calibrated(14.0, "probes²", "The weight of that prior.")
+    compliance: float = assumed(0.85, "share", "The compliance rate: drivers who end up in the advised lane.")
     advice_s: float = assumed(20.0, "s", "From the sign to the queue.", ge=1)
-    standing_s: float = from_field(30.0, "s", "A probe that stands this long is one observation of standing time.")
-    standing_keep: float = from_field(0.5, "share", "Of the probes expected to stand, what outlasts a second of green.")
-    own_standing_weight: float = from_field(2.5, "× the junction's", "An approach's prior weight in that check.")
-
-
-class Priors(Model):
-    """Where the rates are learned, as on a street."""
-
-    non_probe_sd: float = tuned(0.15, "log", "Of the non-probes' rate, around that which the probes imply.")
-    fluctuation_variance: float = tuned(0.2, "1", "The overdispersion: the short-term variance of the demand factor.")
-    kerb_odds: float = from_field(2.0, "odds", "For the lane nearer the kerb, of two with equal queues.")
-    standing_weight: float = from_field(2.0, "observations", "The weight of the rate against standing times.", le=1e9)
-    trust: Trust = tuned((0.5, 0.12, 0.06, 0.03, 0.03, 0.26), "weights", "The prior trust in each arrival forecast.")
-
-
-class GivenPriors(Priors):
-    """The same, where --known gives the rates."""
-
-    non_probe_sd: float = tuned(0.03, "log", "Of the non-probes' rate, around that which is given.")
-    fluctuation_variance: float = tuned(0.15, "1", "The overdispersion: the short-term variance of the demand factor.")
-    kerb_odds: float = tuned(1.0, "odds", "For the lane nearer the kerb, of two with equal queues.")
-    standing_weight: float = tuned(40.0, "observations", "The weight of the rate against standing times.", le=1e9)
-    trust: Trust = tuned((0.8, 0.08, 0.04, 0.03, 0.03, 0.02), "weights", "The prior trust in each arrival forecast.")
-
-
-class Forecasts(Model):
-    """The six forecasts of the arrival rate."""
-
-    trust_memory_s: float = tuned(1800.0, "s", "How well each has done fades by e in this.", ge=2)
-    borrowed: float = tuned(0.5, "share", "Of its log score on the other approaches, what counts here.")
-    most_borrowed: float = tuned(4.0, "log likelihood", "The most that is borrowed.")
-    level_s: float = tuned(240.0, "s", "The memory of the forecast that follows the last minutes.", ge=2)
-    level_probes: float = tuned(4.0, "probes", "The weight of the mean rate in it.")
-    cyclic_probes: float = tuned(1.0, "probes", "The weight of the mean rate in the cyclic forecast.")
-    pooled_probes: float = from_field(0.3, "probes", "The same in the cyclic profile of the whole junction.")
-    shared_probes: float = from_field(1.5, "probes", "The weight of that profile against the approach's own.")
-    platoon_s: int = tuned(7, "s", "The platoon forecast counts probes over this long on either side.", le=60)
-    platoon_probes: float = tuned(1.0, "probes", "The weight of the mean rate in it.")
-
-
-class Halts(Model):
-    """What a halt says. The likelihoods stand against the rate per lane, for a halt just where it was expected."""
-
-    usual_lane_rate: float = tuned(
-        0.1, "vehicles/s", "The likelihoods below are those at this rate, and scale with it."
-    )
-    least_rate: float = assumed(0.02, "vehicles/s", "They scale no lower than to this rate on the approach.")
-    place_variance: float = tuned(0.03, "vehicles²", "Of the place of a halt, besides position noise.")
-    rejoin: float = tuned(0.1, "share", "For a probe that has queued here before, and halts again as if it were new.")
-    miscount: float = tuned(1.5e-3, "likelihood", "That a hypothesis had the lane's count wrong.")
-    miscount_places: float = tuned(2.0, "vehicles", "The scale of such an error.")
-    unheard: float = tuned(0.7, "share", "Of p, what counts against each vehicle that a recount adds unheard.")
-    negligible_fit: float = assumed(0.01, "× miscount", "A halt that fits a lane worse is not put on it as expected.")
-    most_miss: float = tuned(3.0, "vehicles", "A recount teaches the non-probes' rate no more than this.")
-    fluctuation_per_miss: float = tuned(
-        0.2, "score", "What each vehicle that a recount adds teaches the overdispersion."
-    )
-    most_fluctuation_miss: float = tuned(5.0, "vehicles", "No more than so many count for that.")
-    crossing_share: float = tuned(0.5, "share", "Of the vehicles that the wave has released, those not yet across.")
-    late_wave_miss: int = tuned(3, "vehicles", "Added to the error where a probe halts in red behind the last wave.")
-    ripple_places: float = tuned(8.0, "vehicles", "A halt this far behind a moving queue is a stop-and-go wave.")
-    ripple_moving: int = tuned(2, "vehicles", "A held queue with more than this in motion can have such a wave.")
-    slack_places: float = tuned(2.5, "vehicles", "The ends of a queue may be off by this.")
-    crept_places: float = tuned(0.7, "vehicles", "A probe that halts again within this has only crept forward.")
-    crept_sds: float = assumed(2.0, "standard deviations", "Position error widens that by this.")
-    brief_stray: float = tuned(2e-4, "likelihood", "Of a halt outside any queue, as for a lane change.")
-    lasting_stray: float = tuned(3e-6, "likelihood", "Of such a halt that lasts.")
-    lasting_s: int = tuned(3, "s", "A halt that was taken for a stray is weighed again after this.")
-    stray_habit: float = tuned(1e-3, "likelihood", "Added for each earlier stray halt at that spot.", ge=0)
-    stray_keep: float = tuned(0.8, "share", "Of those earlier strays, what outlasts each halt near the spot.")
-    spot_places: float = assumed(2.0, "vehicles", "The length of such a spot.")
+    backlog: int = assumed(8, "vehicles", "So many are remembered beyond ρ*.")
 
 
 class Evidence(Model):
-    """What else the probes say."""
+    """What a probe says."""
 
-    creeping_speed: float = tuned(3.0, "m/s", "A slower probe has not left its queue, and a faster one drives freely.")
-    slowed_speed: float = tuned(0.6, "share", "Of the limit: a slower probe is braking, or is in the moving queue.")
-    contradicted: float = tuned(0.3, "probability", "Per second, for a probe that stands or drives where none should.")
-    exit_slack_places: float = tuned(
-        1.5, "vehicles", "A lane that fell this short of a probe's place was not its lane."
-    )
-    wrong_exit: float = tuned(0.02, "probability", "The likelihood that is left to such a lane.")
-    count_every_s: int = tuned(5, "s", "How often the slow probes are counted against the moving queue.")
-    count_trust: float = tuned(0.4, "share", "The power on that likelihood, because the same probes count again.")
-    overcount: float = tuned(0.01, "probability", "That the moving queue is only half as long as believed.")
-    slowed_anyway_s: float = tuned(3.0, "s", "Any probe is as slow as a moving queue for this long, as when it turns.")
-    slowed_by_chance: float = tuned(0.05, "probes", "So many more are slow for no reason.")
-    gone_on_red: float = from_field(0.02, "probability", "That a probe leaves a held lane, as by changing lanes.")
-    skipped: float = from_field(0.05, "probability", "That a signal leaves out the green of a lane on which one waits.")
+    stopped_speed: float = calibrated(0.82, "m/s", "A slower probe has stopped, although it may still creep.")
+    free_speed: float = calibrated(0.66, "share", "Of the limit: a faster probe has not met a queue.")
+    braking_s: float = calibrated(6.3, "s", "A probe that is this late at the line has joined a queue that moves.")
+    place_sd: float = calibrated(0.2, "vehicles", "Of a stopped probe's place, besides its position error.")
+    vehicle_sd: float = calibrated(0.086, "vehicles", "What each unseen vehicle adds to that, besides its length.")
+    rolling_s: float = calibrated(0.98, "s", "A probe's place is less sure by what it drives in this time.")
+    wave_sd: float = calibrated(0.28, "share", "Of the vehicles that the waves take to be gone, what may be wrong.")
+    miscount: float = calibrated(0.01, "likelihood", "That a particle has a lane's count wrong.")
+    miscount_vehicles: float = calibrated(2.2, "vehicles", "The scale of such an error.")
+    stray: float = calibrated(0.00027, "likelihood", "That a probe is in no queue, as when it waits to change lanes.")
+    still_stray: float = assumed(0.3, "likelihood", "That it is still in none when it is weighed again.")
+    stopped_in_flow: float = calibrated(0.18, "probability", "That a probe is stopped where its lane flows.")
+    moving_in_stand: float = calibrated(0.12, "probability", "That it moves where its lane stands.")
+    wrong_lane: float = assumed(0.005, "probability", "That it is on a lane that it should not be on.")
+    wrong_exit: float = calibrated(0.022, "probability", "That it takes an exit which its lane does not serve.")
+    skipped: float = assumed(0.05, "probability", "That a signal leaves out the green of a lane on which one waits.")
+    follow_s: float = calibrated(4.1, "s", "How often a probe in a moving queue is weighed again.")
+    follow_sd: float = calibrated(1.0, "vehicles", "Of the count ahead of it then, besides the other errors.")
+    follow_gain: float = calibrated(0.3, "share", "Of a particle's miss then, what is put right.")
+
+
+class Loops(Model):
+    """What a loop detector says."""
+
+    braking_s: float = calibrated(2.5, "s", "A counted vehicle stops this long after it would pass that spot.", ge=0)
+    missed: float = calibrated(0.062, "probability", "That the advance loops miss a vehicle, until probes show more.")
+    missed_weight: float = assumed(40.0, "probes", "The weight of that prior.")
+    doubled: float = calibrated(0.04, "probability", "That a count is no vehicle.")
+    lane_change: float = calibrated(0.06, "odds", "For another lane, against the one on which a vehicle was counted.")
+    beyond: float = calibrated(2.0, "vehicles", "A queue this much past the advance loop hides arrivals from it.", ge=0)
+    held_s: float = assumed(3.0, "s", "A loop that is on for longer has the queue standing on it.")
+    clear_s: float = assumed(4.0, "s", "One that is off for longer has no queue moving over it.")
+    contradicted: float = calibrated(0.5, "probability", "Each second, for a particle that has it otherwise.")
 
 
 class Learning(Model):
-    """What the tracker learns of an approach."""
+    """The discharge wave, the saturation headway, and how many of a queue are halted."""
 
-    every_s: int = assumed(10, "s", "How often the three factors below are revised.", le=20)
-    non_probe_memory: float = tuned(1 / 3, "× memory_s", "The memory of the factor on the non-probes' rate.", ge=1 / 3)
-    most_non_probe: float = assumed(4.0, "factor", "It stays between this and its inverse.", ge=1)
-    fluctuation_sd: float = tuned(1.2, "log", "The prior standard deviation of the factor on the overdispersion.")
-    most_fluctuation: float = assumed(30.0, "factor", "It stays between this and its inverse.", ge=1)
-    stall_sd: float = tuned(1.0, "log", "The prior standard deviation of the factor on stalls.")
-    most_stall: float = assumed(20.0, "factor", "It stays between this and its inverse.", ge=1)
-    wave_sd_s: float = assumed(0.3, "s", "The prior standard deviation of driving.wave_s.")
-    wave_noise_s: float = tuned(0.8, "s", "The scatter of the time at which a probe moves off.")
-    least_wave_s: float = assumed(0.25, "s", "The least that is learned for it.")
-    most_wave_s: float = assumed(2.5, "s", "The most that is learned for it.")
-    headway_sd_s: float = assumed(0.15, "s", "The prior standard deviation of driving.headway_s.")
-    headway_noise_s: float = tuned(1.5, "s", "The scatter of the time at which a probe crosses the line.")
-    least_headway_s: float = assumed(1.2, "s", "The least that is learned for it.", ge=1)
-    most_headway_s: float = assumed(4.0, "s", "The most that is learned for it.", ge=1)
-    noise_places: float = tuned(4.0, "vehicles", "Over so many places, the variance of those times doubles.")
-    outlier_sds: float = assumed(2.0, "standard deviations", "A time that is farther off counts as this far.")
-    forgetting: float = assumed(0.01, "share", "Each probe first adds this to the variance of the wave or headway.")
-    late_wave_s: float = tuned(1.5, "s", "A probe that moves off later or sooner by more corrects this green's wave.")
-    wave_gain: float = tuned(0.5, "share", "Of its miss, what is corrected.")
-    most_wave_miss: float = tuned(3.0, "vehicles", "A larger miss counts as this.")
-
-
-class Readout(Model):
-    """From the hypotheses to the estimate."""
-
-    unexplained: float = tuned(0.002, "likelihood", "Of a probe that approaches as no lane's queue explains.")
-    behind_moving: float = tuned(0.1, "likelihood", "Of one that brakes for a lane in which nobody stands yet.")
-    stop_sd_m: float = tuned(1.5, "m", "The error in where a braking probe will stop.")
-    stop_sd_per_speed: float = tuned(0.04, "s²/m", "That error grows by this times the square of its speed.", ge=0)
-    least_lead_s: float = tuned(1.0, "s", "It halts after this, plus its speed over the next value.")
-    mean_braking: float = tuned(3.0, "m/s²", "Its mean deceleration until then.")
-    cutting_in: float = tuned(0.05, "vehicles", "So many halt ahead of it in that time, besides the arrivals.")
-    wave_blur_places: float = tuned(12.0, "vehicles", "The wave is off by one vehicle for every so many it has passed.")
-    most_blur: int = tuned(3, "vehicles", "It is off by no more than this.", ge=0)
-    misfit_s: float = tuned(15.0, "s", "The memory of how far the filter has missed the count of queued probes.", ge=1)
-    misfit_margin: float = tuned(2.0, "× the sampling variance", "A miss counts only beyond this.")
-    count_variance: float = tuned(0.5, "vehicles²", "Of that count over p, besides sampling.")
+    wave_sd_s: float = calibrated(0.27, "s", "The prior standard deviation of driving.wave_s.")
+    headway_sd_s: float = calibrated(0.3, "s", "The prior standard deviation of driving.headway_s.")
+    timing_sd_s: float = assumed(0.8, "s", "What each vehicle ahead adds to the scatter of a probe's times.")
+    halted_share: float = calibrated(0.9, "share", "Of those at the front in red, the halted, until probes show more.")
+    halting_s: float = calibrated(60.0, "s", "The weight of that prior, and of each zone's share in the next one's.")
+    acceleration: float = calibrated(1.7, "m/s²", "Of a probe that moves off, which dates the start from its speed.")
+    deceleration: float = assumed(3.0, "m/s²", "Of a probe that brakes for the queue.")
 
 
 class TrackerParameters(Model):
-    """The tracker."""
+    """The tracker's filter. Its correction was trained on these values, and loses by large changes."""
 
-    thinning: Thinning = Thinning()
+    particles: int = assumed(128, "particles", "For each approach.", ge=8, le=MOST_PARTICLES)
     discharge: Discharge = Discharge()
     arrivals: Arrivals = Arrivals()
-    priors: Priors = Priors()
-    given_priors: GivenPriors = GivenPriors()
-    forecasts: Forecasts = Forecasts()
-    halts: Halts = Halts()
     evidence: Evidence = Evidence()
+    loops: Loops = Loops()
     learning: Learning = Learning()
-    readout: Readout = Readout()

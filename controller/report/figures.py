@@ -30,8 +30,9 @@ _STYLES = [
     (SKY, (0, (3, 1, 1, 1, 1, 1)), "P"),
     (GREY, (0, (1, 2)), "X"),
     ("#000000", (0, (6, 3)), "*"),
+    ("#8c510a", (0, (4, 1, 1, 1)), "h"),
 ]
-_ORDER = ["tracker", "paper", "prior", "last_probe", "exact", "shockwave", "probe_count", "kalman"]
+_ORDER = ["tracker", "paper", "prior", "last_probe", "exact", "shockwave", "probe_count", "kalman", "input_output"]
 _SETTINGS: Any = {
     "font.size": 9,
     "font.family": "sans-serif",

@@ -9,26 +9,26 @@ from controller.report.figures import Picture, drawing, picture
 from controller.report.page import Section, write_page
 from controller.results.statistics import (
     MEASURES,
-    RADIO,
     control_table,
     error_tables,
     labelled,
     over_seeds,
     paired,
+    quality_text,
     reference_control,
     run_errors,
     sweep_warnings,
 )
-from controller.results.sweep_files import CASE, SweepResult
+from controller.results.sweep_files import CASE, QUALITY, SweepResult
 
 
 def _error_pictures(errors: pd.DataFrame) -> Iterator[Picture]:
     means = over_seeds(errors, [*CASE, "estimator"], "mae")
-    for (control, noise, loss), table in means.groupby(["control", *RADIO], sort=False):
+    for (control, *quality), table in means.groupby(["control", *QUALITY], sort=False):
         for figure in against_p(table, "estimator", "error over red time (vehicles)"):
             caption = (
                 f"Mean absolute error, on the rows that all estimators cover, under control {control}, with "
-                f"{noise:g} m of noise and {loss:.0%} lost. Bars are 95% intervals over seeds."
+                f"{quality_text(quality)}. Bars are 95% intervals over seeds."
             )
             yield picture(figure, f"error-{control}", caption)
 
@@ -39,10 +39,10 @@ def _controls(runs: pd.DataFrame, approaches: pd.DataFrame) -> Section:
         picture(
             figure,
             "delay",
-            f"Delay less that of {reference} on the same seed, with {noise:g} m of noise and {loss:.0%} lost. "
+            f"Delay less that of {reference} on the same seed, with {quality_text(quality)}. "
             "Below zero is better. Bars are 95% intervals.",
         )
-        for (noise, loss), table in paired(runs, "delay_s").groupby(RADIO, sort=False)
+        for quality, table in paired(runs, "delay_s").groupby(list(QUALITY), sort=False)
         for figure in against_p(table, "control", "change in delay (s/vehicle)", zero_line=True)
     ]
     tables = [control_table(runs, column) for column in MEASURES]

@@ -8,7 +8,7 @@ from typing import Self
 
 from controller.domain.frame import Second
 from controller.domain.junction import JunctionMap
-from controller.domain.report import Report
+from controller.domain.report import Detection, Report
 from controller.domain.request import Advice, Command
 from controller.domain.text import open_bytes
 from controller.parameters.rsu import Known
@@ -17,6 +17,7 @@ from controller.settings.files import dump_yaml
 from controller.settings.run import RunSettings
 
 FILES = ("reports.csv", "signals.csv", "net.xml", "rsu.yaml")
+DETECTIONS = "detections.csv"  # only where there are loops
 
 
 class Recorder:
@@ -44,6 +45,13 @@ class Recorder:
             "junctions": [junction.id for junction in junctions],
             **settings.model_dump(mode="json", include={"estimators", "plugins", "warmup", "rsu"}),
             "given": known and known.model_dump(),
+            **settings.model_dump(include={"latency", "radio_range", "lane_accuracy"}, exclude_defaults=True),
+        }
+        loops = {
+            loop.id: {"lane": approach.lanes[loop.lane].id, "distance_m": loop.distance_m}
+            for junction in junctions
+            for approach in junction.approaches
+            for loop in approach.loops
         }
         with open_bytes(net) as source, (folder / "net.xml").open("wb") as copy:
             shutil.copyfileobj(source, copy)
@@ -53,10 +61,22 @@ class Recorder:
         )
         self._reports.write(",".join(Report._fields) + "\n")
         self._signals.write("time,junction,state\n")
+        if loops:
+            self._config |= {"detectors": DETECTIONS, "loops": loops}
+            self._detections = self._stack.enter_context((folder / DETECTIONS).open("w", encoding="utf-8", newline=""))
+            self._detections.write("time,detector,state\n")
 
-    def add(self, second: Second, heard: Sequence[Report], commands: Sequence[Sequence[Command]]) -> None:
+    def add(
+        self,
+        second: Second,
+        heard: Sequence[Report],
+        detections: Sequence[Detection],
+        commands: Sequence[Sequence[Command]],
+    ) -> None:
         self._time = time = second.time
         self._reports.write("".join(["%s,%r,%r,%r,%r,%r,%r\n" % report for report in heard]))  # noqa: UP031 (faster)
+        for loop, at, is_on in detections:
+            self._detections.write(f"{at!r},{id_cell(loop)},{'on' if is_on else 'off'}\n")
         for i, signal in second.changes:
             self._shown[i] = signal.state
             self._signals.write(f"{signal.since!r},{self._names[i]},{signal.state}\n")

@@ -63,7 +63,7 @@ class Scores:
         measures = ("mean", "mae", "rmse", "bias", "mae_end_of_red", "mape_end_of_red", "mae_green")
         self._measures = {name: Mean(lanes, len(estimators)) for name in measures}
         self._common = {key: CommonRows(lanes, len(estimators)) for key in ("common_rows", "common_rows_green")}
-        self._queue = Mean(lanes)
+        self._queue, self._median_error = Mean(lanes), Mean(lanes)
         self._coverage, self._width = Mean(lanes, len(with_intervals)), Mean(lanes, len(with_intervals))
         self._backs: dict[str, list[float]] = {key: [0.0] * lanes for key in ("cycles", "true", "error", "miss")}
         self._red_seconds = np.zeros(lanes)
@@ -103,6 +103,10 @@ class Scores:
         for second, lane in zip(*np.nonzero(ends & ~np.isnan(before.true))):
             self._note_end(lane, before.true[second, lane])
 
+    def add_medians(self, times: np.ndarray, red_s: np.ndarray, errors: np.ndarray) -> None:
+        """The errors of the default estimator's median, shaped [second, lane]."""
+        self._median_error.add(abs(errors), (red_s > 0) & (times > self._from_s)[:, None])
+
     def add_cycle(self, start: float, lane: int, true_m: float, estimate_m: float) -> None:
         error_m = estimate_m - true_m
         if start >= self._from_s and not math.isnan(error_m):
@@ -120,6 +124,7 @@ class Scores:
         names = ("back_of_queue_m", "back_of_queue_bias_m", "back_of_queue_mae_m")
         return {
             **self._interval(lanes, DEFAULT_ESTIMATOR),
+            "mae_median": number(self._median_error[lanes]),
             **{name: number(total / cycles) if cycles else None for name, total in zip(names, sums)},
         }
 

@@ -7,15 +7,19 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from controller.results.digest import ZERO, Table, control_label, show
-from controller.results.sweep_files import CASE, SweepResult
+from controller.results.sweep_files import CASE, QUALITY, SweepResult
 
-RADIO = ["gps_noise", "loss"]
+_OFF = {"radio_range": "off", "lane_accuracy": "off"}
 MEASURES = {"delay_s": "delay (s)", "delay_p95_s": "95th percentile of delay (s)", "lane_gap": "lane gap (vehicles)"}
 
 
 def labelled(result: SweepResult, table: str = "results") -> pd.DataFrame:
-    """A sweep's table, with each control under its full label. One unsafe run marks all the runs of its control."""
+    """A sweep's table, with each control under its full label. One unsafe run marks all the runs of its control.
+
+    A setting that is off reads so, since pandas would leave an empty cell out of its groups.
+    """
     rows = result.to_pandas(table).astype({"control_from": object}).fillna({"control_from": ""})
+    rows = rows.astype(dict.fromkeys(_OFF, object)).fillna(_OFF)
     violations = rows.groupby(["control", "control_from"])["safety_violations"].transform("sum")
     return rows.assign(control=list(map(control_label, rows["control"], rows["control_from"], violations)))
 
@@ -87,9 +91,15 @@ def _cell(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
+def quality_text(case: Sequence[object]) -> str:
+    """For a caption. `case` has the values of QUALITY."""
+    faults = [f"{key} {_cell(value)}" for key, value in zip(QUALITY, case) if value not in (0, "off", "none")]
+    return ", ".join(faults) or "clean data"
+
+
 def _error_table(errors: pd.DataFrame, title: str) -> Table:
     controls = ["control"] if (errors["control"] != "none").any() else []
-    keys = ["scenario", *controls, *varying(errors, RADIO), "p"]
+    keys = ["scenario", *controls, *varying(errors, QUALITY), "p"]
     means = over_seeds(errors, [*keys, "estimator"], "mae")
     names = list(means["estimator"].unique())
     rows = []
@@ -109,7 +119,7 @@ def error_tables(results: pd.DataFrame) -> list[Table]:
 
 
 def control_table(runs: pd.DataFrame, column: str, also: Sequence[str] = ()) -> Table:
-    keys = ["scenario", *also, "control", *varying(runs, RADIO), "p"]
+    keys = ["scenario", *also, "control", *varying(runs, QUALITY), "p"]
     rows = [
         [
             *(_cell(row[key]) for key in keys),

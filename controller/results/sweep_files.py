@@ -8,11 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from controller.results.cells import as_text, id_text
 from controller.results.result import read_table
+from controller.settings.run import DataQuality
 
 if TYPE_CHECKING:
     import pandas as pd
 
-CASE = ("scenario", "p", "control", "gps_noise", "loss")
+QUALITY = tuple(DataQuality.model_fields)
+CASE = ("scenario", "p", "control", *QUALITY)
+# Scripts may count columns, so each table starts with these of a case and ends with the rest.
+_FIRST, _LAST = CASE[:5], CASE[5:]
 _ERRORS = ("mae", "rmse", "bias", "mae_end_of_red", "mape_end_of_red", "mae_green")
 _LANE = ("red_seconds", "mean_queue", "max_queue")
 _TRAFFIC = ("delay_s", "delay_p95_s", "lane_gap", "teleports", "vehicles", "p_estimate")
@@ -33,24 +37,29 @@ def write_tables(folder: Path, runs: Iterable[tuple[str, Mapping[str, Any]]]) ->
     ):
         errors, traffic, approaches = (csv.writer(file, lineterminator="\n") for file in (first, second, third))
         errors.writerow(
-            [*CASE, "seed", "junction", "lane", "estimator", *_ERRORS, *_LANE, *_INTERVAL, *_MARKS, *_COMMON]
+            [*_FIRST, "seed", "junction", "lane", "estimator", *_ERRORS, *_LANE, *_INTERVAL, *_MARKS, *_COMMON, *_LAST]
         )
-        traffic.writerow([*CASE, "seed", *_TRAFFIC, "longest_wait_s", *_MARKS])
-        approaches.writerow([*CASE, "seed", "junction", "approach", *_APPROACH, *_MARKS])
+        traffic.writerow([*_FIRST, "seed", *_TRAFFIC, "longest_wait_s", *_MARKS, *_LAST])
+        approaches.writerow([*_FIRST, "seed", "junction", "approach", *_APPROACH, *_MARKS, *_LAST])
         for scenario, summary in runs:
-            case = [as_text(scenario), *(summary[key] for key in (*CASE[1:], "seed"))]
+            case = [as_text(scenario), *(summary[key] for key in (*_FIRST[1:], "seed"))]
             marks = summary["control_from"], summary["safety"]["violations"]
-            traffic.writerow([*case, *(summary[key] for key in _TRAFFIC), summary["safety"]["longest_wait_s"], *marks])
+            last = [summary[key] for key in _LAST]
+            traffic.writerow(
+                [*case, *(summary[key] for key in _TRAFFIC), summary["safety"]["longest_wait_s"], *marks, *last]
+            )
             for each in summary["approaches"]:
                 where = id_text(each["junction"]), id_text(each["approach"])
-                approaches.writerow([*case, *where, *(each[key] for key in _APPROACH), *marks])
+                approaches.writerow([*case, *where, *(each[key] for key in _APPROACH), *marks, *last])
             for lane in summary["lanes"]:
                 where = id_text(lane["junction"]), id_text(lane["lane"])
                 for name, scores in lane["estimators"].items():
                     figures = [*(scores[key] for key in _ERRORS), *(lane[key] for key in _LANE)]
                     common = lane["common_rows"]
                     rows = scores["red_rows"], common["rows"], common["mae"].get(name), common["mae_zero"]
-                    errors.writerow([*case, *where, name, *figures, *(scores[key] for key in _INTERVAL), *marks, *rows])
+                    errors.writerow(
+                        [*case, *where, name, *figures, *(scores[key] for key in _INTERVAL), *marks, *rows, *last]
+                    )
 
 
 @dataclass(frozen=True)
@@ -65,5 +74,5 @@ class SweepResult:
 
     def to_pandas(self, table: str = "results") -> "pd.DataFrame":
         """`results.csv`, `runs.csv` or `approaches.csv`."""
-        text = ("scenario", "control", "control_from", "junction", "approach", "lane", "estimator")
+        text = ("scenario", "control", "control_from", "junction", "approach", "lane", "estimator", "detectors")
         return read_table(self.folder / f"{table}.csv", text)

@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -36,6 +36,11 @@ def interval_columns(estimator: str) -> tuple[str, str]:
     return ("low", "high") if estimator == DEFAULT_ESTIMATOR else (f"{estimator}_low", f"{estimator}_high")
 
 
+def _median_column(taken: Container[str]) -> str:
+    """A plugin's estimator may have the plain name."""
+    return f"{DEFAULT_ESTIMATOR}_median" if "median" in taken else "median"
+
+
 def _queue_columns(estimators: Sequence[str], with_intervals: Sequence[str]) -> dict[str, int]:
     columns = {"red_s": SHORTEST, "true": 0}
     for name in estimators:
@@ -43,7 +48,8 @@ def _queue_columns(estimators: Sequence[str], with_intervals: Sequence[str]) -> 
     if DEFAULT_ESTIMATOR in estimators:
         columns |= {"back_m": 1, "true_back_m": 1}
     others = [column for name in with_intervals for column in interval_columns(name) if column not in columns]
-    return columns | dict.fromkeys(others, 3)
+    columns |= dict.fromkeys(others, 3)
+    return columns | {_median_column(estimators): 0} if DEFAULT_ESTIMATOR in estimators else columns
 
 
 def _records(chunks: Sequence[bytes], kind: type, *shape: int) -> np.ndarray:
@@ -158,6 +164,7 @@ class Tables:
                 columns[f"{name} low"], columns[f"{name} high"] = field(e, "low"), field(e, "high")
             if name == DEFAULT_ESTIMATOR:
                 columns["back_m"], columns["farthest m"] = field(e, "back_m"), field(e, "farthest_m")
+                columns[_median_column(self._estimators)] = field(e, "median")
         return {name: values.round(3) for name, values in columns.items()}
 
     def _flush(self) -> None:
@@ -170,6 +177,10 @@ class Tables:
 
         low, high = (stacked(f"{name} {side}" for name in self._with_intervals) for side in ("low", "high"))
         self.scores.add(Block(times, columns["red_s"], columns["true"], stacked(self._estimators), low, high))
+        if DEFAULT_ESTIMATOR in self._estimators:
+            self.scores.add_medians(
+                times, columns["red_s"], columns[_median_column(self._estimators)] - columns["true"]
+            )
         farthest_m = columns.get("farthest m", np.full(columns["true"].shape, np.nan))
         cycles = self._backs.add(times, columns["red_s"], columns["true_back_m"], farthest_m)
         for cycle in cycles:

@@ -1,11 +1,11 @@
-"""Turns reports and signal states, whenever and in whatever order they come, into one frame for each whole second."""
+"""Turns reports, detections and signal states, whenever they come, into one frame for each whole second."""
 
 import math
 from collections.abc import Iterable
 
 from controller.domain.errors import InputError
 from controller.domain.frame import Frame
-from controller.domain.report import Report
+from controller.domain.report import Detection, Report
 from controller.domain.signal import Signal
 from controller.parameters.sensing import TrackParameters
 
@@ -15,6 +15,7 @@ class Inbox:
         self._forget_s, self._longest_pause_s = parameters.forget_s, parameters.longest_pause_s
         self._reports: list[Report] = []
         self._signals: list[Signal] = []
+        self._detections: list[Detection] = []
         self._signal: Signal | None = None
         self._newest: dict[str, float] = {}  # by probe: the time of the last report that went into a frame
         self._time = self._tidy_at = -math.inf
@@ -32,7 +33,9 @@ class Inbox:
         """The seconds from now to the next step are unknown, and are not made up."""
         self._next_second, self._signal, self._signals, self._has_paused = None, None, [], True
 
-    def frames(self, time: float, reports: Iterable[Report], skips_requested: bool) -> list[Frame]:
+    def frames(
+        self, time: float, reports: Iterable[Report], detections: Iterable[Detection], skips_requested: bool
+    ) -> list[Frame]:
         """The frames of all whole seconds up to `time` that have not had one, unless there are too many to make up."""
         if not time >= self._time:
             raise InputError(
@@ -40,6 +43,7 @@ class Inbox:
             )
         self._time = time
         self._reports += reports
+        self._detections += detections
         if self._next_second is None:
             self._next_second = math.ceil(time)
         elif time - self._next_second > self._longest_pause_s:
@@ -49,9 +53,8 @@ class Inbox:
         while self._next_second <= time:
             second, after_pause, self._has_paused = float(self._next_second), self._has_paused, False
             self._next_second += 1
-            frames.append(
-                Frame(second, self._take_reports(second), self._take_signals(second), skips_requested, after_pause)
-            )
+            reports, signals = self._take_reports(second), self._take_signals(second)
+            frames.append(Frame(second, reports, signals, skips_requested, after_pause, self._take_detections(second)))
         return frames
 
     def _take_reports(self, second: float) -> list[Report]:
@@ -71,6 +74,14 @@ class Inbox:
             self._tidy_at = second + self._forget_s
             self._newest = {name: time for name, time in newest.items() if time > oldest}
         return sorted(taken.values())
+
+    def _take_detections(self, second: float) -> list[Detection]:
+        if not self._detections:
+            return []
+        self._detections.sort(key=lambda each: each.time)
+        due = sum(each.time <= second or second == self._time for each in self._detections)
+        taken, self._detections = self._detections[:due], self._detections[due:]
+        return taken
 
     def _take_signals(self, second: float) -> list[Signal]:
         """A state belongs to the second after the one at which it begins."""

@@ -1,4 +1,4 @@
-"""Which road a report lies on, and how far along it. The lateral position goes no further than this file."""
+"""Which road a report lies on, and how far along it."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -22,6 +22,7 @@ class Match:
     road: Road
     along_m: float  # from its upstream end
     cosine: float  # of the angle between the report's heading and the road
+    left_m: float  # of its centre line; read only with --lane-accuracy
 
     @property
     def distance_m(self) -> float:
@@ -63,20 +64,21 @@ def _likeliest(
     heading: float,
     noise_m: float,
     approach: int,
-) -> tuple[int, float, float]:
-    """The segment with the lowest cost, or -1; the metres along its road; and the cosine of the heading to it.
+) -> tuple[int, float, float, float]:
+    """The segment with the lowest cost, or -1; the metres along its road; the heading's cosine; the metres left.
 
     cost = (metres beside the road)² + (metres beyond the segment's ends)² + heading_cost (1 − cosine)
     """
     params = parameters[0]
     east, north = math.sin(math.radians(heading)), math.cos(math.radians(heading))
     lowest = min(params.tolerance_m + params.tolerance_sds * noise_m, params.widest_tolerance_m) ** 2
-    best, best_along_m, best_cosine = -1, 0.0, 0.0
+    best = -1, 0.0, 0.0, 0.0
     for i in range(len(segments)):
         segment = segments[i]
         cosine = 1.0 if math.isnan(heading) else east * segment.east + north * segment.north
         along = (x - segment.x) * segment.east + (y - segment.y) * segment.north
-        aside = max(abs((x - segment.x) * segment.north - (y - segment.y) * segment.east) - segment.half_width_m, 0.0)
+        left = (y - segment.y) * segment.east - (x - segment.x) * segment.north
+        aside = max(abs(left) - segment.half_width_m, 0.0)
         beyond = max(-along, along - segment.drawn_m - segment.overrun_m, 0.0)
         cost = params.heading_cost * (1 - cosine) + aside * aside + beyond * beyond
         if along > segment.drawn_m and segment.overrun_m:
@@ -84,8 +86,8 @@ def _likeliest(
         elif segment.approach == approach >= 0:
             cost -= params.staying_bonus + (params.staying_sds * noise_m) ** 2
         if cosine >= params.least_cosine and cost < lowest:
-            lowest, best, best_along_m, best_cosine = cost, i, segment.start_m + along * segment.scale, cosine
-    return best, best_along_m, best_cosine
+            lowest, best = cost, (i, segment.start_m + along * segment.scale, cosine, left)
+    return best
 
 
 class Matcher:
@@ -126,7 +128,7 @@ class Matcher:
     def _match(self, x: float, y: float, heading: float, noise_m: float, approach: int) -> Match | None:
         cell = (x // CELL_M, y // CELL_M)
         segments, roads = self._cells.get(cell) or self._near(cell)
-        best, along_m, cosine = _likeliest(
+        best, along_m, cosine, left_m = _likeliest(
             self._parameters, segments, float(x), float(y), float(heading), noise_m, approach
         )
-        return None if best < 0 else Match(roads[best], along_m, cosine)
+        return None if best < 0 else Match(roads[best], along_m, cosine, left_m)

@@ -9,7 +9,7 @@ from controller.sensing.smoothing import Track
 
 
 def earlier_name(
-    report: Report, match: Match, tracks: Mapping[str, Track], noise_m: float, settings: RsuSettings
+    report: Report, match: Match, tracks: Mapping[str, Track], noise_m: float, silence_s: float, settings: RsuSettings
 ) -> str | None:
     """The pseudonym of the silent track that best explains this first report, if any does."""
     params, misses = settings.tracks, []
@@ -17,7 +17,8 @@ def earlier_name(
         silent_s = report.time - track.time
         if (
             track.approach != match.road.approach
-            or not 0 < silent_s <= settings.silence_s
+            or not track.interval_s - 1 < silent_s <= silence_s  # its next report must be due
+            or silent_s <= 0
             or track.time - track.born < params.rename_after_s
         ):
             continue

@@ -5,13 +5,15 @@ import math
 from controller.domain.events import Events
 from controller.domain.frame import Frame
 from controller.domain.junction import JunctionMap
-from controller.parameters.rsu import RsuSettings
+from controller.parameters.rsu import Hearing, RsuSettings
+from controller.sensing.loops import LoopWatch
 from controller.sensing.tracks import ProbeTracks
 
 
 class Sensors:
-    def __init__(self, junction: JunctionMap, settings: RsuSettings) -> None:
-        self.tracks = ProbeTracks(junction, settings)
+    def __init__(self, junction: JunctionMap, settings: RsuSettings, hearing: Hearing) -> None:
+        self.tracks = ProbeTracks(junction, settings, hearing)
+        self.loops = LoopWatch(junction, settings.loops)
         self._lanes = junction.lanes
         self._red_in: dict[str, list[bool]] = {}  # by state: which lanes it shows red
         self._red_since_ms = [math.inf] * len(self._lanes)  # infinite outside red
@@ -20,6 +22,7 @@ class Sensors:
     def restart(self) -> None:
         """After a pause, neither the probes nor the reds of before it can be taken to have lasted."""
         self.tracks.restart()
+        self.loops.restart()
         self._red_since_ms = [math.inf] * len(self._lanes)
         self._state = None
 
@@ -38,11 +41,6 @@ class Sensors:
             return None
         now_ms = frame.time * 1000
         red_s = [(now_ms - since_ms) / 1000 if since_ms < now_ms else 0.0 for since_ms in self._red_since_ms]
-        return Events(
-            frame.time,
-            self._state,
-            frame.signals,
-            red_s,
-            self.tracks.update(frame.time, frame.reports),
-            frame.skips_requested,
-        )
+        seen = self.tracks.update(frame.time, frame.reports)
+        self.loops.update(frame.time, frame.detections, seen)
+        return Events(frame.time, self._state, frame.signals, red_s, seen, frame.skips_requested)

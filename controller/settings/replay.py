@@ -12,13 +12,13 @@ from controller.domain.signal import LETTERS
 from controller.parameters.model import Model, NonNegative, Positive, Share
 from controller.parameters.rsu import Known, RsuSettings
 from controller.settings.files import dump_yaml, validate
-from controller.settings.run import Names, Seed, read_config
+from controller.settings.run import Accuracy, Interval, Names, Noise, Range, Seed, read_config
 from controller.settings.scenario import listed, lower
 from controller.settings.sweep import Values
 
 MOST_SAMPLINGS = 10_000
 MOST_CHARACTERS = 50_000_000  # a long recording's advice is in its rsu.yaml
-_PATHS = ("net", "reports", "signals", "additional")
+_PATHS = ("net", "reports", "signals", "detectors", "additional")
 File = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
 Files = Annotated[Values[File], PlainSerializer(lambda paths: _one_or_all(paths))]  # or folders, or patterns
 Lower = BeforeValidator(lower)
@@ -96,6 +96,21 @@ class Units(Model):
     heading: Annotated[Literal["compass", "math", "radians", "compass-radians"], Lower] = "compass"
 
 
+class DetectorColumns(Model):
+    time: str | None = None
+    date: str | None = None
+    junction: str | None = None
+    detector: str | None = None
+    state: str | None = None
+    event: str | None = None
+    parameter: str | None = None
+
+
+class LoopPlace(Model):
+    lane: str  # at the stop line
+    distance_m: Annotated[float, Field(ge=0, le=5000)] = 0.0
+
+
 class Controller(Model):
     """How one junction appears in the signal file."""
 
@@ -118,6 +133,7 @@ class Forms(Model):
     step_length: Annotated[float, Field(gt=0, le=60)] | None = None  # of the simulation that wrote an FCD file
     not_cars: Values[str] = ()
     signal_columns: SignalColumns = SignalColumns()
+    detector_columns: DetectorColumns = DetectorColumns()
     groups: Groups = Field(default_factory=dict)
     controllers: dict[str, Controller] = Field(default_factory=dict)
     states: dict[str, Annotated[str, AfterValidator(_letter)]] = Field(default_factory=dict)
@@ -130,6 +146,8 @@ class ReplaySettings(Forms):
     additional: Values[File] = ()
     reports: Files
     signals: Files = ()
+    detectors: Files = ()
+    loops: dict[str, LoopPlace] = Field(default_factory=dict)
     offset: float | None = None
     from_: Moment | None = Field(None, alias="from")
     to: Moment | None = None
@@ -142,6 +160,11 @@ class ReplaySettings(Forms):
     seeds: Annotated[int, Field(ge=1, le=MOST_SAMPLINGS)] | None = None
     known: bool = False
     given: Known | None = None
+    penetration: Annotated[float, Field(gt=0, le=1)] | None = None
+    lane_accuracy: Accuracy = None
+    gps_drift: Noise = 0.0
+    latency: Interval = 0.0
+    radio_range: Range = None
     advice: dict[str, Annotated[str, AfterValidator(_advice)]] = Field(default_factory=dict)
     skips_from: dict[str, float] = Field(default_factory=dict)  # by junction: when control began to leave greens out
     warmup: NonNegative = 0.0
@@ -155,7 +178,14 @@ class ReplaySettings(Forms):
         if bool(self.signals) != (self.offset is None):
             raise ValueError("Give either --signals FILE, or --offset S to take the network's fixed plan.")
         if not self.p and (self.known or self.seed or self.seeds):
-            raise ValueError("--known, --seed and --seeds go with --p, which samples a file that holds every vehicle.")
+            raise ValueError(
+                "--known, --seed and --seeds go with --p, which samples a file that holds every vehicle. "
+                "For the share that a feed has already, give --penetration."
+            )
+        if self.latency and self.p:
+            raise ValueError("A latency would make the truth of --p late too. Give --latency 0.")
+        if self.penetration and (self.p or self.given):
+            raise ValueError("--penetration states the feed's own share, so it cannot go with --p or with `given`.")
         if len(self.samplings) > MOST_SAMPLINGS:
             raise ValueError(f"That is {len(self.samplings):,} samplings, and the limit is {MOST_SAMPLINGS:,}.")
         return self

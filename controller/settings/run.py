@@ -12,15 +12,30 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from controller.domain.errors import InputError
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.domain.text import open_text
-from controller.parameters.model import Model, NonNegative, Share
+from controller.parameters.model import Model, NonNegative, Share, fold_keys
 from controller.parameters.rsu import RsuSettings
 from controller.settings.files import MOST_CHARACTERS, Lines, dump_yaml, locate, read_yaml, validate
-from controller.settings.scenario import Scenario, Seconds, listed, load_scenario, lower
+from controller.settings.scenario import Scenario, Seconds, VehicleClass, listed, load_scenario, lower
+
+
+def _off(value: Any) -> Any:
+    """YAML reads a bare `off` as false."""
+    return None if value is False or lower(value) in ("off", "none") else value
+
+
+def _detector_name(value: Any) -> Any:
+    return "none" if _off(value) is None else str(lower(value)).replace("_", "-")
+
 
 Name = Annotated[str, BeforeValidator(lower)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(listed), AfterValidator(lambda names: tuple(dict.fromkeys(names)))]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
 Noise = Annotated[float, Field(ge=0, le=100)]
+Interval = Annotated[float, Field(ge=0, le=30)]
+SpeedNoise = Annotated[float, Field(ge=0, le=5)]
+Range = Annotated[Annotated[float, Field(ge=10, le=100_000)] | None, BeforeValidator(_off)]
+Accuracy = Annotated[Annotated[float, Field(gt=0, le=100)] | None, BeforeValidator(_off)]
+Detectors = Annotated[Literal["none", "stop-line", "advance", "both", "own"], BeforeValidator(_detector_name)]
 _PLACES = {"scenario", "sumocfg"}
 
 
@@ -67,6 +82,9 @@ class SharedSettings(Model):
     plugins: Annotated[tuple[Annotated[Path, AfterValidator(Path.absolute)], ...], BeforeValidator(listed)] = ()
     baseline_parameters: dict[str, str] = Field(default_factory=dict)
     drivers: Drivers = Drivers()
+    pseudonym_s: Annotated[float, Field(ge=5)] | None = None
+    p_by_class: Annotated[dict[VehicleClass, Share], BeforeValidator(fold_keys)] = Field(default_factory=dict)
+    stuck_loops: Share = 0.0
     rsu: RsuSettings = RsuSettings()
 
     def to_yaml(self) -> str:
@@ -75,7 +93,22 @@ class SharedSettings(Model):
         return dump_yaml(dict(sorted(data.items(), key=lambda item: item[0] in SharedSettings.model_fields)))
 
 
-class RunSettings(SharedSettings):
+class DataQuality(Model):
+    """What the RSUs get to hear and may use. Each is an axis of a sweep, and none changes the traffic by itself."""
+
+    gps_noise: Noise = 0.0
+    loss: Share = 0.0
+    report_interval: Interval = 0.0
+    latency: Interval = 0.0
+    gps_drift: Noise = 0.0
+    speed_noise: SpeedNoise = 0.0
+    radio_range: Range = None
+    lane_accuracy: Accuracy = None
+    detectors: Detectors = "none"
+    miscounts: Share = 0.0
+
+
+class RunSettings(DataQuality, SharedSettings):
     scenario: Scenario | None = None
     sumocfg: Path | None = None
     p: Share = 0.5
@@ -86,8 +119,6 @@ class RunSettings(SharedSettings):
     against: Names = ()
     timing: bool = False
     record: bool = False
-    gps_noise: Noise = 0.0
-    loss: Share = 0.0
     gui: bool = False
 
     @model_validator(mode="after")
@@ -152,6 +183,12 @@ def find_place(kind: str, place: Any, path: Path | None, lines: Lines) -> Any:
     return found.absolute()
 
 
+def with_own_loops(run: RunSettings) -> RunSettings:
+    """A scenario's detectors are used unless --detectors says otherwise."""
+    has_loops = run.scenario is not None and any(arm.detectors for arm in run.scenario.arms.values())
+    return run.model_copy(update={"detectors": "own"}) if has_loops and "detectors" not in run.model_fields_set else run
+
+
 def run_settings(config: str | Path | None = None, **options: Any) -> RunSettings:
     """Settings from a file and options; the options win."""
     data, path, lines = read_config(config, options)
@@ -159,7 +196,7 @@ def run_settings(config: str | Path | None = None, **options: Any) -> RunSetting
         data[kind] = find_place(kind, data[kind], path, lines)
     if data.get("scenario") is not None:
         data.setdefault("control", "balance")
-    return validate(RunSettings, data, path, lines)
+    return with_own_loops(validate(RunSettings, data, path, lines))
 
 
 def read_plugins(paths: Iterable[Path]) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """A scenario: one junction with its lanes, demand and signal plan."""
 
 from collections.abc import Iterable
-from itertools import combinations, islice
+from itertools import combinations, islice, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 
@@ -13,6 +13,7 @@ from controller.settings.files import locate, read_yaml, validate
 
 ARMS = ("north", "east", "south", "west")  # clockwise
 _STEPS_CLOCKWISE = {"left": 1, "straight": 2, "right": 3}
+SHORTEST_STRETCH_M = 10.0
 MOST_ARM_RATE = 5.0  # vehicles a second: twice what five lanes can carry
 
 
@@ -33,6 +34,10 @@ if TYPE_CHECKING:
 else:
     ArmName = Literal["north", "east", "south", "west"]
 Heads = Annotated[tuple[Annotated[str, BeforeValidator(lower)], ...], BeforeValidator(listed)]
+VehicleClass = Annotated[
+    Literal["passenger", "taxi", "delivery", "truck", "trailer", "bus", "coach", "motorcycle"], BeforeValidator(lower)
+]
+PocketLength = Annotated[float, Field(ge=10, le=1000)]
 Seconds = Annotated[float, Field(ge=1, le=1_000_000)]
 
 
@@ -72,6 +77,14 @@ class Period(Model):
     factor: Annotated[float, Field(ge=0, le=100)]
 
 
+class Merge(Model):
+    """A side road that joins an arm's kerb lane before the signal."""
+
+    at_m: Annotated[float, Field(ge=20, le=4900)]
+    share: Annotated[float, Field(gt=0, lt=1)] = 0.3
+    zipper: bool = False
+
+
 class Arm(Model):
     lanes: tuple[Annotated[tuple[Turn, ...], BeforeValidator(listed), Field(min_length=1)], ...] = Field(
         min_length=1, max_length=5
@@ -81,6 +94,12 @@ class Arm(Model):
     speed_limit: Annotated[float, Field(ge=2, le=40)] = 13.89
     straight_split: Share | None = None
     profile: tuple[Period, ...] = ()
+    pockets: Annotated[dict[Literal["right", "left"], PocketLength], BeforeValidator(fold_keys)] = Field(
+        default_factory=dict
+    )
+    merge: Merge | None = None
+    right_on_red: bool = False
+    detectors: Annotated[tuple[NonNegative, ...], BeforeValidator(listed), Field(max_length=10)] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -92,7 +111,27 @@ class Arm(Model):
             raise ValueError("its markings cross. List the lanes from the kerb outward, right turns first.")
         if self.straight_split is not None and [("straight" in lane) for lane in self.lanes] != [True, True]:
             raise ValueError("straight_split needs two lanes, both marked straight.")
+        self._check_road()
         return self
+
+    def _check_road(self) -> None:
+        for side in self.pockets:
+            if set(self.lanes[0 if side == "right" else -1]) != {side}:
+                raise ValueError(f"a {side} pocket needs the lane on that side to be marked {side} alone.")
+        if len(self.pockets) >= len(self.lanes):
+            raise ValueError("all its lanes are pockets. Add a lane that runs the whole way.")
+        if any(b - a < SHORTEST_STRETCH_M for a, b in pairwise([*self.breaks_m, self.length_m])):
+            raise ValueError(
+                f"its pockets and its merge must lie within length_m, and {SHORTEST_STRETCH_M:g} m from its start and "
+                "from each other, unless they coincide."
+            )
+        if max(self.detectors, default=0) >= self.length_m:
+            raise ValueError(f"a detector at {max(self.detectors):g} m lies beyond length_m.")
+
+    @property
+    def breaks_m(self) -> list[float]:
+        """The distances from the stop line at which the road changes."""
+        return sorted({*self.pockets.values(), *([self.merge.at_m] if self.merge else [])})
 
     @property
     def mean_factor(self) -> float:
@@ -108,12 +147,36 @@ class Stage(Model):
     duration: Annotated[int, Field(ge=1, le=3600)]
     green: Heads = ()
     yellow: Heads = ()
+    min_s: Annotated[int, Field(ge=1, le=3600)] | None = None
+    max_s: Annotated[int, Field(ge=1, le=3600)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.min_s or self.duration) <= self.duration <= (self.max_s or self.duration):
+            raise ValueError("its duration must lie between min_s and max_s.")
+        if self.is_actuated and not self.green:
+            raise ValueError("min_s and max_s make a green actuated, and this phase has none.")
+        return self
+
+    @property
+    def is_actuated(self) -> bool:
+        return self.min_s is not None or self.max_s is not None
 
 
 class Vehicle(Model):
+    """A type of vehicle and driver. Where a value is None, SUMO's default for the class and the model holds."""
+
     length_m: Annotated[float, Field(ge=1, le=30)] = 5.0
     gap_m: Annotated[float, Field(ge=0, le=20)] = 2.5
     share: Positive = 1.0
+    kind: VehicleClass = "passenger"
+    model: Annotated[Literal["krauss", "idm", "eidm", "wiedemann", "w99"], BeforeValidator(lower)] | None = None
+    gap_sd_m: Annotated[float, Field(ge=0, le=5)] = 0.0
+    headway_s: Annotated[float, Field(ge=0.1, le=10)] | None = None
+    start_lag_s: Annotated[float, Field(ge=0, le=10)] | None = None
+    acceleration: Annotated[float, Field(ge=0.1, le=10)] | None = None
+    deceleration: Annotated[float, Field(ge=0.5, le=9)] | None = None
+    sumo: dict[Annotated[str, Field(pattern=r"^[A-Za-z]\w*$")], str] = Field(default_factory=dict)
 
 
 class Scenario(Model):
@@ -124,6 +187,7 @@ class Scenario(Model):
     arms: Annotated[dict[ArmName, Arm], BeforeValidator(fold_keys), Field(min_length=1)]
     phases: tuple[Stage, ...] = Field(min_length=1, max_length=100)
     vehicles: tuple[Vehicle, ...] = Field((Vehicle(),), min_length=1, max_length=50)
+    slow_turns: bool = False
 
     @property
     def movements(self) -> list[Movement]:
@@ -161,6 +225,9 @@ class Scenario(Model):
                             "Give them separate phases."
                         )
                     letters[minor] = letters[minor].replace("G", "g")
+            for movement in movements:
+                if letters[movement] == "r" and movement.turn == "right" and self.arms[movement.arm].right_on_red:
+                    letters[movement] = "s"
             states.append("".join(letters.values()))
         return states
 
@@ -171,7 +238,7 @@ class Scenario(Model):
             if not {"G", "g"} & set(letters):
                 raise ValueError(f"no phase is green for {name}. Add it to one.")
             for number, letter in enumerate(letters):
-                if letter == "r" and letters[number - 1] in "Gg":
+                if letter in "rs" and letters[number - 1] in "Gg":
                     raise ValueError(f"{name} goes from green to red at phase {number + 1}. Put a yellow before it.")
         for name, arm in self.arms.items():
             peak = max((period.factor for period in arm.profile), default=1.0)

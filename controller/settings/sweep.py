@@ -11,7 +11,22 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.parameters.model import Share
 from controller.settings.files import validate
-from controller.settings.run import Name, Noise, RunSettings, Seed, SharedSettings, find_place, read_config
+from controller.settings.run import (
+    Accuracy,
+    DataQuality,
+    Detectors,
+    Interval,
+    Name,
+    Noise,
+    Range,
+    RunSettings,
+    Seed,
+    SharedSettings,
+    SpeedNoise,
+    find_place,
+    read_config,
+    with_own_loops,
+)
 from controller.settings.scenario import Scenario, listed
 
 MOST_RUNS = 200_000
@@ -33,6 +48,14 @@ class SweepSettings(SharedSettings):
     control_from: Values[Name] = Field((DEFAULT_ESTIMATOR,), min_length=1)
     gps_noise: Values[Noise] = Field((0.0,), min_length=1)
     loss: Values[Share] = Field((0.0,), min_length=1)
+    report_interval: Values[Interval] = Field((0.0,), min_length=1)
+    latency: Values[Interval] = Field((0.0,), min_length=1)
+    gps_drift: Values[Noise] = Field((0.0,), min_length=1)
+    speed_noise: Values[SpeedNoise] = Field((0.0,), min_length=1)
+    radio_range: Values[Range] = Field((None,), min_length=1)
+    lane_accuracy: Values[Accuracy] = Field((None,), min_length=1)
+    detectors: Values[Detectors] = ()  # without any, each scenario has its own
+    miscounts: Values[Share] = Field((0.0,), min_length=1)
     seeds: Annotated[int, Field(ge=1, le=MOST_RUNS)] | None = None
     seed: Values[Seed] = ()
 
@@ -53,13 +76,13 @@ class SweepSettings(SharedSettings):
     @property
     def size(self) -> int:
         """The most runs that it can have. A control that reads no queues is run for only one `control_from`."""
-        lists = (self.p, self.control, self.control_from, self.gps_noise, self.loss, self.seed_list)
+        lists = (*self._heard.values(), self.control, self.control_from, self.seed_list)
         return (len(self.scenario) + len(self.sumocfg)) * math.prod(map(len, lists))
 
     def places(self) -> dict[str, RunSettings]:
         """The settings of each scenario and network, under a name that no other has."""
         shared = {key: getattr(self, key) for key in SharedSettings.model_fields}
-        runs = [RunSettings(scenario=scenario, **shared) for scenario in self.scenario]
+        runs = [with_own_loops(RunSettings(scenario=scenario, **shared)) for scenario in self.scenario]
         runs += [RunSettings(sumocfg=path, **shared) for path in self.sumocfg]
         places: dict[str, RunSettings] = {}
         for run in runs:
@@ -70,9 +93,13 @@ class SweepSettings(SharedSettings):
             places[name] = run
         return places
 
-    def radios(self) -> Iterator[dict[str, float]]:
-        for p, noise, loss in product(self.p, self.gps_noise, self.loss):
-            yield {"p": p, "gps_noise": noise, "loss": loss}
+    @property
+    def _heard(self) -> dict[str, tuple[Any, ...]]:
+        return {key: values for key in ("p", *DataQuality.model_fields) if (values := getattr(self, key))}
+
+    def radios(self) -> Iterator[dict[str, Any]]:
+        """Each combination of p and the data's quality."""
+        return (dict(zip(self._heard, values)) for values in product(*self._heard.values()))
 
 
 def sweep_settings(config: str | Path | None = None, **options: Any) -> SweepSettings:

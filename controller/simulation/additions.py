@@ -1,10 +1,11 @@
-"""The additional file that we give SUMO: a count of delay on the approaches, and its own adaptive programs."""
+"""The additional file that we give SUMO: loop detectors, a count of delay, and its own adaptive programs."""
 
 import xml.etree.ElementTree as ET
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from controller.domain.junction import JunctionMap
+from controller.domain.loops import SumoLoop
 from controller.domain.markup import add, write_xml
 from controller.domain.names import SUMO_CONTROLS
 from controller.settings.run import RunSettings
@@ -23,8 +24,12 @@ def is_run_by_sumo(junction: JunctionMap, settings: RunSettings) -> bool:
     return settings.control in SUMO_CONTROLS and not Plan(junction, settings.rsu).why_not_adapted
 
 
-def write_additions(path: Path, junctions: Sequence[JunctionMap], settings: RunSettings) -> None:
+def write_additions(
+    path: Path, junctions: Sequence[JunctionMap], settings: RunSettings, loops: Iterable[SumoLoop]
+) -> None:
     root = ET.Element("additional")
+    for loop in filter(lambda each: each.is_ours, loops):
+        add(root, "inductionLoop", id=loop.id, lane=loop.lane, pos=loop.position_m, length=loop.length_m, file="NUL")
     if settings.scenario is None:
         edges = [
             road.id for each in junctions for road in each.roads if road.approach is not None and road.id[0] != ":"

@@ -1,19 +1,20 @@
 """Builds SUMO's files from a scenario."""
 
+import math
 import xml.etree.ElementTree as ET
-from collections.abc import Iterator
 from functools import lru_cache
-from itertools import cycle
+from itertools import pairwise
 from pathlib import Path
 
 from controller.domain.markup import add, write_xml
 from controller.domain.scratch import check_room, scratch_folder
-from controller.settings.scenario import Arm, Movement, Period, Scenario, exit_of
+from controller.settings.scenario import Arm, Movement, Scenario
 from controller.simulation.programs import drop_header, run_program
+from controller.simulation.routes import edges_of, routes_of, side_road_of
 
 JUNCTION = "centre"
 _DIRECTION = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)}
-_EXIT_M = 150.0
+_EXIT_M, _SIDE_ROAD_M = 150.0, 200.0
 # An arbitrary place in UTM zone 31N, so that reports can be written as longitude and latitude.
 _LOCATION = {
     "netOffset": "-470000.00,-5410000.00",
@@ -33,11 +34,11 @@ def _to_lane(movement: Movement, movements: list[Movement], exit_lanes: int) -> 
 
 
 @lru_cache(maxsize=32)  # the runs of a sweep share their network
-def _converted(*descriptions: bytes) -> bytes:
+def _converted(slow_turns: bool, *descriptions: bytes) -> bytes:
     """The network from its nodes, edges, connections and signals."""
     arguments = ["-o", "net.xml", "--no-turnarounds", "--offset.disable-normalization", "--xml-validation", "never"]
     # Turns at the speed limit: with SUMO's slower turns, the paper's S3 and S5 overflow.
-    arguments += ["--junctions.limit-turn-speed", "-1"]
+    arguments += [] if slow_turns else ["--junctions.limit-turn-speed", "-1"]
     with scratch_folder() as folder:
         for option, description in zip("nexi", descriptions):
             (folder / f"{option}.xml").write_bytes(description)
@@ -46,6 +47,46 @@ def _converted(*descriptions: bytes) -> bytes:
         check_room(folder)
         drop_header(folder / "net.xml")
         return (folder / "net.xml").read_bytes()
+
+
+def _lanes_beyond(arm: Arm, distance_m: float) -> list[int]:
+    """Of the lanes at the stop line, those that reach farther upstream than this."""
+    pockets = {0 if side == "right" else len(arm.lanes) - 1: length_m for side, length_m in arm.pockets.items()}
+    return [k for k in range(len(arm.lanes)) if pockets.get(k, arm.length_m) > distance_m]
+
+
+def _add_arm(name: str, arm: Arm, stop_line_m: float, nodes: ET.Element, edges: ET.Element, ways: ET.Element) -> None:
+    """One edge for each stretch between the stop line, the starts of its pockets, its merge and its far end."""
+    (dx, dy), ends_m, names = _DIRECTION[name], [0.0, *arm.breaks_m, arm.length_m], edges_of(name, arm)
+    node = JUNCTION
+    for n, (edge, (near_m, far_m)) in enumerate(zip(names, pairwise(ends_m))):
+        lanes, drawn_m = _lanes_beyond(arm, near_m), far_m + stop_line_m
+        is_merge = arm.merge is not None and arm.merge.at_m == far_m
+        kind = {"type": "zipper" if arm.merge.zipper else "priority"} if arm.merge and is_merge else {}
+        add(nodes, "node", id=f"{edge}_start", x=dx * drawn_m, y=dy * drawn_m, **kind)
+        # Where an arm has nodes on its way, netconvert works out the lengths, since those nodes take up room.
+        size = {"priority": 2} if arm.breaks_m else {"length": arm.length_m}
+        add(edges, "edge", id=edge, from_=f"{edge}_start", to=node, numLanes=len(lanes), speed=arm.speed_limit, **size)
+        node = f"{edge}_start"
+        if far_m < arm.length_m:
+            before = _lanes_beyond(arm, far_m)
+            for to_lane, k in enumerate(lanes):
+                nearest = min(range(len(before)), key=lambda lane: abs(before[lane] - k))
+                add(ways, "connection", from_=names[n + 1], to=edge, fromLane=nearest, toLane=to_lane)
+        if is_merge:  # it comes from the drivers' right, at 45 degrees
+            side, out_m = side_road_of(name), _SIDE_ROAD_M / math.sqrt(2)
+            x, y = dx * (drawn_m + out_m) - dy * out_m, dy * (drawn_m + out_m) + dx * out_m
+            add(nodes, "node", id=f"{side}_start", x=x, y=y)
+            add(edges, "edge", id=side, from_=f"{side}_start", to=node, numLanes=1, speed=arm.speed_limit, priority=1)
+            add(ways, "connection", from_=side, to=edge, fromLane=0, toLane=0)
+
+
+def _add_program(scenario: Scenario, signals: ET.Element) -> None:
+    kind = "actuated" if any(phase.is_actuated for phase in scenario.phases) else "static"
+    program = add(signals, "tlLogic", id=JUNCTION, type=kind, programID="0", offset=0)
+    for phase, state in zip(scenario.phases, scenario.states()):
+        limits = {"minDur": phase.min_s or phase.duration, "maxDur": phase.max_s or phase.duration}
+        add(program, "phase", duration=phase.duration, state=state, **limits if phase.is_actuated else {})
 
 
 def _build_net(scenario: Scenario, folder: Path) -> None:
@@ -58,57 +99,24 @@ def _build_net(scenario: Scenario, folder: Path) -> None:
     stop_line_m = 3.2 * exit_lanes + 4  # where netconvert puts it, so that drawn and driven lengths agree
     for name, (dx, dy) in _DIRECTION.items():
         if arm := scenario.arms.get(name):
-            far_m = arm.length_m + stop_line_m
-            add(nodes, "node", id=f"{name}_start", x=dx * far_m, y=dy * far_m)
-            add(edges, "edge", id=name, from_=f"{name}_start", to=JUNCTION, numLanes=len(arm.lanes),
-                speed=arm.speed_limit, length=arm.length_m)  # fmt: skip
+            _add_arm(name, arm, stop_line_m, nodes, edges, ways)
         if any(movement.exit == name for movement in movements):
             add(nodes, "node", id=f"{name}_end", x=dx * _EXIT_M, y=dy * _EXIT_M)
             add(edges, "edge", id=f"to_{name}", from_=JUNCTION, to=f"{name}_end", numLanes=exit_lanes, speed=exit_speed)
-    program = add(signals, "tlLogic", id=JUNCTION, type="static", programID="0", offset=0)
-    for phase, state in zip(scenario.phases, scenario.states()):
-        add(program, "phase", duration=phase.duration, state=state)
+    _add_program(scenario, signals)
     for index, movement in enumerate(movements):
         way = {"from_": movement.arm, "to": f"to_{movement.exit}", "fromLane": movement.lane}
         way["toLane"] = _to_lane(movement, movements, exit_lanes)
         add(ways, "connection", **way)
         add(signals, "connection", **way, tl=JUNCTION, linkIndex=index)
-    (folder / "net.xml").write_bytes(_converted(*map(ET.tostring, (nodes, edges, ways, signals))))
-
-
-def _periods(arm: Arm, duration_s: float) -> Iterator[tuple[float, float, float]]:
-    """Begin, end and demand factor. A profile repeats until the run ends."""
-    begin = 0.0
-    for period in cycle(arm.profile or [Period(duration=max(duration_s, 1), factor=1)]):
-        if begin >= duration_s:
-            return
-        yield begin, begin + period.duration, period.factor
-        begin += period.duration
-
-
-def _build_routes(scenario: Scenario, duration_s: float, path: Path) -> None:
-    routes = ET.Element("routes")
-    fleet = add(routes, "vTypeDistribution", id="fleet")
-    for i, vehicle in enumerate(scenario.vehicles):
-        add(fleet, "vType", id=f"type{i}", length=vehicle.length_m, minGap=vehicle.gap_m, probability=vehicle.share)
-    flows = []
-    for name, arm in sorted(scenario.arms.items()):
-        for turn, count in sorted(arm.counts.items()):
-            if count:
-                add(routes, "route", id=f"{name}.{turn}", edges=f"{name} to_{exit_of(name, turn)}")
-            for i, (begin, end, factor) in enumerate(_periods(arm, duration_s)):
-                if (rate := count * factor / scenario.count_period_s) > 1e-9:
-                    flows.append((begin, end, f"{name}.{turn}", i, rate))
-    for begin, end, route, i, rate in sorted(flows):
-        add(routes, "flow", id=f"{route}.{i}", type="fleet", route=route, begin=begin, end=end,
-            period=f"exp({rate:.10f})", departLane="best", departSpeed="max")  # fmt: skip
-    write_xml(routes, path)
+    descriptions = map(ET.tostring, (nodes, edges, ways, signals))
+    (folder / "net.xml").write_bytes(_converted(scenario.slow_turns, *descriptions))
 
 
 def build(scenario: Scenario, end_s: float, folder: Path) -> None:
     """Write net.xml and routes.xml."""
     _build_net(scenario, folder)
-    _build_routes(scenario, end_s, folder / "routes.xml")
+    write_xml(routes_of(scenario, end_s), folder / "routes.xml")
 
 
 def write_config(options: dict[str, str], path: Path) -> None:
@@ -116,14 +124,3 @@ def write_config(options: dict[str, str], path: Path) -> None:
     for option, value in options.items():
         add(config, option, value=value)
     write_xml(config, path)
-
-
-def true_rates(scenario: Scenario) -> dict[str, dict[str, float]]:
-    """Vehicles a second from each arm to each exit, averaged over the arm's profile."""
-    return {
-        name: {
-            f"to_{exit_of(name, turn)}": count * arm.mean_factor / scenario.count_period_s
-            for turn, count in arm.counts.items()
-        }
-        for name, arm in scenario.arms.items()
-    }

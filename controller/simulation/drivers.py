@@ -5,8 +5,8 @@ from typing import Any
 
 from controller.domain.junction import Approach
 from controller.domain.request import Advice
-from controller.settings.run import Drivers
-from controller.simulation.sampling import probe_draw, uniforms
+from controller.settings.run import RunSettings
+from controller.simulation.sampling import class_draw, uniforms
 
 # SUMO's lane-change mode, from the lowest pair of bits: a change that the route needs overrides the advice (2);
 # cooperative, speed and keep-right changes give way to it (1, 1, 1); it waits for a safe gap (2); sublanes (1).
@@ -16,12 +16,10 @@ LAST_CHANCE_M = 25.0  # nearer than this, a driver still in the other lane stays
 
 
 class AdvisedDrivers:
-    def __init__(self, sumo: Any, approaches: Iterable[Approach], drivers: Drivers, seed: int, p: float) -> None:
+    def __init__(self, sumo: Any, approaches: Iterable[Approach], settings: RunSettings) -> None:
         self._sumo = sumo
         self._approaches = {approach.id: approach for approach in approaches}
-        self._drivers = drivers
-        self._seed = seed
-        self._p = p
+        self._settings, self._drivers, self._seed = settings, settings.drivers, settings.seed
         self._shares: dict[str, float] = {}
         self._passed: dict[str, set[str]] = {}
         self._held: dict[str, dict[str, tuple[int, int]]] = {}  # approach, vehicle: its lane and its own mode
@@ -69,9 +67,13 @@ class AdvisedDrivers:
         kind = vehicles.getVehicleClass(vehicle)
         return not any(kind in self._sumo.lane.getDisallowed(lane.id) for lane in approach.lanes)
 
+    def _is_probe(self, vehicle: str) -> bool:
+        kind = self._sumo.vehicle.getVehicleClass(vehicle)
+        return class_draw(self._seed, vehicle, kind, self._settings.p_by_class) < self._settings.p
+
     def _send(self, vehicle: str, approach: Approach) -> None:
         follows = uniforms(self._seed, "follow", vehicle)[0] < self._drivers.follow
-        if not follows or (self._drivers.probes_only and probe_draw(self._seed, vehicle) >= self._p):
+        if not follows or (self._drivers.probes_only and not self._is_probe(vehicle)):
             return
         if any(vehicle in held for held in self._held.values()):
             return

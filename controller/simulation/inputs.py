@@ -15,6 +15,7 @@ from controller.simulation import builder
 from controller.simulation.bundle import Bundle
 from controller.simulation.options import is_on
 from controller.simulation.programs import SumoError
+from controller.simulation.routes import true_rates
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ def lay_out(settings: RunSettings, bundle: Bundle, folder: Path) -> SumoInputs:
     options["net-file"] = "net.xml"
     options["route-files"] = ",".join(filter(None, ["routes.xml", options.get("route-files")]))
     splits = {name: arm.straight_split for name, arm in scenario.arms.items() if arm.straight_split is not None}
-    return SumoInputs(folder, options, begin_s, end_s, step_s, builder.true_rates(scenario), splits)
+    return SumoInputs(folder, options, begin_s, end_s, step_s, true_rates(scenario), splits)
 
 
 @contextmanager

@@ -9,8 +9,9 @@ from typing import Any
 from controller.domain.errors import InputError
 from controller.domain.frame import Second
 from controller.domain.junction import JunctionMap
+from controller.domain.loops import SumoLoop
 from controller.domain.names import TRUTH
-from controller.domain.report import Report
+from controller.domain.report import Detection, Report
 from controller.domain.request import Advice, Command
 from controller.domain.scratch import check_room
 from controller.domain.signal import Signal
@@ -19,8 +20,9 @@ from controller.simulation.additions import PROGRAM, is_run_by_sumo, write_addit
 from controller.simulation.backend import start_sumo
 from controller.simulation.drivers import AdvisedDrivers
 from controller.simulation.inputs import SumoInputs
+from controller.simulation.loops import LoopReader
 from controller.simulation.programs import drop_header
-from controller.simulation.sampling import probe_draw, pseudonym
+from controller.simulation.sampling import class_draw, pseudonym
 from controller.simulation.truth import Truth
 
 PROBE_COLOUR, OTHER_COLOUR = (230, 159, 0, 255), (170, 170, 170, 255)
@@ -31,8 +33,7 @@ NOT_CARS = {
 }  # fmt: skip
 
 
-def _write_config(inputs: SumoInputs, junctions: Sequence[JunctionMap], settings: RunSettings, tripinfo: Path) -> Path:
-    write_additions(inputs.folder / "probequeue.add.xml", junctions, settings)
+def _write_config(inputs: SumoInputs, settings: RunSettings, tripinfo: Path) -> Path:
     defaults = {"no-step-log": "true"}
     if not {"log", "error-log"} & inputs.options.keys():
         defaults["no-warnings"] = "true"
@@ -52,7 +53,13 @@ class World:
     """A source for the engine. `p` is the largest penetration rate that any listener wants."""
 
     def __init__(
-        self, sumo: Any, inputs: SumoInputs, junctions: Sequence[JunctionMap], settings: RunSettings, p: float
+        self,
+        sumo: Any,
+        inputs: SumoInputs,
+        junctions: Sequence[JunctionMap],
+        settings: RunSettings,
+        p: float,
+        loops: Sequence[SumoLoop],
     ) -> None:
         self._sumo, self._inputs, self._settings, self._p = sumo, inputs, settings, p
         self._junctions = [junction.id for junction in junctions]
@@ -60,9 +67,10 @@ class World:
         self._not_cars: set[str] = set()
         self._truth = Truth(sumo, junctions, self._not_cars, joined_speed)
         approaches = [approach for junction in junctions for approach in junction.approaches]
-        self._drivers = AdvisedDrivers(sumo, approaches, settings.drivers, settings.seed, settings.p)
+        self._drivers = AdvisedDrivers(sumo, approaches, settings)
         for approach, share in inputs.splits.items():
             self._drivers.advise(Advice(approach, share))
+        self._loops = LoopReader(sumo, loops)
         self._probes: dict[str, tuple[str, float]] = {}  # by vehicle: its pseudonym and length
         self._gone: list[str] = []  # pseudonyms that may have reported for the last time in this second
         self._states = [""] * len(junctions)
@@ -93,6 +101,7 @@ class World:
             del self.draws[self._gone.pop()]
         reports: list[Report] = []
         changes: list[tuple[int, Signal]] = []
+        detections: list[Detection] = []
         while (time_ms := round(self.time * 1000) + self._step_ms) <= self._inputs.end_s * 1000:
             self._sumo.simulation.step()
             # SUMO switches a signal at the start of a step, so a new state has held since the last time.
@@ -100,14 +109,15 @@ class World:
                 if state != self._states[i]:
                     self._states[i] = state
                     changes.append((i, Signal(state, self.time)))
-            self.time = time_ms / 1000
+            began, self.time = self.time, time_ms / 1000
             for vehicle in self._sumo.simulation.getDepartedIDList():
                 self._enter(vehicle)
             for vehicle in self._sumo.simulation.getArrivedIDList():
                 self._leave(vehicle)
             self._report(reports)
+            detections += self._loops.read(began, self.time)
             if time_ms % 1000 == 0:
-                return Second(self.time, reports, changes, self._truth.queues())
+                return Second(self.time, reports, changes, self._truth.queues(), (), detections)
         return None
 
     def _report(self, reports: list[Report]) -> None:
@@ -124,10 +134,10 @@ class World:
 
     def _enter(self, vehicle: str) -> None:
         self.vehicles += 1
-        if self._sumo.vehicle.getVehicleClass(vehicle) in NOT_CARS:
+        if (kind := self._sumo.vehicle.getVehicleClass(vehicle)) in NOT_CARS:
             self._not_cars.add(vehicle)
             return
-        draw = probe_draw(self._settings.seed, vehicle)
+        draw = class_draw(self._settings.seed, vehicle, kind, self._settings.p_by_class)
         if draw < self._p:
             name = pseudonym(self._settings.seed, vehicle)
             self._probes[vehicle] = (name, round(self._sumo.vehicle.getLength(vehicle), 2))
@@ -150,11 +160,14 @@ class World:
 
 
 @contextmanager
-def simulate(inputs: SumoInputs, junctions: Sequence[JunctionMap], settings: RunSettings, p: float) -> Iterator[World]:
+def simulate(
+    inputs: SumoInputs, junctions: Sequence[JunctionMap], settings: RunSettings, p: float, loops: Sequence[SumoLoop]
+) -> Iterator[World]:
     """SUMO leaves tripinfo.xml in the folder of the inputs."""
     written = inputs.folder / "tripinfo.xml"
-    arguments = ["-c", str(_write_config(inputs, junctions, settings, written))]
+    write_additions(inputs.folder / "probequeue.add.xml", junctions, settings, loops)
+    arguments = ["-c", str(_write_config(inputs, settings, written))]
     with start_sumo(arguments, settings.backend, settings.gui, inputs.folder / "sumo.log") as sumo:
-        yield World(sumo, inputs, junctions, settings, p)
+        yield World(sumo, inputs, junctions, settings, p, loops)
     check_room(inputs.folder)
     drop_header(written)

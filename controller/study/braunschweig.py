@@ -69,10 +69,17 @@ def braunschweig(
     p: Any = None,
     seeds: Any = None,
     report: bool | None = None,
+    lane_accuracy: float | None = None,
+    gps_drift: float | None = None,
 ) -> RunResult | SweepResult:
     folder = Path(cache or Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "probequeue")).expanduser()
     options: dict[str, Any] = {"name": "Braunschweig", "net": home() / NET, "rsu": RSU, "report": report, **dlr.FORMS}
-    options |= {"p": p or (0.1, 0.2, 0.5, 0.9), "seeds": seeds or 20}
+    options |= {
+        "p": p or (0.1, 0.2, 0.5, 0.9),
+        "seeds": seeds or 20,
+        "lane_accuracy": lane_accuracy,
+        "gps_drift": gps_drift,
+    }
     replay_settings(**options, reports=".", signals=".")  # a bad option is refused before the download
     options["reports"], options["signals"] = dlr.fetch_sample(folder)
     return replay_with(

@@ -66,7 +66,9 @@ class Engine:
                 if any(isinstance(command, ShowState) for command in update.commands):
                     monitor.start_judging(second.time)
         if self._recorder:
-            self._recorder.add(second, first.heard, [update.commands for update in first.updates if update])
+            self._recorder.add(
+                second, first.heard, first.detections, [update.commands for update in first.updates if update]
+            )
             for rsu in first.rsus:
                 if rsu.skips_requested:
                     self._recorder.note_skips(rsu.junction.id)

@@ -8,6 +8,7 @@ from typing import Any
 from controller.control.adaptive.timing import advised_plan
 from controller.control.laws import advised_laws
 from controller.domain.belief import Beliefs
+from controller.domain.errors import some
 from controller.domain.signal import Phase
 from controller.results import timing
 from controller.results.scores import number
@@ -79,6 +80,10 @@ def learned_summary(
         warnings.append(
             "The queue reached ρ*, the end of the watched road, so demand is not moderate and the estimates leave out "
             f"what stands beyond: {', '.join(full)}."
+        )
+    if broken := [f"{name} for {seconds} s" for rsu in rsus for name, seconds in rsu.sensors.loops.broken.items()]:
+        warnings.append(
+            f"Loops that stayed on or off while traffic passed were taken for broken, and not used: {some(broken)}."
         )
     advice = [
         _advice(rsu, each, rsu.junction.id in distrusted) if with_plans else None for rsu, each in zip(rsus, last)

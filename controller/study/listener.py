@@ -9,12 +9,15 @@ from typing import NamedTuple
 
 from controller.domain.belief import Beliefs
 from controller.domain.frame import Second
-from controller.domain.report import Report
+from controller.domain.report import Detection, Report
 from controller.domain.request import Advice
 from controller.domain.signal import Signal
+from controller.estimation.penetration.posterior import pool
 from controller.results.tables import Tables
 from controller.rsu import Rsu, Update
 from controller.study.vicinities import Vicinities
+
+Heard = tuple[list[Report], Sequence[Detection]]
 
 
 class Skips(NamedTuple):
@@ -24,17 +27,17 @@ class Skips(NamedTuple):
 
 
 class Listener:
-    """`hear` picks and distorts the reports. `cues` are what the RSUs are told besides, each just after its time."""
+    """`hear` picks and distorts the data. `cues` are what the RSUs are told besides, each just after its time."""
 
     def __init__(
         self,
         rsus: Sequence[Rsu],
-        hear: Callable[[list[Report]], list[Report]],
+        hear: Callable[[Second], Heard],
         scored_from_s: float,
         folder: Path | None,
         cues: Iterable[tuple[float, Advice | Skips]] = (),
     ) -> None:
-        self.rsus, self._hear = rsus, hear
+        self.rsus, self._hear, self._pooling = rsus, hear, rsus[0].settings.penetration
         junctions = [rsu.junction for rsu in rsus]
         self.tables = Tables(junctions, rsus[0].estimators, rsus[0].with_intervals, scored_from_s, folder)
         self._cues = deque(sorted(cues, key=itemgetter(0)))
@@ -43,6 +46,7 @@ class Listener:
         self._lanes = [slice(*span) for span in pairwise(ends)]
         self._vicinities = Vicinities(junctions)
         self.heard: list[Report] = []  # in the last second
+        self.detections: Sequence[Detection] = ()
         self.updates: list[Update | None] = []  # None for a junction in a gap
         self.last_beliefs: dict[int, Beliefs] = {}  # by junction
 
@@ -52,17 +56,19 @@ class Listener:
         for i, signal in second.changes:
             self._signals[i] = signal
             self.rsus[i].show(signal)
-        self.heard, self.updates = self._hear(second.reports), []
+        (self.heard, self.detections), self.updates = self._hear(second), []
         for i, (rsu, near) in enumerate(zip(self.rsus, self._vicinities.share_out(self.heard))):
             if i in second.in_gap:
                 rsu.pause()
                 self.updates.append(None)
                 continue
             truth = second.truth.of_lanes(self._lanes[i]) if rsu.needs_truth else None
-            update = rsu.step(second.time, near, self._signals[i], truth=truth)
+            update = rsu.step(second.time, near, self._signals[i], truth=truth, detections=self.detections)
             assert update is not None
             self.updates.append(update)
             self.last_beliefs[i] = update.beliefs
+        if len(self.rsus) > 1 and second.time % self._pooling.pool_s == 0:
+            pool(self._pooling, [rsu.penetration for rsu in self.rsus])
         self.tables.add(second.time, [update and update.beliefs for update in self.updates], second.truth)
 
     def _tell(self, cue: Advice | Skips) -> None:

@@ -1,34 +1,38 @@
 """The closed loop: the engine on SUMO, where one simulation feeds one or more sets of RSUs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from controller.control import reads_queues, uses_probes
 from controller.domain.errors import some
+from controller.domain.frame import Second
 from controller.domain.junction import JunctionMap
+from controller.domain.loops import SumoLoop, with_loops
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.domain.request import Advice
 from controller.domain.scratch import scratch_folder
+from controller.estimation import estimator_names
 from controller.network.reader import Network, read_network
-from controller.parameters.rsu import Known
+from controller.parameters.rsu import Hearing, Known
 from controller.results.delay import read_delays
 from controller.results.recording import Recorder
 from controller.results.scores import number
 from controller.rsu import Rsu
-from controller.settings.run import RunSettings
+from controller.settings.run import DataQuality, RunSettings
 from controller.signals.monitor import Monitor
 from controller.simulation.additions import EDGE_DATA, is_run_by_sumo
 from controller.simulation.bundle import Bundle, collect
 from controller.simulation.inputs import SumoInputs, blaming, lay_out, scratch_parent
+from controller.simulation.loops import FaultyLoops
 from controller.simulation.options import is_on
-from controller.simulation.sampling import Sampler
+from controller.simulation.radio import Radio
 from controller.simulation.world import World, simulate
+from controller.study.detectors import chosen_loops
 from controller.study.engine import Engine
-from controller.study.listener import Listener
+from controller.study.listener import Heard, Listener
 from controller.study.plugins import plugged_in
 from controller.study.remarks import idle_laws, unsafe_warnings
 from controller.study.tasks import Progress
@@ -70,20 +74,33 @@ def traffic_settings(run: RunSettings, control_hears_probes: bool) -> RunSetting
     arms = run.scenario.arms.values() if run.scenario else ()
     probes_follow_a_split = run.drivers.probes_only and any(arm.straight_split is not None for arm in arms)
     p = run.p if probes_follow_a_split else 0.0
-    return run.model_copy(update={"p": p, "gps_noise": 0.0, "loss": 0.0, "control_from": DEFAULT_ESTIMATOR})
+    return run.model_copy(update={"p": p, "control_from": DEFAULT_ESTIMATOR, **DataQuality().model_dump()})
 
 
-def _known(site: Site, run: RunSettings) -> Known | None:
-    return Known(p=run.p, rates=site.inputs.rates) if run.known else None
+def _known(inputs: SumoInputs, run: RunSettings) -> Known | None:
+    return Known(p=run.p, rates=inputs.rates) if run.known else None
 
 
-def _listener(site: Site, run: RunSettings, world: World, folder: Path | None) -> Listener:
-    known, inputs = _known(site, run), site.inputs
-    rsus = [
-        Rsu(each, run.rsu, estimators=run.estimators, control=run.control, known=known, control_from=run.control_from)
-        for each in site.junctions
-    ]
-    hear = partial(Sampler(run.seed, run.p, run.gps_noise, run.loss).hear, draws=world.draws)
+def listener_of(
+    inputs: SumoInputs,
+    junctions: Sequence[JunctionMap],
+    run: RunSettings,
+    draws: Mapping[str, float],
+    loops: Sequence[SumoLoop],
+    folder: Path | None,
+) -> Listener:
+    """`draws` has the probe draw of each pseudonym, and `loops` are those that this run has."""
+    hearing = Hearing(radio_range=run.radio_range, lane_accuracy=run.lane_accuracy)
+    options: dict[str, Any] = {"control": run.control, "control_from": run.control_from, "known": _known(inputs, run)}
+    options |= {"estimators": estimator_names(run.estimators, with_loops=bool(loops)), "hearing": hearing}
+    rsus = [Rsu(with_loops(each, loops), run.rsu, **options) for each in junctions]
+    radio = Radio(run, run.seed, [each.position for each in junctions], inputs.step_s, run.pseudonym_s)
+    faults = FaultyLoops((loop.id for loop in loops), run.seed, run.miscounts, run.stuck_loops, inputs.begin_s)
+
+    def hear(second: Second) -> Heard:
+        reports = [report for report in second.reports if draws[report[0]] < run.p]
+        return radio.hear(second.time, reports), faults.hear(second.time, second.detections)
+
     splits = [(inputs.begin_s, Advice(*split)) for split in inputs.splits.items()]
     return Listener(rsus, hear, inputs.begin_s + run.warmup, folder, splits)
 
@@ -95,13 +112,21 @@ def simulated(site: Site, runs: Sequence[RunSettings], folder: Path | None = Non
     traffic, *others = (traffic_settings(run, uses_probes(run.control)) for run in runs)
     if any(other != traffic for other in others):
         raise ValueError("Runs that differ in their traffic cannot share a simulation.")
+    choices = dict.fromkeys(run.detectors for run in runs)
+    loops = {which: chosen_loops(which, site.junctions, first.scenario, inputs.additional) for which in choices}
+    every_loop = list(dict.fromkeys(loop for each in loops.values() for loop in each))
     with ExitStack() as stack:
-        world = stack.enter_context(simulate(inputs, site.junctions, traffic, max(run.p for run in runs)))
-        listeners = [_listener(site, run, world, folder if run is first else None) for run in runs]
+        world = stack.enter_context(simulate(inputs, site.junctions, traffic, max(run.p for run in runs), every_loop))
+        listeners = [
+            listener_of(
+                inputs, site.junctions, run, world.draws, loops[run.detectors], folder if run is first else None
+            )
+            for run in runs
+        ]
         recorder = None
         if folder and first.record:
-            known = _known(site, first)
-            recorder = Recorder(folder, inputs.net, site.junctions, first, known, inputs.begin_s, inputs.splits)
+            known, maps = _known(inputs, first), [rsu.junction for rsu in listeners[0].rsus]
+            recorder = Recorder(folder, inputs.net, maps, first, known, inputs.begin_s, inputs.splits)
             stack.enter_context(recorder)
         monitors = [Monitor(junction, first.rsu, inputs.step_s) for junction in site.junctions]
         for junction, monitor in zip(site.junctions, monitors):
@@ -125,9 +150,11 @@ def _summary(
         found["notes"].append(f"Never red, and so not in the errors over red time: {some(never_red)}.")
     if roadless := site.network.roadless:
         found["notes"].append(f"Not observed, because they govern no motor traffic: {', '.join(roadless)}.")
+    if run.detectors == "none" and (run.miscounts or run.stuck_loops):
+        found["notes"].append("miscounts and stuck_loops have no effect without --detectors.")
     summary = {
         "name": run.name,
-        **run.model_dump(include={"p", "seed", "control", "known", "gps_noise", "loss"}),
+        **run.model_dump(include={"p", "seed", "control", "known", *DataQuality.model_fields}),
         "control_from": run.control_from if reads_queues(run.control) else None,
         **traffic,
         **found,

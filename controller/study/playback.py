@@ -46,6 +46,9 @@ class Playback:
     def _play(self) -> Iterator[Second]:
         feed = self._recorded.feed.seconds()
         heard_s, heard = next(feed, (math.inf, []))
+        log = self._recorded.detections
+        logged = log.in_order() if log else iter(())
+        detection = next(logged, None)
         for time in self._times():
             while heard_s < time:
                 self._drop(heard_s, heard)
@@ -59,8 +62,12 @@ class Playback:
                 self.played_s += 1
                 if heard_s == time:
                     reports, (heard_s, heard) = heard, next(feed, (math.inf, []))
+            detections = []
+            while detection and detection.time <= time:
+                detections += [detection] * (detection.time >= time - 1)  # an earlier one lies in a gap
+                detection = next(logged, None)
             truth = self._truth.queues(time, reports) if self._truth else self._unknown
-            yield Second(time, reports, changes, truth, self._in_gap)
+            yield Second(time, reports, changes, truth, self._in_gap, detections)
         for rest in chain([(heard_s, heard)], feed):
             self._drop(*rest)
         for why, count in self._unused.items():  # set, not added, since every pass finds the same

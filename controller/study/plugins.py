@@ -12,6 +12,7 @@ from typing import Any
 from controller.control import CONTROLLERS, control_names
 from controller.domain.errors import InputError
 from controller.estimation import ESTIMATORS
+from controller.estimation.input_output import InputOutput
 from controller.estimation.plugin import EachApproach
 
 _COLUMNS = ("time", "junction", "lane", "red_s", "true", "low", "high", "back_m", "true_back_m")
@@ -34,7 +35,7 @@ def _load(name: str, source: str) -> dict[str, Any]:
 def plugged_in(sources: Mapping[str, str]) -> Iterator[None]:
     """Offer what these files define for as long as the context lasts."""
     registries: dict[str, dict[str, Any]] = {"ESTIMATORS": ESTIMATORS, "CONTROLLERS": CONTROLLERS}
-    added = []
+    before = {kind: dict(registry) for kind, registry in registries.items()}
     try:
         for file, source in sources.items():
             defined = _load(file, source)
@@ -43,11 +44,14 @@ def plugged_in(sources: Mapping[str, str]) -> Iterator[None]:
             for kind, registry in registries.items():
                 for name, factory in dict(defined.get(kind, {})).items():
                     taken = control_names() if registry is CONTROLLERS else [*ESTIMATORS, *_COLUMNS]
+                    taken = [
+                        each for each in taken if registry.get(each) is not InputOutput
+                    ]  # older plugins may use it
                     if name in taken or not re.fullmatch(r"[a-z][a-z0-9_-]*", str(name)) or not callable(factory):
                         raise InputError(f"--plugin: {file}: '{name}' must be a new lower-case name for a class.")
                     registry[name] = factory if registry is CONTROLLERS else partial(EachApproach, factory)
-                    added.append((registry, name))
         yield
     finally:
-        for registry, name in added:
-            del registry[name]
+        for kind, registry in registries.items():
+            registry.clear()
+            registry.update(before[kind])

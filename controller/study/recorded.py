@@ -13,6 +13,7 @@ from controller.domain.junction import JunctionMap
 from controller.domain.spans import Span, length, united
 from controller.field.agreement import Agreement
 from controller.field.database import scratch_database
+from controller.field.detections import DetectorLog
 from controller.field.feed import Feed
 from controller.field.files import files_in, name_of
 from controller.field.findings import Findings, show_time
@@ -25,6 +26,7 @@ from controller.network.reader import Network, read_network
 from controller.results.folder import is_unedited_result
 from controller.settings.replay import ReplaySettings
 from controller.study.coverage import Coverage, Whole, coverage_of
+from controller.study.detectors import with_logged_loops
 from controller.study.plan_in_place import with_plan_in_place
 from controller.study.survey import survey
 
@@ -40,6 +42,7 @@ class Recorded:
     coverages: Sequence[Coverage]  # one per junction
     findings: Findings
     distrusted: Sequence[str]  # the junctions whose probes contradict their signal
+    detections: DetectorLog | None
 
     @cached_property
     def spans(self) -> list[Span]:
@@ -123,7 +126,7 @@ def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
     junctions: Sequence[JunctionMap] = network.junctions
     notes, records = findings.notes, {}
     with scratch_database() as database:
-        feed = Feed(database, reports, settings, area_of(network), findings)
+        feed = Feed(database, reports, settings, area_of(network), findings, whole.reports)
         if feed.first_s is None:
             if not signals:
                 raise InputError(f"{feed.name}: it holds no report.")
@@ -147,11 +150,23 @@ def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
         findings.warnings += filter(None, doubts.values())
         if signals:
             junctions = [with_plan_in_place(each, coverages[each.id].log, settings.rsu) for each in junctions]
+        detector_files, log = files_in(settings.detectors, "--detectors"), None
+        if detector_files:
+            log = DetectorLog(database, detector_files, settings, findings)
+            junctions = with_logged_loops(junctions, city.junctions, log, settings, notes)
         network, distrusted = replace(network, junctions=tuple(junctions)), [name for name in doubts if doubts[name]]
         recorded = Recorded(
-            network, [settings.net, *reports, *signals], feed, [*coverages.values()], findings, distrusted
+            network,
+            [settings.net, *reports, *signals, *detector_files],
+            feed,
+            [*coverages.values()],
+            findings,
+            distrusted,
+            log,
         )
         _check_length(recorded.spans, settings.warmup)
+        if log:
+            log.check_overlap(recorded.spans)
         yield recorded
 
 

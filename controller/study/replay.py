@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from controller.domain.errors import InputError, suggest
+from controller.domain.frame import Second
 from controller.domain.reading import remembering_reads
-from controller.domain.report import Report
 from controller.domain.request import Advice
 from controller.domain.spans import length
+from controller.estimation import estimator_names
 from controller.estimation.paper.posterior import queue_posterior
-from controller.parameters.rsu import Known
+from controller.parameters.rsu import Hearing, Known
 from controller.results import sweep_files, tables, timing
 from controller.results.folder import default_folder, staged
 from controller.results.result import RunResult, load_run, write_summary
@@ -23,11 +24,12 @@ from controller.results.sweep_files import SweepResult
 from controller.rsu import Rsu
 from controller.sensing.tracks import NEIGHBOUR, PARKED, USED
 from controller.settings.replay import ReplaySettings, parse_advice, replay_settings
-from controller.settings.run import read_plugins
+from controller.settings.run import DataQuality, read_plugins
 from controller.signals.monitor import Monitor
+from controller.simulation.radio import Radio
 from controller.simulation.sampling import probe_draw
 from controller.study.engine import Engine
-from controller.study.listener import Listener, Skips
+from controller.study.listener import Heard, Listener, Skips
 from controller.study.playback import Playback
 from controller.study.plugins import plugged_in
 from controller.study.quality import data_quality
@@ -40,6 +42,8 @@ _FATES = {None: "on no road", NEIGHBOUR: "on a neighbouring road", PARKED: "park
 
 
 def _known(settings: ReplaySettings, p: float | None) -> Known | None:
+    if settings.penetration:
+        return Known(p=settings.penetration)
     return settings.given or (Known(p=p) if settings.known and p is not None else None)
 
 
@@ -60,12 +64,18 @@ def _listener(
 ) -> Listener:
     """It hears a share p of the file's vehicles, or all of them."""
     draw = lru_cache(maxsize=20_000)(partial(probe_draw, seed))
+    radio = Radio(DataQuality(gps_drift=settings.gps_drift), seed, ())
 
-    def hear(reports: list[Report]) -> list[Report]:
-        return reports if p is None else [report for report in reports if draw(report.id) < p]
+    def hear(second: Second) -> Heard:
+        reports = second.reports if p is None else [report for report in second.reports if draw(report.id) < p]
+        return radio.hear(second.time, reports), second.detections
 
-    known, junctions = _known(settings, p), recorded.network.junctions
-    rsus = [Rsu(junction, settings.rsu, estimators=settings.estimators, known=known) for junction in junctions]
+    options: dict[str, Any] = {
+        "estimators": estimator_names(settings.estimators, with_loops=bool(settings.detectors)),
+        "known": _known(settings, p),
+        "hearing": Hearing(radio_range=settings.radio_range, lane_accuracy=settings.lane_accuracy),
+    }
+    rsus = [Rsu(junction, settings.rsu, **options) for junction in recorded.network.junctions]
     return Listener(rsus, hear, recorded.spans[0][0] + settings.warmup, folder, _cues(recorded, settings))
 
 
@@ -88,6 +98,12 @@ def _account_of_reports(recorded: Recorded, listener: Listener, fates: Counter[i
         "ignored": {why: fates[fate] for fate, why in _FATES.items() if fates[fate]},
         "repaired": dict(recorded.findings.repaired + renamed),
     }
+
+
+def _heard(settings: ReplaySettings) -> dict[str, Any]:
+    """What the summary of a run says of its data, as far as a replay has such settings."""
+    own = settings.model_dump(include={"lane_accuracy", "gps_drift", "latency", "radio_range", "penetration"})
+    return DataQuality(detectors="own" if settings.detectors else "none").model_dump() | own
 
 
 def _play(
@@ -122,7 +138,7 @@ def _play(
                 "data_quality": quality,
                 "name": settings.name or settings.reports[0].name,
                 **{"p": p, "seed": seed, "control": "none", "known": _known(settings, p) is not None},
-                **{"gps_noise": 0.0, "loss": 0.0},
+                **_heard(settings),
                 **dict.fromkeys(("control_from", "vehicles", "delay_s", "delay_p95_s", "teleports")),
                 "duration_s": round(spans[-1][1] - spans[0][0]),
                 "reports": _account_of_reports(recorded, listener, counts),

@@ -60,6 +60,7 @@ def run(
             *["report.html"] * settings.report,
             *[timing.FILE] * settings.timing,
             *recording.FILES * settings.record,
+            *[recording.DETECTIONS] * (settings.record and settings.detectors != "none"),
         ]
         label = f"{settings.name}-p{settings.p:g}-{settings.control}-seed{settings.seed}"
         folder = default_folder(label, names, text) if out is None else Path(out).expanduser()

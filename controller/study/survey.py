@@ -52,7 +52,7 @@ class _Surveyor:
         for arrival in seen.arrivals:
             self.survey.arrivals_s.setdefault(i, []).append(time)
             self._probes[arrival.id] = _Probe(time)
-        for name, distance_m, speed, _, _ in seen.probes:
+        for name, distance_m, speed, _, _, _ in seen.probes:
             probe = self._probes[name]
             if speed < self._settings.queue_speed and distance_m < self._head_m:
                 probe.stood_from_s = probe.stood_from_s if probe.stood_until_s == probe.seen_s else time

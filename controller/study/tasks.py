@@ -8,15 +8,17 @@ from importlib.metadata import version
 from typing import Any
 
 from controller.domain.compiled import PACKAGE, source_digest
+from controller.estimation import neural
 from controller.settings.run import RunSettings
 from controller.simulation.bundle import Bundle
 
 
 @cache
 def code_digest() -> str:
-    """Of SUMO's version and all our code that can change a result."""
+    """Of SUMO's version and all our code and trained networks that can change a result."""
     parts = [path.name for path in sorted(PACKAGE.iterdir()) if path.name not in ("cli", "report", "__pycache__")]
-    return hashlib.sha256(f"{version('eclipse-sumo')}{source_digest(*parts)}".encode()).hexdigest()
+    networks = [path.read_text("utf-8") for path in sorted(neural.FOLDER.glob("*.json"))]
+    return hashlib.sha256(f"{version('eclipse-sumo')}{source_digest(*parts)}{networks}".encode()).hexdigest()
 
 
 def run_key(settings: RunSettings, bundle: Bundle) -> str:

@@ -1,68 +1,69 @@
-"""The rates at which probes and non-probes are arriving just now."""
+"""How the rate at which vehicles join the queue varies over the cycle: in platoons, and as the queue grows."""
 
 from controller.domain.compiled import formula
-from controller.domain.cyclic_profile import rate_ratio
-from controller.domain.records import Record
+from controller.domain.cyclic_profile import probes_near, rate_ratio
+from controller.estimation.tracker.model import LONGEST_CYCLE_S, ApproachFilter, ArrivalProfile
+from controller.estimation.tracker.waves import flow_at, place_of
 from controller.parameters.tracker import Arrivals
 
-
-class ArrivalRate(Record):
-    rate: float  # of all vehicles, as the forecasts have it
-    non_probe_factor: float  # the non-probes' rate over that which the probes imply
-    # For a short while demand runs above or below the rate, by a gamma-distributed factor with mean 1.
-    variance: float  # of that factor
-    keep: float  # the part of the evidence on it that outlasts a second
-    excess: float  # the recent probes, less those expected
-    expected: float
-    probe_ratio: float  # the factor's mean, going by the probes alone
-    score: float  # the derivative of the probes' log likelihood by the log of that variance
-
-
-class StandingTime(Record):
-    """How long probes have stood in the queues, and how long their rate implies, in units of `standing_s`."""
-
-    stood: float
-    expected: float
+_LEAST_VARIANCE = 1e-3
+_MOST_CLOSING = 0.4
 
 
 @formula
-def demand_ratio(params: Arrivals, arrivals: ArrivalRate, excess: float, expected: float) -> tuple[float, float]:
-    """The posterior mean m of the demand factor, given the probes and so many non-probes; and d log m / d log v.
+def _variance(params: Arrivals, profile: ArrivalProfile) -> float:
+    """Of the true rate over its mean, by the method of moments. Poisson counts n with means e scatter by e, so
 
-    m = 1 + v × excess / (1 + v × expected)
+        variance = Σ ((n − e)² − e) / Σ e²
+
+    over the parts of the cycle. A prior adds to both sums.
     """
-    spread = 1 + arrivals.variance * (arrivals.expected + expected)
-    ratio = max(1 + arrivals.variance * (arrivals.excess + excess) / spread, params.least_ratio)
-    return ratio, (ratio - 1) / (ratio * spread)
+    all_seen = all_expected = 1e-9
+    for second in range(profile.cycle_s):
+        all_seen, all_expected = (
+            all_seen + profile.seconds[second].seen,
+            all_expected + profile.seconds[second].expected,
+        )
+    excess, squares = params.profile_variance * params.profile_weight, params.profile_weight
+    for second in range(0, profile.cycle_s, 2 * profile.half_width_s + 1):
+        seen, expected = probes_near(profile.seconds, second, profile.cycle_s, profile.half_width_s)
+        expected *= all_seen / all_expected
+        excess, squares = excess + (seen - expected) ** 2 - expected, squares + expected * expected
+    return max(excess / squares, _LEAST_VARIANCE)
 
 
 @formula
-def count_probes(params: Arrivals, arrivals: ArrivalRate, p: float, entered: int) -> None:
-    """Take in the probes that entered in the last second."""
-    arrivals.probe_ratio, slope = demand_ratio(params, arrivals, 0.0, 0.0)
-    expected = arrivals.rate * p
-    arrivals.score += slope * (entered - expected * arrivals.probe_ratio)
-    arrivals.excess = arrivals.excess * arrivals.keep + entered - expected
-    arrivals.expected = arrivals.expected * arrivals.keep + expected
+def follow_cycle(params: Arrivals, profile: ArrivalProfile, is_red: bool, arrived: int, probe_rate: float) -> None:
+    """Count the last second's probes, move on, and set the `multiple` of the mean rate.
 
-
-@formula
-def count_standing(
-    params: Arrivals, own: StandingTime, junction: StandingTime, memory_s: float, queued: int, expected: float
-) -> None:
-    """One more second, in which `queued` probes stand where their rate implies `expected`."""
-    more = queued / params.standing_s - own.stood / memory_s
-    more_expected = expected / params.standing_s - own.expected / memory_s
-    own.stood, own.expected = own.stood + more, own.expected + more_expected
-    junction.stood, junction.expected = junction.stood + more, junction.expected + more_expected
-
-
-@formula
-def standing_ratio(params: Arrivals, own: StandingTime, junction: StandingTime, prior_weight: float) -> float:
-    """The time for which probes stand over that which their rate implies, where it falls short.
-
-    Behind a coordinated signal most traffic comes in green or just before, and non-probes then stand as little.
-    The junction's ratio is shrunk toward 1, and the approach's toward the junction's.
+    It is (1 / variance + probes seen) / (1 / variance + probes expected), near this second of earlier cycles. So in
+    steady traffic it stays at 1.
     """
-    usual = min(rate_ratio(junction.stood, junction.expected, prior_weight), 1.0)
-    return min(usual * rate_ratio(own.stood, usual * own.expected, params.own_standing_weight * prior_weight), 1.0)
+    if profile.second >= 0:
+        counts = profile.seconds[profile.second]
+        counts.seen, counts.expected = counts.seen * profile.keep + arrived, counts.expected * profile.keep + probe_rate
+        profile.second = min(profile.second + 1, LONGEST_CYCLE_S - 1)
+    if is_red and not profile.was_red:
+        profile.cycle_s, profile.second = max(profile.second, 0), 0
+        profile.variance = _variance(params, profile)
+    profile.was_red, profile.multiple = is_red, 1.0
+    if profile.second >= 0:
+        seen, expected = probes_near(profile.seconds, profile.second, profile.cycle_s, profile.half_width_s)
+        profile.multiple = rate_ratio(seen, expected, 1 / profile.variance)
+
+
+@formula
+def meeting_factor(own: ApproachFilter, rate: float) -> float:
+    """The back of a standing queue travels to meet the arrivals, so they join it 1 / (1 − λ τ) times as fast.
+
+    λ is a lane's rate, and τ the time to drive one place. The seconds that are so borrowed from the future are paid
+    back once the queue moves.
+    """
+    standing = 0.0
+    for k in range(own.lane_count):
+        lane = own.lanes[k]
+        standing += (1 - flow_at(own, lane, place_of(own, lane.back_m))) / own.lane_count
+    closing = standing * rate / own.lane_count * own.spacing.spacing_m / own.speed_limit
+    factor = 1 / (1 - min(closing, _MOST_CLOSING)) - (1 - standing) * min(own.borrowed_s, 1.0)
+    own.borrowed_s += factor - 1
+    return factor

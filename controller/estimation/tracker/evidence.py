@@ -1,115 +1,168 @@
-"""The weaker evidence. Each function multiplies the hypotheses' weights by the likelihood of one observation."""
+"""What a probe says. In each particle it has a lane and a number in that lane's queue, and all evidence is about these.
+
+A probe at a place has as many vehicles ahead of it as the waves put there. A particle misses that count by m, with the
+likelihood
+
+    Normal(m; variance) + miscount × (1 + (m / miscount_vehicles)²)^−1.5
+
+The second term is the chance that the particle has gone wrong. Where it is drawn, the particle is put right, and so the
+filter recovers from any error.
+"""
 
 import math
 
+import numpy as np
+
 from controller.domain.compiled import formula
-from controller.estimation.tracker.hypotheses import ROOM, Hypotheses, LaneQueue, branch
-from controller.estimation.tracker.model import QueueModel
+from controller.estimation.tracker.lane_choice import draw_lane, share_out
+from controller.estimation.tracker.model import NO_LANE, SLOTS, ApproachFilter, Particle, Sighted
+from controller.estimation.tracker.particles import normalise, uniform
+from controller.estimation.tracker.waves import flow_at, vehicles_ahead
 from controller.parameters.tracker import Evidence, TrackerParameters
 
 
 @formula
-def _stands_at(queue: LaneQueue, place: float, slack: float) -> bool:
-    """Whether a vehicle stands at this place, with the queue's ends moved outward by `slack`."""
-    if queue.back:
-        at_back = queue.tail - queue.back + 1 - slack <= place <= queue.tail + slack
-        return at_back or (queue.front > 0 and place <= queue.front + slack)
-    return queue.front > 0 and place <= queue.tail + slack
+def _normal(miss: float, variance: float) -> float:
+    """It becomes a mass on whole vehicles where the variance is small."""
+    return math.exp(-0.5 * miss * miss / variance) / max(1.0, math.sqrt(2 * math.pi * variance))
 
 
 @formula
-def check_places(
-    params: TrackerParameters, model: QueueModel, hypotheses: Hypotheses, standing: float, rolling: float
-) -> None:
-    """A probe stands at one place, so some lane is halted there. One drives at another, so some lane is not.
+def _miscount(params: Evidence, miss: float) -> float:
+    spread = 1 + (miss / params.miscount_vehicles) ** 2
+    return params.miscount / (spread * math.sqrt(spread))
 
-    A place of 0 means that there is no such probe.
+
+@formula
+def _try_each_lane(params: Evidence, own: ApproachFilter, slot: int, seen: Sighted, lateral: np.ndarray) -> None:
+    """Set each lane's `ahead` and `variance` for this probe, and its `fit` to how the probe moves and where it lies.
+
+    A probe that is stopped is unlikely where the lane flows, and one that moves is unlikely where it stands.
     """
-    contradicted = params.evidence.contradicted
-    for i in range(hypotheses.count):
-        member, explained, free = hypotheses.members[i], standing == 0, rolling == 0
-        for k in range(hypotheses.lane_count):
-            queue, setback = member.lanes[k], model.lanes[k].setback
-            explained = explained or _stands_at(queue, standing - setback, params.halts.slack_places)
-            free = free or not _stands_at(queue, rolling - setback, -1.0)
-        member.weight *= (1.0 if explained else contradicted) * (1.0 if free else contradicted)
+    probe, spacing_m = own.probes[slot], own.spacing.spacing_m
+    variance = params.place_sd**2 + (seen.error_m**2 + (params.rolling_s * seen.speed) ** 2) / spacing_m**2
+    for k in range(own.lane_count):
+        lane = own.lanes[k]
+        place = probe.place - lane.setback_m / spacing_m
+        lane.ahead, flow = vehicles_ahead(lane, place), flow_at(own, lane, place)
+        lane.variance = variance + (params.wave_sd * (place - 1 - lane.ahead)) ** 2
+        lane.fit = 1 - (1 - params.stopped_in_flow) * flow if probe.is_stopped else max(flow, params.moving_in_stand)
+        lane.fit *= 1.0 if 0.5 < place < lane.places[lane.capacity] + 2 else params.wrong_lane
+        lane.fit *= lateral[k] / probe.lateral[k]
+        probe.lateral[k] = lateral[k]
 
 
 @formula
-def condition_on_exit(params: Evidence, model: QueueModel, hypotheses: Hypotheses, way: int, place: float) -> None:
-    """A probe that stood at `place` took exit `way`, so a lane that leads there must have reached that place.
+def _join(
+    params: TrackerParameters, own: ApproachFilter, particle: Particle, slot: int, extra_places: float, unheard: float
+) -> float:
+    """Draw the probe's lane by share_k × fit_k × the likelihood of its miss there, and put it at the back.
 
-    P(way) = Σ_k reached_k flow[way, k] / Σ_k reached_k Σ_e flow[e, k]
+    The rest of the draw is that it is in no queue, as at a bus stop. `unheard` is the chance for each vehicle that a
+    miscount would add ahead of it. Returns the vehicles that this has added or taken.
     """
-    for i in range(hypotheses.count):
-        member, to_exit, to_any = hypotheses.members[i], 0.0, 0.0
-        for k in range(hypotheses.lane_count):
-            farthest = member.lanes[k].farthest + model.lanes[k].setback
-            reached = min(max(farthest - place + params.exit_slack_places, params.wrong_exit), 1.0)
-            to_exit += reached * model.choice.flows[way, k]
-            for other in range(model.choice.exit_count):
-                to_any += reached * model.choice.flows[other, k]
-        member.weight *= (to_exit + 1e-6) / (to_any + 1e-6)
+    evidence, probe, spacing = params.evidence, own.probes[slot], own.spacing
+    each_variance = (spacing.length_sd_m**2 + spacing.gap_sd_m**2) / spacing.spacing_m**2 + evidence.vehicle_sd**2
+    share_out(own, particle)
+    total = evidence.stray
+    for k in range(own.lane_count):
+        lane, queue = own.lanes[k], particle.queues[k]
+        miss = lane.ahead - queue.waiting - queue.stretch
+        miss = miss if probe.is_new_arrival else max(miss, 0.0)  # one that has just appeared may have others behind it
+        lane.likelihood = _normal(miss, lane.variance + each_variance * (queue.unseen + (queue.waiting > 0)))
+        lane.miscount = _miscount(evidence, miss) * unheard ** max(miss - 1, 0.0)
+        lane.share = (lane.share + evidence.wrong_lane) * lane.fit * (lane.likelihood + lane.miscount)
+        total += lane.share
+    particle.weight *= total
+    k = particle.lane_of[slot] = draw_lane(own, total)
+    if k == NO_LANE:
+        return 0.0
+    lane, queue = own.lanes[k], particle.queues[k]
+    miss, before = lane.ahead - queue.waiting - queue.stretch, queue.waiting
+    if miss < -0.5 and not probe.is_new_arrival:  # it was counted when it came, unheard
+        particle.number_of[slot] = queue.crossed + lane.ahead
+        return 0.0
+    if uniform(own) * (lane.likelihood + lane.miscount) > lane.likelihood:
+        queue.waiting, queue.stretch = round(lane.ahead), lane.ahead - round(lane.ahead)
+        queue.farthest = 0.0
+    elif probe.is_stopped:  # a Kalman step: the miss is due to the lengths of those ahead, or to its own position
+        unknown = each_variance * (queue.unseen + (queue.waiting > 0))
+        queue.stretch += miss * unknown / (unknown + lane.variance)
+    particle.number_of[slot] = queue.crossed + queue.waiting
+    queue.waiting, queue.stretch, queue.unseen = queue.waiting + 1, queue.stretch + extra_places, 0.0
+    return queue.waiting - 1 - before
 
 
 @formula
-def count_slowed(params: Evidence, model: QueueModel, hypotheses: Hypotheses, slowed: int, others: float) -> None:
-    """The probes that move slowly are Poisson, with mean p × (moving + behind) + `others`, to the power count_trust.
-
-    Each hypothesis first gets unlikely twins with half as many moving, so that a wrong one can recover.
-    """
-    for i in range(hypotheses.count):
-        parent = hypotheses.members[i]
-        for k in range(hypotheses.lane_count):
-            if parent.lanes[k].moving + parent.lanes[k].behind and hypotheses.count < ROOM:
-                halved = branch(hypotheses, parent, parent.weight * params.overcount).lanes[k]
-                halved.moving, halved.behind = halved.moving // 2, halved.behind // 2
-    for i in range(hypotheses.count):
-        member, moving = hypotheses.members[i], 0
-        for k in range(hypotheses.lane_count):
-            moving += member.lanes[k].moving + member.lanes[k].behind
-        expected = model.p * moving + others
-        log_likelihood = slowed * math.log(expected / max(slowed, 1)) + slowed - expected
-        member.weight *= math.exp(max(params.count_trust * log_likelihood, -200.0))  # never quite to zero
+def _follow(params: Evidence, own: ApproachFilter, particle: Particle, slot: int) -> None:
+    """The probe has a number in its queue, so where it is now says how many have crossed the line since."""
+    lane, queue = own.lanes[particle.lane_of[slot]], particle.queues[particle.lane_of[slot]]
+    ahead = particle.number_of[slot] - queue.crossed
+    miss = lane.ahead - ahead - queue.stretch * min(max(ahead, 0.0) / max(queue.waiting, 1.0), 1.0)
+    fits = _normal(miss, lane.variance + params.follow_sd**2 + params.vehicle_sd**2 * lane.ahead)
+    particle.weight *= lane.fit * (fits + _miscount(params, miss))
+    gain = 1.0 if uniform(own) * (fits + _miscount(params, miss)) > fits else params.follow_gain * lane.is_flowing
+    more = max(gain * miss, -queue.waiting)
+    queue.waiting, queue.crossed = queue.waiting + more, queue.crossed - more
 
 
 @formula
-def condition_on_missed_green(params: Evidence, hypotheses: Hypotheses, k: int) -> None:
-    """The signal has left out lane k's green, as one with detectors does where nobody waits."""
-    for i in range(hypotheses.count):
-        if hypotheses.members[i].lanes[k].front:
-            hypotheses.members[i].weight *= params.skipped
+def _stands_first(own: ApproachFilter, slot: int) -> bool:
+    """Whether it has stopped with no probe standing ahead of it, so that a queue there must be of non-probes."""
+    for other in range(SLOTS):
+        ahead, in_queue = own.probes[other], 0.0
+        for k in range(own.lane_count):
+            in_queue += ahead.lanes[k]
+        if other != slot and ahead.id and in_queue > 0.5 and ahead.is_stopped and ahead.place < own.probes[slot].place:
+            return False
+    return own.probes[slot].is_stopped
 
 
 @formula
-def _take_one_probe(queue: LaneQueue) -> None:
-    queue.front -= 1
-    queue.probes = max(queue.probes - 1.0, 0.0)
-    if not queue.back:
-        queue.tail = max(queue.tail - 1.0, 1.0) if queue.front else 0.0
+def weigh_probe(params: TrackerParameters, own: ApproachFilter, slot: int, seen: Sighted, lateral: np.ndarray) -> None:
+    """Bayes' rule, for a probe that has just joined a queue or is seen in it again."""
+    probe, extra_places = own.probes[slot], (seen.length_m - own.spacing.length_m) / own.spacing.spacing_m
+    _try_each_lane(params.evidence, own, slot, seen, lateral)
+    unheard = 1 - own.p if _stands_first(own, slot) else 1.0
+    is_first, total, surprise = not probe.has_joined, 0.0, 0.0
+    for i in range(own.particle_count):
+        particle = own.particles[i]
+        if is_first:
+            particle.weight *= particle.demand
+            added = _join(params, own, particle, slot, extra_places, unheard)
+            surprise += particle.weight * added
+        elif particle.lane_of[slot] == NO_LANE:  # it may join now, but is no new surprise if it does not
+            weight = particle.weight * params.evidence.still_stray
+            surprise += weight * _join(params, own, particle, slot, extra_places, unheard)
+            particle.weight = weight
+        else:
+            _follow(params.evidence, own, particle, slot)
+        total += particle.weight
+    probe.has_joined, own.arrived, own.surprise = True, own.arrived + is_first, own.surprise + surprise / total
+    normalise(own)
 
 
 @formula
-def condition_on_drive_off(params: Evidence, model: QueueModel, hypotheses: Hypotheses, queued: int) -> None:
-    """A probe has left the queues, and `queued` remain. So the lanes that are still held have no more than that.
+def weigh_exit(params: Evidence, own: ApproachFilter, slot: int, way: int) -> None:
+    """The likelihood of the exit that a probe took is that exit's share in the traffic of its lane."""
+    choice = own.choice
+    for k in range(own.lane_count):
+        flow = 1e-9
+        for other in range(choice.exit_count):
+            flow += choice.flows[other, k]
+        own.lanes[k].fit = choice.flows[way, k] / flow + params.wrong_exit
+    for i in range(own.particle_count):
+        k = own.particles[i].lane_of[slot]
+        own.particles[i].weight *= params.wrong_exit if k == NO_LANE else own.lanes[k].fit
+    normalise(own)
 
-    A hypothesis with more probes there survives only as the unlikely case that one has left a held lane. That is
-    likely enough where a turn on red is allowed, and only probes stood there.
-    """
-    for i in range(hypotheses.count):
-        parent, held = hypotheses.members[i], 0.0
-        for k in range(hypotheses.lane_count):
-            held += parent.lanes[k].probes if model.lanes[k].service.holding else 0.0
-        if held <= queued:
-            continue
-        wrong = min(held - queued, 1.0)  # the probability that one of its merged histories had the probe there
-        for k in range(hypotheses.lane_count):
-            queue = parent.lanes[k]
-            if model.lanes[k].service.holding and queue.probes and queue.front and hypotheses.count < ROOM:
-                turned = model.lanes[k].service.on_red if queue.front <= queue.probes + 0.5 else 0.0
-                weight = parent.weight * wrong * queue.probes / held * max(params.gone_on_red, turned)
-                _take_one_probe(branch(hypotheses, parent, weight).lanes[k])
-        parent.weight *= 1 - wrong + 1e-9
-        for k in range(hypotheses.lane_count):
-            if model.lanes[k].service.holding:
-                parent.lanes[k].probes *= queued / held
+
+@formula
+def weigh_missed_greens(params: Evidence, own: ApproachFilter) -> None:
+    """A cycle has begun. A lane that has now gone without green for longer than ever was skipped, as empty."""
+    for k in range(own.lane_count):
+        lane = own.lanes[k]
+        lane.cycles += 1
+        if lane.greens >= 2 and lane.cycles > max(lane.most_cycles, 1):
+            for i in range(own.particle_count):
+                own.particles[i].weight *= params.skipped if own.particles[i].queues[k].waiting else 1.0

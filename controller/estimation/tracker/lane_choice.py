@@ -1,35 +1,15 @@
 """Which lane an arriving vehicle takes."""
 
 import math
-from typing import Annotated
-
-import numpy as np
 
 from controller.domain.compiled import formula
 from controller.domain.junction import Approach
-from controller.domain.records import Array, Record
-from controller.estimation.tracker.hypotheses import Hypothesis, waiting
+from controller.estimation.tracker.model import NO_LANE, ApproachFilter, LaneChoice, Particle
+from controller.estimation.tracker.particles import uniform
 from controller.parameters.tracker import Arrivals
 
-_MOST_LEAD = 20  # the odds are tabulated for a lane that is up to so many vehicles longer or shorter than another
-_ANY_TRAFFIC = 1e-6  # every exit keeps this much, so that no probe is impossible
-
-
-class LaneChoice(Record):
-    lane_count: int
-    exit_count: int
-    flows: Annotated[Array[float], "exits", "lanes"]  # each exit's share of the traffic, spread evenly over its lanes
-    odds: Annotated[Array[float], 2 * _MOST_LEAD + 1]  # exp(lane_preference × lead), from the lowest lead up
-    kerb_odds: float
-    takes_advice: bool  # it has two lanes, and a movement that may use both
-    compliance: float  # 0 without advice
-    outer_share: float  # the advice α, as it has reached the queue
-
-
-def start_choice(choice: LaneChoice, approach: Approach, lane_preference: float, kerb_odds: float) -> None:
-    choice.lane_count, choice.exit_count = len(approach.lanes), len(approach.exits)
-    choice.odds[:] = np.exp(lane_preference * np.arange(-_MOST_LEAD, _MOST_LEAD + 1))
-    choice.kerb_odds, choice.takes_advice = kerb_odds, approach.has_lane_choice
+_MOST_LEAD = 20  # a lane that is still longer than the shortest is shunned no more
+_ANY_TRAFFIC = 1e-4  # every exit keeps this much, so that no probe is impossible
 
 
 def set_turn_shares(choice: LaneChoice, approach: Approach, shares: tuple[float, ...]) -> None:
@@ -50,26 +30,47 @@ def follow_advice(params: Arrivals, choice: LaneChoice, advice: float) -> None:
 
 
 @formula
-def lane_share(choice: LaneChoice, hypothesis: Hypothesis, k: int) -> float:
-    """Lane k's share of the arrivals: Σ over the exits e that it serves of
+def _choose(own: ApproachFilter, particle: Particle) -> None:
+    """Set each lane's `share` of the arrivals: Σ over the exits e that it serves of
 
-        share_e × ((1 − compliance) × w_k / Σ w_j + compliance × the advised part)
+        share_e × ((1 − compliance) × u_k / Σ u_j + compliance × the advised part)
 
-    The sum in it runs over the lanes to that exit, with w_j = exp(−lane_preference × waiting_j) and a lean to the kerb.
+    The sum in it runs over the lanes to that exit, with u_j = exp(−sensitivity × waiting_j).
     """
-    if choice.lane_count == 1:
-        return 1.0
-    own, share = waiting(hypothesis.lanes[k]), 0.0
+    choice, lanes, shortest = own.choice, own.lanes, math.inf
+    for k in range(own.lane_count):
+        shortest = min(shortest, particle.queues[k].waiting)
+    for k in range(own.lane_count):
+        lead = min(particle.queues[k].waiting - shortest, _MOST_LEAD)
+        lanes[k].share, lanes[k].likelihood = 0.0, math.exp(-choice.sensitivity * lead) if lead else 1.0
     for way in range(choice.exit_count):
-        if choice.flows[way, k] > 0:
-            flow, weights, advised = choice.flows[way, k], 1.0, 1.0
-            for other in range(choice.lane_count):
-                if other != k and choice.flows[way, other] > 0:
-                    lead = min(max(own - waiting(hypothesis.lanes[other]), -_MOST_LEAD), _MOST_LEAD)
-                    flow += choice.flows[way, other]
-                    weights += choice.odds[lead + _MOST_LEAD] * (
-                        choice.kerb_odds if other < k else 1 / choice.kerb_odds
-                    )
-                    advised = choice.outer_share if k else 1 - choice.outer_share
-            share += flow * ((1 - choice.compliance) / weights + choice.compliance * advised)
-    return share
+        flow = appeal = 0.0
+        for k in range(own.lane_count):
+            flow += choice.flows[way, k]
+            appeal += lanes[k].likelihood * (choice.flows[way, k] > 0)
+        for k in range(own.lane_count):
+            if choice.flows[way, k] > 0:
+                advised = 1.0 if choice.flows[way, k] == flow else choice.outer_share if k else 1 - choice.outer_share
+                chosen = lanes[k].likelihood / appeal
+                lanes[k].share += flow * ((1 - choice.compliance) * chosen + choice.compliance * advised)
+
+
+@formula
+def share_out(own: ApproachFilter, particle: Particle) -> None:
+    """As drivers choose; but those bound for a pocket wait in the lane beside it, while a queue covers the way in."""
+    _choose(own, particle)
+    for k in range(own.lane_count):
+        pocket, beside = own.lanes[k], own.lanes[k].spills_into
+        if beside != NO_LANE and max(particle.queues[k].waiting, particle.queues[beside].waiting) >= pocket.capacity:
+            own.lanes[beside].share, pocket.share = own.lanes[beside].share + pocket.share, 0.0
+
+
+@formula
+def draw_lane(own: ApproachFilter, total: float) -> int:
+    """Lane k, with the probability of its `share` in this total; or NO_LANE, with what is left of that."""
+    left = uniform(own) * total
+    for k in range(own.lane_count):
+        left -= own.lanes[k].share
+        if left < 0:
+            return k
+    return NO_LANE

@@ -1,150 +1,121 @@
-"""Reads what one approach's probes do as evidence for its filter: halts, starts, crossings and slow driving."""
+"""Follows each probe of an approach, and decides when what it does is news to the filter."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
 
-from controller.domain.events import ApproachEvents, Sighting
-from controller.domain.junction import Approach
-from controller.domain.keep_clear import along_queue
-from controller.domain.records import Array
-from controller.domain.traffic import Spacing
-from controller.estimation.tracker import forecasts
-from controller.estimation.tracker.filter import ApproachFilter, weigh_drive_off, weigh_exit, weigh_halt
-from controller.estimation.tracker.halts import Halt
-from controller.estimation.tracker.timing import DischargeTimer
-from controller.parameters.rsu import RsuSettings
-from controller.parameters.tracker import TrackerParameters
+import numpy as np
 
-Approaching = tuple[float, float, float]  # these two hold the fields of the records of the same names
-ProbeSummary = tuple[int, int, float, float, float, Approaching]
-_NOBODY: Approaching = (0.0, 0.0, 0.0)
+from controller.domain.compiled import formula
+from controller.estimation.tracker.evidence import weigh_exit, weigh_probe
+from controller.estimation.tracker.loops import counted_share
+from controller.estimation.tracker.model import NO_LANE, SLOTS, ApproachFilter, Probe, Sighted
+from controller.estimation.tracker.timing import time_crossing, time_start
+from controller.estimation.tracker.waves import flow_at, place_of
+from controller.parameters.tracker import Evidence, TrackerParameters
+
+NO_SLOT = NO_EXIT = -1
 
 
-@dataclass(slots=True)
-class _Probe:
-    first_seen: float
-    last_seen: float
-    place: float = 0.0  # where it last halted; 0 before that
-    halted_at: float = 0.0
-    stands: bool = False
-    queued_before: bool = False
-    stray: float = 0.0  # the probability that its last halt was no part of a queue
-    timed_from: float | None = None  # the start of the green that it is being timed through
-
-    @property
-    def is_queued(self) -> bool:
-        return self.place > 0 and self.stray < 0.5
+@formula
+def slot_of(own: ApproachFilter, name: int) -> int:
+    for slot in range(SLOTS):
+        if own.probes[slot].id == name:
+            return slot
+    return NO_SLOT
 
 
-class ProbeReader:
-    """For approach i of `filters`."""
+@formula
+def _admit(params: Evidence, own: ApproachFilter, seen: Sighted) -> int:
+    """Give a new probe a free slot, or else that of the oldest."""
+    slot = 0
+    for other in range(SLOTS):
+        slot = other if own.probes[other].id < own.probes[slot].id else slot
+    probe = own.probes[slot]
+    own.evicted = max(own.evicted, probe.id)
+    own.entered += counted_share(own)
+    probe.id, probe.age_s, probe.timed_from = int(seen.id), math.inf, math.nan
+    probe.due = own.now + seen.distance_m / own.speed_limit
+    probe.is_new_arrival = seen.speed > params.free_speed * own.speed_limit
+    probe.has_joined = probe.is_stopped = False
+    for k in range(own.lane_count):
+        probe.lateral[k], probe.lanes[k] = 1.0, 0.0
+    return slot
 
-    def __init__(
-        self,
-        approach: Approach,
-        settings: RsuSettings,
-        parameters: Array[TrackerParameters],
-        filters: Array[ApproachFilter],
-        i: int,
-    ) -> None:
-        self._approach, self._settings, self._params = approach, settings, settings.tracker
-        self._parameters, self._filters, self._i = parameters, filters, i
-        self.timer = DischargeTimer(approach, settings)
-        self._probes: dict[int, _Probe] = {}
-        self._queued = 0  # a second ago
-        self._strays: dict[int, float] = {}  # by spot: recent halts outside the queue
 
-    def restart(self) -> None:
-        self._probes, self._queued = {}, 0
+@formula
+def _is_news(params: Evidence, own: ApproachFilter, probe: Probe, seen: Sighted, is_stopped: bool) -> bool:
+    """A probe joins the queue when it stops, is overdue at the line, or is about to cross it.
 
-    def read(self, time: float, seen: ApproachEvents, red_s: Sequence[float], spacing: Spacing) -> ProbeSummary:
-        """Weigh what has happened in this second. Returns what is simply so in it."""
-        settings, probes, limit = self._settings, self._probes, self._approach.speed_limit
-        creeping, slow = self._params.evidence.creeping_speed, self._params.evidence.slowed_speed * limit
-        for sighting in seen.arrivals:
-            probes[sighting.id] = _Probe(time, time)
-            forecasts.expect(self._filters[self._i].history, sighting.distance_m / limit)
-        standing = rolling = strays = 0.0
-        slowed = queued = 0
-        nearest: Sighting | None = None  # of those that have yet to join the queue
-        for sighting in seen.probes:
-            probe, speed = probes[sighting.id], sighting.speed
-            probe.last_seen = time
-            queued += probe.place > 0 and speed < creeping
-            if speed < settings.queue_speed:
-                self._stands(probe, sighting, time, spacing)
-                strays += probe.stray
-                if probe.is_queued:
-                    standing, nearest = probe.place, None
-                continue
-            if probe.stands:
-                self._moves_off(probe, time)
-            if nearest is None and not probe.is_queued:
-                nearest = sighting
-            slowed += speed < slow or probe.place > 0
-            if speed > creeping and not rolling and sighting.distance_m > spacing.spacing_m:
-                rolling = self._place(sighting.distance_m + spacing.first_gap_m, spacing)
-        for name in seen.lost:
-            probes.pop(name, None)
-        for name, way in seen.departures:
-            if (gone := probes.pop(name, None)) and gone.is_queued:
-                self._has_crossed(gone, way, time, red_s)
-        if queued < self._queued and any(red_s):
-            weigh_drive_off(self._parameters, self._filters, self._i, queued)
-        self._queued = queued
-        approaching = self._approaching(nearest, all(red_s), spacing) if nearest and any(red_s) else _NOBODY
-        return len(seen.arrivals), slowed, standing, rolling, strays, approaching
+    After that it is weighed when it stops or moves off, and every few seconds while any lane flows where it is.
+    """
+    if not probe.has_joined:
+        is_crossing = seen.distance_m < seen.speed
+        return is_stopped or is_crossing or own.now > probe.due + params.braking_s
+    may_move, in_queue = not is_stopped, 0.0
+    for k in range(own.lane_count):
+        may_move |= flow_at(own, own.lanes[k], probe.place) > 0
+        in_queue += probe.lanes[k]
+    if not may_move and in_queue >= 0.5:
+        probe.weighed_at = own.now  # it stands where all lanes do, which is no news
+    return is_stopped != probe.is_stopped or own.now >= probe.weighed_at + params.follow_s
 
-    def _place(self, distance_m: float, spacing: Spacing) -> float:
-        zones = self._approach.keep_clear
-        if zones and distance_m > zones[0].near_m:
-            distance_m = along_queue(distance_m, zones, spacing)
-        return max(distance_m - spacing.first_gap_m, 0) / spacing.spacing_m + 1
 
-    def _stands(self, probe: _Probe, sighting: Sighting, time: float, spacing: Spacing) -> None:
-        """A halt is weighed when it begins. If it was taken for a stray, it is weighed again once it has lasted."""
-        params, lasting = self._params.halts, probe.stands
-        if lasting and (probe.is_queued or time != probe.halted_at + params.lasting_s):
-            return
-        place, place_sd = self._place(sighting.distance_m, spacing), sighting.error_m / spacing.spacing_m
-        probe.stands = True
-        if not lasting:
-            if probe.is_queued and abs(place - probe.place) < params.crept_places + params.crept_sds * place_sd:
-                return
-            probe.queued_before |= probe.is_queued
-            probe.place, probe.halted_at, probe.timed_from, probe.stray = place, time, None, 1.0
-            if probe.first_seen == time:
-                return  # it may be setting off from here
-        spot, extra_places = (
-            round(place / params.spot_places),
-            (sighting.length_m - spacing.length_m) / spacing.spacing_m,
-        )
-        by_chance = params.lasting_stray if lasting else params.brief_stray
-        by_chance += params.stray_habit * self._strays.get(spot, 0.0)
-        halt = Halt(place, place_sd**2, extra_places, probe.queued_before, by_chance)
-        probe.stray = float(weigh_halt(self._parameters, self._filters, self._i, halt))
-        # Where probes often halt outside the queue, as at a give-way line or a bus stop, the next one surprises less.
-        for near in (spot - 1, spot, spot + 1):
-            self._strays[near] = params.stray_keep * self._strays.get(near, 0.0) + lasting * probe.stray
+@formula
+def _crosses_unheard(own: ApproachFilter, probe: Probe, seen: Sighted) -> bool:
+    """Whether a probe that was driving freely must be at the line by now, between two reports."""
+    is_open = False
+    for k in range(own.lane_count):
+        is_open |= own.lanes[k].is_flowing
+    return is_open and not probe.has_joined and seen.distance_m < seen.speed
 
-    def _moves_off(self, probe: _Probe, time: float) -> None:
-        probe.stands = False
-        if probe.is_queued:
-            green = self.timer.time_wave(self._filters[self._i], probe.place, probe.halted_at, time)
-            probe.timed_from = probe.timed_from if green is None else green
 
-    def _has_crossed(self, probe: _Probe, way: int, time: float, red_s: Sequence[float]) -> None:
-        lanes = self._approach.lanes_to[way]
-        # A lane forgets how far it reached once its next red begins.
-        if len(lanes) < len(red_s) and not any(0 < red_s[k] < time - probe.halted_at for k in lanes):
-            weigh_exit(self._parameters, self._filters, self._i, way, probe.place)
-        if probe.timed_from is not None:
-            self.timer.time_crossing(self._filters[self._i], lanes, probe.place, probe.last_seen + 1 - probe.timed_from)
+@formula
+def read_probe(params: TrackerParameters, own: ApproachFilter, seen: Sighted, lateral: np.ndarray) -> None:
+    evidence, slot = params.evidence, slot_of(own, int(seen.id))
+    if slot == NO_SLOT and seen.id <= own.evicted:
+        return
+    slot = _admit(evidence, own, seen) if slot == NO_SLOT else slot
+    probe = own.probes[slot]
+    is_first, is_fresh, probe.age_s = probe.age_s == math.inf, seen.age_s <= probe.age_s, seen.age_s
+    if is_first and seen.speed < evidence.stopped_speed:  # it may be setting off from here
+        return
+    if not is_fresh and not _crosses_unheard(own, probe, seen):
+        return
+    probe.at_line = own.now + seen.distance_m / max(seen.speed, evidence.stopped_speed)
+    if seen.speed > evidence.free_speed * own.speed_limit:
+        probe.due, probe.is_new_arrival = own.now + seen.distance_m / own.speed_limit, True
+    # It takes twice the speed to move off, so that one which creeps does not stop and start.
+    is_stopped = seen.speed < evidence.stopped_speed * (1 + probe.is_stopped)
+    if _is_news(evidence, own, probe, seen, is_stopped):
+        if probe.is_stopped and not is_stopped:
+            time_start(params, own, probe, own.now - seen.age_s - seen.speed / params.learning.acceleration)
+        elif is_stopped and not probe.is_stopped:
+            probe.stopped_at, probe.timed_from = own.now - seen.age_s, math.nan
+        distance_m = seen.distance_m + seen.speed * seen.age_s * is_stopped  # one that has stopped is not carried on
+        probe.is_stopped, probe.weighed_at, probe.place = is_stopped, own.now, place_of(own, distance_m)
+        weigh_probe(params, own, slot, seen, lateral)
 
-    def _approaching(self, probe: Sighting, all_red: bool, spacing: Spacing) -> Approaching:
-        params, speed = self._params.readout, probe.speed
-        place = self._place(probe.distance_m - speed * speed / (2 * self._settings.driving.hardest_braking), spacing)
-        if not all_red or speed >= self._params.evidence.slowed_speed * self._approach.speed_limit:
-            return place, 0.0, 0.0
-        sd_m = params.stop_sd_m + probe.error_m + params.stop_sd_per_speed * speed * speed
-        return place, sd_m / spacing.spacing_m, params.least_lead_s + speed / params.mean_braking
+
+@formula
+def see_off(params: TrackerParameters, own: ApproachFilter, name: int, way: int) -> None:
+    """A probe has left by this exit, or is lost."""
+    slot = slot_of(own, name)
+    if slot == NO_SLOT:
+        return
+    probe = own.probes[slot]
+    if way != NO_EXIT and probe.has_joined:
+        weigh_exit(params.evidence, own, slot, way)
+        time_crossing(params.learning, own, probe)
+    own.arrived += way != NO_EXIT and not probe.has_joined  # it crossed between two reports
+    probe.id = 0
+
+
+@formula
+def find_lanes(own: ApproachFilter, slot: int) -> None:
+    """Set the probability that the probe is in each lane's queue."""
+    probe = own.probes[slot]
+    for k in range(own.lane_count):
+        probe.lanes[k] = 0.0
+    for i in range(own.particle_count if probe.has_joined else 0):
+        k = own.particles[i].lane_of[slot]
+        if k != NO_LANE:
+            probe.lanes[k] += own.particles[i].weight

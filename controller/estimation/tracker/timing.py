@@ -1,46 +1,51 @@
 """Learns an approach's discharge wave and saturation headway, from when queued probes move off and cross."""
 
-from collections.abc import Iterable
+import math
 
-from controller.domain.junction import Approach
-from controller.estimation.tracker.filter import ApproachFilter
-from controller.estimation.tracker.learning import Slope
-from controller.parameters.rsu import RsuSettings
+from controller.domain.compiled import formula
+from controller.estimation.tracker.model import ApproachFilter, Lane, Probe, Slope
+from controller.parameters.tracker import Learning, TrackerParameters
+
+_OUTLIER_SDS = 2.0
+_FORGETTING = 1.01  # each probe first multiplies the variance by this
+_LEAST_S, _MOST_S = 0.25, 5.0
 
 
-class DischargeTimer:
-    def __init__(self, approach: Approach, settings: RsuSettings) -> None:
-        self._lanes = len(approach.lanes)
-        self._params = params = settings.tracker.learning
-        wave_limits = params.least_wave_s, params.most_wave_s
-        self.wave = Slope(params, settings.driving.wave_s, params.wave_sd_s, params.wave_noise_s, wave_limits)
-        limits = params.least_headway_s, params.most_headway_s
-        self.headway = Slope(params, settings.driving.headway_s, params.headway_sd_s, params.headway_noise_s, limits)
+@formula
+def _learn(params: Learning, slope: Slope, vehicles: float, seconds: float) -> None:
+    """A Kalman filter on seconds = slope × vehicles + noise, where the noise grows with them. It clips outliers."""
+    slope.variance *= _FORGETTING
+    spread = slope.variance * vehicles**2 + params.timing_sd_s**2 * (1 + vehicles)
+    limit, gain = _OUTLIER_SDS * math.sqrt(spread), slope.variance * vehicles / spread
+    slope.mean += gain * max(-limit, min(seconds - slope.mean * vehicles, limit))
+    slope.mean, slope.variance = max(_LEAST_S, min(slope.mean, _MOST_S)), slope.variance * (1 - gain * vehicles)
 
-    def time_wave(self, own: ApproachFilter, place: float, halted_at: float, time: float) -> float | None:
-        """The probe at place n moves off (n − 1) wave_s into the green. Returns when that began, if it can be timed.
 
-        It can where all lanes turned green together, so that its own lane is no question, and it stood before the wave.
-        """
-        params, clocks = self._params, own.clocks[: self._lanes]
-        green_s = float(clocks[0].green_s)
-        if any(clock.shut_s or clock.green_s != green_s for clock in clocks):
-            return None
-        if halted_at > time - green_s + place * self.wave.mean:
-            return None
-        if round(place) > 1:
-            late_s = green_s - 1 - (place - 1) * self.wave.mean
-            self.wave.add(place - 1, green_s - 1)
-            own.rates.wave_s = self.wave.mean
-            if abs(late_s) > params.late_wave_s:
-                miss = max(-params.most_wave_miss, min(late_s / self.wave.mean, params.most_wave_miss))
-                for clock in clocks:
-                    clock.wave_carry -= params.wave_gain * miss
-        return time - green_s
+@formula
+def _likeliest_lane(own: ApproachFilter, probe: Probe) -> Lane:
+    best = 0
+    for k in range(own.lane_count):
+        best = k if probe.lanes[k] > probe.lanes[best] else best
+    return own.lanes[best]
 
-    def time_crossing(self, own: ApproachFilter, lanes: Iterable[int], place: float, after_s: float) -> None:
-        """It crosses start_loss_s + n headway_s into the green, if nothing yields on a lane that it may have used."""
-        clocks = own.clocks
-        if not any(clocks[k].yielding or clocks[k].shut for k in lanes):
-            self.headway.add(place, after_s - float(own.rates.start_loss_s))
-            own.rates.headway_s = self.headway.mean
+
+@formula
+def time_start(params: TrackerParameters, own: ApproachFilter, probe: Probe, moved_at: float) -> None:
+    """The probe at place n moves off start_lag_s + (n − 1) wave_s into the green, if it stood before that wave came.
+
+    A lane on which vehicles must give way says nothing of either slope.
+    """
+    lane, probe.timed_from = _likeliest_lane(own, probe), math.nan
+    began, ahead = own.now - lane.green_s - lane.shut_s + params.discharge.start_lag_s, probe.place - 1
+    is_this_wave = probe.stopped_at < began + ahead * own.wave.mean < moved_at + ahead * own.wave.mean / 2 + 2
+    if is_this_wave and not (lane.shut_s or lane.aspect.yielding or lane.aspect.shut):
+        probe.timed_from, probe.timed_place = began, probe.place
+        if ahead >= 1:
+            _learn(params.learning, own.wave, ahead, moved_at - began)
+
+
+@formula
+def time_crossing(params: Learning, own: ApproachFilter, probe: Probe) -> None:
+    """It crosses the line n headways after the lane began to flow, unless it has stopped again."""
+    if not math.isnan(probe.timed_from):
+        _learn(params, own.headway, probe.timed_place, probe.at_line - probe.timed_from)

@@ -3,25 +3,30 @@
 import math
 import mmap
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import cast
 
 import numpy as np
 
 from controller.domain.belief import Estimates, row_of
-from controller.domain.events import Events
+from controller.domain.events import Events, LoopReading, Sighting
 from controller.domain.junction import Approach, JunctionMap
-from controller.domain.keep_clear import along_queue
 from controller.domain.records import Array, Template, dtype_of, for_kernels, zeros
 from controller.domain.traffic import JunctionTraffic, Spacing, TurnShares
 from controller.estimation.estimator import Estimator, Learned
-from controller.estimation.tracker.discharge import Aspect, aspects, start_clock
-from controller.estimation.tracker.filter import ApproachFilter, Pooled, ProbeSummary, conclude, predict
-from controller.estimation.tracker.forecasts import UNKNOWN
-from controller.estimation.tracker.lane_choice import set_turn_shares, start_choice
-from controller.estimation.tracker.learning import start_factor, value_and_sd
-from controller.estimation.tracker.model import QueueModel
-from controller.estimation.tracker.probes import ProbeReader
+from controller.estimation.neural import trained
+from controller.estimation.room import road_m
+from controller.estimation.tracker import filter
+from controller.estimation.tracker.correction import FEATURES, correct
+from controller.estimation.tracker.features import Features
+from controller.estimation.tracker.halting import Halting
+from controller.estimation.tracker.lane_choice import set_turn_shares
+from controller.estimation.tracker.model import NO_LANE, STRETCH_M, ApproachFilter, Aspect, Seen, Sighted
+from controller.estimation.tracker.probes import NO_EXIT
+from controller.estimation.tracker.waves import aspects
 from controller.parameters.rsu import RsuSettings
+
+_NOBODY_GONE = np.zeros((0, 2), np.int64)
 
 
 def _new_filters(approaches: tuple[Approach, ...]) -> Array[ApproachFilter]:
@@ -29,7 +34,7 @@ def _new_filters(approaches: tuple[Approach, ...]) -> Array[ApproachFilter]:
     needs = np.max([(len(each.lanes), len(each.exits), len(each.keep_clear)) for each in approaches], axis=0)
     lanes, exits, zones = (step * math.ceil(max(need, 1) / step) for need, step in zip(needs.tolist(), (8, 8, 16)))
     layout = dtype_of(ApproachFilter, lanes=lanes, exits=exits, zones=zones)
-    # Most of the room for hypotheses is never used. Unlike NumPy's, these zeros take no memory until they are.
+    # Much of the room is never used. Unlike NumPy's, these zeros take no memory until they are.
     memory = mmap.mmap(-1, len(approaches) * layout.itemsize, access=mmap.ACCESS_COPY)
     return cast("Array[ApproachFilter]", np.frombuffer(memory, layout))
 
@@ -43,53 +48,49 @@ def _through_lane(approach: Approach) -> int:
     return marks.index(max(marks))
 
 
-def _set_map(own: ApproachFilter, approach: Approach, settings: RsuSettings) -> None:
-    own.hypotheses.lane_count, own.through_lane = len(approach.lanes), _through_lane(approach)
-    own.history.sight_s = int(approach.reach_m / approach.speed_limit)
-    own.model.keep_clear[:] = math.inf, math.inf
+def _set_map(own: ApproachFilter, approach: Approach) -> None:
+    own.lane_count, own.speed_limit = len(approach.lanes), approach.speed_limit
+    own.choice.exit_count, own.choice.takes_advice = len(approach.exits), approach.has_lane_choice
+    own.profile.through_lane = _through_lane(approach)
+    own.keep_clear[:] = math.inf, math.inf
     for n, zone in enumerate(approach.keep_clear):
-        own.model.keep_clear[n] = zone
-    for lane, clock, mapped in zip(own.model.lanes, own.clocks, approach.lanes):
-        lane.spills_into = -1 if mapped.spills_into is None else mapped.spills_into
-        # Those too near to stop go through, and the next one must brake.
-        braking_s = approach.speed_limit / settings.driving.deceleration
-        clock.halt_after_s = round(braking_s + settings.tracker.discharge.reaction_s)
+        own.keep_clear[n] = zone
+    for lane, mapped in zip(own.lanes, approach.lanes):
+        lane.reach_m, lane.setback_m = mapped.reach_m, mapped.setback_m
+        lane.spills_into = NO_LANE if mapped.spills_into is None else mapped.spills_into
+        files = [max(mapped.files_at(at_m), 1) for at_m in np.arange(STRETCH_M / 2, mapped.reach_m, STRETCH_M)]
+        lane.files[:], lane.files[: len(files)] = 1, files
 
 
-def _set_priors(own: ApproachFilter, approach: Approach, settings: RsuSettings, rates_given: bool) -> None:
-    priors = settings.tracker.given_priors if rates_given else settings.tracker.priors
-    learning, driving, memory_s = settings.tracker.learning, settings.driving, settings.memory_s
-    start_factor(own.non_probes, priors.non_probe_sd, memory_s * learning.non_probe_memory, learning.most_non_probe)
-    start_factor(own.fluctuation, learning.fluctuation_sd, memory_s, learning.most_fluctuation)
-    start_factor(own.stalls, learning.stall_sd, memory_s, learning.most_stall)
-    start_choice(own.model.choice, approach, settings.lane_preference, priors.kerb_odds)
-    own.usual_variance, own.standing_weight = priors.fluctuation_variance, priors.standing_weight
-    own.history.prior_trust[:] = priors.trust
-    own.model.arrivals.keep = 1 - 1 / settings.demand.fluctuation_s
-    rates = own.rates
-    rates.wave_s, rates.headway_s, rates.start_loss_s = driving.wave_s, driving.headway_s, driving.start_loss_s
-    rates.stall_factor = own.stalls.value
-
-
-def _set_spacing(model: QueueModel, approach: Approach, spacing: Spacing, least_variance: float) -> None:
-    spacing_m, length_m, length_sd_m, first_gap_m = spacing
-    model.spacing.spacing_m, model.spacing.length_m, model.spacing.first_gap_m = spacing_m, length_m, first_gap_m
-    model.place_s, model.length_variance = (
-        spacing_m / approach.speed_limit,
-        (length_sd_m / spacing_m) ** 2 + least_variance,
-    )
-    for lane, mapped in zip(model.lanes, approach.lanes):
-        lane.room = (along_queue(mapped.reach_m, approach.keep_clear, spacing) - first_gap_m) // spacing_m + 1
-        lane.setback = mapped.setback_m / spacing_m
+def _set_priors(own: ApproachFilter, settings: RsuSettings) -> None:
+    params = settings.tracker
+    own.random, own.particle_count, own.keep = 1, params.particles, 1 - 1 / settings.memory_s
+    own.particles["demand"][: params.particles] = own.particles["stalling"][: params.particles] = 1
+    own.choice.sensitivity = settings.lane_preference
+    own.profile.half_width_s, own.profile.keep = settings.cyclic_profile.half_width_s, settings.cyclic_profile.keep
+    own.wave.mean, own.wave.variance = settings.driving.wave_s, params.learning.wave_sd_s**2
+    own.headway.mean, own.headway.variance = settings.driving.headway_s, params.learning.headway_sd_s**2
 
 
 def _empty_queues(own: ApproachFilter) -> None:
-    own.hypotheses.members[:1] = 0
-    own.hypotheses.count, own.hypotheses.members[0].weight = 1, 1.0
-    own.history.cycle_second, own.entered, own.back_m = UNKNOWN, 0, 0.0
-    own.history.counts[:] = own.probes_due[:] = 0
-    for lane, clock in zip(own.model.lanes, own.clocks):
-        start_clock(clock, lane.service)
+    particles = own.particles[: own.particle_count]
+    particles["weight"][:], particles["queues"][:] = 1 / own.particle_count, 0
+    own.probes["id"][:] = own.arrived = own.borrowed_s = 0
+    own.profile.second, own.profile.was_red = -1, True
+    for lane in own.lanes[: own.lane_count]:
+        lane.shut_s, lane.stalled, lane.back_m, lane.cycles = math.inf, 0.0, 0.0, 0
+        lane.flows[:] = lane.coming[:] = 0
+
+
+def _loops_by_lane(approach: Approach, row_m: float) -> list[tuple[int, str, int]]:
+    """Each lane's nearest loop at the stop line and, but for a pocket, its farthest upstream: lane, role and loop."""
+    chosen: dict[tuple[int, str], int] = {}
+    for n, (_, k, distance_m) in sorted(enumerate(approach.loops), key=lambda each: each[1].distance_m):
+        if distance_m < row_m:
+            chosen.setdefault((k, "stop_line"), n)
+        elif approach.lanes[k].spills_into is None:
+            chosen[k, "advance"] = n
+    return [(k, role, n) for (k, role), n in chosen.items()]
 
 
 class Tracker(Estimator):
@@ -98,80 +99,105 @@ class Tracker(Estimator):
     def __init__(self, junction: JunctionMap, settings: RsuSettings, rows: Mapping[str, int]) -> None:
         super().__init__(junction, settings, rows)
         (self._row,) = rows.values()
-        approaches = junction.approaches
+        approaches, lanes = junction.approaches, len(junction.lanes)
         self._parameters = for_kernels(settings.tracker)
-        self._filters, self._pooled = _new_filters(approaches), zeros(Pooled, 1)
-        self._pooled[0].memory_s, history = settings.memory_s, self._pooled[0].history
-        history.approaches = len(approaches)
-        history.half_width_s, history.keep = settings.cyclic_profile.half_width_s, settings.cyclic_profile.keep
+        self._filters, self._halting = _new_filters(approaches), zeros(Halting, 1)
         for own, approach in zip(self._filters, approaches):
-            _set_map(own, approach, settings)
+            _set_map(own, approach)
+            _set_priors(own, settings)
             _empty_queues(own)
-        self._readers = [
-            ProbeReader(approach, settings, self._parameters, self._filters, i) for i, approach in enumerate(approaches)
-        ]
+        self._loops = [_loops_by_lane(approach, settings.loops.row_m) for approach in approaches]
+        self._no_laterals = np.ones((0, max(len(approach.lanes) for approach in approaches)))
+        self._nothing_seen = Template(zeros(Seen, len(approaches)))
+        self.features = zeros(Features, lanes)
         # What the filters were last set to.
         self._turns: Sequence[TurnShares] = ()
         self._spacing: Spacing | None = None
-        self._state, self._aspects = "", zeros(Aspect, len(junction.lanes))
-        self._no_probes = Template(zeros(ProbeSummary, len(approaches)))
-        most_halted = int(max(approach.reach_m for approach in approaches)) + 32  # none takes less than a metre
-        self._histogram = np.zeros((max(len(approach.lanes) for approach in approaches), most_halted))
-        self._distribution, self._depth = np.zeros((most_halted, len(junction.lanes))), 0
+        self._state, self._aspects = "", zeros(Aspect, lanes)
+        self._roads_m, self._most = np.array([road_m(lane) for lane in junction.lanes]), np.zeros(lanes, np.int64)
+        # No vehicle takes less than a metre.
+        self._distribution, self._depth = np.zeros((lanes, int(self._roads_m.max()) + 2)), 0
 
     def restart(self) -> None:
-        for own, reader in zip(self._filters, self._readers):
+        for own in self._filters:
             _empty_queues(own)
-            reader.restart()
 
     def estimate(self, events: Events, traffic: JunctionTraffic, estimates: Estimates) -> np.ndarray:
+        self.filter(events, traffic, estimates)
+        outputs = trained("correction", FEATURES)(self.features.view(np.float32).reshape(-1, len(FEATURES)))
+        beliefs = row_of(estimates, self._row)
+        self._depth = correct(self.features, outputs, self._most, self._depth, beliefs, self._distribution)
+        return self._distribution[:, : self._depth].copy()
+
+    def filter(self, events: Events, traffic: JunctionTraffic, estimates: Estimates) -> None:
+        """The particle filter alone. It fills `features`, and the beliefs but for the halted vehicles."""
         if traffic.turns is not self._turns:
             self._follow_turns(traffic)
         if traffic.spacing != self._spacing:
-            self._follow_spacing(traffic.spacing)
+            self._spacing = self._filters["spacing"] = traffic.spacing
+            self._most[:] = self._roads_m // max(traffic.spacing.spacing_m, 1.0) + 1
         if events.state != self._state:
             self._follow_signal(events.state)
-        parameters, filters, approaches = self._parameters, self._filters, traffic.approaches
-        predict(
-            parameters, filters, self._pooled, events.time, approaches, traffic.lanes, self._aspects,
-            events.skips_requested,
+        filter.step(
+            self._parameters, self.settings.queue_speed, events.skips_requested, self._filters, self._halting,
+            traffic.approaches, traffic.lanes, self._aspects, *self._evidence(events), row_of(estimates, self._row),
+            self.features,
         )  # fmt: skip
 
-        summaries, spans = self._no_probes.new(), self.junction.lane_spans
+    def _evidence(self, events: Events) -> tuple[Array[Seen], Array[Sighted], np.ndarray, np.ndarray]:
+        """This second's events as the kernel takes them. The loops' readings go straight into their lanes."""
+        spans = self._nothing_seen.new()
+        probes: list[Sighting] = []
+        gone: list[tuple[int, int]] = []
+        laterals: dict[int, Sequence[float]] = {}
         for i, seen in events.approaches.items():
-            summaries[i] = self._readers[i].read(events.time, seen, events.red_s[spans[i]], traffic.spacing)
+            first_probe, first_gone = len(probes), len(gone)
+            probes += seen.probes
+            if seen.departures or seen.lost:
+                gone += [*seen.departures, *((name, NO_EXIT) for name in seen.lost)]
+            spans[i] = first_probe, len(probes), first_gone, len(gone)
+            if seen.lanes:
+                laterals.update(seen.lanes)
+            if seen.loops:
+                self._follow_loops(i, seen.loops)
+        if len(self._no_laterals) < len(probes):
+            self._no_laterals = np.ones((2 * len(probes), self._no_laterals.shape[1]))
+        likelihoods = self._no_laterals.copy() if laterals else self._no_laterals
+        for n, probe in enumerate(probes if laterals else ()):
+            own = laterals.get(probe.id, ())
+            likelihoods[n, : len(own)] = own
+        sightings = np.fromiter(chain.from_iterable(probes), float).view(dtype_of(Sighted))
+        return spans, cast("Array[Sighted]", sightings), likelihoods, np.array(gone, np.int64) if gone else _NOBODY_GONE
 
-        beliefs = row_of(estimates, self._row)
-        self._depth = conclude(
-            parameters, filters, self._histogram, self._depth, approaches, summaries, beliefs, self._distribution
-        )
-        return self._distribution[: self._depth].copy().T
-
-    def _follow_spacing(self, spacing: Spacing) -> None:
-        self._spacing = spacing
-        for own, approach in zip(self._filters, self.junction.approaches):
-            _set_spacing(own.model, approach, spacing, self.settings.tracker.arrivals.length_variance)
+    def _follow_loops(self, i: int, readings: Sequence[LoopReading]) -> None:
+        lanes, loops = self._filters["lanes"][i], self.junction.approaches[i].loops
+        for k, role, n in self._loops[i]:
+            vehicles, probes, occupied_s, vacant_s, works = readings[n]
+            lanes[role][k] = works, loops[n].distance_m, vehicles - probes, probes, occupied_s, vacant_s
 
     def _follow_turns(self, traffic: JunctionTraffic) -> None:
         for i, (approach, turns) in enumerate(zip(self.junction.approaches, traffic.turns)):
-            if not self._turns:
-                _set_priors(self._filters[i], approach, self.settings, rates_given=math.isinf(turns.probes))
             if not self._turns or turns is not self._turns[i]:
-                set_turn_shares(self._filters[i].model.choice, approach, turns.recent)
+                set_turn_shares(self._filters[i].choice, approach, turns.recent)
         self._turns = traffic.turns
 
     def _follow_signal(self, state: str) -> None:
-        self._state, flows = state, self._filters["model"]["choice"]["flows"]
+        self._state, flows = state, self._filters["choice"]["flows"]
         self._aspects[:] = [
             aspect for approach, own in zip(self.junction.approaches, flows) for aspect in aspects(approach, state, own)
         ]
 
     def learned(self, approach: int) -> Learned:
-        timer, own = self._readers[approach].timer, self._filters[approach]
-        flow = 3600 / timer.headway.mean
+        own = self._filters[approach]
+        particles, headway_s = own.particles[: own.particle_count], float(own.headway.mean)
+
+        def factor(name: str) -> tuple[float, float]:
+            mean = float(np.average(particles[name], weights=particles["weight"]))
+            return mean, math.sqrt(np.average((particles[name] - mean) ** 2, weights=particles["weight"]))
+
         return {
-            "saturation_flow_vph": (flow, flow * timer.headway.sd / timer.headway.mean),
-            "start_wave_s": (timer.wave.mean, timer.wave.sd),
-            "hidden_rate_factor": value_and_sd(own.non_probes),
-            "stall_factor": value_and_sd(own.stalls),
+            "saturation_flow_vph": (3600 / headway_s, 3600 * math.sqrt(own.headway.variance) / headway_s**2),
+            "start_wave_s": (float(own.wave.mean), math.sqrt(own.wave.variance)),
+            "hidden_rate_factor": factor("demand"),
+            "stall_factor": factor("stalling"),
         }

@@ -1,0 +1,62 @@
+"""Random numbers and resampling. The numbers come from the filter's own state, so the RSU is deterministic."""
+
+import math
+
+from controller.domain.compiled import formula
+from controller.estimation.tracker.model import SLOTS, ApproachFilter, Particle
+
+_MODULUS = 2**31 - 1
+
+
+@formula
+def uniform(own: ApproachFilter) -> float:
+    """Between 0 and 1, from Park and Miller's generator."""
+    own.random = own.random * 48271 % _MODULUS
+    return own.random / _MODULUS
+
+
+@formula
+def random_factor(own: ApproachFilter, log_sd: float) -> float:
+    """Close to log-normal, with mean 1. Three uniform numbers stand in for a normal one."""
+    normal = 2 * (uniform(own) + uniform(own) + uniform(own) - 1.5)
+    return math.exp(log_sd * normal - log_sd * log_sd / 2)
+
+
+@formula
+def _copy(own: ApproachFilter, source: Particle, target: Particle, slots: int) -> None:
+    target.demand, target.stalling = source.demand, source.stalling
+    for k in range(own.lane_count):
+        target.queues[k] = source.queues[k]
+    for slot in range(slots):
+        target.lane_of[slot], target.number_of[slot] = source.lane_of[slot], source.number_of[slot]
+
+
+@formula
+def normalise(own: ApproachFilter) -> None:
+    """Make the weights add up to 1. If they are then so uneven that half the particles are idle, resample.
+
+    Systematic resampling gives a particle of weight w about w × count copies. They replace those that get none.
+    """
+    count, total, squares = own.particle_count, 0.0, 0.0
+    for i in range(count):
+        total += own.particles[i].weight
+    for i in range(count):
+        weight = own.particles[i].weight = own.particles[i].weight / total
+        squares += weight * weight
+    if squares * count < 2:
+        return
+    slots, due = 0, uniform(own)
+    for slot in range(SLOTS):
+        slots = slot + 1 if own.probes[slot].id else slots
+    for i in range(count):  # the weights become numbers of copies
+        due += own.particles[i].weight * count
+        own.particles[i].weight, due = math.floor(due), due % 1
+    free = 0
+    for i in range(count):
+        while own.particles[i].weight > 1 and free < count:
+            if own.particles[free].weight == 0:
+                _copy(own, own.particles[i], own.particles[free], slots)
+                own.particles[i].weight, own.particles[free].weight = own.particles[i].weight - 1, 1.0
+            free += 1
+    for i in range(count):
+        own.particles[i].weight = 1 / count

@@ -1,0 +1,75 @@
+"""Which loops a run or a replay has."""
+
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from controller.domain.errors import InputError, some, suggest
+from controller.domain.junction import Approach, JunctionMap, Loop
+from controller.domain.loops import ADVANCE_M, STOP_LINE_M, SumoLoop, loops_at, with_loops
+from controller.field.detections import DetectorLog
+from controller.network.loops import read_loops
+from controller.settings.replay import ReplaySettings
+from controller.settings.scenario import Scenario
+
+_DISTANCES_M = {"none": (), "stop-line": (STOP_LINE_M,), "advance": (ADVANCE_M,), "both": (STOP_LINE_M, ADVANCE_M)}
+
+
+def on_approaches(loops: Sequence[SumoLoop], junctions: Iterable[JunctionMap]) -> list[SumoLoop]:
+    used = {loop.id for junction in junctions for each in with_loops(junction, loops).approaches for loop in each.loops}
+    return [loop for loop in loops if loop.id in used]
+
+
+def chosen_loops(
+    which: str, junctions: Sequence[JunctionMap], scenario: Scenario | None, additional: Iterable[Path]
+) -> list[SumoLoop]:
+    """`which` is the value of --detectors."""
+    if which != "own":
+        return loops_at([lane for junction in junctions for lane in junction.lanes], _DISTANCES_M[which])
+    loops = [loop for path in additional for loop in read_loops(path)]
+    for approach in junctions[0].approaches if scenario else ():
+        if scenario and approach.id in scenario.arms:
+            loops += loops_at(approach.lanes, scenario.arms[approach.id].detectors)
+    if not (loops := on_approaches(loops, junctions)):
+        cure = "Give an arm `detectors`" if scenario else "Add an <inductionLoop> to an additional file"
+        raise InputError(f"--detectors own: no loop lies on a watched approach. {cure}, or use --detectors both.")
+    return loops
+
+
+def _with_placed(approach: Approach, settings: ReplaySettings, logged: Container[str]) -> Approach:
+    """With the loops that the settings place on it, which replace any of their names; and only those in the log."""
+    lanes = {lane.id: k for k, lane in enumerate(approach.lanes)}
+    loops = [loop for loop in approach.loops if loop.id not in settings.loops]
+    loops += [Loop(name, lanes[at.lane], at.distance_m) for name, at in settings.loops.items() if at.lane in lanes]
+    kept = (loop for loop in loops if loop.id in logged and loop.distance_m < approach.reach_m)
+    return replace(approach, loops=tuple(kept))
+
+
+def with_logged_loops(
+    watched: Sequence[JunctionMap],
+    every: Iterable[JunctionMap],
+    log: DetectorLog,
+    settings: ReplaySettings,
+    notes: list[str],
+) -> list[JunctionMap]:
+    """The watched junctions of a replay, with the loops that `loops` or the additional files place."""
+    lanes = [lane.id for junction in every for lane in junction.lanes]
+    for name, place in settings.loops.items():
+        if place.lane not in lanes:
+            raise InputError(f"loops.{name}: '{place.lane}' is no lane at a stop line. {suggest(place.lane, lanes)}")
+    defined = [loop for path in settings.additional for loop in read_loops(path)]
+    logged = log.identify([*settings.loops, *(loop.id for loop in defined)])
+    mapped = [
+        replace(each, approaches=tuple(_with_placed(approach, settings, logged) for approach in each.approaches))
+        for each in (with_loops(junction, defined) for junction in watched)
+    ]
+    if not any(approach.loops for junction in mapped for approach in junction.approaches):
+        raise InputError(
+            f"{log.name}: none of its detectors ({some(log.names)}) has a place on a watched approach. Give each its "
+            "lane and distance_m under loops in a --config file, or give SUMO's loops with --additional."
+        )
+    if silent := [name for name in settings.loops if name not in logged]:
+        notes.append(f"Loops that are not used, because the detector file has no event of them: {some(silent)}.")
+    if log.strangers:
+        notes.append(f"Detectors that are not used, because they have no place on the map: {some(log.strangers)}.")
+    return mapped
