@@ -34,12 +34,7 @@ def errors(place):
     """[data, the tracker or the loops alone]"""
     scenario, seed = place
     names = ["tracker", "input_output"]
-    runs = [
-        run_settings(
-            scenario=scenario, seed=seed, control="none", estimators=names[: 1 + ("detectors" in data)], **data
-        )
-        for data in DATA
-    ]
+    runs = [run_settings(scenario=scenario, seed=seed, control="none", estimators=names, **data) for data in DATA]
     with prepared(runs[0]) as site:
         return [[summary["mae"].get(name, np.nan) for name in names] for summary in run_loop(site, runs)]
 
