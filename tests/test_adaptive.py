@@ -68,17 +68,20 @@ def arterial(offset_s, cross_green_s):
     return result.summary["delay_s"] / result.summary["compared"][0]["delay_s"], greens
 
 
+@pytest.mark.slow
 def test_it_keeps_a_green_wave_that_works():
     delay_ratio, greens = arterial(offset_s=22, cross_green_s=20)
     assert delay_ratio < 1.03
     assert all(abs(len(each) - 1800 / 60) <= 2 and len(set(each)) > 3 for each in greens)  # in step, and yet at work
 
 
+@pytest.mark.slow
 def test_it_leaves_a_green_wave_that_does_harm():
     delay_ratio, greens = arterial(offset_s=52, cross_green_s=30)
     assert delay_ratio < 0.7 and any(abs(len(each) - 1800 / 60) > 2 for each in greens)
 
 
+@pytest.mark.slow
 def test_past_capacity_it_returns_to_the_plans_greens():
     def off_plan_s(**guard):
         rsu = {"adaptive": {"oversaturation": guard}}
@@ -152,6 +155,7 @@ def test_the_baselines_act_safely_and_help(control):
     assert min(seconds for state, seconds in runs_of(states["A0"])[:-1] if set(state) == {"r"}) == 2
 
 
+@pytest.mark.slow
 def test_the_learned_timing_runs_in_sumo_and_helps():
     config = configured(grid(length=500), end=1500)
     learned = run(sumocfg=config, p=0.5, timing=True)

@@ -64,6 +64,7 @@ def test_nothing_is_overwritten_unasked():
 
 
 @pytest.mark.parametrize(("backend", "number"), [("libsumo", signal.SIGHUP), ("traci", signal.SIGINT)])
+@pytest.mark.slow
 def test_ctrl_c_or_a_closed_terminal_leaves_no_process_and_no_file(backend, number):
     words = ["--scenario", "S3", "--duration", "900000", "--backend", backend, "--out", "out"]
     process = subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True)

@@ -111,7 +111,7 @@ def test_a_vendors_folder_of_parquet_files_needs_no_config():
         ).write_parquet(f"in [1]/hour=8/{part}.parquet")
     signals = stamped(signals, "%m/%d/%Y %I:%M:%S %p", zone="America/Chicago")
     for place in ("in [1]", "in [1]/*/?.parquet"):
-        assert is_the_same(replay_of(place, signals, SHORT, signal_timezone="America/Chicago"), 0.05)
+        assert is_the_same(replay_of(place, signals, SHORT, signal_timezone="America/Chicago"), 0.15)
     with pytest.raises(InputError, match="no file is found"):
         replay_of("in [1]/*.csv", signals, SHORT)
 

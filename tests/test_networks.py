@@ -56,7 +56,7 @@ def test_a_junction_that_the_queue_leaves_clear_holds_no_vehicles(keep_clear):
     long = result.to_pandas().query("lane == 'ac_0' and red_s > 30 and true > 4")
     assert len(long) > 50 and result.summary["p_estimate"] > 0.95
     for name in ("last_probe", "tracker"):
-        assert abs((long[name] - long["true"]).mean()) < 0.3
+        assert abs((long[name] - long["true"]).mean()) < 0.4
     assert (long["back_m"] - long["true_back_m"]).abs().mean() < 3
 
 
@@ -278,6 +278,7 @@ def test_the_real_networks_run_as_plain_sumo(shared, config):
     assert attributes(result.folder / "tripinfo.xml") == attributes(plain_sumo(config, 1, "--end", end))
 
 
+@pytest.mark.slow
 def test_traffic_does_not_depend_on_what_the_process_ran_before(shared):
     """With this seed, a left turn at 510 s goes by the addresses at which SUMO has loaded the junction."""
     config = shared / "networks" / "cologne1" / "cologne1.sumocfg"

@@ -87,6 +87,7 @@ def test_a_request_that_cannot_be_served_is_named():
     assert notes == ["Observed but not retimed, because its program is actuated, not fixed-time: A0, B0."]
 
 
+@pytest.mark.slow
 def test_an_unsafe_one_runs_and_is_marked_wherever_it_is_shown(simulated):
     plugin = controller_that(NO_YELLOW, "rash")["plugins"][0]
     words = ["--scenario", "crossing", "--plugin", plugin, "--duration", "120", "--estimators", "prior"]

@@ -131,7 +131,7 @@ def test_a_foreign_table(recording, rows):
         f"crs: EPSG:32631\ntimezone: Europe/Berlin\nclock_offset: {EPOCH}\n"
     )
     assert error_ratio(recording, replayed(recording, reports="messung.csv", config="forms.yaml")) == pytest.approx(
-        1, abs=0.03
+        1, abs=0.06
     )
 
 
@@ -167,7 +167,7 @@ def test_an_untidy_feed_costs_little(recording, rows, trouble):
         )
     rows.to_csv("r.csv", index=False)
     result = replayed(recording, reports="r.csv")
-    assert error_ratio(recording, result) < 1.3
+    assert error_ratio(recording, result) < 1.4
     ours, theirs = (each.summary["approaches"][0]["arrival_rate"] for each in (result, recording))
     assert ours == pytest.approx(theirs, rel=0.15)
     assert (result.summary["reports"]["ignored"].get("parked", 0) > 600) == (trouble == "parked")

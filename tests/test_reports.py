@@ -80,6 +80,7 @@ def test_a_sweeps_page_and_spreadsheet(browser, nasty, simulated):
     assert set(result.to_pandas()["scenario"]) == {NASTY, "S2"}
 
 
+@pytest.mark.slow
 def test_reproduce(browser, simulated, monkeypatch):
     monkeypatch.setattr("controller.study.reproduce.PARAMETER_RUN_S", 300)
     assert "MAE(P2)" in printed("reproduce", "--seeds", "1", "--out", "out")

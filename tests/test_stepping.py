@@ -113,6 +113,7 @@ def test_the_engine_steps_a_second_at_a_time():
     assert np.array(stepped) == pytest.approx(whole[["time", "tracker"]].to_numpy(), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_it_runs_without_compiling_as_in_a_debugger():
     words = ["--scenario", "S2", "--control", "adaptive", "--duration", "100", "--no-report", "--no-compare"]
     done = command(*words, "--out", "plain", env={**os.environ, "NUMBA_DISABLE_JIT": "1", "PYTHONWARNINGS": "error"})

@@ -93,6 +93,7 @@ def test_a_changed_input_file_is_not_reused(simulated):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_file(stop, undisturbed):
     with started(*COMMAND, *WORDS, "--out", "out") as process:
         wait_until(lambda: len(stored("out")) >= 3)
@@ -124,6 +125,7 @@ def test_a_failed_run_does_not_stop_the_others():
     assert "S1" in result.failures[0] and "The edge 'north'" in result.failures[0]
 
 
+@pytest.mark.slow
 def test_dask_survives_the_loss_of_a_worker(undisturbed, tmp_path_factory):
     port = getFreeSocketPort()
     address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]

@@ -175,7 +175,7 @@ def read_probes(
         _clear_probes(features[k])
     for n in range(len(sightings)):
         seen, slot = sightings[n], slot_of(own, int(sightings[n].id))
-        place, has_joined, in_queue, by_position = place_of(own, seen.distance_m), slot == NO_SLOT, 0.0, 1e-9
+        has_joined, in_queue, by_position = slot == NO_SLOT, 0.0, 1e-9
         if slot != NO_SLOT:
             find_lanes(own, slot)
             has_joined = own.probes[slot].has_joined
@@ -189,6 +189,7 @@ def read_probes(
             lane, to = own.lanes[k], features[k]
             likely = lane.fit / by_position
             here = likely if slot == NO_SLOT else own.probes[slot].lanes[k] + (1 - in_queue) * likely
+            place = place_of(own, seen.distance_m - lane.setback_m)
             flow = flow_at(own, lane, place)
             count_probe(halting, place, flow, here * has_joined, is_halted)
             to.probes_queued += here * has_joined * (1 - flow)
@@ -202,7 +203,7 @@ def read_probes(
             to.last_halted_place += here * is_halted * (place - to.last_halted_place)
             to.last_stopped_speed += here * is_stopped * (seen.speed - to.last_stopped_speed)
             if not has_joined and not to.coming_speed:
-                stop_m = seen.distance_m - seen.speed**2 / (2 * params.learning.deceleration)
+                stop_m = seen.distance_m - lane.setback_m - seen.speed**2 / (2 * params.learning.deceleration)
                 to.coming_gap = min((stop_m - lane.back_m) / own.spacing.spacing_m, 30.0)
                 to.coming_speed = seen.speed / own.speed_limit
             to.lane_sureness += (abs(likely - to.lane_share) * (laterals[n, k] != 1) - to.lane_sureness) / _LATELY_S
