@@ -26,7 +26,7 @@ def labelled(result: SweepResult, table: str = "results") -> pd.DataFrame:
 
 def over_seeds(table: pd.DataFrame, by: Sequence[str], column: str) -> pd.DataFrame:
     """`mean`, `seeds` and `half`, the half-width of Student's interval, which one seed leaves as NaN."""
-    groups = table.dropna(subset=column).groupby(list(by), sort=False)[column]
+    groups = table.dropna(subset=column).groupby(list(by), sort=False, dropna=False)[column]
     means = groups.agg(mean="mean", seeds="count", half="sem").reset_index()
     means["half"] *= stdtrit(np.maximum(means["seeds"] - 1, 1), 0.975)
     return means
