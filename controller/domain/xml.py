@@ -66,3 +66,14 @@ def read_tags(path: Path) -> Iterator[Tag]:
             tags.clear()
             if not chunk:
                 return
+
+
+def opening_tags(path: Path, depth: int = 0) -> Iterator[tuple[Path, int, str, dict[str, str]]]:
+    """The file, line, name and attributes of each tag of an additional file, and of the files that it includes."""
+    if depth > DEEPEST_INCLUDE:
+        raise InputError(f"{path}: files include each other more than {DEEPEST_INCLUDE} deep.")
+    for name, attributes, line in read_tags(path):
+        if attributes is not None and name == "include":
+            yield from opening_tags(path.parent / attributes.get("href", ""), depth + 1)
+        elif attributes is not None:
+            yield path, line, name, attributes

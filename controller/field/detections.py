@@ -16,7 +16,7 @@ from controller.field.database import Database
 from controller.field.files import name_of
 from controller.field.findings import Findings, lost_seconds, show_time
 from controller.field.headers import Layout, Role
-from controller.field.signal_rows import EVENT_ROLES, is_event_log
+from controller.field.signal_rows import EVENT_ROLES, device_role, is_event_log
 from controller.field.table import Table, open_files
 from controller.field.times import Times
 from controller.settings.replay import Forms
@@ -35,7 +35,7 @@ def _state(text: str) -> bool:
 
 
 def _table_rows(table: Table, times: Times) -> Iterator[Row]:
-    device, of_events = "junction" if "junction" in table.columns else "signal id", is_event_log(table)
+    device, of_events = device_role(table), is_event_log(table)
     texts, numbers = ([device], ["event", "parameter"]) if of_events else ([device, "detector", "state"], [])
     for chunk, time in times.read(table, texts, numbers):
         if of_events:
@@ -88,10 +88,11 @@ class DetectorLog:
             )
         if database.rows("SELECT max(time % 60) = min(time % 60) AND count(*) > 20 FROM detections")[0][0]:
             raise lost_seconds(self.name, "events")
+        self._has_many_devices = len({device for device, _ in self._sources}) > 1
         self._loop_of: dict[tuple[str, str], str] = {}
 
     def _label(self, device: str, detector: str) -> str:
-        return f"{device}/{detector}" if len({each for each, _ in self._sources}) > 1 else detector
+        return f"{device}/{detector}" if self._has_many_devices else detector
 
     @property
     def names(self) -> list[str]:

@@ -50,6 +50,11 @@ def _layout(forms: Forms) -> Layout:
     return Layout(roles, required, "signal_columns").naming(named)
 
 
+def device_role(table: Table) -> str:
+    """The column that names the controller."""
+    return "junction" if "junction" in table.columns else "signal id"
+
+
 def is_event_log(table: Table) -> bool:
     return table.columns.keys() >= {"event", "parameter"}
 
@@ -70,7 +75,7 @@ def _xml_rows(path: Path) -> Iterator[Row]:
 
 
 def _table_rows(table: Table, times: Times) -> Iterator[Row]:
-    device, of_events = "junction" if "junction" in table.columns else "signal id", is_event_log(table)
+    device, of_events = device_role(table), is_event_log(table)
     texts, numbers = ([device], ["event", "parameter"]) if of_events else ([device, "group", "state"], [])
     for chunk, time in times.read(table, texts, numbers):
         if np.isnan(time).any() and not times.has_clock_change:

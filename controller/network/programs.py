@@ -5,7 +5,7 @@ from pathlib import Path
 
 from controller.domain.errors import InputError
 from controller.domain.signal import OFF, Phase, Program
-from controller.domain.xml import DEEPEST_INCLUDE, read_tags, seconds
+from controller.domain.xml import opening_tags, seconds
 
 
 class ProgramReader:
@@ -19,15 +19,10 @@ class ProgramReader:
         self._schedules: dict[str, str] = {}
         self._scheduled: dict[str, str] = {}
 
-    def read_file(self, path: Path, depth: int = 0) -> None:
+    def read_file(self, path: Path) -> None:
         """An additional file, with those that it includes."""
-        if depth > DEEPEST_INCLUDE:
-            raise InputError(f"{path}: files include each other more than {DEEPEST_INCLUDE} deep.")
-        for name, attributes, line in read_tags(path):
-            if attributes is not None and name == "include":
-                self.read_file(path.parent / attributes.get("href", ""), depth + 1)
-            elif attributes is not None:
-                self.read(path, line, name, attributes)
+        for tag in opening_tags(path):
+            self.read(*tag)
 
     def read(self, path: Path, line: int, name: str, attributes: dict[str, str]) -> None:
         try:

@@ -79,14 +79,21 @@ class Columns(Model):
     type: str | None = None
 
 
-class SignalColumns(Model):
+class _LogColumns(Model):
     time: str | None = None
     date: str | None = None
     junction: str | None = None
-    group: str | None = None
     state: str | None = None
     event: str | None = None
     parameter: str | None = None
+
+
+class SignalColumns(_LogColumns):
+    group: str | None = None
+
+
+class DetectorColumns(_LogColumns):
+    detector: str | None = None
 
 
 class Units(Model):
@@ -94,16 +101,6 @@ class Units(Model):
     speed: Annotated[Literal["m/s", "km/h", "mph", "ft/s", "knots", "cm/s"], Lower] | None = None
     length: Annotated[Literal["m", "cm", "ft"], Lower] | None = None
     heading: Annotated[Literal["compass", "math", "radians", "compass-radians"], Lower] = "compass"
-
-
-class DetectorColumns(Model):
-    time: str | None = None
-    date: str | None = None
-    junction: str | None = None
-    detector: str | None = None
-    state: str | None = None
-    event: str | None = None
-    parameter: str | None = None
 
 
 class LoopPlace(Model):

@@ -27,8 +27,8 @@ def chosen_loops(
     if which != "own":
         return loops_at([lane for junction in junctions for lane in junction.lanes], _DISTANCES_M[which])
     loops = [loop for path in additional for loop in read_loops(path)]
-    for approach in junctions[0].approaches if scenario else ():
-        if scenario and approach.id in scenario.arms:
+    if scenario:
+        for approach in junctions[0].approaches:
             loops += loops_at(approach.lanes, scenario.arms[approach.id].detectors)
     if not (loops := on_approaches(loops, junctions)):
         cure = "Give an arm `detectors`" if scenario else "Add an <inductionLoop> to an additional file"
