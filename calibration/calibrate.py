@@ -1,7 +1,7 @@
 """Calibrates the tracker and the estimate of p on generated worlds, and writes the results into the package.
 
     pip install -e ".[calibrate]"
-    python calibration/calibrate.py [penetration | filter | correction] [--worlds 420]
+    python calibration/calibrate.py [penetration | filter | correction] [--worlds 900]
 
 Without a stage it runs them all, in that order. What it simulates and senses is
 kept under --cache; after a change to sensing, delete the .runs files there.
@@ -25,6 +25,7 @@ from worlds import CALIBRATION
 from controller.parameters.rsu import RsuSettings
 
 STAGES = ("penetration", "filter", "correction")
+PENETRATION_WORLDS = 420  # its networks take only the first so many
 
 
 def in_parallel(work, items):
@@ -35,7 +36,7 @@ def in_parallel(work, items):
 
 def run_stage(stage: str, seeds: range, folder: Path) -> None:
     if stage == "penetration":
-        samples = in_parallel(partial(penetration.samples_of, folder=folder), seeds)
+        samples = in_parallel(partial(penetration.samples_of, folder=folder), seeds[:PENETRATION_WORLDS])
         penetration.fit([sample for each in samples for sample in each])
         for path in folder.glob("*.runs"):  # they hold the p that was learned before
             path.unlink()
@@ -48,7 +49,7 @@ def run_stage(stage: str, seeds: range, folder: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("stage", nargs="?", choices=STAGES)
-    parser.add_argument("--worlds", type=int, default=420)
+    parser.add_argument("--worlds", type=int, default=900)
     parser.add_argument("--cache", type=Path, default=Path("results", "worlds"))
     options = parser.parse_args()
     if options.stage:

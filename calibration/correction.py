@@ -4,44 +4,56 @@ For whole numbers, CRPS = Σ_n (P(queue ≤ n) − [true ≤ n])². It is proper
 """
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 from runs import Run, runs_of
 
 from controller.estimation.neural import store
-from controller.estimation.tracker.correction import FEATURES, LEAST_SHARE, LEAST_WIDTH, LONG_QUEUE, OUTPUTS
+from controller.estimation.tracker.correction import LEAST_WIDTH, MOST_CHANGE, OUTPUTS, PART, scale_of
+from controller.estimation.tracker.features import FEATURES
 from controller.parameters.rsu import RsuSettings
 
 RED_ROWS, GREEN_ROWS = 2500, 800  # the most that are drawn from one run
-THRESHOLDS = 16  # of a long queue's sum, only so many terms are taken, evenly spread
+THRESHOLDS = 12  # of a long queue's sum, only so many terms are taken, evenly spread
 HIDDEN, DECAY = 48, 0.3
+# The CRPS hardly sees a thin tail, which still moves the mean of a lane that is mostly empty. The log score does.
+LOG_WEIGHT = 0.4
 # These hardly change within a run, so a network could tell the worlds apart by them, and learn each by heart. Noise
 # of so many standard deviations leaves it only their broad effect.
-_STEADY = ("p_sd", "mu", "lane_share", "yielding", "shut", "on_red", "advance_place", "uncounted_share", "room_left")
-_STEADY_KINDS, NOISE = ("usual_", "halted_share_", "position_error", "report_age", "lane_sureness"), 0.5
+_STEADY = ("p_sd", "rate_sd", "mu", "lane_share", "yielding", "advance_place", "uncounted_share", "room_left")
+_STEADY_KINDS, NOISE = ("usual_", "halted_share_", "position_error", "report_age", "lane_sureness"), 0.3
 
 
-def crps(xp, outputs, features, true, jitter):
-    """`xp` is numpy or torch. This is the mixture of estimation/tracker/correction.py, for many rows at once.
+def columns(features) -> SimpleNamespace:
+    """Rows of features, with each feature a column under its name."""
+    return SimpleNamespace(**{name: features[:, n : n + 1] for n, name in enumerate(FEATURES)})
 
-    A row's score is divided by √(1 + the filter's mean), so that the longest queues do not decide everything.
-    """
-    halted, count, true = features[:, :1], features[:, 1:2], true[:, None]
-    root, stride = xp.sqrt(1 + halted), xp.ceil((1.3 * xp.maximum(halted, true) + 6) / THRESHOLDS)
+
+def _logistic(xp, x):
+    return (1 + xp.tanh(x / 2)) / 2
+
+
+def mixture(xp, outputs, lanes):
+    """P(queue ≤ n), as estimation/tracker/correction.py has it, for many rows at once. `xp` is numpy or torch."""
+
+    def part(a, b, c, d, e):
+        scale, centre = scale_of(lanes), lanes.probes_halted + lanes.hidden
+        centre = centre + _logistic(xp, a) * (lanes.probe_count - centre)
+        centre = centre + MOST_CHANGE * xp.tanh(b) * lanes.hidden + c * scale
+        width = LEAST_WIDTH + xp.logaddexp(d, 0 * d) * scale + _logistic(xp, e) * lanes.hidden
+        return lambda n: _logistic(xp, (n + 0.5 - centre) / width)
+
+    first, second = part(*outputs.T[:PART, :, None]), part(*outputs.T[PART:-1, :, None])
+    weight = _logistic(xp, outputs[:, -1:])
+    return lambda n: (weight * first(n) + (1 - weight) * second(n)) * (n >= 0)
+
+
+def crps(xp, up_to, halted, true, jitter):
+    """Each row's, over √(1 + the filter's mean), so that the longest queues do not decide everything."""
+    stride = xp.ceil((1.3 * xp.maximum(halted, true) + 6) / THRESHOLDS)
     n = xp.floor(stride * (xp.arange(THRESHOLDS) + jitter))
-
-    def logistic(x):
-        return (1 + xp.tanh(x / 2)) / 2
-
-    def below(a, b, d, e):
-        centre = halted + logistic(a) * (count - halted) + b * halted + d * root
-        return logistic(
-            (n + 0.5 - centre)
-            / (LEAST_WIDTH + LEAST_SHARE * xp.clip(halted - LONG_QUEUE, 0, None) + xp.logaddexp(e, 0 * e) * root)
-        )
-
-    first, second, part = below(*outputs.T[:4, :, None]), below(*outputs.T[4:8, :, None]), logistic(outputs[:, 8:])
-    return ((part * first + (1 - part) * second - 1.0 * (true <= n)) ** 2 * stride / root).sum(1)
+    return ((up_to(n) - 1.0 * (true <= n)) ** 2 * stride / xp.sqrt(1 + halted)).sum(1)
 
 
 def _rows(run: Run, settings: RsuSettings) -> tuple[np.ndarray, np.ndarray]:
@@ -60,11 +72,10 @@ def rows_of(seed: int, folder: Path, settings: RsuSettings) -> tuple[np.ndarray,
 def score(run: Run, settings: RsuSettings) -> float:
     """Of the filter alone: one logistic distribution with its mean, and about its standard deviation."""
     features, true = _rows(run, settings)
-    halted, sd = (features[:, FEATURES.index(name)] for name in ("halted", "halted_sd"))
-    outputs = np.zeros((len(true), OUTPUTS))
-    outputs[:, 0], outputs[:, 8] = -50, 50
-    outputs[:, 3] = np.log(np.expm1(np.minimum(0.55 * np.sqrt(sd**2 / (1 + halted) + 0.05), 20)))
-    return float(crps(np, outputs, features, true, 0.5).mean())
+    lanes = columns(features)
+    centre, width = lanes.probes_halted + lanes.hidden, 0.55 * np.sqrt(lanes.halted_sd**2 + 0.05 * (1 + lanes.halted))
+    scores = crps(np, lambda n: _logistic(np, (n + 0.5 - centre) / width), lanes.halted, true[:, None], 0.5)
+    return float(scores.mean())
 
 
 def fit(rows: list[tuple[np.ndarray, np.ndarray]], batches: int = 16_000) -> None:
@@ -76,16 +87,17 @@ def fit(rows: list[tuple[np.ndarray, np.ndarray]], batches: int = 16_000) -> Non
     layers = Layers(features[::5], HIDDEN, OUTPUTS)
     with torch.no_grad():  # it starts as the filter is, a little blurred
         layers.layers[-1].weight *= 0.1
-        layers.layers[-1].bias[:] = torch.tensor([-3, 0, -0.1, -1.5, -3, 0, 0.1, -1, 0])
+        layers.layers[-1].bias[:] = torch.tensor([-3, 0, -0.1, -1.5, -4, -3, 0, 0.1, -1, -3, 0])
 
     noise = torch.tensor([NOISE * (name in _STEADY or name.startswith(_STEADY_KINDS)) for name in FEATURES])
 
     def loss() -> torch.Tensor:
         batch = torch.randint(len(true), (1024,))
-        chosen = features[batch]
-        return crps(
-            torch, layers(chosen, noise * torch.randn(chosen.shape)), chosen, true[batch], torch.rand(len(batch), 1)
-        ).mean()
+        chosen, truth = features[batch], true[batch, None]
+        lanes = columns(chosen)
+        up_to = mixture(torch, layers(chosen, noise * torch.randn(chosen.shape)), lanes)
+        log_score = -torch.log(up_to(truth) - up_to(truth - 1) + 1e-3)
+        return crps(torch, up_to, lanes.halted, truth, torch.rand(truth.shape)).mean() + LOG_WEIGHT * log_score.mean()
 
     train([layers], loss, batches, decay=DECAY)
     store("correction", FEATURES, layers.network())

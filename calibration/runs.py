@@ -14,7 +14,7 @@ from controller.domain.belief import Beliefs, blank_beliefs
 from controller.domain.events import Events
 from controller.domain.junction import JunctionMap
 from controller.domain.traffic import JunctionTraffic
-from controller.estimation.tracker.correction import FEATURES
+from controller.estimation.tracker.features import FEATURES
 from controller.estimation.tracker.tracker import Tracker
 from controller.parameters.rsu import RsuSettings
 
@@ -69,8 +69,6 @@ def listened(seed: int, folder: Path, data: dict[str, Any]) -> list[Run]:
 
 
 def runs_of(seed: int, folder: Path, listeners: range = range(LISTENERS)) -> Iterator[Run]:
-    """One in seven is given p and the rates."""
     for n in listeners:
-        draw = random.Random(f"data {seed} {n}")
-        data = data_of(draw) | {"known": draw.random() < 1 / 7}
+        data = data_of(random.Random(f"data {seed} {n}"))
         yield from cached(folder / f"{seed}-{n}.runs", listened, seed, folder, data)

@@ -199,7 +199,7 @@ def random_p(draw: random.Random) -> float:
 
 
 def data_of(draw: random.Random) -> dict[str, Any]:
-    """The settings of one listener: p, the faults of its data, and what else it may use. Half have clean data."""
+    """The settings of one listener: p, the faults of its data, and what else it may use or is told."""
     data: dict[str, Any] = {"p": random_p(draw)}
     faults = {
         "gps_noise": draw.uniform(0, 5),
@@ -216,9 +216,12 @@ def data_of(draw: random.Random) -> dict[str, Any]:
     if draw.random() < 0.25:
         data["gps_drift"] = draw.choice([0, 0.5, 1.5, 1.5, 3, 5])
         data["lane_accuracy"] = max(math.hypot(data["gps_drift"], data.get("gps_noise", 0)), 0.3)
-    if draw.random() < 0.25:
+    if draw.random() < 0.36:
         data["detectors"] = draw.choice(["stop-line", "advance", "advance", "both"])
         data["miscounts"] = draw.choice([0, 0.05, 0.1, 0.2])
+    data["known"] = draw.random() < 1 / 7
+    if "detectors" in data and draw.random() < 0.1:
+        data["stuck_loops"] = 0.25
     return data
 
 

@@ -146,15 +146,15 @@ def test_resampling_copies_each_particle_as_often_as_its_weight_says():
     random, own = np.random.default_rng(2), Tracker(junction_of("S3"), RsuSettings(), {"tracker": 0})._filters[0]
     count, own.probes[0].id = own.particle_count, 1
     particles = own.particles[:count]
+    waiting, numbers = own.lanes[1].queues["waiting"][:count], own.tickets["number"][0, :count]
     for _ in range(5):
         weights = random.exponential(size=count) ** 3
         particles["weight"], particles["demand"] = weights, np.arange(count)
-        particles["queues"]["waiting"][:, 1] = particles["number_of"][:, 0] = np.arange(count)
+        waiting[:] = numbers[:] = np.arange(count)
         normalise(own)
         copies = np.bincount(particles["demand"].astype(int), minlength=count)
         assert abs(copies - count * weights / weights.sum()).max() < 1 and (particles["weight"] == 1 / count).all()
-        assert (particles["queues"]["waiting"][:, 1] == particles["demand"]).all()
-        assert (particles["number_of"][:, 0] == particles["demand"]).all()
+        assert (waiting == particles["demand"]).all() and (numbers == particles["demand"]).all()
 
 
 @given(st.lists(st.integers(0, 97), min_size=1, max_size=12).filter(lambda counts: sum(counts) % 10))

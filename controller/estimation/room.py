@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.domain.belief import Estimates
-from controller.domain.compiled import kernel
+from controller.domain.compiled import formula, kernel
 from controller.domain.junction import JunctionMap, Lane
 
 
@@ -13,10 +13,16 @@ def road_m(lane: Lane) -> float:
     return max(pieces_m, lane.reach_m)
 
 
+@formula
+def most_vehicles(length_m: float, spacing_m: float) -> float:
+    """Those whose fronts fit on a road. No vehicle takes less than a metre."""
+    return length_m // max(spacing_m, 1.0) + 1
+
+
 @kernel
 def _cap(roads_m: np.ndarray, spacing_m: float, estimates: Estimates) -> None:
     for k in range(len(roads_m)):
-        room = np.floor(roads_m[k] / spacing_m) + 1
+        room = most_vehicles(roads_m[k], spacing_m)
         for row in range(estimates.shape[0]):
             belief = estimates[row, k]
             if belief.mean > room:
@@ -32,5 +38,5 @@ class Room:
         self._roads_m = np.array([road_m(lane) for lane in junction.lanes], float)
 
     def cap(self, estimates: Estimates, spacing_m: float) -> None:
-        """Every estimator's, at the vehicles whose fronts fit on the lane."""
+        """Every estimator's mean and interval."""
         _cap(self._roads_m, spacing_m, estimates)

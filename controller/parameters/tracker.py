@@ -77,6 +77,7 @@ class Learning(Model):
     timing_sd_s: float = assumed(0.8, "s", "What each vehicle ahead adds to the scatter of a probe's times.")
     halted_share: float = calibrated(0.9, "share", "Of those at the front in red, the halted, until probes show more.")
     halting_s: float = calibrated(60.0, "s", "The weight of that prior, and of each zone's share in the next one's.")
+    settling_s: float = assumed(6.0, "s", "What a driver loses in coming to a halt, until probes show more.")
     acceleration: float = calibrated(1.7, "m/s²", "Of a probe that moves off, which dates the start from its speed.")
     deceleration: float = assumed(3.0, "m/s²", "Of a probe that brakes for the queue.")
 
@@ -84,7 +85,9 @@ class Learning(Model):
 class TrackerParameters(Model):
     """The tracker's filter. Its correction was trained on these values, and loses by large changes."""
 
-    particles: int = assumed(128, "particles", "For each approach.", ge=8, le=MOST_PARTICLES)
+    particles: int = assumed(
+        128, "particles", "For an approach; half as many for a single lane.", ge=8, le=MOST_PARTICLES
+    )
     discharge: Discharge = Discharge()
     arrivals: Arrivals = Arrivals()
     evidence: Evidence = Evidence()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -58,14 +59,19 @@ class Penetration:
         self._log_others = np.log(prior + 1e-300) - _log_normal(PRIOR_MEAN, PRIOR_SD)
 
 
+@cache
+def _near(spreads: tuple[float, ...]) -> np.ndarray:
+    """[spread, the network's logit p, the junction's]: the probability of the last."""
+    return _weights(-0.5 * ((LOGITS[:, None] - LOGITS) / np.array(spreads)[:, None, None]) ** 2)
+
+
 def pool(params: PenetrationParameters, junctions: Sequence[Penetration]) -> None:
     """Give each junction the prior that the others imply.
 
     A junction's logit p is normal around the network's, by a spread that is weighed along with that. So junctions
     that agree come to share one p, and one with enough evidence of its own may differ.
     """
-    spreads = np.array(params.junction_sds)[:, None, None]
-    near = _weights(-0.5 * ((LOGITS[:, None] - LOGITS) / spreads) ** 2)  # [spread, the network's, the junction's]
+    near = _near(params.junction_sds)
     likelihoods = _weights(np.array([each.log_likelihood for each in junctions]))
     each_says = np.log(np.einsum("snj,kj->ksn", near, likelihoods) + 1e-12)  # [junction, spread, the network's]
     others_say = each_says.sum(axis=0) - each_says + _log_normal(PRIOR_MEAN, PRIOR_SD)

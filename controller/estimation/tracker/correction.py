@@ -2,28 +2,31 @@
 
 It is trained by calibration/calibrate.py, and learns what the filter's point queues leave out: how long drivers creep,
 what a braking probe foretells, and how far to trust the plain count of probes. Its result is a mixture of two logistic
-distributions, rounded to whole vehicles and cut off at 0. With the filter's mean h and that count c, each has
+distributions, rounded to whole vehicles and cut off at 0.
 
-    centre = h + σ(a) (c − h) + b h + d √(1 + h)        width = a floor + softplus(e) √(1 + h)
+The halted probes s are seen, so only the filter's h hidden vehicles are in doubt. Each part of the mixture has
 
-where a, b, d and e are outputs of the network. So it scales to longer queues than it has seen.
+    centre = s + h + σ(a) (s / p − s − h) + 0.7 tanh(b) h + c × scale        width = 0.02 + softplus(d) × scale + σ(e) h
+
+where a to e are outputs of the network. The scale is small where nearly all is seen, which leaves the network little
+to get wrong there, and it grows with the queue, also beyond those of training.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from controller.domain.belief import LaneBelief
 from controller.domain.compiled import formula, kernel
-from controller.domain.records import Array, dtype_of
+from controller.domain.records import Array
+from controller.estimation.room import most_vehicles
 from controller.estimation.tracker.features import Features
 
-FEATURES = dtype_of(Features).names or ()
-OUTPUTS = 9
+PART = 5  # outputs for each part of the mixture; a last one gives the first part's weight
+OUTPUTS = 2 * PART + 1
 COVERAGE = 0.9
-LEAST_WIDTH = 0.02
-# Few worlds have queues this long, too few to learn how unsure p leaves them. So each further vehicle adds this width.
-LONG_QUEUE, LEAST_SHARE = 15.0, 0.04
+MOST_CHANGE, LEAST_WIDTH = 0.7, 0.02
 _NEGLIGIBLE = 1e-4  # the distribution ends where less than this is left
 
 
@@ -33,11 +36,17 @@ def _logistic(x: float) -> float:
 
 
 @formula
-def _centre_and_width(outputs: np.ndarray, halted: float, count: float) -> tuple[float, float]:
-    root = math.sqrt(1 + halted)
-    centre = halted + _logistic(outputs[0]) * (count - halted) + outputs[1] * halted + outputs[2] * root
-    least_width = LEAST_WIDTH + LEAST_SHARE * max(halted - LONG_QUEUE, 0.0)
-    return centre, least_width + math.log1p(math.exp(min(outputs[3], 50.0))) * root
+def scale_of(lane: Any) -> Any:
+    """About the standard deviation that the filter leaves. `lane` is Features, or in training a batch of them."""
+    return (1.05 - lane.p + lane.hidden + lane.lane_doubt + lane.probes_halted / 10) ** 0.5
+
+
+@formula
+def _centre_and_width(outputs: np.ndarray, lane: Features) -> tuple[float, float]:
+    a, b, c, d, e = outputs[0], outputs[1], outputs[2], outputs[3], outputs[4]
+    scale, centre = scale_of(lane), lane.probes_halted + lane.hidden
+    centre += _logistic(a) * (lane.probe_count - centre) + MOST_CHANGE * math.tanh(b) * lane.hidden + c * scale
+    return centre, LEAST_WIDTH + math.log1p(math.exp(min(d, 50.0))) * scale + _logistic(e) * lane.hidden
 
 
 @formula
@@ -59,21 +68,18 @@ def shortest_interval(distribution: np.ndarray, depth: int) -> tuple[int, int]:
 
 @formula
 def _fill_distribution(
-    outputs: np.ndarray, halted: float, count: float, most: int, belief: LaneBelief, distribution: np.ndarray
+    outputs: np.ndarray, lane: Features, most: float, belief: LaneBelief, distribution: np.ndarray
 ) -> int:
     """P(n) = F(n + ½) − F(n − ½), and `most` takes all that is left. Returns how many values of n it has filled."""
-    centre, width = _centre_and_width(outputs[:4], halted, count)
-    other_centre, other_width = _centre_and_width(outputs[4:8], halted, count)
-    part, n, below, belief.mean, belief.median = _logistic(outputs[8]), 0, 0.0, 0.0, 0.0
+    centre, width = _centre_and_width(outputs[:PART], lane)
+    other_centre, other_width = _centre_and_width(outputs[PART:], lane)
+    part, n, below, belief.mean, belief.median = _logistic(outputs[-1]), 0, 0.0, 0.0, 0.0
     while below < 1:
         up_to = part * _logistic((n + 0.5 - centre) / width)
         up_to += (1 - part) * _logistic((n + 0.5 - other_centre) / other_width)
         up_to = up_to if up_to < 1 - _NEGLIGIBLE and n < most else 1.0
-        distribution[n], belief.mean, belief.median = (
-            up_to - below,
-            belief.mean + 1 - up_to,
-            belief.median + (up_to < 0.5),
-        )
+        distribution[n] = up_to - below
+        belief.mean, belief.median = belief.mean + 1 - up_to, belief.median + (up_to < 0.5)
         n, below = n + 1, up_to
     belief.low, belief.high = shortest_interval(distribution, n)
     return n
@@ -83,12 +89,13 @@ def _fill_distribution(
 def correct(
     features: Array[Features],
     outputs: np.ndarray,
-    most: np.ndarray,
+    roads_m: np.ndarray,
+    spacing_m: float,
     filled: int,
     beliefs: Array[LaneBelief],
     distribution: np.ndarray,
 ) -> int:
-    """From the network's outputs, fill the beliefs' mean, median and interval, and `distribution[lane, :most[lane]]`.
+    """From the network's outputs, fill the beliefs' mean, median and interval, and `distribution[lane, n]`.
 
     Returns how many values of n that has taken, which is `filled` in the next call.
     """
@@ -96,6 +103,6 @@ def correct(
     for k in range(len(features)):
         for n in range(filled):
             distribution[k, n] = 0.0
-        halted, count = features[k].halted, features[k].probe_count
-        depth = max(depth, _fill_distribution(outputs[k], halted, count, most[k], beliefs[k], distribution[k]))
+        most = most_vehicles(roads_m[k], spacing_m)
+        depth = max(depth, _fill_distribution(outputs[k], features[k], most, beliefs[k], distribution[k]))
     return depth

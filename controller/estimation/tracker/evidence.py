@@ -15,7 +15,7 @@ import numpy as np
 
 from controller.domain.compiled import formula
 from controller.estimation.tracker.lane_choice import draw_lane, share_out
-from controller.estimation.tracker.model import NO_LANE, SLOTS, ApproachFilter, Particle, Sighted
+from controller.estimation.tracker.model import NO_LANE, SLOTS, ApproachFilter, Sighted
 from controller.estimation.tracker.particles import normalise, uniform
 from controller.estimation.tracker.waves import flow_at, vehicles_ahead
 from controller.parameters.tracker import Evidence, TrackerParameters
@@ -54,53 +54,52 @@ def _try_each_lane(params: Evidence, own: ApproachFilter, slot: int, seen: Sight
 
 @formula
 def _join(
-    params: TrackerParameters, own: ApproachFilter, particle: Particle, slot: int, extra_places: float, unheard: float
-) -> float:
+    params: TrackerParameters, own: ApproachFilter, i: int, slot: int, extra_places: float, unheard: float
+) -> None:
     """Draw the probe's lane by share_k × fit_k × the likelihood of its miss there, and put it at the back.
 
     The rest of the draw is that it is in no queue, as at a bus stop. `unheard` is the chance for each vehicle that a
-    miscount would add ahead of it. Returns the vehicles that this has added or taken.
+    miscount would add ahead of it.
     """
-    evidence, probe, spacing = params.evidence, own.probes[slot], own.spacing
+    evidence, probe, ticket, spacing = params.evidence, own.probes[slot], own.tickets[slot, i], own.spacing
     each_variance = (spacing.length_sd_m**2 + spacing.gap_sd_m**2) / spacing.spacing_m**2 + evidence.vehicle_sd**2
-    share_out(own, particle)
+    share_out(own, i)
     total = evidence.stray
     for k in range(own.lane_count):
-        lane, queue = own.lanes[k], particle.queues[k]
+        lane, queue = own.lanes[k], own.lanes[k].queues[i]
         miss = lane.ahead - queue.waiting - queue.stretch
         miss = miss if probe.is_new_arrival else max(miss, 0.0)  # one that has just appeared may have others behind it
         lane.likelihood = _normal(miss, lane.variance + each_variance * (queue.unseen + (queue.waiting > 0)))
         lane.miscount = _miscount(evidence, miss) * unheard ** max(miss - 1, 0.0)
         lane.share = (lane.share + evidence.wrong_lane) * lane.fit * (lane.likelihood + lane.miscount)
         total += lane.share
-    particle.weight *= total
-    k = particle.lane_of[slot] = draw_lane(own, total)
+    own.particles[i].weight *= total
+    k = ticket.lane = draw_lane(own, total)
     if k == NO_LANE:
-        return 0.0
-    lane, queue = own.lanes[k], particle.queues[k]
-    miss, before = lane.ahead - queue.waiting - queue.stretch, queue.waiting
+        return
+    lane, queue = own.lanes[k], own.lanes[k].queues[i]
+    miss = lane.ahead - queue.waiting - queue.stretch
     if miss < -0.5 and not probe.is_new_arrival:  # it was counted when it came, unheard
-        particle.number_of[slot] = queue.crossed + lane.ahead
-        return 0.0
+        ticket.number = queue.crossed + lane.ahead
+        return
     if uniform(own) * (lane.likelihood + lane.miscount) > lane.likelihood:
         queue.waiting, queue.stretch = round(lane.ahead), lane.ahead - round(lane.ahead)
-        queue.farthest = 0.0
     elif probe.is_stopped:  # a Kalman step: the miss is due to the lengths of those ahead, or to its own position
         unknown = each_variance * (queue.unseen + (queue.waiting > 0))
         queue.stretch += miss * unknown / (unknown + lane.variance)
-    particle.number_of[slot] = queue.crossed + queue.waiting
+    ticket.number = queue.crossed + queue.waiting
     queue.waiting, queue.stretch, queue.unseen = queue.waiting + 1, queue.stretch + extra_places, 0.0
-    return queue.waiting - 1 - before
 
 
 @formula
-def _follow(params: Evidence, own: ApproachFilter, particle: Particle, slot: int) -> None:
+def _follow(params: Evidence, own: ApproachFilter, i: int, slot: int) -> None:
     """The probe has a number in its queue, so where it is now says how many have crossed the line since."""
-    lane, queue = own.lanes[particle.lane_of[slot]], particle.queues[particle.lane_of[slot]]
-    ahead = particle.number_of[slot] - queue.crossed
+    ticket = own.tickets[slot, i]
+    lane, queue = own.lanes[ticket.lane], own.lanes[ticket.lane].queues[i]
+    ahead = ticket.number - queue.crossed
     miss = lane.ahead - ahead - queue.stretch * min(max(ahead, 0.0) / max(queue.waiting, 1.0), 1.0)
     fits = _normal(miss, lane.variance + params.follow_sd**2 + params.vehicle_sd**2 * lane.ahead)
-    particle.weight *= lane.fit * (fits + _miscount(params, miss))
+    own.particles[i].weight *= lane.fit * (fits + _miscount(params, miss))
     gain = 1.0 if uniform(own) * (fits + _miscount(params, miss)) > fits else params.follow_gain * lane.is_flowing
     more = max(gain * miss, -queue.waiting)
     queue.waiting, queue.crossed = queue.waiting + more, queue.crossed - more
@@ -124,21 +123,18 @@ def weigh_probe(params: TrackerParameters, own: ApproachFilter, slot: int, seen:
     probe, extra_places = own.probes[slot], (seen.length_m - own.spacing.length_m) / own.spacing.spacing_m
     _try_each_lane(params.evidence, own, slot, seen, lateral)
     unheard = 1 - own.p if _stands_first(own, slot) else 1.0
-    is_first, total, surprise = not probe.has_joined, 0.0, 0.0
     for i in range(own.particle_count):
         particle = own.particles[i]
-        if is_first:
+        if not probe.has_joined:
             particle.weight *= particle.demand
-            added = _join(params, own, particle, slot, extra_places, unheard)
-            surprise += particle.weight * added
-        elif particle.lane_of[slot] == NO_LANE:  # it may join now, but is no new surprise if it does not
+            _join(params, own, i, slot, extra_places, unheard)
+        elif own.tickets[slot, i].lane == NO_LANE:  # it may join now, but is no new surprise if it does not
             weight = particle.weight * params.evidence.still_stray
-            surprise += weight * _join(params, own, particle, slot, extra_places, unheard)
+            _join(params, own, i, slot, extra_places, unheard)
             particle.weight = weight
         else:
-            _follow(params.evidence, own, particle, slot)
-        total += particle.weight
-    probe.has_joined, own.arrived, own.surprise = True, own.arrived + is_first, own.surprise + surprise / total
+            _follow(params.evidence, own, i, slot)
+    probe.has_joined, own.arrived = True, own.arrived + (not probe.has_joined)
     normalise(own)
 
 
@@ -150,10 +146,10 @@ def weigh_exit(params: Evidence, own: ApproachFilter, slot: int, way: int) -> No
         flow = 1e-9
         for other in range(choice.exit_count):
             flow += choice.flows[other, k]
-        own.lanes[k].fit = choice.flows[way, k] / flow + params.wrong_exit
+        own.lanes[k].likelihood = choice.flows[way, k] / flow + params.wrong_exit
     for i in range(own.particle_count):
-        k = own.particles[i].lane_of[slot]
-        own.particles[i].weight *= params.wrong_exit if k == NO_LANE else own.lanes[k].fit
+        k = own.tickets[slot, i].lane
+        own.particles[i].weight *= params.wrong_exit if k == NO_LANE else own.lanes[k].likelihood
     normalise(own)
 
 
@@ -165,4 +161,4 @@ def weigh_missed_greens(params: Evidence, own: ApproachFilter) -> None:
         lane.cycles += 1
         if lane.greens >= 2 and lane.cycles > max(lane.most_cycles, 1):
             for i in range(own.particle_count):
-                own.particles[i].weight *= params.skipped if own.particles[i].queues[k].waiting else 1.0
+                own.particles[i].weight *= params.skipped if own.lanes[k].queues[i].waiting else 1.0

@@ -6,7 +6,6 @@ from controller.domain.belief import LaneBelief
 from controller.domain.compiled import formula, kernel
 from controller.domain.records import Array
 from controller.domain.traffic import ApproachTraffic, LaneTraffic
-from controller.estimation.tracker import features as feature
 from controller.estimation.tracker.arrivals import follow_cycle, meeting_factor
 from controller.estimation.tracker.evidence import weigh_missed_greens
 from controller.estimation.tracker.features import Features
@@ -17,6 +16,8 @@ from controller.estimation.tracker.model import ApproachFilter, Aspect, Seen, Si
 from controller.estimation.tracker.motion import advance
 from controller.estimation.tracker.particles import normalise
 from controller.estimation.tracker.probes import read_probe, see_off
+from controller.estimation.tracker.readout import read_halting, read_loops, read_particles, read_road
+from controller.estimation.tracker.tally import tally_probes
 from controller.estimation.tracker.waves import follow_signal, lay_out
 from controller.parameters.tracker import TrackerParameters
 
@@ -33,7 +34,7 @@ def _predict(
     is_red = lanes[approach.first + own.profile.through_lane].red_s > 0
     follow_cycle(params.arrivals, own.profile, is_red, own.arrived, approach.p * approach.arrival_rate * own.meeting)
     follow_advice(params.arrivals, own.choice, approach.advice)
-    own.now, own.arrived, own.surprise = own.now + 1, 0, 0.0
+    own.now, own.arrived = own.now + 1, 0
     own.entered, own.counted = own.entered * own.keep, own.counted * own.keep
     for k in range(own.lane_count):
         follow_signal(params.discharge, own.lanes[k], aspects[approach.first + k])
@@ -76,11 +77,12 @@ def step(
             see_off(params, own, gone[n, 0], gone[n, 1])
         normalise(own)
 
-        for k in range(approach.first, approach.last):
-            red_begins = lanes[k].red_s > 0 and not features[k].red_s
-            feature.read_particles(own, k - approach.first, red_begins, beliefs[k], features[k])
-            feature.read_road(params, own, k - approach.first, approach, lanes[k], features[k])
-        first, last, own_features = span.first_probe, span.last_probe, features[approach.first : approach.last]
-        seen, lateral = sightings[first:last], laterals[first:last]
-        feature.read_probes(params, own, halted_speed, seen, lateral, halting, own_features)
-        feature.compare(own, halting, own_features)
+        for n in range(approach.first, approach.last):
+            k, to = n - approach.first, features[n]
+            read_particles(own, k, lanes[n].red_s > 0 and not to.red_s, beliefs[n], to)
+            read_road(own, k, approach, lanes[n], to)
+            read_loops(params.loops, own, k, to)
+        seen, lateral = sightings[span.first_probe : span.last_probe], laterals[span.first_probe : span.last_probe]
+        tally_probes(params, own, halted_speed, seen, lateral, halting, features[approach.first : approach.last])
+        for n in range(approach.first, approach.last):
+            read_halting(params.learning, halting, features[n])

@@ -4,7 +4,7 @@ import math
 
 from controller.domain.compiled import formula
 from controller.domain.junction import Approach
-from controller.estimation.tracker.model import NO_LANE, ApproachFilter, LaneChoice, Particle
+from controller.estimation.tracker.model import NO_LANE, ApproachFilter, LaneChoice
 from controller.estimation.tracker.particles import uniform
 from controller.parameters.tracker import Arrivals
 
@@ -30,7 +30,7 @@ def follow_advice(params: Arrivals, choice: LaneChoice, advice: float) -> None:
 
 
 @formula
-def _choose(own: ApproachFilter, particle: Particle) -> None:
+def _choose(own: ApproachFilter, i: int) -> None:
     """Set each lane's `share` of the arrivals: Σ over the exits e that it serves of
 
         share_e × ((1 − compliance) × u_k / Σ u_j + compliance × the advised part)
@@ -39,29 +39,29 @@ def _choose(own: ApproachFilter, particle: Particle) -> None:
     """
     choice, lanes, shortest = own.choice, own.lanes, math.inf
     for k in range(own.lane_count):
-        shortest = min(shortest, particle.queues[k].waiting)
+        shortest = min(shortest, lanes[k].queues[i].waiting)
     for k in range(own.lane_count):
-        lead = min(particle.queues[k].waiting - shortest, _MOST_LEAD)
-        lanes[k].share, lanes[k].likelihood = 0.0, math.exp(-choice.sensitivity * lead) if lead else 1.0
+        lead = min(lanes[k].queues[i].waiting - shortest, _MOST_LEAD)
+        lanes[k].share, lanes[k].appeal = 0.0, math.exp(-choice.sensitivity * lead) if lead else 1.0
     for way in range(choice.exit_count):
         flow = appeal = 0.0
         for k in range(own.lane_count):
             flow += choice.flows[way, k]
-            appeal += lanes[k].likelihood * (choice.flows[way, k] > 0)
+            appeal += lanes[k].appeal * (choice.flows[way, k] > 0)
         for k in range(own.lane_count):
             if choice.flows[way, k] > 0:
                 advised = 1.0 if choice.flows[way, k] == flow else choice.outer_share if k else 1 - choice.outer_share
-                chosen = lanes[k].likelihood / appeal
+                chosen = lanes[k].appeal / appeal
                 lanes[k].share += flow * ((1 - choice.compliance) * chosen + choice.compliance * advised)
 
 
 @formula
-def share_out(own: ApproachFilter, particle: Particle) -> None:
+def share_out(own: ApproachFilter, i: int) -> None:
     """As drivers choose; but those bound for a pocket wait in the lane beside it, while a queue covers the way in."""
-    _choose(own, particle)
+    _choose(own, i)
     for k in range(own.lane_count):
         pocket, beside = own.lanes[k], own.lanes[k].spills_into
-        if beside != NO_LANE and max(particle.queues[k].waiting, particle.queues[beside].waiting) >= pocket.capacity:
+        if beside != NO_LANE and max(pocket.queues[i].waiting, own.lanes[beside].queues[i].waiting) >= pocket.capacity:
             own.lanes[beside].share, pocket.share = own.lanes[beside].share + pocket.share, 0.0
 
 

@@ -1,7 +1,7 @@
 """Loops as evidence. An advance loop's counts are arrivals, and any loop shows whether the queue reaches it."""
 
 from controller.domain.compiled import formula
-from controller.estimation.tracker.model import LONGEST_TRAVEL_S, NO_LANE, ApproachFilter, Lane, LoopState, Particle
+from controller.estimation.tracker.model import LONGEST_TRAVEL_S, NO_LANE, ApproachFilter, Lane, LoopState
 from controller.estimation.tracker.waves import flow_at, place_of, vehicles_ahead
 from controller.parameters.tracker import Loops
 
@@ -22,10 +22,10 @@ def counted_share(own: ApproachFilter) -> float:
 
 
 @formula
-def is_counted(own: ApproachFilter, particle: Particle, k: int) -> bool:
+def is_counted(own: ApproachFilter, i: int, k: int) -> bool:
     """Whether an advance loop counts the vehicles for lane k before they reach its queue."""
     feeder = feeder_of(own, k)
-    return own.lanes[feeder].advance.works and particle.queues[feeder].waiting < own.lanes[feeder].before_loop
+    return own.lanes[feeder].advance.works and own.lanes[feeder].queues[i].waiting < own.lanes[feeder].before_loop
 
 
 @formula
@@ -45,7 +45,7 @@ def _weigh_occupancy(params: Loops, own: ApproachFilter, k: int, loop: LoopState
     if loop.works and (is_held or is_clear):
         reaches = vehicles_ahead(lane, place) + 0.5
         for i in range(own.particle_count):
-            if (own.particles[i].queues[k].waiting > reaches) != is_held:
+            if (lane.queues[i].waiting > reaches) != is_held:
                 own.particles[i].weight *= params.contradicted
 
 

@@ -27,14 +27,21 @@ class LaneQueue(Record):
 
 
 class Particle(Record):
-    """One possible history of the approach."""
+    """One possible history of the approach. Particle i also has `lane.queues[i]` and `tickets[slot, i]`.
+
+    Those lie apart from it, so that a step runs through little memory.
+    """
 
     weight: float
     demand: Float32  # a factor on the arrival rate just now
     stalling: Float32  # a factor on how often a lane stalls
-    queues: Annotated[Array[LaneQueue], "lanes"]
-    lane_of: Annotated[Array[Int16], SLOTS]  # of the probe in each slot; NO_LANE if it is in no queue
-    number_of: Annotated[Array[float], SLOTS]  # its lane's `crossed` when it will be first in line
+
+
+class Ticket(Record):
+    """One probe in one particle: it has taken a number in a lane's queue."""
+
+    lane: int  # NO_LANE if it is in no queue
+    number: float  # that lane's `crossed` when it will be first in line
 
 
 class Probe(Record):
@@ -44,6 +51,7 @@ class Probe(Record):
     at_line: float  # when it will, at its last speed
     is_new_arrival: bool  # it was seen to drive up, and did not just appear in the queue
     has_joined: bool
+    has_halted: bool
     is_stopped: bool  # these three are as when it was last weighed
     weighed_at: float
     place: float
@@ -105,13 +113,17 @@ class Lane(Record):
     # Means over the particles, as of the last second.
     stalled: float
     back_m: float
-    # Scratch space.
+    # For the vehicle whose lane is being drawn; see lane_choice.py.
+    appeal: float
     share: float
+    # For the probe that is being weighed; see evidence.py.
     ahead: float
     variance: float
     fit: float
     likelihood: float
     miscount: float
+    by_position: float  # for the probe that is being counted; see tally.py
+    queues: Annotated[Array[LaneQueue], MOST_PARTICLES]
 
 
 class LaneChoice(Record):
@@ -171,7 +183,6 @@ class ApproachFilter(Record):
     wave: Slope  # the discharge wave
     headway: Slope  # the saturation headway
     arrived: int  # the probes that have joined in this second
-    surprise: float  # the vehicles that they have shown to be ahead of them, beyond those expected
     keep: float  # the part of the next two that outlasts a second
     entered: float  # probes that advance loops should have counted, and those that they have; both fade
     counted: float
@@ -180,6 +191,7 @@ class ApproachFilter(Record):
     probes: Annotated[Array[Probe], SLOTS]
     particle_count: int
     particles: Annotated[Array[Particle], MOST_PARTICLES]
+    tickets: Annotated[Array[Ticket], SLOTS, MOST_PARTICLES]
 
 
 class Sighted(Record):

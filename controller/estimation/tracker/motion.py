@@ -5,9 +5,16 @@ import math
 from controller.domain.compiled import formula
 from controller.estimation.tracker.lane_choice import draw_lane, share_out
 from controller.estimation.tracker.loops import is_counted, uncounted_share
-from controller.estimation.tracker.model import LONGEST_TRAVEL_S, NO_LANE, ApproachFilter, Lane, LaneQueue, Particle
-from controller.estimation.tracker.particles import random_factor, uniform
+from controller.estimation.tracker.model import LONGEST_TRAVEL_S, NO_LANE, ApproachFilter, Lane, LaneQueue
+from controller.estimation.tracker.particles import poisson, random_factor, uniform
 from controller.parameters.tracker import Discharge, TrackerParameters
+
+
+@formula
+def let_cross(queue: LaneQueue, vehicles: float) -> None:
+    queue.stretch *= 1 - vehicles / queue.waiting
+    queue.waiting, queue.crossed = queue.waiting - vehicles, queue.crossed + vehicles
+    queue.unseen = min(queue.unseen, queue.waiting)
 
 
 @formula
@@ -29,16 +36,13 @@ def _discharge(params: Discharge, own: ApproachFilter, lane: Lane, queue: LaneQu
     else:
         queue.is_stalled = uniform(own) * own.headway.mean < held_up + aspect.shut
     if not queue.is_stalled:
-        gone = min(queue.waiting, 1 / own.headway.mean)
-        queue.stretch *= 1 - gone / queue.waiting
-        queue.waiting, queue.crossed = queue.waiting - gone, queue.crossed + gone
-        queue.unseen = min(queue.unseen, queue.waiting)
+        let_cross(queue, min(queue.waiting, 1 / own.headway.mean))
 
 
 @formula
-def _join(params: TrackerParameters, own: ApproachFilter, particle: Particle, k: int) -> None:
+def _join(params: TrackerParameters, own: ApproachFilter, i: int, k: int) -> None:
     """A vehicle that is not heard. At an empty lane it may turn on red, and leaves no trace."""
-    lane, queue = own.lanes[k], particle.queues[k]
+    lane, queue = own.lanes[k], own.lanes[k].queues[i]
     turns_on_red = not queue.waiting and not lane.is_flowing and uniform(own) < lane.aspect.on_red
     if not turns_on_red and queue.waiting < lane.capacity + params.arrivals.backlog:
         queue.waiting += 1
@@ -46,34 +50,33 @@ def _join(params: TrackerParameters, own: ApproachFilter, particle: Particle, k:
 
 
 @formula
-def _arrive_at_random(params: TrackerParameters, own: ApproachFilter, particle: Particle) -> None:
+def _arrive_at_random(params: TrackerParameters, own: ApproachFilter, i: int) -> None:
     """Poisson arrivals. Left out are those that will be heard, and those that a loop has counted."""
-    rate, is_in_range = own.rate * particle.demand, True
+    rate, is_in_range = own.rate * own.particles[i].demand, True
     for k in range(own.lane_count):
-        is_in_range &= particle.queues[k].waiting < own.lanes[k].heard or own.lanes[k].spills_into != NO_LANE
+        lane = own.lanes[k]
+        is_in_range &= lane.queues[i].waiting < lane.heard or lane.spills_into != NO_LANE
     rate *= 1 - own.p if is_in_range else 1.0
-    product, none = uniform(own), math.exp(-rate)
-    while product > none:  # the factors that keep the product above exp(−rate) are a Poisson number
-        product *= uniform(own)
-        share_out(own, particle)
+    for _ in range(poisson(own, rate)):
+        share_out(own, i)
         k = draw_lane(own, 1.0)
-        if k != NO_LANE and (not is_counted(own, particle, k) or uniform(own) < uncounted_share(params.loops, own)):
-            _join(params, own, particle, k)
+        if k != NO_LANE and (not is_counted(own, i, k) or uniform(own) < uncounted_share(params.loops, own)):
+            _join(params, own, i, k)
 
 
 @formula
-def _arrive_from_loop(params: TrackerParameters, own: ApproachFilter, particle: Particle, counted_on: int) -> None:
+def _arrive_from_loop(params: TrackerParameters, own: ApproachFilter, i: int, counted_on: int) -> None:
     """A non-probe that an advance loop has counted. It may since have changed lanes, or never have been."""
-    if not is_counted(own, particle, counted_on) or uniform(own) < params.loops.doubled:
+    if not is_counted(own, i, counted_on) or uniform(own) < params.loops.doubled:
         return
-    share_out(own, particle)
+    share_out(own, i)
     total = 0.0
     for k in range(own.lane_count):
         lane = own.lanes[k]
         lane.share *= 1.0 if k == counted_on or lane.spills_into == counted_on else params.loops.lane_change
         total += lane.share
     k = draw_lane(own, total)
-    _join(params, own, particle, counted_on if k == NO_LANE else k)
+    _join(params, own, i, counted_on if k == NO_LANE else k)
 
 
 @formula
@@ -88,12 +91,15 @@ def advance(params: TrackerParameters, own: ApproachFilter) -> None:
         if chance > 1 - 1 / discharge.stalling_s or own.now == 1:
             particle.stalling = random_factor(own, discharge.stalling_sd)
         particle.weight *= math.exp(-own.p * own.rate * particle.demand)
-        _arrive_at_random(params, own, particle)
-        for k in range(own.lane_count):
-            for _ in range(own.lanes[k].coming[second]):
-                _arrive_from_loop(params, own, particle, k)
-        for k in range(own.lane_count):
-            if particle.queues[k].waiting:
-                _discharge(discharge, own, own.lanes[k], particle.queues[k], particle.stalling)
+        _arrive_at_random(params, own, i)
     for k in range(own.lane_count):
-        own.lanes[k].come, own.lanes[k].coming[second] = own.lanes[k].coming[second], 0
+        lane = own.lanes[k]
+        lane.come, lane.coming[second] = lane.coming[second], 0
+        for i in range(own.particle_count if lane.come else 0):
+            for _ in range(lane.come):
+                _arrive_from_loop(params, own, i, k)
+    for k in range(own.lane_count):
+        lane = own.lanes[k]
+        for i in range(own.particle_count):
+            if lane.queues[i].waiting:
+                _discharge(discharge, own, lane, lane.queues[i], own.particles[i].stalling)

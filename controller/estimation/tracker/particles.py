@@ -3,7 +3,7 @@
 import math
 
 from controller.domain.compiled import formula
-from controller.estimation.tracker.model import SLOTS, ApproachFilter, Particle
+from controller.estimation.tracker.model import SLOTS, ApproachFilter
 
 _MODULUS = 2**31 - 1
 
@@ -16,6 +16,15 @@ def uniform(own: ApproachFilter) -> float:
 
 
 @formula
+def poisson(own: ApproachFilter, mean: float) -> int:
+    """By Knuth's method: the uniform factors that keep their product above exp(−mean). Mostly 1 − mean decides."""
+    count, product = 0, uniform(own)
+    while product > 1 - mean and product > math.exp(-mean):
+        count, product = count + 1, product * uniform(own)
+    return count
+
+
+@formula
 def random_factor(own: ApproachFilter, log_sd: float) -> float:
     """Close to log-normal, with mean 1. Three uniform numbers stand in for a normal one."""
     normal = 2 * (uniform(own) + uniform(own) + uniform(own) - 1.5)
@@ -23,12 +32,13 @@ def random_factor(own: ApproachFilter, log_sd: float) -> float:
 
 
 @formula
-def _copy(own: ApproachFilter, source: Particle, target: Particle, slots: int) -> None:
-    target.demand, target.stalling = source.demand, source.stalling
+def _copy(own: ApproachFilter, source: int, target: int, slots: int) -> None:
+    particles = own.particles
+    particles[target].demand, particles[target].stalling = particles[source].demand, particles[source].stalling
     for k in range(own.lane_count):
-        target.queues[k] = source.queues[k]
+        own.lanes[k].queues[target] = own.lanes[k].queues[source]
     for slot in range(slots):
-        target.lane_of[slot], target.number_of[slot] = source.lane_of[slot], source.number_of[slot]
+        own.tickets[slot, target] = own.tickets[slot, source]
 
 
 @formula
@@ -55,7 +65,7 @@ def normalise(own: ApproachFilter) -> None:
     for i in range(count):
         while own.particles[i].weight > 1 and free < count:
             if own.particles[free].weight == 0:
-                _copy(own, own.particles[i], own.particles[free], slots)
+                _copy(own, i, free, slots)
                 own.particles[i].weight, own.particles[free].weight = own.particles[i].weight - 1, 1.0
             free += 1
     for i in range(count):

@@ -8,6 +8,7 @@ from controller.domain.compiled import formula
 from controller.estimation.tracker.evidence import weigh_exit, weigh_probe
 from controller.estimation.tracker.loops import counted_share
 from controller.estimation.tracker.model import NO_LANE, SLOTS, ApproachFilter, Probe, Sighted
+from controller.estimation.tracker.motion import let_cross
 from controller.estimation.tracker.timing import time_crossing, time_start
 from controller.estimation.tracker.waves import flow_at, place_of
 from controller.parameters.tracker import Evidence, TrackerParameters
@@ -35,7 +36,7 @@ def _admit(params: Evidence, own: ApproachFilter, seen: Sighted) -> int:
     probe.id, probe.age_s, probe.timed_from = int(seen.id), math.inf, math.nan
     probe.due = own.now + seen.distance_m / own.speed_limit
     probe.is_new_arrival = seen.speed > params.free_speed * own.speed_limit
-    probe.has_joined = probe.is_stopped = False
+    probe.has_joined = probe.has_halted = probe.is_stopped = False
     for k in range(own.lane_count):
         probe.lateral[k], probe.lanes[k] = 1.0, 0.0
     return slot
@@ -96,6 +97,18 @@ def read_probe(params: TrackerParameters, own: ApproachFilter, seen: Sighted, la
 
 
 @formula
+def _take_out(own: ApproachFilter, slot: int, has_crossed: bool) -> None:
+    """A probe that has gone leaves any queue that still holds it. If it has crossed the line, so have those ahead."""
+    for i in range(own.particle_count):
+        ticket = own.tickets[slot, i]
+        if ticket.lane != NO_LANE:
+            queue = own.lanes[ticket.lane].queues[i]
+            up_to_it = min(ticket.number + 1 - queue.crossed, queue.waiting)
+            if up_to_it > 0:
+                let_cross(queue, up_to_it if has_crossed else min(up_to_it, 1.0))
+
+
+@formula
 def see_off(params: TrackerParameters, own: ApproachFilter, name: int, way: int) -> None:
     """A probe has left by this exit, or is lost."""
     slot = slot_of(own, name)
@@ -105,17 +118,26 @@ def see_off(params: TrackerParameters, own: ApproachFilter, name: int, way: int)
     if way != NO_EXIT and probe.has_joined:
         weigh_exit(params.evidence, own, slot, way)
         time_crossing(params.learning, own, probe)
+    if probe.has_joined:
+        _take_out(own, slot, way != NO_EXIT)
     own.arrived += way != NO_EXIT and not probe.has_joined  # it crossed between two reports
     probe.id = 0
 
 
 @formula
-def find_lanes(own: ApproachFilter, slot: int) -> None:
-    """Set the probability that the probe is in each lane's queue."""
-    probe = own.probes[slot]
+def find_lanes(own: ApproachFilter, slot: int, halted_place: float) -> float:
+    """Set the probability that the probe is in each lane's queue, and return their sum.
+
+    If the probe is halted, that queue has reached its place. Otherwise `halted_place` is 0.
+    """
+    probe, total = own.probes[slot], 0.0
     for k in range(own.lane_count):
         probe.lanes[k] = 0.0
     for i in range(own.particle_count if probe.has_joined else 0):
-        k = own.particles[i].lane_of[slot]
+        k, weight = own.tickets[slot, i].lane, own.particles[i].weight
         if k != NO_LANE:
-            probe.lanes[k] += own.particles[i].weight
+            queue = own.lanes[k].queues[i]
+            queue.farthest = max(queue.farthest, halted_place)
+            probe.lanes[k] += weight
+            total += weight
+    return total

@@ -15,18 +15,18 @@ from controller.domain.records import Array, Template, dtype_of, for_kernels, ze
 from controller.domain.traffic import JunctionTraffic, Spacing, TurnShares
 from controller.estimation.estimator import Estimator, Learned
 from controller.estimation.neural import trained
-from controller.estimation.room import road_m
+from controller.estimation.room import most_vehicles, road_m
 from controller.estimation.tracker import filter
-from controller.estimation.tracker.correction import FEATURES, correct
-from controller.estimation.tracker.features import Features
+from controller.estimation.tracker.correction import correct
+from controller.estimation.tracker.features import FEATURES, Features
 from controller.estimation.tracker.halting import Halting
 from controller.estimation.tracker.lane_choice import set_turn_shares
 from controller.estimation.tracker.model import NO_LANE, STRETCH_M, ApproachFilter, Aspect, Seen, Sighted
 from controller.estimation.tracker.probes import NO_EXIT
-from controller.estimation.tracker.waves import aspects
+from controller.estimation.tracker.waves import aspects, unopposed_as_priority
 from controller.parameters.rsu import RsuSettings
 
-_NOBODY_GONE = np.zeros((0, 2), np.int64)
+_NO_SIGHTINGS, _NOBODY_GONE = zeros(Sighted, 0), np.zeros((0, 2), np.int64)
 
 
 def _new_filters(approaches: tuple[Approach, ...]) -> Array[ApproachFilter]:
@@ -64,7 +64,8 @@ def _set_map(own: ApproachFilter, approach: Approach) -> None:
 
 def _set_priors(own: ApproachFilter, settings: RsuSettings) -> None:
     params = settings.tracker
-    own.random, own.particle_count, own.keep = 1, params.particles, 1 - 1 / settings.memory_s
+    own.random, own.keep = 1, 1 - 1 / settings.memory_s
+    own.particle_count = params.particles if own.lane_count > 1 else params.particles // 2
     own.particles["demand"][: params.particles] = own.particles["stalling"][: params.particles] = 1
     own.choice.sensitivity = settings.lane_preference
     own.profile.half_width_s, own.profile.keep = settings.cyclic_profile.half_width_s, settings.cyclic_profile.keep
@@ -73,13 +74,12 @@ def _set_priors(own: ApproachFilter, settings: RsuSettings) -> None:
 
 
 def _empty_queues(own: ApproachFilter) -> None:
-    particles = own.particles[: own.particle_count]
-    particles["weight"][:], particles["queues"][:] = 1 / own.particle_count, 0
+    own.particles["weight"][: own.particle_count] = 1 / own.particle_count
     own.probes["id"][:] = own.arrived = own.borrowed_s = 0
     own.profile.second, own.profile.was_red = -1, True
     for lane in own.lanes[: own.lane_count]:
         lane.shut_s, lane.stalled, lane.back_m, lane.cycles = math.inf, 0.0, 0.0, 0
-        lane.flows[:] = lane.coming[:] = 0
+        lane.flows[:] = lane.coming[:] = lane.queues[: own.particle_count] = 0
 
 
 def _loops_by_lane(approach: Approach, row_m: float) -> list[tuple[int, str, int]]:
@@ -108,15 +108,15 @@ class Tracker(Estimator):
             _empty_queues(own)
         self._loops = [_loops_by_lane(approach, settings.loops.row_m) for approach in approaches]
         self._no_laterals = np.ones((0, max(len(approach.lanes) for approach in approaches)))
-        self._nothing_seen = Template(zeros(Seen, len(approaches)))
+        self._no_probes = zeros(Seen, len(approaches))
+        self._nothing_seen = Template(self._no_probes)
         self.features = zeros(Features, lanes)
         # What the filters were last set to.
         self._turns: Sequence[TurnShares] = ()
         self._spacing: Spacing | None = None
         self._state, self._aspects = "", zeros(Aspect, lanes)
-        self._roads_m, self._most = np.array([road_m(lane) for lane in junction.lanes]), np.zeros(lanes, np.int64)
-        # No vehicle takes less than a metre.
-        self._distribution, self._depth = np.zeros((lanes, int(self._roads_m.max()) + 2)), 0
+        self._roads_m = np.array([road_m(lane) for lane in junction.lanes], float)
+        self._distribution, self._depth = np.zeros((lanes, int(most_vehicles(self._roads_m.max(), 0.0)) + 1)), 0
 
     def restart(self) -> None:
         for own in self._filters:
@@ -125,8 +125,10 @@ class Tracker(Estimator):
     def estimate(self, events: Events, traffic: JunctionTraffic, estimates: Estimates) -> np.ndarray:
         self.filter(events, traffic, estimates)
         outputs = trained("correction", FEATURES)(self.features.view(np.float32).reshape(-1, len(FEATURES)))
-        beliefs = row_of(estimates, self._row)
-        self._depth = correct(self.features, outputs, self._most, self._depth, beliefs, self._distribution)
+        beliefs, spacing_m = row_of(estimates, self._row), traffic.spacing.spacing_m
+        self._depth = correct(
+            self.features, outputs, self._roads_m, spacing_m, self._depth, beliefs, self._distribution
+        )
         return self._distribution[:, : self._depth].copy()
 
     def filter(self, events: Events, traffic: JunctionTraffic, estimates: Estimates) -> None:
@@ -135,7 +137,6 @@ class Tracker(Estimator):
             self._follow_turns(traffic)
         if traffic.spacing != self._spacing:
             self._spacing = self._filters["spacing"] = traffic.spacing
-            self._most[:] = self._roads_m // max(traffic.spacing.spacing_m, 1.0) + 1
         if events.state != self._state:
             self._follow_signal(events.state)
         filter.step(
@@ -146,6 +147,8 @@ class Tracker(Estimator):
 
     def _evidence(self, events: Events) -> tuple[Array[Seen], Array[Sighted], np.ndarray, np.ndarray]:
         """This second's events as the kernel takes them. The loops' readings go straight into their lanes."""
+        if not events.approaches:
+            return self._no_probes, _NO_SIGHTINGS, self._no_laterals, _NOBODY_GONE
         spans = self._nothing_seen.new()
         probes: list[Sighting] = []
         gone: list[tuple[int, int]] = []
@@ -183,6 +186,7 @@ class Tracker(Estimator):
 
     def _follow_signal(self, state: str) -> None:
         self._state, flows = state, self._filters["choice"]["flows"]
+        state = unopposed_as_priority(self.junction, state)
         self._aspects[:] = [
             aspect for approach, own in zip(self.junction.approaches, flows) for aspect in aspects(approach, state, own)
         ]

@@ -8,7 +8,7 @@ farther apart. A long queue has many such bands.
 import numpy as np
 
 from controller.domain.compiled import formula
-from controller.domain.junction import Approach
+from controller.domain.junction import Approach, JunctionMap
 from controller.domain.keep_clear import along_queue, along_road
 from controller.domain.records import Array
 from controller.domain.signal import STOPPING, YIELDING
@@ -25,6 +25,12 @@ from controller.estimation.tracker.model import (
 from controller.parameters.tracker import Discharge
 
 _LEAST_DENSITY = 0.2  # of a moving queue, over that of a standing one
+
+
+def unopposed_as_priority(junction: JunctionMap, state: str) -> str:
+    """Some feeds call every green a permissive one. But a link gives way only if one that it conflicts with may go."""
+    opposed = {link for link, other in junction.conflicts if state[other] not in STOPPING}
+    return "".join("G" if letter == "g" and link not in opposed else letter for link, letter in enumerate(state))
 
 
 def aspects(approach: Approach, state: str, flows: np.ndarray) -> list[tuple[bool, float, float, float]]:
