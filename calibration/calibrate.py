@@ -1,7 +1,7 @@
 """Calibrates the tracker and the estimate of p on generated worlds, and writes the results into the package.
 
     pip install -e ".[calibrate]"
-    python calibration/calibrate.py [penetration | filter | correction] [--worlds 900]
+    python calibration/calibrate.py [penetration | filter | correction] [--worlds 700]
 
 Without a stage it runs them all, in that order. What it simulates and senses is
 kept under --cache; after a change to sensing, delete the .runs files there.
@@ -20,7 +20,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import correction
 import penetration
 from search import search
-from worlds import CALIBRATION
+from worlds import calibration_seeds
 
 from controller.parameters.rsu import RsuSettings
 
@@ -34,7 +34,7 @@ def in_parallel(work, items):
         return list(pool.map(work, items))
 
 
-def run_stage(stage: str, seeds: range, folder: Path) -> None:
+def run_stage(stage: str, seeds: list[int], folder: Path) -> None:
     if stage == "penetration":
         samples = in_parallel(partial(penetration.samples_of, folder=folder), seeds[:PENETRATION_WORLDS])
         penetration.fit([sample for each in samples for sample in each])
@@ -49,11 +49,11 @@ def run_stage(stage: str, seeds: range, folder: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("stage", nargs="?", choices=STAGES)
-    parser.add_argument("--worlds", type=int, default=900)
+    parser.add_argument("--worlds", type=int, default=700)
     parser.add_argument("--cache", type=Path, default=Path("results", "worlds"))
     options = parser.parse_args()
     if options.stage:
-        run_stage(options.stage, CALIBRATION[: options.worlds], options.cache)
+        run_stage(options.stage, calibration_seeds(options.worlds), options.cache)
     else:
         for name in STAGES:  # each in a process of its own, which reads what the last one wrote
             subprocess.run([sys.executable, __file__, name, *sys.argv[1:]], check=True)

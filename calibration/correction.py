@@ -10,7 +10,7 @@ import numpy as np
 from runs import Run, runs_of
 
 from controller.estimation.neural import store
-from controller.estimation.tracker.correction import LEAST_WIDTH, MOST_CHANGE, OUTPUTS, PART, scale_of
+from controller.estimation.tracker.correction import LEAST_WIDTH, MOST_CHANGE, OUTPUTS, PART, odds_of, scale_of
 from controller.estimation.tracker.features import FEATURES
 from controller.parameters.rsu import RsuSettings
 
@@ -37,11 +37,12 @@ def _logistic(xp, x):
 def mixture(xp, outputs, lanes):
     """P(queue ≤ n), as estimation/tracker/correction.py has it, for many rows at once. `xp` is numpy or torch."""
 
-    def part(a, b, c, d, e):
+    def part(a, b, c, d, e, f):
         scale, centre = scale_of(lanes), lanes.probes_halted + lanes.hidden
-        centre = centre + _logistic(xp, a) * (lanes.probe_count - centre)
-        centre = centre + MOST_CHANGE * xp.tanh(b) * lanes.hidden + c * scale
-        width = LEAST_WIDTH + xp.logaddexp(d, 0 * d) * scale + _logistic(xp, e) * lanes.hidden
+        centre = centre + _logistic(xp, a + xp.log(odds_of(lanes))) * (lanes.probe_count - centre)
+        centre = centre + _logistic(xp, b) * lanes.counted_beyond_filter
+        centre = centre + MOST_CHANGE * xp.tanh(c) * lanes.hidden + d * scale
+        width = LEAST_WIDTH + xp.logaddexp(e, 0 * e) * scale + _logistic(xp, f) * lanes.hidden
         return lambda n: _logistic(xp, (n + 0.5 - centre) / width)
 
     first, second = part(*outputs.T[:PART, :, None]), part(*outputs.T[PART:-1, :, None])
@@ -87,7 +88,7 @@ def fit(rows: list[tuple[np.ndarray, np.ndarray]], batches: int = 16_000) -> Non
     layers = Layers(features[::5], HIDDEN, OUTPUTS)
     with torch.no_grad():  # it starts as the filter is, a little blurred
         layers.layers[-1].weight *= 0.1
-        layers.layers[-1].bias[:] = torch.tensor([-3, 0, -0.1, -1.5, -4, -3, 0, 0.1, -1, -3, 0])
+        layers.layers[-1].bias[:] = torch.tensor([-2, -1, 0, -0.1, -1.5, -4, -2, -1, 0, 0.1, -1, -3, 0])
 
     noise = torch.tensor([NOISE * (name in _STEADY or name.startswith(_STEADY_KINDS)) for name in FEATURES])
 

@@ -31,7 +31,7 @@ class Sensed(NamedTuple):
 
     junction: JunctionMap
     reds: list  # time, approach, each lane's red time, sightings
-    entries: np.ndarray  # rows of time, approach and probe
+    entries: np.ndarray  # rows of time and probe
     departures: list  # time, approach, departure
 
 
@@ -48,22 +48,22 @@ def _sense(seed: int, folder: Path) -> list[Sensed]:
         for frame in recorded.frames(j):
             events = sensors.observe(frame)
             for i, seen in events.approaches.items():
-                entries += [(frame.time, i, probe.id) for probe in seen.arrivals]
+                entries += [(frame.time, probe.id) for probe in seen.arrivals]
                 departures += [(frame.time, i, each) for each in seen.departures]
             shortest_s = SETTINGS.penetration.shortest_red_s
             for i in reds_ended(junction, before.red_s, events.red_s, shortest_s) if before else ():
                 probes = before.approaches[i].probes if i in before.approaches else []
                 reds.append((frame.time, i, before.red_s[junction.lane_spans[i]], probes))
             before = events
-        found.append(Sensed(junction, reds, np.array(entries).reshape(-1, 3), departures))
+        found.append(Sensed(junction, reds, np.array(entries).reshape(-1, 2), departures))
     return found
 
 
 def sample_of(sensed: Sensed, draw: random.Random, p: float, until_s: float, is_clean: bool) -> Sample:
     """What an RSU would have gathered by then. Unless it is clean, with errors in the positions and the speeds."""
     approaches, entries = sensed.junction.approaches, sensed.entries
-    probes = {int(name) for name in entries[:, 2] if draw.random() < p}
-    entries = entries[np.isin(entries[:, 2], [*probes]) & (entries[:, 0] <= until_s)]
+    probes = {int(name) for name in entries[:, 1] if draw.random() < p}
+    entries = entries[np.isin(entries[:, 1], [*probes]) & (entries[:, 0] <= until_s)]
     error_m = 0.0 if is_clean else draw.choice([0, draw.uniform(0.2, 1.5), draw.uniform(0.2, 5)])
     floor = 0.0 if is_clean else draw.choice([0, 0, draw.uniform(0.2, 1.2)])
     lost = 0.0 if is_clean else draw.choice([0, 0, 0, 0.03])
@@ -83,8 +83,7 @@ def sample_of(sensed: Sensed, draw: random.Random, p: float, until_s: float, is_
             slow[:, 1] *= slow[:, 1] > floor
             slow[:, 3] = error_m * draw.uniform(0.7, 1.3)
             shares = lane_shares(approaches[i], counters[i].turns.shares)
-            rate = np.sum((entries[:, 0] <= time) & (entries[:, 1] == i)) / time
-            rows.append(describe_probes(RedQueue(approaches[i], slow[slow[:, 0].argsort()], red_s, shares), rate))
+            rows.append(describe_probes(RedQueue(approaches[i], slow[slow[:, 0].argsort()], red_s, shares)))
     described, lane_rate = np.vstack(rows), len(entries) / max(until_s, 1) / len(sensed.junction.lanes)
     return Sample(p, described, describe_junction(len(described), lane_rate, until_s))
 

@@ -1,6 +1,6 @@
 """What each rule of the filter is worth: its CRPS with that rule switched off, over that with all of them.
 
-python calibration/rules.py [--first 1300] [--worlds 50] [--cache results/worlds]
+python calibration/rules.py [--first 2000] [--worlds 50] [--cache results/worlds]
 """
 
 import argparse
@@ -41,7 +41,7 @@ def scores(seed: int, folder: Path) -> list[float]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("--first", type=int, default=1300)
+    parser.add_argument("--first", type=int, default=2000)
     parser.add_argument("--worlds", type=int, default=50)
     parser.add_argument("--cache", type=Path, default=Path("results", "worlds"))
     options = parser.parse_args()

@@ -48,7 +48,7 @@ def _slopes(seed: int, folder: Path, point: np.ndarray, round_: int) -> list[np.
     return slopes
 
 
-def search(seeds: range, folder: Path, rounds: int, worlds: int, in_parallel: Callable[..., Iterable]) -> None:
+def search(seeds: list[int], folder: Path, rounds: int, worlds: int, in_parallel: Callable[..., Iterable]) -> None:
     """Each round tries so many worlds, and moves a parameter only as far as its slope stands out of the noise."""
     values = np.array([each.value for each in FITTED])
     point = np.log(values / np.where(_IS_SHARE, 1 - values, 1))

@@ -22,6 +22,7 @@ from controller.simulation.programs import run_program
 from controller.simulation.routes import FLEET, add_fleet
 
 CALIBRATION, UNSEEN = range(1000, 100_000), range(1, 1000)  # the seeds of each
+LONG_QUEUES = range(100_000, 200_000)  # more for calibration, all of a kind that is rare among the others
 MODELS = ("krauss", "idm", "eidm", "wiedemann", "w99")
 DEMANDS = {"light": (0.05, 0.4), "moderate": (0.4, 0.85), "heavy": (0.85, 1.25)}  # flow over capacity
 _R, _S, _L = "right", "straight", "left"
@@ -125,11 +126,12 @@ def _counts(draw: random.Random, name: str, arm: dict[str, Any], greens: dict[st
     return {turn: round(count, 1) for turn, count in counts.items()}
 
 
-def _junction(draw: random.Random, fleet: Any, load: float) -> tuple[dict[str, Any], list[str]]:
-    names = ["west", *draw.sample(["east", "north", "south"], draw.choice([0, 0, 0, 0, 1, 1, 2, 3]))]
+def _junction(draw: random.Random, fleet: Any, load: float, is_long: bool) -> tuple[dict[str, Any], list[str]]:
+    others = 0 if is_long else draw.choice([0, 0, 0, 0, 1, 1, 2, 3])
+    names = ["west", *draw.sample(["east", "north", "south"], others)]
     arms, is_actuated, on_red = {name: _road(draw) for name in names}, draw.random() < 0.3, draw.random() < 0.15
     settings: dict[str, Any] = {}
-    if len(arms) == 1 and load > 0.85 and draw.random() < 0.4:  # a queue that outlasts many greens
+    if is_long or (not others and load > 0.85 and draw.random() < 0.4):  # a queue that outlasts many greens
         arms["west"]["length_m"], load = draw.randint(600, 2000), load * draw.uniform(1, 2.2)
         settings["rsu"] = {"reach_m": arms["west"]["length_m"]}
     stages, phases = _stages(draw, arms), []
@@ -183,14 +185,22 @@ def world(seed: int, parent: Path) -> World:
     """A town's files are written under `parent`."""
     draw = random.Random(f"world {seed}")
     model = draw.choice([*MODELS, "krauss"])
-    demand = draw.choice(["light", "moderate", "moderate", "heavy"])
+    is_long = seed in LONG_QUEUES
+    demand = "heavy" if is_long else draw.choice(["light", "moderate", "moderate", "heavy"])
     fleet, load = _fleet(draw, model), draw.uniform(*DEMANDS[demand])
-    is_town = draw.random() < 0.12
-    settings, families = _town(draw, fleet, load, parent / str(seed)) if is_town else _junction(draw, fleet, load)
+    if not is_long and draw.random() < 0.12:
+        settings, families = _town(draw, fleet, load, parent / str(seed))
+    else:
+        settings, families = _junction(draw, fleet, load, is_long)
     settings |= {"seed": seed, "control": "none", "step_length": draw.choice([1, 1, 1, 1, 1, 0.5])}
     settings["duration"] = 3600 if demand != "heavy" and draw.random() < 0.15 else 1500
     settings["sumo_args"] = "--max-depart-delay 30"  # vehicles that find no room would only slow SUMO down
     return World(seed, settings, (model, demand, *families))
+
+
+def calibration_seeds(count: int) -> list[int]:
+    """Every tenth is a long queue."""
+    return [CALIBRATION[n - n // 10 - 1] if n % 10 else LONG_QUEUES[n // 10] for n in range(count)]
 
 
 def random_p(draw: random.Random) -> float:

@@ -156,5 +156,5 @@ def test_generated_worlds_repeat_and_cover_their_families(monkeypatch):
     assert {"pockets", "merge", "actuated", "town", *worlds.MODELS} <= {
         name for each in drawn for name in each.families
     }
-    assert worlds.world(1, Path()) == drawn[0] and not set(worlds.UNSEEN) & set(worlds.CALIBRATION)
+    assert worlds.world(1, Path()) == drawn[0] and len({*worlds.calibration_seeds(900)} - {*worlds.UNSEEN}) == 900
     assert run(**drawn[0].settings | {"duration": 200}).summary["mae_zero"] > 0

@@ -39,7 +39,7 @@ def test_pooling_poisson_queues_over_cycles_removes_the_bias(p):
     pooled, approach = Penetration(2, 1e9), junction_of("S3").approaches[0]
     for places in reds((8.4, 8.4), p, 60):
         probes = np.array([(1 + 7.5 * (place - 1), 0, 5, 0) for place in places]).reshape(-1, 4)
-        pooled.queues.add(0, RedQueue(approach, probes, (45, 45), (0.5, 0.5)), 0.34 * p)
+        pooled.queues.add(0, RedQueue(approach, probes, (45, 45), (0.5, 0.5)))
     pooled.refresh(0.34 * p * 5400, 5400)
     assert abs(pooled.mean - p) < min(0.05, 3 * pooled.sd)
 

@@ -1,19 +1,23 @@
+import math
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import edited, junction_of, run
+from helpers import ROOT, edited, junction_of, run
 from hypothesis import given
 from hypothesis import strategies as st
 
 from controller import Report, Rsu, Signal
-from controller.domain.belief import Beliefs, SignalStatus, blank_beliefs
+from controller.domain.belief import Beliefs, SignalStatus, blank_beliefs, row_of
 from controller.domain.events import ApproachEvents, Events, Sighting
 from controller.domain.junction import KeepClear
 from controller.domain.keep_clear import along_queue, along_road
+from controller.domain.records import zeros
 from controller.domain.traffic import Spacing
-from controller.estimation.tracker.correction import shortest_interval
-from controller.estimation.tracker.particles import normalise
+from controller.estimation.tracker.aspects import unopposed_as_priority
+from controller.estimation.tracker.correction import OUTPUTS, correct, shortest_interval
+from controller.estimation.tracker.features import Features
+from controller.estimation.tracker.particles import normalise, poisson
 from controller.estimation.tracker.tracker import Tracker
 from controller.estimation.traffic import TrafficLearner
 from controller.parameters.rsu import Known, RsuSettings
@@ -21,17 +25,19 @@ from controller.parameters.rsu import Known, RsuSettings
 BASELINES = ("probe_count", "shockwave", "kalman")
 
 
-def track(scenario, rates, p, history, **settings):
+def track(scenario, rates, p, history, seed=1, skips_requested=False, **settings):
     """The first approach's estimate and the filter's features, after each (signal state, probes), given its rates."""
     junction, settings = junction_of(scenario), RsuSettings(**settings)
     first = junction.approaches[0]
     learner = TrafficLearner(junction, settings, Known(p=p, rates={first.id: dict(zip(first.exits, rates))}))
     tracker, red_s, known = Tracker(junction, settings, {"tracker": 0}), [0.0] * len(junction.lanes), set()
+    tracker._filters["random"] = seed
     for time, (state, probes) in enumerate(history, 1):
         red_s = [(seconds + 1) * lane.is_red(state) for seconds, lane in zip(red_s, junction.lanes)]
         seen = ApproachEvents(probes, [probe for probe in probes if probe.id not in known])
-        known |= {probe.id for probe in probes}
-        events = Events(float(time), state, [], red_s, {0: seen})
+        seen.lost = known - {probe.id for probe in probes}
+        known = {probe.id for probe in probes}
+        events = Events(float(time), state, [], red_s, {0: seen}, skips_requested=skips_requested)
         traffic, estimates = learner.update(events), blank_beliefs(1, len(red_s))
         distributions = {"tracker": tracker.estimate(events, traffic, estimates)}
         beliefs = Beliefs(junction, events, traffic, ["tracker"], estimates, distributions, None, SignalStatus())
@@ -63,9 +69,11 @@ def test_the_filter_against_monte_carlo_on_two_poisson_lanes(halts):
     queues = (queues + random.poisson(rates * (1 - p) * (35 - before), queues.shape))[kept].reshape(-1, 2)
     exact = {"place_sd": 0.05, "vehicle_sd": 0.01, "miscount": 1e-6, "stray": 1e-9, "wrong_lane": 1e-6}
     ideal = {"particles": 512, "arrivals": {"fluctuation_sd": 1e-3}, "evidence": exact, "learning": {"halted_share": 1}}
-    *_, (_, features) = track("S3", (0.12, 0, 0.06), p, red_with(halts, 35), tracker=ideal)
-    assert features["waiting"] == pytest.approx(queues.mean(axis=0), abs=0.35)
-    assert features["halted_sd"] == pytest.approx(queues.std(axis=0), abs=0.2)
+    ends = np.array(
+        [[*track("S3", (0.12, 0, 0.06), p, red_with(halts, 35), seed, tracker=ideal)][-1][1] for seed in range(1, 9)]
+    )
+    assert ends["waiting"].mean(axis=0) == pytest.approx(queues.mean(axis=0), abs=0.2)
+    assert ends["halted_sd"].mean(axis=0) == pytest.approx(queues.std(axis=0), abs=0.1)
 
 
 def test_a_long_queue_stands_in_bands():
@@ -98,6 +106,43 @@ def test_whether_a_probe_drives_off_tells_if_it_is_on_the_lane_that_stays_red():
         for ending in ([(left_red, standing)] * 2 + [(left_red, leaving)], [(left_red, standing)] * 12)
     )
     assert 0.3 < before < 0.7 and left < before / 2 and stayed > 0.85
+
+
+def test_a_lane_whose_green_is_left_out_is_empty_unless_we_left_it_out():
+    left_red, all_red = three_lane_states()
+    served, skipped = ([(all_red, [])] * 40 + [(state, [])] * 20 for state in ("G" * len(all_red), left_red))
+    history = served * 3 + skipped * 2
+    theirs, ours = (
+        [each["waiting"][2] for _, each in track("three-lanes", (0.1, 0, 0.02), 0.1, history, skips_requested=asked)]
+        for asked in (False, True)
+    )
+    assert theirs[239] == ours[239] > 0.7 and theirs[241] < 0.5 * theirs[239] and ours[241] > 0.9 * ours[239]
+
+
+def test_a_probe_that_is_lost_leaves_the_queue():
+    history = [*red_with([(5, 1)], 15)]
+    *_, (_, before), (_, after) = track("S3", (0.01, 0, 0.01), 0.95, [*history, (history[0][0], [])])
+    assert (before["waiting"].sum(), after["waiting"].sum()) == pytest.approx((1, 0), abs=0.1)
+
+
+def test_a_permissive_green_gives_way_only_to_a_link_that_may_go():
+    junction = junction_of("crossing")
+    link, other = min(junction.conflicts)
+    state = ["r"] * len(junction.program.phases[0].state)
+    state[link] = "g"
+    assert unopposed_as_priority(junction, "".join(state))[link] == "G"
+    state[other] = "G"
+    assert unopposed_as_priority(junction, "".join(state))[link] == "g"
+
+
+def test_it_learns_how_long_drivers_take_to_settle():
+    """The probe would have reached its spot 2 s after it was last heard at full speed, and halts 14 s after that."""
+    state, _ = next(red_with([], 1))
+    speed = junction_of("S3").approaches[0].speed_limit
+    moves = [[(1 + 2 * speed, speed)], *[[(2.0, 0.5)]] * 15, [(1.0, 0.0)]]
+    history = [(state, [Sighting(1, *each, 5, 0) for each in probes]) for probes in [[]] * 5 + moves]
+    *_, (_, before), (_, after) = track("S3", (0.01, 0, 0.01), 0.5, history)
+    assert after["settling_s"] == pytest.approx((before["settling_s"] + 14) / 2, abs=0.05)
 
 
 def test_traffic_that_comes_in_green_leaves_the_reds_empty():
@@ -140,6 +185,28 @@ def test_places_skip_the_junctions_that_a_queue_leaves_clear(roads_and_boxes, le
         unbroken_m = 1 + (place - 1) * spacing_m + length_m
         assert along_road(unbroken_m, zones, spacing) == pytest.approx(front_m + length_m)
         front_m += spacing_m
+
+
+@pytest.mark.parametrize("mean", [0.05, 0.7, 4.0])
+def test_arrivals_are_poisson(mean):
+    own = Tracker(junction_of("S3"), RsuSettings(), {"tracker": 0})._filters[0]
+    counts = np.bincount([poisson(own, mean) for _ in range(4000)])
+    assert counts / 4000 == pytest.approx(
+        [math.exp(-mean) * mean**n / math.factorial(n) for n in range(len(counts))], abs=0.02
+    )
+
+
+def test_the_correction_runs_as_it_is_trained(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "calibration")
+    from correction import columns, mixture
+
+    random, features, beliefs = np.random.default_rng(3), zeros(Features, 40), row_of(blank_beliefs(1, 40), 0)
+    rows = features.view(np.float32).reshape(40, -1)
+    rows[:], features["p"] = random.exponential(3, rows.shape), random.random(40)
+    outputs, distribution = random.normal(size=(40, OUTPUTS)).astype(np.float32), np.zeros((40, 2000))
+    depth = correct(features, outputs, np.full(40, 3000.0), 7.5, 0, beliefs, distribution)
+    expected = mixture(np, outputs, columns(rows))(np.arange(depth))
+    assert distribution[:, :depth].cumsum(axis=1) == pytest.approx(expected, abs=2e-4)
 
 
 def test_resampling_copies_each_particle_as_often_as_its_weight_says():

@@ -155,10 +155,6 @@ class Demand:
         _step(self._keep, self._demands, self._loads, counts, np.array(events.red_s), p, p_sd, approaches, lanes)
         return approaches, lanes
 
-    def probe_rate(self, i: int) -> float:
-        """The probes a second on approach i."""
-        return float(self._demands[i].probes / max(self._demands[i].elapsed_s, 1.0))
-
     def rate(self, i: int, p: float, p_sd: float) -> tuple[float, float]:
         """The arrival rate, with the standard deviation that the count and p leave."""
         demand = self._demands[i]

@@ -84,7 +84,7 @@ class TrafficLearner:
 
     def _learn_from(self, red: EndOfRed) -> None:
         i = red.approach
-        self.penetration.queues.add(self.observed_s, red.queue, self._demand.probe_rate(i))
+        self.penetration.queues.add(self.observed_s, red.queue)
         if red.is_longest:
             self._paper_p = (*self._paper_p[:i], self._tallies[i].mean_p(red), *self._paper_p[i + 1 :])
             self._spacing.learn_gap(red.standing)

@@ -32,8 +32,9 @@ class OversaturationGuard:
         longest_s = self._longest_s = [seconds * wait_keep for seconds in self._longest_s]
         for i, seen in events.approaches.items():
             probes, most_s = seen.held_up, 0.0
-            for name, _, speed, *_ in seen.probes:
-                seconds = waited_s[name] = before_s.get(name, 0.0) + elapsed_s * (speed < params.waiting_speed)
+            for probe in seen.probes:
+                is_waiting = probe.speed < params.waiting_speed
+                seconds = waited_s[probe.id] = before_s.get(probe.id, 0.0) + elapsed_s * is_waiting
                 probes += seconds > cycle_s
                 if seconds > most_s:
                     most_s = seconds

@@ -20,7 +20,7 @@ _AHEAD, _BEHIND = 5, 2  # so many of its neighbours are, on any lane
 _FAR_M = 60.0  # one that is farther off is as good as none
 PROBE_FEATURES = (
     "distance", "speed", "length", "position_error", "probes_ahead", "probes_behind", "road_behind", "red_per_metre",
-    "lanes", "red_lanes", "roads_feeding", "lanes_in_use", "red_share", "longest_red", "shortest_red", "probe_flow",
+    "lanes", "red_lanes", "roads_feeding", "lanes_in_use", "red_share", "longest_red", "shortest_red",
     *(f"{what}_ahead_{n}" for what in ("gap", "length") for n in range(1, _AHEAD + 1)),
     *(f"gap_behind_{n}" for n in range(1, _BEHIND + 1)),
 )  # fmt: skip
@@ -38,7 +38,7 @@ class RedQueue(NamedTuple):
     shares: Sequence[float]
 
 
-def describe_probes(red: RedQueue, probe_rate: float) -> np.ndarray:
+def describe_probes(red: RedQueue) -> np.ndarray:
     """[probe, feature]. Lengths are in units of 10 m and times in minutes, so that all are near 1."""
     distance_m, speed, length_m, error_m = red.probes.T
     lanes, count = red.approach.lanes, len(distance_m)
@@ -56,7 +56,7 @@ def describe_probes(red: RedQueue, probe_rate: float) -> np.ndarray:
         reaches.sum(axis=1), reaches @ (red_s > 0).astype(float),
         ((distance_m[:, None] < starts_m) & (distance_m[:, None] >= ends_m)).sum(axis=1),
         red_shares.sum(axis=1) ** 2 / ((red_shares**2).sum(axis=1) + 1e-9), red_shares.sum(axis=1),
-        red_s.max() / 60, red_s.min() / 60, probe_rate * 60 / len(lanes),
+        red_s.max() / 60, red_s.min() / 60,
     )  # fmt: skip
     for row, values in enumerate(own):
         features[row] = values
@@ -83,11 +83,11 @@ class QueueEvidence:
         self._memory_s, self._time = memory_s, 0.0
         self._probes, self._readings = 0.0, np.zeros(READINGS)  # sums that fade
 
-    def add(self, time: float, red: RedQueue, probe_rate: float) -> None:
+    def add(self, time: float, red: RedQueue) -> None:
         """Older evidence fades only as a red with probes replaces it. So a quiet night leaves p as it was."""
         keep, self._time = math.exp((self._time - time) / self._memory_s), time
         if len(red.probes):
-            readings = trained("queued_probe", PROBE_FEATURES)(describe_probes(red, probe_rate))
+            readings = trained("queued_probe", PROBE_FEATURES)(describe_probes(red))
             self._probes = self._probes * keep + len(readings)
             self._readings = self._readings * keep + readings.sum(axis=0)
 

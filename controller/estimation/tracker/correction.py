@@ -4,11 +4,13 @@ It is trained by calibration/calibrate.py, and learns what the filter's point qu
 what a braking probe foretells, and how far to trust the plain count of probes. Its result is a mixture of two logistic
 distributions, rounded to whole vehicles and cut off at 0.
 
-The halted probes s are seen, so only the filter's h hidden vehicles are in doubt. Each part of the mixture has
+The halted probes s are seen, so only the filter's h hidden vehicles are in doubt. Two plain counts can stand in for
+those: s / p − s from the probes, and l from an advance loop. Each part of the mixture has
 
-    centre = s + h + σ(a) (s / p − s − h) + 0.7 tanh(b) h + c × scale        width = 0.02 + softplus(d) × scale + σ(e) h
+    centre = s + h + σ(a + logit p) (s / p − s − h) + σ(b) (l − h) + 0.7 tanh(c) h + d × scale
+    width = 0.02 + softplus(e) × scale + σ(f) h
 
-where a to e are outputs of the network. The scale is small where nearly all is seen, which leaves the network little
+where a to f are outputs of the network. The scale is small where nearly all is seen, which leaves the network little
 to get wrong there, and it grows with the queue, also beyond those of training.
 """
 
@@ -23,7 +25,7 @@ from controller.domain.records import Array
 from controller.estimation.room import most_vehicles
 from controller.estimation.tracker.features import Features
 
-PART = 5  # outputs for each part of the mixture; a last one gives the first part's weight
+PART = 6  # outputs for each part of the mixture; a last one gives the first part's weight
 OUTPUTS = 2 * PART + 1
 COVERAGE = 0.9
 MOST_CHANGE, LEAST_WIDTH = 0.7, 0.02
@@ -42,11 +44,18 @@ def scale_of(lane: Any) -> Any:
 
 
 @formula
+def odds_of(lane: Any) -> Any:
+    """That a vehicle is a probe, kept finite."""
+    return (lane.p + 0.005) / (1.005 - lane.p)
+
+
+@formula
 def _centre_and_width(outputs: np.ndarray, lane: Features) -> tuple[float, float]:
-    a, b, c, d, e = outputs[0], outputs[1], outputs[2], outputs[3], outputs[4]
+    a, b, c, d, e, f = outputs[0], outputs[1], outputs[2], outputs[3], outputs[4], outputs[5]
     scale, centre = scale_of(lane), lane.probes_halted + lane.hidden
-    centre += _logistic(a) * (lane.probe_count - centre) + MOST_CHANGE * math.tanh(b) * lane.hidden + c * scale
-    return centre, LEAST_WIDTH + math.log1p(math.exp(min(d, 50.0))) * scale + _logistic(e) * lane.hidden
+    centre += _logistic(a + math.log(odds_of(lane))) * (lane.probe_count - centre)
+    centre += _logistic(b) * lane.counted_beyond_filter + MOST_CHANGE * math.tanh(c) * lane.hidden + d * scale
+    return centre, LEAST_WIDTH + math.log1p(math.exp(min(e, 50.0))) * scale + _logistic(f) * lane.hidden
 
 
 @formula

@@ -64,6 +64,7 @@ class Features(Record):
     uncounted_share: Float32
     counted_in_red: Float32  # non-probes, as they reach the queue
     counted_just_now: Float32
+    counted_beyond_filter: Float32  # `counted_in_red` less `hidden`, in red and where an advance loop works
     stop_line_occupied_s: Float32
     stop_line_vacant_s: Float32
 

@@ -82,6 +82,7 @@ def _compare(own: ApproachFilter, features: Array[Features]) -> None:
         to = features[k]
         to.hidden, to.approach_halted = max(to.hidden, 0.0), approach_halted
         to.probe_count = to.probes_halted / max(to.p, 1e-3)
+        to.counted_beyond_filter = to.counted_in_red - to.hidden if to.advance_place and to.red_s else 0.0
         to.probes_beyond_filter += (to.probes_halted - to.p * to.halted - to.probes_beyond_filter) / LATELY_S
         if to.red_s:
             part = 1 / min(own.now / 2 + 1, USUALLY_S)

@@ -17,13 +17,13 @@ from controller.estimation.estimator import Estimator, Learned
 from controller.estimation.neural import trained
 from controller.estimation.room import most_vehicles, road_m
 from controller.estimation.tracker import filter
+from controller.estimation.tracker.aspects import Aspects
 from controller.estimation.tracker.correction import correct
 from controller.estimation.tracker.features import FEATURES, Features
 from controller.estimation.tracker.halting import Halting
 from controller.estimation.tracker.lane_choice import set_turn_shares
-from controller.estimation.tracker.model import NO_LANE, STRETCH_M, ApproachFilter, Aspect, Seen, Sighted
+from controller.estimation.tracker.model import NO_LANE, STRETCH_M, ApproachFilter, Seen, Sighted
 from controller.estimation.tracker.probes import NO_EXIT
-from controller.estimation.tracker.waves import aspects, unopposed_as_priority
 from controller.parameters.rsu import RsuSettings
 
 _NO_SIGHTINGS, _NOBODY_GONE = zeros(Sighted, 0), np.zeros((0, 2), np.int64)
@@ -114,7 +114,7 @@ class Tracker(Estimator):
         # What the filters were last set to.
         self._turns: Sequence[TurnShares] = ()
         self._spacing: Spacing | None = None
-        self._state, self._aspects = "", zeros(Aspect, lanes)
+        self._aspects = Aspects(junction)
         self._roads_m = np.array([road_m(lane) for lane in junction.lanes], float)
         self._distribution, self._depth = np.zeros((lanes, int(most_vehicles(self._roads_m.max(), 0.0)) + 1)), 0
 
@@ -137,12 +137,12 @@ class Tracker(Estimator):
             self._follow_turns(traffic)
         if traffic.spacing != self._spacing:
             self._spacing = self._filters["spacing"] = traffic.spacing
-        if events.state != self._state:
-            self._follow_signal(events.state)
+        if events.state != self._aspects.state:
+            self._aspects.show(events.state, self._filters["choice"]["flows"])
         filter.step(
             self._parameters, self.settings.queue_speed, events.skips_requested, self._filters, self._halting,
-            traffic.approaches, traffic.lanes, self._aspects, *self._evidence(events), row_of(estimates, self._row),
-            self.features,
+            traffic.approaches, traffic.lanes, self._aspects.lanes, *self._evidence(events),
+            row_of(estimates, self._row), self.features,
         )  # fmt: skip
 
     def _evidence(self, events: Events) -> tuple[Array[Seen], Array[Sighted], np.ndarray, np.ndarray]:
@@ -183,13 +183,6 @@ class Tracker(Estimator):
             if not self._turns or turns is not self._turns[i]:
                 set_turn_shares(self._filters[i].choice, approach, turns.recent)
         self._turns = traffic.turns
-
-    def _follow_signal(self, state: str) -> None:
-        self._state, flows = state, self._filters["choice"]["flows"]
-        state = unopposed_as_priority(self.junction, state)
-        self._aspects[:] = [
-            aspect for approach, own in zip(self.junction.approaches, flows) for aspect in aspects(approach, state, own)
-        ]
 
     def learned(self, approach: int) -> Learned:
         own = self._filters[approach]

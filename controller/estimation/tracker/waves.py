@@ -5,13 +5,9 @@ ago: in a band that left the line in red the vehicles stand a place apart, and i
 farther apart. A long queue has many such bands.
 """
 
-import numpy as np
-
 from controller.domain.compiled import formula
-from controller.domain.junction import Approach, JunctionMap
 from controller.domain.keep_clear import along_queue, along_road
 from controller.domain.records import Array
-from controller.domain.signal import STOPPING, YIELDING
 from controller.estimation.tracker.halting import Halting, halted_share
 from controller.estimation.tracker.model import (
     HISTORY_S,
@@ -25,28 +21,6 @@ from controller.estimation.tracker.model import (
 from controller.parameters.tracker import Discharge
 
 _LEAST_DENSITY = 0.2  # of a moving queue, over that of a standing one
-
-
-def unopposed_as_priority(junction: JunctionMap, state: str) -> str:
-    """Some feeds call every green a permissive one. But a link gives way only if one that it conflicts with may go."""
-    opposed = {link for link, other in junction.conflicts if state[other] not in STOPPING}
-    return "".join("G" if letter == "g" and link not in opposed else letter for link, letter in enumerate(state))
-
-
-def aspects(approach: Approach, state: str, flows: np.ndarray) -> list[tuple[bool, float, float, float]]:
-    """The fields of each lane's Aspect. `flows[exit, lane]` weighs its links."""
-    found = []
-    for k, lane in enumerate(approach.lanes):
-        total, yielding, shut, on_red = 1e-12, 0.0, 0.0, 0.0  # a bus lane has no flow
-        for link in lane.links:
-            letter, flow = link.letter(state), flows.item(approach.exits.index(link.exit), k)
-            total += flow
-            yielding += flow * (letter in YIELDING)
-            shut += flow * (letter in STOPPING)
-            on_red += flow * link.turns_on_red(state)
-        is_open = any(link.letter(state) not in STOPPING for link in lane.governing(state))
-        found.append((is_open, yielding / total, shut / total, on_red / total))
-    return found
 
 
 @formula
