@@ -299,9 +299,11 @@ def test_other_drivers_with_uneven_gaps_and_trucks(model):
     assert summary["mae_median"] == pytest.approx((red["median"] - red["true"]).abs().mean(), abs=1e-3)
 
 
-def test_a_queue_of_two_kilometres(shared):
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_queue_of_two_kilometres(shared, seed):
     folder = shared / "faults" / "sumo"
-    summary = run(
-        folder / "long-queue.yaml", config=folder / "long-reach.yaml", p=0.3, control="none", duration=900
-    ).summary
+    options = {"p": 0.3, "control": "none", "duration": 900, "seed": seed, "estimators": ["tracker"]}
+    result = run(folder / "long-queue.yaml", config=folder / "long-reach.yaml", **options)
+    summary, backs_m = result.summary, result.to_pandas().groupby("lane")["back_m"].mean()
+    assert backs_m.min() > 0.7 * backs_m.max()  # the two lanes have the same traffic
     assert abs(summary["bias"]["tracker"]) < 0.15 * summary["mae_zero"] and summary["coverage"] > 0.8

@@ -43,6 +43,7 @@ class Evidence(Model):
     wave_sd: float = calibrated(0.28, "share", "Of the vehicles that the waves take to be gone, what may be wrong.")
     miscount: float = calibrated(0.01, "likelihood", "That a particle has a lane's count wrong.")
     miscount_vehicles: float = calibrated(2.2, "vehicles", "The scale of such an error.")
+    miscount_share: float = calibrated(0.2, "share", "Of the vehicles ahead of a probe that joins, what adds to that.")
     stray: float = calibrated(0.00027, "likelihood", "That a probe is in no queue, as when it waits to change lanes.")
     still_stray: float = assumed(0.3, "likelihood", "That it is still in none when it is weighed again.")
     stopped_in_flow: float = calibrated(0.18, "probability", "That a probe is stopped where its lane flows.")

@@ -3,10 +3,11 @@
 A probe at a place has as many vehicles ahead of it as the waves put there. A particle misses that count by m, with the
 likelihood
 
-    Normal(m; variance) + miscount × (1 + (m / miscount_vehicles)²)^−1.5
+    Normal(m; variance) + miscount × (1 + (m / scale)²)^−1.5
 
 The second term is the chance that the particle has gone wrong. Where it is drawn, the particle is put right, and so the
-filter recovers from any error.
+filter recovers from any error. For a probe that joins, the scale grows with the vehicles ahead. Otherwise a lane whose
+count had fallen far behind in a long queue would never get a probe again, and so never catch up.
 """
 
 import math
@@ -28,8 +29,8 @@ def _normal(miss: float, variance: float) -> float:
 
 
 @formula
-def _miscount(params: Evidence, miss: float) -> float:
-    spread = 1 + (miss / params.miscount_vehicles) ** 2
+def _miscount(params: Evidence, miss: float, scale: float) -> float:
+    spread = 1 + (miss / scale) ** 2
     return params.miscount / (spread * math.sqrt(spread))
 
 
@@ -70,7 +71,8 @@ def _join(
         miss = lane.ahead - queue.waiting - queue.stretch
         miss = miss if probe.is_new_arrival else max(miss, 0.0)  # one that has just appeared may have others behind it
         lane.likelihood = _normal(miss, lane.variance + each_variance * (queue.unseen + (queue.waiting > 0)))
-        lane.miscount = _miscount(evidence, miss) * unheard ** max(miss - 1, 0.0)
+        scale = evidence.miscount_vehicles + evidence.miscount_share * lane.ahead
+        lane.miscount = _miscount(evidence, miss, scale) * unheard ** max(miss - 1, 0.0)
         lane.share = (lane.share + evidence.wrong_lane) * lane.fit * (lane.likelihood + lane.miscount)
         total += lane.share
     own.particles[i].weight *= total
@@ -99,8 +101,9 @@ def _follow(params: Evidence, own: ApproachFilter, i: int, slot: int) -> None:
     ahead = ticket.number - queue.crossed
     miss = lane.ahead - ahead - queue.stretch * min(max(ahead, 0.0) / max(queue.waiting, 1.0), 1.0)
     fits = _normal(miss, lane.variance + params.follow_sd**2 + params.vehicle_sd**2 * lane.ahead)
-    own.particles[i].weight *= lane.fit * (fits + _miscount(params, miss))
-    gain = 1.0 if uniform(own) * (fits + _miscount(params, miss)) > fits else params.follow_gain * lane.is_flowing
+    either = fits + _miscount(params, miss, params.miscount_vehicles)
+    own.particles[i].weight *= lane.fit * either
+    gain = 1.0 if uniform(own) * either > fits else params.follow_gain * lane.is_flowing
     more = max(gain * miss, -queue.waiting)
     queue.waiting, queue.crossed = queue.waiting + more, queue.crossed - more
 
