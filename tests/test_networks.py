@@ -193,10 +193,7 @@ def test_a_bus_at_its_stop_and_a_parked_car_are_no_queue():
         <trip id="bus" type="bus" depart="0" departSpeed="max" from="wc" to="ce"><stop busStop="stop" duration="300"/></trip>
         <trip id="car" depart="0" departSpeed="max" from="nc" to="cs"><stop parkingArea="lot" duration="300"/></trip>"""
     queues = run(sumocfg=configured(converted(*SIMPLE), 1e-6, 200, routes, places), p=1, known=True).to_pandas()
-    most = queues.groupby("lane")["tracker"].max()
-    assert queues["true"].max() == 0 and most["wc_0"] < 1.2
-    if most["nc_0"] >= 1.2:
-        pytest.xfail("A probe that parks near the line in green is taken for the back of a queue.")
+    assert queues["true"].max() == 0 and queues["tracker"].max() < 1.2
 
 
 def test_teleports_and_a_stop_offset():

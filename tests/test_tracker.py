@@ -190,9 +190,9 @@ def test_places_skip_the_junctions_that_a_queue_leaves_clear(roads_and_boxes, le
 @pytest.mark.parametrize("mean", [0.05, 0.7, 4.0])
 def test_arrivals_are_poisson(mean):
     own = Tracker(junction_of("S3"), RsuSettings(), {"tracker": 0})._filters[0]
-    counts = np.bincount([poisson(own, mean) for _ in range(4000)])
-    assert counts / 4000 == pytest.approx(
-        [math.exp(-mean) * mean**n / math.factorial(n) for n in range(len(counts))], abs=0.02
+    counts = np.bincount([poisson(own, mean) for _ in range(20_000)])
+    assert counts / 20_000 == pytest.approx(
+        [math.exp(-mean) * mean**n / math.factorial(n) for n in range(len(counts))], abs=0.012
     )
 
 

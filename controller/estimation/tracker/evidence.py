@@ -16,7 +16,7 @@ import numpy as np
 
 from controller.domain.compiled import formula
 from controller.estimation.tracker.lane_choice import draw_lane, share_out
-from controller.estimation.tracker.model import NO_LANE, SLOTS, ApproachFilter, Sighted
+from controller.estimation.tracker.model import NO_LANE, ApproachFilter, Lane, Sighted
 from controller.estimation.tracker.particles import normalise, uniform
 from controller.estimation.tracker.waves import flow_at, vehicles_ahead
 from controller.parameters.tracker import Evidence, TrackerParameters
@@ -29,9 +29,10 @@ def _normal(miss: float, variance: float) -> float:
 
 
 @formula
-def _miscount(params: Evidence, miss: float, scale: float) -> float:
-    spread = 1 + (miss / scale) ** 2
-    return params.miscount / (spread * math.sqrt(spread))
+def _miscount(params: Evidence, own: ApproachFilter, lane: Lane, miss: float, scale: float) -> float:
+    """Each vehicle that it would add, beyond those that the probes in sight vouch for, must be a non-probe."""
+    spread, unheard = 1 + (miss / scale) ** 2, min(miss - 1, lane.ahead - own.vouched)
+    return params.miscount / (spread * math.sqrt(spread)) * ((1 - own.p) ** unheard if unheard > 0 else 1.0)
 
 
 @formula
@@ -54,13 +55,10 @@ def _try_each_lane(params: Evidence, own: ApproachFilter, slot: int, seen: Sight
 
 
 @formula
-def _join(
-    params: TrackerParameters, own: ApproachFilter, i: int, slot: int, extra_places: float, unheard: float
-) -> None:
+def _join(params: TrackerParameters, own: ApproachFilter, i: int, slot: int, extra_places: float) -> None:
     """Draw the probe's lane by share_k × fit_k × the likelihood of its miss there, and put it at the back.
 
-    The rest of the draw is that it is in no queue, as at a bus stop. `unheard` is the chance for each vehicle that a
-    miscount would add ahead of it.
+    The rest of the draw is that it is in no queue, as at a bus stop.
     """
     evidence, probe, ticket, spacing = params.evidence, own.probes[slot], own.tickets[slot, i], own.spacing
     each_variance = (spacing.length_sd_m**2 + spacing.gap_sd_m**2) / spacing.spacing_m**2 + evidence.vehicle_sd**2
@@ -72,7 +70,7 @@ def _join(
         miss = miss if probe.is_new_arrival else max(miss, 0.0)  # one that has just appeared may have others behind it
         lane.likelihood = _normal(miss, lane.variance + each_variance * (queue.unseen + (queue.waiting > 0)))
         scale = evidence.miscount_vehicles + evidence.miscount_share * lane.ahead
-        lane.miscount = _miscount(evidence, miss, scale) * unheard ** max(miss - 1, 0.0)
+        lane.miscount = _miscount(evidence, own, lane, miss, scale)
         lane.share = (lane.share + evidence.wrong_lane) * lane.fit * (lane.likelihood + lane.miscount)
         total += lane.share
     own.particles[i].weight *= total
@@ -95,29 +93,24 @@ def _join(
 
 @formula
 def _follow(params: Evidence, own: ApproachFilter, i: int, slot: int) -> None:
-    """The probe has a number in its queue, so where it is now says how many have crossed the line since."""
+    """The probe has a number in its queue, so where it is now says how many have crossed the line since.
+
+    One that stays stopped while that queue moves off may have parked, and is then in no queue.
+    """
     ticket = own.tickets[slot, i]
     lane, queue = own.lanes[ticket.lane], own.lanes[ticket.lane].queues[i]
     ahead = ticket.number - queue.crossed
     miss = lane.ahead - ahead - queue.stretch * min(max(ahead, 0.0) / max(queue.waiting, 1.0), 1.0)
     fits = _normal(miss, lane.variance + params.follow_sd**2 + params.vehicle_sd**2 * lane.ahead)
-    either = fits + _miscount(params, miss, params.miscount_vehicles)
-    own.particles[i].weight *= lane.fit * either
+    either = fits + _miscount(params, own, lane, miss, params.miscount_vehicles)
+    stray = params.stray * own.probes[slot].is_stopped
+    own.particles[i].weight *= lane.fit * either + stray
+    if uniform(own) * (lane.fit * either + stray) < stray:
+        ticket.lane = NO_LANE
+        return
     gain = 1.0 if uniform(own) * either > fits else params.follow_gain * lane.is_flowing
     more = max(gain * miss, -queue.waiting)
     queue.waiting, queue.crossed = queue.waiting + more, queue.crossed - more
-
-
-@formula
-def _stands_first(own: ApproachFilter, slot: int) -> bool:
-    """Whether it has stopped with no probe standing ahead of it, so that a queue there must be of non-probes."""
-    for other in range(SLOTS):
-        ahead, in_queue = own.probes[other], 0.0
-        for k in range(own.lane_count):
-            in_queue += ahead.lanes[k]
-        if other != slot and ahead.id and in_queue > 0.5 and ahead.is_stopped and ahead.place < own.probes[slot].place:
-            return False
-    return own.probes[slot].is_stopped
 
 
 @formula
@@ -125,15 +118,14 @@ def weigh_probe(params: TrackerParameters, own: ApproachFilter, slot: int, seen:
     """Bayes' rule, for a probe that has just joined a queue or is seen in it again."""
     probe, extra_places = own.probes[slot], (seen.length_m - own.spacing.length_m) / own.spacing.spacing_m
     _try_each_lane(params.evidence, own, slot, seen, lateral)
-    unheard = 1 - own.p if _stands_first(own, slot) else 1.0
     for i in range(own.particle_count):
         particle = own.particles[i]
         if not probe.has_joined:
             particle.weight *= particle.demand
-            _join(params, own, i, slot, extra_places, unheard)
+            _join(params, own, i, slot, extra_places)
         elif own.tickets[slot, i].lane == NO_LANE:  # it may join now, but is no new surprise if it does not
             weight = particle.weight * params.evidence.still_stray
-            _join(params, own, i, slot, extra_places, unheard)
+            _join(params, own, i, slot, extra_places)
             particle.weight = weight
         else:
             _follow(params.evidence, own, i, slot)

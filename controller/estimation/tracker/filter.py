@@ -71,8 +71,11 @@ def step(
         if own.profile.second == 0 and not skips_requested:
             weigh_missed_greens(params.evidence, own)
         weigh_loops(params.loops, own)
+        own.vouched = 0.0
         for n in range(span.first_probe, span.last_probe):
             read_probe(params, own, sightings[n], laterals[n])
+            if sightings[n].speed < params.evidence.free_speed * own.speed_limit:
+                own.vouched += 1 / max(own.p, 1e-3)
         for n in range(span.first_gone, span.last_gone):
             see_off(params, own, gone[n, 0], gone[n, 1])
         normalise(own)

@@ -186,6 +186,7 @@ class ApproachFilter(Record):
     keep: float  # the part of the next two that outlasts a second
     entered: float  # probes that advance loops should have counted, and those that they have; both fade
     counted: float
+    vouched: float  # the vehicles that the slow probes ahead of the one being read stand for, at 1 / p each
     evicted: int  # the highest id of a probe that has lost its slot
     lanes: Annotated[Array[Lane], "lanes"]
     probes: Annotated[Array[Probe], SLOTS]
