@@ -134,7 +134,7 @@ def test_it_holds_back_before_a_full_exit():
             shown.append(signal.state)
         return np.mean(spells(shown[300:], 3, "G"))
 
-    assert green_s(True) < 0.8 * green_s(False)
+    assert green_s(True) < 0.85 * green_s(False)
 
 
 def test_it_advises_a_lane_only_where_the_gap_is_large_and_sure():

@@ -60,7 +60,7 @@ def test_a_quiet_night_leaves_p_alone():
     night = [later(trip, start) for start in range(1260, 4 * 3600, 450)]
     result = replay_of(pd.concat([rows, *night]), None, offset=0, estimators=[])
     assert not result.summary["warnings"] and len(times(result)) > 3.5 * 3600
-    assert result.summary["p_estimate"] == pytest.approx(recorded().summary["p_estimate"], abs=0.05)
+    assert result.summary["p_estimate"] == pytest.approx(recorded().summary["p_estimate"], abs=0.02)
 
 
 @pytest.mark.parametrize(

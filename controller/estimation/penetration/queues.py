@@ -82,6 +82,7 @@ class QueueEvidence:
     def __init__(self, memory_s: float) -> None:
         self._memory_s, self._time = memory_s, 0.0
         self._probes, self._readings = 0.0, np.zeros(READINGS)  # sums that fade
+        self._verdict: tuple[float, float] | None = None  # it stands until the next red with probes
 
     def add(self, time: float, red: RedQueue) -> None:
         """Older evidence fades only as a red with probes replaces it. So a quiet night leaves p as it was."""
@@ -90,9 +91,13 @@ class QueueEvidence:
             readings = trained("queued_probe", PROBE_FEATURES)(describe_probes(red))
             self._probes = self._probes * keep + len(readings)
             self._readings = self._readings * keep + readings.sum(axis=0)
+            self._verdict = None
 
     def logit(self, lane_probe_rate: float, elapsed_s: float) -> tuple[float, float]:
         """The mean and standard deviation of log(p / (1 − p))."""
-        features = [*describe_junction(self._probes, lane_probe_rate, elapsed_s), *self._readings / (self._probes + 1)]
-        mean, log_sd = trained("penetration", JUNCTION_FEATURES)(np.array([features]))[0].tolist()
-        return mean, math.exp(log_sd)
+        if self._verdict is None or self._probes < _FIRST_PROBES:
+            junction = describe_junction(self._probes, lane_probe_rate, elapsed_s)
+            features = np.array([[*junction, *self._readings / (self._probes + 1)]])
+            mean, log_sd = trained("penetration", JUNCTION_FEATURES)(features)[0].tolist()
+            self._verdict = mean, math.exp(log_sd)
+        return self._verdict
