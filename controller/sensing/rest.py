@@ -14,6 +14,7 @@ class Rest:
 
     def __init__(self, parameters: RestParameters, halted_speed: float) -> None:
         self._params, self._halted_speed = parameters, halted_speed
+        self._keep = 1 - 1 / parameters.memory
         # Sums over the slow reports, which fade.
         self._reports, self._peaks, self._peak_speeds = parameters.prior_reports, 0.0, 0.0
         self._seconds = self._lacking_m = 0.0
@@ -33,7 +34,7 @@ class Rest:
         return report
 
     def _learn(self, speed_before: float, last: Report, report: Report, heading: float) -> None:
-        params, keep, elapsed_s = self._params, 1 - 1 / self._params.memory, report.time - last.time
+        params, keep, elapsed_s = self._params, self._keep, report.time - last.time
         is_peak = speed_before < last.speed > report.speed and last.speed >= self._halted_speed
         self._reports, self._peaks = self._reports * keep + 1, self._peaks * keep + is_peak
         self._seconds = self._seconds * keep + elapsed_s

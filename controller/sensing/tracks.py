@@ -83,8 +83,9 @@ class ProbeTracks:
         return self._settings.silence_s + 2 * self._overdue_s
 
     def _learn_interval(self, age_s: float) -> None:
-        self._intervals = min(self._intervals + 1, self._params.interval_memory)
-        self._overdue_s += (max(age_s - 1, 0.0) - self._overdue_s) / self._intervals
+        self._intervals += self._intervals < self._params.interval_memory
+        if age_s > 1 or self._overdue_s:
+            self._overdue_s += (max(age_s - 1, 0.0) - self._overdue_s) / self._intervals
 
     def _start(self, report: Report, match: Match, approach: int, seen: Seen) -> None:
         distance_m, time = match.distance_m, report.time

@@ -3,7 +3,6 @@
 import math
 import mmap
 from collections.abc import Mapping, Sequence
-from itertools import chain
 from typing import cast
 
 import numpy as np
@@ -169,7 +168,7 @@ class Tracker(Estimator):
         for n, probe in enumerate(probes if laterals else ()):
             own = laterals.get(probe.id, ())
             likelihoods[n, : len(own)] = own
-        sightings = np.fromiter(chain.from_iterable(probes), float).view(dtype_of(Sighted))
+        sightings = np.array(probes, dtype_of(Sighted))
         return spans, cast("Array[Sighted]", sightings), likelihoods, np.array(gone, np.int64) if gone else _NOBODY_GONE
 
     def _follow_loops(self, i: int, readings: Sequence[LoopReading]) -> None:
