@@ -11,9 +11,9 @@ COMMIT = "3fbc66f"
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def unpack_release(folder: Path) -> Path:
+def unpack_release(folder: Path, commit: str = COMMIT) -> Path:
     if not (folder / "run_sim.py").exists():
-        archive = subprocess.check_output(["git", "archive", COMMIT], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
     return folder

@@ -1,8 +1,9 @@
 """Speed beside release 0.1: the README's run on first use and afterwards, and the loops on S3 and cologne8.
 
-python benchmarks/release_speed.py [readme] [loops]
+python benchmarks/release_speed.py [readme] [loops] [--against COMMIT]
 """
 
+import argparse
 import os
 import shutil
 import statistics
@@ -11,7 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from release import ROOT, unpack_release
+from release import COMMIT, ROOT, unpack_release
 
 COLOGNE8 = ROOT.parent / "shared" / "networks" / "cologne8" / "cologne8.sumocfg"
 LOOPS = {
@@ -41,12 +42,12 @@ print(time.process_time() - start, flush=True)
 """
 
 
-def fresh_trees(folder):
+def fresh_trees(folder, commit):
     """The release and this tree, each with nothing compiled."""
     for part in ("controller", "scenarios", "configs"):
         shutil.copytree(ROOT / part, folder / "now" / part, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "run_sim.py", folder / "now")
-    return unpack_release(folder / "release"), folder / "now"
+    return unpack_release(folder / "release", commit), folder / "now"
 
 
 def readme_runs_s(trees):
@@ -91,12 +92,12 @@ def show(label, pairs):
     print(f"{label}: {release:.1f} s, now {now:.1f} s, ratio {statistics.median(ratios):.2f} ({spread})", flush=True)
 
 
-def main(parts):
+def main(parts, commit):
     with tempfile.TemporaryDirectory() as scratch:
-        trees, first_uses = fresh_trees(Path(scratch, "loops")), []
+        trees, first_uses = fresh_trees(Path(scratch, "loops"), commit), []
         if "readme" in parts:
             for n in range(3):
-                trees = fresh_trees(Path(scratch, str(n)))
+                trees = fresh_trees(Path(scratch, str(n)), commit)
                 first_uses.append(readme_runs_s(trees))
             show("the README's run, on first use", first_uses)
             show("the README's run, afterwards", [readme_runs_s(trees) for _ in range(5)])
@@ -105,4 +106,8 @@ def main(parts):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["readme", "loops"])
+    parser = argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*", default=["readme", "loops"])
+    parser.add_argument("--against", default=COMMIT)
+    arguments = parser.parse_args()
+    main(arguments.parts, arguments.against)
