@@ -7,11 +7,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from controller.control import make_controller, needs_of, reads_queues
+from controller.control.adaptive.controller import Adaptive
 from controller.domain.belief import Beliefs, Estimates, LaneBelief, SignalStatus, blank_beliefs, row_of
 from controller.domain.errors import InputError, suggest
 from controller.domain.frame import Frame, TrueQueues
 from controller.domain.junction import JunctionMap
 from controller.domain.names import DEFAULT_ESTIMATOR, SUMO_CONTROLS, TRUTH
+from controller.domain.neighbours import Message
 from controller.domain.records import Array, Template
 from controller.domain.report import Detection, Report
 from controller.domain.request import Advice, Command, Request, ShowState, SignalRequest
@@ -58,12 +60,13 @@ class Rsu:
         known: Known | None = None,
         control_from: str = DEFAULT_ESTIMATOR,
         hearing: Hearing | None = None,
+        skip_stages: bool = False,
     ) -> None:
         hearing = hearing or Hearing()
         self.junction, self.settings = junction, (settings := settings or RsuSettings())
         check_control_from(control_from)
         lanes = len(junction.lanes)
-        self._control, self._controller = control, make_controller(control, junction, settings)
+        self._control, self._controller = control, make_controller(control, junction, settings, skip_stages)
         source = control_from if reads_queues(control) else DEFAULT_ESTIMATOR
         self.needs_truth = source == TRUTH
         needed = [*needs_of(control), *[source] * (reads_queues(control) and not self.needs_truth)]
@@ -83,6 +86,7 @@ class Rsu:
         self._assumes_skips = False
         self._placeless_s = 0  # in which the signal machine has not known where the signal stands in its plan
         self._update: Update | None = None
+        self.messages: list[Message] = []  # for its neighbours, from the last whole second
 
     def step(
         self,
@@ -114,6 +118,11 @@ class Rsu:
         """A state that began since the last step. `step` takes the last of them."""
         if self._inbox.show(signal) and self._machine:
             self._machine.see(signal)
+
+    def hear(self, message: Message) -> None:
+        """A message from a neighbour's RSU."""
+        if isinstance(self._controller, Adaptive):
+            self._controller.hear(message)
 
     def pause(self) -> None:
         """Nothing is known from now to the next step. The queues then start afresh, and what was learned is kept."""
@@ -154,8 +163,12 @@ class Rsu:
         if self._controller is None or self._machine is None:
             return []
         commands: list[Command] = []
+        self.messages = []
         self._placeless_s += beliefs.status.cycle_start is None
         for request in self._controller.decide(time, signal, beliefs):
+            if isinstance(request, Message):
+                self.messages.append(request)
+                continue
             self._check(request, signal)
             if isinstance(request, Advice):
                 self.assume_advice(request)
@@ -233,7 +246,7 @@ class Rsu:
     def notes(self) -> Mapping[str, Sequence[str]]:
         """What the controller leaves alone here: the names of signals or approaches, by reason."""
         if self._control in SUMO_CONTROLS:
-            return left_alone(self.junction.id, Plan(self.junction, self.settings).why_not_adapted)
+            return left_alone(self.junction.id, Plan(self.junction, self.settings).why_not_replaced)
         if self._machine is None:
             return {}
         notes = {**left_alone(self.junction.id, self._machine.obstacle), **getattr(self._controller, "notes", {})}

@@ -82,7 +82,7 @@ def test_it_leaves_a_green_wave_that_does_harm():
 
 
 @pytest.mark.slow
-def test_past_capacity_it_returns_to_the_plans_greens():
+def test_past_capacity_a_signal_with_neighbours_returns_to_the_plans_greens():
     def off_plan_s(**guard):
         rsu = {"adaptive": {"oversaturation": guard}}
         _, states = watched(sumocfg=config, p=0.5, control="adaptive", rsu=rsu)

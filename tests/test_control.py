@@ -1,11 +1,18 @@
 """The paper's laws, judged from SUMO's own records."""
 
+import math
 import xml.etree.ElementTree as ET
-from itertools import pairwise
+from itertools import groupby, pairwise
 from pathlib import Path
 
 import pytest
 from helpers import edited, junction_of, run, spells, trips, watch_signals
+
+from controller import Advice
+from controller.control.balance import sure_shares
+from controller.domain.lanes import TwoLanes
+from controller.settings.run import run_settings
+from controller.simulation.drivers import AdvisedDrivers
 
 
 def outer_share(scenario, **options):
@@ -91,3 +98,29 @@ def test_idle_laws_are_told_from_the_shares_not_the_name():
     assert "nothing to correct" in run(edited("S3"), duration=50).summary["notes"][-1]
     Path("S3.yaml").write_text(Path(edited("lopsided")).read_text())
     assert "nothing to correct" not in str(run("S3.yaml", duration=10).summary["notes"])
+
+
+def test_balance_keeps_only_the_difference_of_shares_that_is_sure():
+    shares = TwoLanes(0.3, 0.1, 0.6)
+    assert sure_shares(shares, math.inf, 1) == pytest.approx(shares)
+    assert sure_shares(shares, 8, 1) == pytest.approx((0.25, 0.15, 0.6))  # d² equals its variance, so half is kept
+
+
+@pytest.mark.parametrize(("control", "most_in_a_row"), [("even-split", 1), ("alpha", 3)])
+def test_a_quota_deals_the_lanes_in_turn_and_the_papers_law_tosses_a_coin(control, most_in_a_row):
+    drivers = AdvisedDrivers(None, [], run_settings(scenario="S3", control=control))
+    drivers.advise(Advice("west", 0.5))
+    lanes = [drivers._deal(f"car{i}", "west") for i in range(200)]
+    assert min(max(len(list(same)) for _, same in groupby(lanes)), 3) == most_in_a_row
+
+
+def test_balance_beats_an_even_split_which_is_shown_beside_it():
+    summary = run("S1", duration=1800, compare=True, estimators=[]).summary
+    assert [other["control"] for other in summary["compared"]] == ["none", "even-split"]
+    assert summary["lane_gap"] < 0.75 * summary["compared"][1]["lane_gap"]
+
+
+def test_balance_leaves_a_symmetric_approach_as_it_is():
+    extra, read = watch_signals()
+    alpha = run("S3", duration=1200, estimators=[], sumo_args=f"-a {extra}").to_pandas("approaches")["alpha"]
+    assert alpha.mean() == pytest.approx(0.5, abs=0.15) and set(spells(read()["centre"], 0, "r")) == {45}

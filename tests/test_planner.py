@@ -1,4 +1,4 @@
-"""The forecast, the planner, coordination and the gridlock guard, each by itself."""
+"""The forecast, the planner, coordination and the signs of congestion, each by itself."""
 
 from itertools import product
 
@@ -8,19 +8,20 @@ from cities import converted, grid
 from test_networks import SIMPLE
 
 from controller import Rsu, Signal, read_network
+from controller.control.adaptive.congestion import Congestion
 from controller.control.adaptive.coordination import Coordination
 from controller.control.adaptive.forecast import (
     SCENARIOS,
     FluidLane,
+    Fork,
     LaneService,
     Layout,
     Outlook,
     delay,
-    schedule_from,
 )
 from controller.control.adaptive.model import JunctionModel
-from controller.control.adaptive.oversaturation import OversaturationGuard
-from controller.control.adaptive.planner import improve, steady_delay
+from controller.control.adaptive.planner import LearnedPlan, Planner, plan_in_place
+from controller.control.adaptive.steps import StageGraph, Steps, Timing, schedule_from
 from controller.domain.events import ApproachEvents, Events, Sighting
 from controller.domain.records import for_kernels, zeros
 from controller.parameters.control import Forecast, Oversaturation
@@ -37,6 +38,14 @@ def model_of(junction, rates):
     return model
 
 
+def improve(model, seconds, rounds, keep_cycle):
+    return Planner(model).retimed(LearnedPlan(model.graph.in_order, seconds), rounds, keep_cycle=keep_cycle).seconds
+
+
+def steady_delay(model, seconds):
+    return Planner(model).steady_delay(LearnedPlan(model.graph.in_order, seconds))
+
+
 @pytest.fixture
 def two_streets():
     return read_network(converted(*SIMPLE) / "city.net.xml").junctions[0]
@@ -44,14 +53,15 @@ def two_streets():
 
 def test_the_forecast_gives_websters_uniform_delay():
     rate, red_s, green_s, single = 0.1, 50, 40, np.float32
-    limits, factors, service = np.array([[1, 1], [99, 99]]), np.linspace(1, 2, SCENARIOS), zeros(LaneService, 2, 1)
+    steps = Steps(*np.array([[0, 1], [1, 1], [99, 99]]))
+    factors, service = np.linspace(1, 2, SCENARIOS), zeros(LaneService, 2, 1)
     service[0, 0].shut, service[1, 0].is_open = 1, True
     layout = Layout(
-        for_kernels(Forecast()), limits, service, np.zeros((2, 1, 1)), [0.5], [99], np.tile(factors, (4, 1, 1)), 24,
-        zeros(FluidLane, 1),
+        for_kernels(Forecast(stop_s=4)), steps, service, np.zeros((2, 1, 1)), [0.5], [99], [1], 1 / 40, zeros(Fork, 0),
+        np.tile(factors, (4, 1, 1)), 24, zeros(FluidLane, 1),
     )  # fmt: skip
     outlook = np.full((90, 1), rate), np.zeros((90, 1)), np.zeros((1, SCENARIOS)), [1], [1], np.ones(90)
-    schedule = schedule_from(0, red_s, np.array([red_s, green_s]), limits, 0.0, 90)
+    schedule = schedule_from(steps, Timing(np.array([red_s, green_s]), np.array([1, 0])), 0, red_s, 1, 0.0, 90)
     total = delay(layout, Outlook(*map(single, outlook)), schedule)
     rate = rate * factors
     lasts_s = (red_s + 1) / (1 - rate / 0.5)
@@ -64,21 +74,21 @@ def test_the_forecast_gives_websters_uniform_delay():
 def test_the_planner_against_brute_force(two_streets, rates):
     model = model_of(two_streets, rates)
     best = min(steady_delay(model, np.array([a, 3, b, 3])) for a, b in product(range(5, 61), repeat=2))
-    found = improve(model, model.base_plan, 40, keep_cycle=False)
-    assert steady_delay(model, found) < 1.02 * best < 0.95 * steady_delay(model, model.base_plan)
+    found = improve(model, model.graph.planned_s, 40, keep_cycle=False)
+    assert steady_delay(model, found) < 1.02 * best < 0.95 * steady_delay(model, model.graph.planned_s)
     assert list(found[1::2]) == [3, 3] and found.min() >= 3 and found[::2].min() >= 5 and found.max() <= 60
 
 
 def test_the_planner_can_keep_the_cycle_and_moves_green_to_the_busy_street(two_streets):
     model = model_of(two_streets, (0.05, 0.25))
-    found = improve(model, model.base_plan, 40, keep_cycle=True)
+    found = improve(model, model.graph.planned_s, 40, keep_cycle=True)
     (busy,) = np.flatnonzero(model.service["is_open"][:, 1])
-    assert found.sum() == model.base_cycle_s and found[busy] > model.base_plan[busy] + 10
+    assert found.sum() == model.base_cycle_s and found[busy] > model.graph.planned_s[busy] + 10
 
 
 def test_the_planner_stays_near_the_plan_until_it_has_seen_probes(two_streets):
     model = model_of(two_streets, ())
-    assert abs(improve(model, model.base_plan, 40, keep_cycle=False) - model.base_plan).max() <= 4
+    assert abs(improve(model, model.graph.planned_s, 40, keep_cycle=False) - model.graph.planned_s).max() <= 4
 
 
 def events(time, *probes, arrive=False, approach=0):
@@ -90,7 +100,7 @@ def test_coordination_stays_in_a_wave_only_while_the_platoons_come_in_green(timi
     junction = read_network(grid("city", "--tls.cycle.time", "60", length=280) / "city.net.xml").junctions[0]
     (fed,) = (i for i, approach in enumerate(junction.approaches) if approach.coordinated)
     model = model_of(junction, [0.1 if i == fed else 0.05 for i in range(4)])
-    coordination, in_step = Coordination(model), improve(model, model.base_plan, 40, keep_cycle=True)
+    coordination, in_step = Coordination(model), improve(model, model.graph.planned_s, 40, keep_cycle=True)
     is_green = np.repeat(model.service["is_open"][:, junction.lane_spans[fed].start], in_step)
     seconds = {
         "in green": np.flatnonzero(is_green)[8:20],
@@ -103,7 +113,7 @@ def test_coordination_stays_in_a_wave_only_while_the_platoons_come_in_green(timi
         for second in seconds[timing][:12]:
             coordination.count(events(0, Sighting(1, 0.0, 10.0, 5.0, 0.0), arrive=True, approach=fed), second)
         coordination.refresh()
-    coordination.review(in_step, alone)
+    coordination.review(*(LearnedPlan(model.graph.in_order, each) for each in (in_step, alone)))
     assert coordination.in_wave == stays
     assert coordination.profile.mean(axis=0) == pytest.approx(1, abs=0.01)
 
@@ -116,17 +126,72 @@ def test_the_common_clock_says_when_a_stage_is_due():
 
 
 def test_the_gridlock_guard_trips_on_long_waits_and_recovers_slowly():
-    guard = OversaturationGuard(Oversaturation(), 2, base_cycle_s=60)
+    guard = Congestion(Oversaturation(), 2, base_cycle_s=60)
 
     def wait(start, seconds, each_s):
         for time in range(start, start + seconds):
             guard.update(events(time, Sighting(time // each_s, 5.0, 0.0, 5.0, 0.0)), 0.5, 60)
 
     wait(0, 1000, each_s=40)
-    assert guard.level == 0 and list(guard.demand_factors()) == [1, 1]
+    assert guard.level == 0 and list(guard.strain().demand_factors) == [1, 1]
     wait(1000, 1000, each_s=150)
-    assert guard.level > 0.99 and guard.demand_factors()[0] > 1.4 and guard.demand_factors()[1] == 1
+    assert guard.level > 0.99 and guard.strain().demand_factors[0] > 1.4 and guard.strain().demand_factors[1] == 1
     wait(2000, 1200, each_s=20)
-    assert 0.45 < guard.level < 0.6 and guard.demand_factors()[0] < 1.05
+    assert 0.45 < guard.level < 0.6 and guard.strain().demand_factors[0] < 1.05
     wait(3200, 1500, each_s=20)
     assert guard.level == 0
+
+
+def test_a_queue_that_holds_up_a_side_road_counts_for_those_it_holds_up():
+    congestion = Congestion(Oversaturation(spill_gain=1, least_spilled=0.001), 2, base_cycle_s=60)
+    for time in range(3000):
+        congestion.update(Events(time, "", [], [], {0: ApproachEvents(held_up=3)}), 0.5, 60)
+        if time % 5 == 0:
+            congestion.count_spilled(np.array([2.0, 2.0]))
+    assert congestion.strain().spill == pytest.approx([1 + 6 / 2, 1], rel=0.01)
+
+
+def test_a_queue_beyond_the_fork_traps_the_other_lanes_traffic():
+    def left_after_a_minute(forks):
+        """Lane 0 is red with ten vehicles, and lane 1 green with four."""
+        service, fluid, single = zeros(LaneService, 1, 2), zeros(FluidLane, 2), np.float32
+        service[0, 1].is_open = True
+        layout = Layout(
+            for_kernels(Forecast()), None, service, np.zeros((1, 2, 2)), [0.5] * 2, [99] * 2, [1] * 2, 0.0, forks,
+            np.ones((3, 2, SCENARIOS)), 24, fluid,
+        )  # fmt: skip
+        start = np.tile([[10], [4]], SCENARIOS)
+        outlook = np.zeros((60, 2)), np.zeros((60, 2)), start, [1, 1], [1, 1], np.ones(60)
+        delay(layout, Outlook(*map(single, outlook)), np.zeros(60, int))
+        return fluid["queue"][1, 0]
+
+    forks = zeros(Fork, 1)
+    forks[0] = 1, 0, 4, 0.5
+    assert left_after_a_minute(forks) == pytest.approx(0.5 * (10 - 4)) and left_after_a_minute(zeros(Fork, 0)) == 0
+
+
+def protected_lefts():
+    return read_network(grid("city", "--turn-lanes", "1", columns=1) / "city.net.xml").junctions[0]
+
+
+@pytest.mark.parametrize(("turn", "rate", "stages"), [("straight", 0.1, 2), ("left", 0.1, 4)])
+def test_the_planner_keeps_a_protected_turn_only_where_it_is_needed(turn, rate, stages):
+    junction = protected_lefts()
+    rates = {each.id: {each.exits[each.turns.index("straight")]: 0.12} for each in junction.approaches}
+    for each in junction.approaches:
+        rates[each.id][each.exits[each.turns.index(turn)]] = rate
+    rsu = Rsu(junction, estimators=[], known=Known(p=0.5, rates=rates))
+    model = JunctionModel(Plan(junction, RsuSettings()), skip_stages=True)
+    model.refresh(rsu.step(1, [], Signal(junction.program.phases[0].state, 0)).beliefs)
+    planner = Planner(model)
+    plan = planner.retimed(plan_in_place(model.graph), 9, keep_cycle=False)
+    for kind in range(4):
+        plan = planner.restaged(plan, kind)
+    assert len(set(plan.order.steps) & set(model.plan.stages)) == stages
+
+
+def test_no_learned_plan_leaves_a_link_without_green():
+    graph = StageGraph(Plan(protected_lefts(), RsuSettings()), skip_stages=True)
+    assert graph.without(frozenset({1, 3})) and not graph.without(frozenset({0}))
+    in_order = StageGraph(Plan(protected_lefts(), RsuSettings()), skip_stages=False)
+    assert in_order.without(frozenset({1, 3})).steps == in_order.in_order.steps

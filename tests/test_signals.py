@@ -33,8 +33,9 @@ def junction_with(plan, conflicts, vehicle_links=None):
     phases = phases_of(plan)
     links = vehicle_links or range(len(phases[0].state))
     approaches = tuple(Approach(str(n), (Lane(str(n), (Link(n, "x", "straight"),), 100),), 100, 10) for n in links)
+    walks = frozenset(range(len(phases[0].state))).difference(links)
     both_ways = frozenset({*conflicts, *(pair[::-1] for pair in conflicts)})
-    return JunctionMap("j", (0, 0), approaches, (), Program("0", "static", 0, phases), both_ways)
+    return JunctionMap("j", (0, 0), approaches, (), Program("0", "static", 0, phases), both_ways, False, walks)
 
 
 TWO = junction_with("20 Gr 3 yr 2 rr 20 rG 3 ry 2 rr", [(0, 1)])
@@ -43,6 +44,10 @@ WALK = junction_with(
     "20 GgrG 6 Ggrr 3 ygrr 6 rGrr 3 ryrr 1 rrrr 20 rrGr 3 rryr 1 rrrr",
     [(0, 1), (0, 2), (1, 2), (2, 3), (1, 3)],
     [0, 1, 2],
+)
+# A permissive left turn, its oncoming traffic, and the cross street, which lies between that traffic's two stages.
+LAGGING = junction_with(
+    "20 gGr 3 yyr 1 rrr 20 rrG 3 rry 1 rrr 10 rGr 3 ryr 1 rrr 6 Grr 3 yrr 1 rrr", [(0, 1), (0, 2), (1, 2)]
 )
 LONG_ALL_RED = junction_with("42 G 3 y 45 r", [])
 
@@ -60,7 +65,8 @@ LONG_ALL_RED = junction_with("42 G 3 y 45 r", [])
         (TWO, "20 Gg 3 yy 2 rr", ["conflict"]),
         (TWO, "20 OO 3 yy 2 rr", ["conflict"]),
         (TWO, "60 Gr 3 yr 2 rr", ["maximum wait"]),
-        (WALK, "5 GgrG 6 Ggrr 3 yyrr 1 rrrr 5 rrGr 3 rryr 1 rrrr", []),
+        (WALK, "20 GgrG 6 Ggrr 3 yyrr 1 rrrr 5 rrGr 3 rryr 1 rrrr", []),
+        (WALK, "19 GgrG 6 Ggrr 3 yyrr 1 rrrr 5 rrGr 3 rryr 1 rrrr", ["minimum green"]),
         (WALK, "20 GgrG 3 yyrr 1 rrrr 20 rrGr 3 rryr 1 rrrr", ["clearance"]),
         (WALK, "20 GgrG 6 Ggrr 3 yGrr 6 rGrr 3 ryrr 1 rrrr 20 rrGr 3 rryr 1 rrrr", ["clearance", "conflict"]),
         (LONG_ALL_RED, "53 G 3 y 34 r", []),
@@ -93,6 +99,7 @@ PLANS = {
         "20 Grr 4 yrr 1 rrr 1 rur 9 rGr 3 ryr 2 rru 3 rrG 3 rry 1 rrr 1 urr 10 Grr 4 yrr 2 rur 20 rGr 3 ryr 1 urr",
         [(0, 1), (0, 2), (1, 2)],
     ),
+    "a lagging green": lambda: LAGGING,
     "crossing": lambda: junction_of("crossing"),
     "lead": lambda: junction_of("lead"),
     "protected lefts": lambda: generated("--turn-lanes", "1", "--tls.allred.time", "2"),
@@ -139,7 +146,7 @@ def test_any_requests_are_shown_safely(plan, seed, often, min_green_s, max_wait_
     choices = [*map(RequestStage, stages), *[EndStage()] * (seed % 2)]
     shown = driven(junction, lambda _: chance.choice(choices) if chance.random() < often else None, 900, limits)
     monitor = audited(junction, shown, limits)
-    assert monitor.examples == []
+    assert monitor.examples == [] and monitor.yellow_traps == 0
     plain = audited(junction, driven(junction, lambda _: None, 400))
     assert monitor.longest_wait_s <= max(max_wait_s, plain.longest_wait_s)
     assert max(seconds for _, seconds in runs_of(shown)) <= 60
@@ -168,8 +175,15 @@ def test_a_shift_of_red_is_what_was_asked():
 
 
 def test_a_skip_takes_its_times_from_the_plan():
-    shown = driven(WALK, lambda time: RequestStage(2 if time > 64 else 0) if time > 50 else None, 90)
-    assert runs_of(shown[64:])[:5] == [("GgrG", 1), ("Ggrr", 5), ("yyrr", 3), ("rrrr", 1), ("rrGr", 16)]
+    shown = driven(WALK, lambda time: RequestStage(2 if time > 64 else 0) if time > 50 else None, 100)
+    assert runs_of(shown[63:])[:5] == [("GgrG", 20), ("Ggrr", 5), ("yyrr", 3), ("rrrr", 1), ("rrGr", 8)]
+
+
+def test_a_skip_stops_the_oncoming_traffic_rather_than_make_a_yellow_trap():
+    shown = driven(LAGGING, lambda time: RequestStage(2 if time > 80 else 0) if time > 70 else None, 100)
+    assert [state for state, _ in runs_of(shown[75:])] == ["gGr", "yyr", "rrr", "rGr"]
+    trap = audit_plan(LAGGING, RsuSettings(), phases_of("20 gGr 3 yGr 10 rGr 3 ryr 1 rrr 20 rrG 3 rry 1 rrr"))
+    assert trap.yellow_traps == 3
 
 
 def test_without_a_request_each_stage_has_its_planned_time():
@@ -221,7 +235,7 @@ def test_max_pressure_keeps_its_limits_and_the_all_red():
     main = '<flow id="main" from="left0A0" to="A0right0" begin="0" end="900" period="exp(0.4)" departSpeed="max"/>'
     result, states = watched(sumocfg=configured(folder, 0.005, 900, main), p=1, control="max-pressure")
     waits = [seconds for link in range(12) for seconds in spells(states["A0"], link, "ry")]
-    assert 120 < max(waits) == result.summary["safety"]["longest_wait_s"] <= 150
+    assert 100 < max(waits) == result.summary["safety"]["longest_wait_s"] <= 120
     assert max(seconds for _, seconds in runs_of(states["A0"])) == 60 and result.summary["safety"]["violations"] == 0
 
 
@@ -232,7 +246,7 @@ def test_pedestrians_keep_their_walk_and_their_clearance(control):
         for a, b in (("left", "right"), ("top", "bottom"))
     )
     folder = grid("city", "-L", "2", "--sidewalks.guess", "--crossings.guess", "--tls.scramble.time", "0", columns=1)
-    result, states = watched(sumocfg=configured(folder, 0.6, 800, walkers), p=0.7, control=control)
+    result, states = watched(sumocfg=configured(folder, 0.6, 800, walkers), p=0.7, control=control, skip_stages=True)
     (junction,), shown = read_network("city/city.net.xml").junctions, states["A0"]
     planned = [phase.state for phase in junction.program.phases for _ in range(int(phase.duration_s))] * 3
     crossings = set(range(len(shown[0]))) - junction.vehicle_links
@@ -246,10 +260,11 @@ def test_pedestrians_keep_their_walk_and_their_clearance(control):
         ends = [t for t in range(1, starts[-1]) if states[t - 1][crossing] + states[t][crossing] == "Gr"]
         return [min(start - end for start in starts if start >= end) for end in ends]
 
-    assert len(crossings) == 4 and result.summary["safety"]["violations"] == 0
+    assert len(crossings) == 4 and crossings == junction.walk_links and result.summary["safety"]["violations"] == 0
     assert (control == "balance") == (shown[: len(planned)] == planned)
     for crossing in crossings:
-        assert min(spells(shown, crossing, "G")) >= 5 and max(spells(shown, crossing, "r")) <= 150
+        assert min(spells(shown, crossing, "G")) >= min(spells(planned, crossing, "G"))
+        assert max(spells(shown, crossing, "r")) <= 120
         assert min(clearances(shown, crossing)) >= min(clearances(planned, crossing)) > 5
     assert (result.folder / "tripinfo.xml").read_text().count("<walk ") >= 38
 

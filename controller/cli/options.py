@@ -48,6 +48,13 @@ class Parser(argparse.ArgumentParser):
         self.add_argument(name, dest=key, action="store_const", const=not name.startswith("--no-"), help=text)
 
 
+class _BareIsYes(argparse.Action):
+    """A list of yes and no, which is a plain switch where none is given."""
+
+    def __call__(self, parser: Any, options: argparse.Namespace, values: Any, option_string: Any = None) -> None:
+        setattr(options, self.dest, values or [True])
+
+
 def scenario_list() -> str:
     lines = [f"  {name:<13}{read_yaml(path)[0].get('description', '')}" for name, path in bundled("scenarios").items()]
     return "\nscenarios:\n" + "\n".join(lines).replace("%", "%%")
@@ -124,14 +131,15 @@ def run_parser() -> Parser:
     add(
         "--control",
         metavar="NAME",
-        help="none; the paper's alpha, red, balance; ours, adaptive; the baselines actuated, delay-based, max-pressure "
-        "(default: balance for a scenario, none for a network)",
+        help="none; the paper's alpha, red, balance; ours, adaptive; the baselines actuated, delay-based, "
+        "max-pressure, even-split (default: balance for a scenario, none for a network)",
     )
     add(
         "--control-from",
         metavar="NAME",
         help="the estimator whose queues the controller uses, or truth, which is an upper bound (default: tracker)",
     )
+    parser.flag("--skip-stages", "let adaptive leave out stages that nobody needs")
     add("--against", nargs="+", metavar="NAME", help="also run the same traffic under these controls, and compare")
     parser.flag("--timing", "write the plan for the learned flows as timing.add.xml")
     parser.flag("--no-compare", "do not also run the same traffic without control")
@@ -165,6 +173,13 @@ def sweep_parser() -> Parser:
     add("--p", help="penetration rates (default: 0.05 0.2 0.5 0.9)")
     add("--control", metavar="NAME", help="controls, compared with none or else with the first (default: none)")
     add("--control-from", metavar="NAME", help="estimators, or truth, whose queues control uses (default: tracker)")
+    parser.add_argument(
+        "--skip-stages",
+        nargs="*",
+        action=_BareIsYes,
+        metavar="yes|no",
+        help="let adaptive leave out stages that nobody needs; `no yes` runs both ways",
+    )
     add_quality_options(add)
     parser.add_argument("--seeds", metavar="N", help="use seeds 1 to N (default: 10)")
     add("--seed", metavar="N", help="use these seeds instead")

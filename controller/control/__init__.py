@@ -5,12 +5,14 @@ from functools import partial
 from typing import Protocol
 
 from controller.control.adaptive.controller import Adaptive
+from controller.control.balance import Balance, EvenSplit
 from controller.control.laws import PaperLaws
 from controller.control.max_pressure import MaxPressure
 from controller.domain.belief import Beliefs
 from controller.domain.errors import InputError, suggest
 from controller.domain.junction import JunctionMap
-from controller.domain.names import SUMO_CONTROLS
+from controller.domain.names import EVEN_SPLIT, SUMO_CONTROLS
+from controller.domain.neighbours import Message
 from controller.domain.request import Request
 from controller.domain.signal import Signal
 from controller.parameters.rsu import RsuSettings
@@ -19,13 +21,14 @@ from controller.parameters.rsu import RsuSettings
 class Controller(Protocol):
     """Made once per junction, then called once a second."""
 
-    def decide(self, time: float, signal: Signal, beliefs: Beliefs) -> Iterable[Request]: ...
+    def decide(self, time: float, signal: Signal, beliefs: Beliefs) -> Iterable[Request | Message]: ...
 
 
 CONTROLLERS: dict[str, Callable[[JunctionMap, RsuSettings], Controller]] = {
     "alpha": partial(PaperLaws, advise=True, retime=False),
     "red": partial(PaperLaws, advise=False, retime=True),
-    "balance": partial(PaperLaws, advise=True, retime=True),
+    "balance": Balance,
+    EVEN_SPLIT: EvenSplit,
     "adaptive": Adaptive,
     "max-pressure": MaxPressure,
 }
@@ -50,11 +53,18 @@ def reads_queues(name: str) -> bool:
     return getattr(CONTROLLERS.get(name), "reads_queues", False)
 
 
+def can_skip(name: str) -> bool:
+    """Whether a controller's order of stages is what --skip-stages chooses."""
+    return CONTROLLERS.get(name) is Adaptive
+
+
 def needs_of(name: str) -> Sequence[str]:
     """The estimators that a controller reads by name, which then run whether chosen or not."""
     return getattr(CONTROLLERS.get(name), "needs", ())
 
 
-def make_controller(name: str, junction: JunctionMap, settings: RsuSettings) -> Controller | None:
+def make_controller(name: str, junction: JunctionMap, settings: RsuSettings, skip_stages: bool) -> Controller | None:
     check_control(name)
+    if can_skip(name):
+        return Adaptive(junction, settings, skip_stages)
     return CONTROLLERS[name](junction, settings) if uses_probes(name) else None

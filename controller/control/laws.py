@@ -48,6 +48,7 @@ def advised_laws(beliefs: Beliefs) -> dict[str, tuple[float | None, float]]:
 class PaperLaws:
     def __init__(self, junction: JunctionMap, settings: RsuSettings, *, advise: bool, retime: bool) -> None:
         self._junction, self._settings = junction, settings
+        self._variance_weight = settings.laws.variance_weight
         self._advised = [i for i, approach in enumerate(junction.approaches) if advise and approach.has_lane_choice]
         obstacle = why_reds_cannot_move(junction)
         self._planned_reds_s = {
@@ -72,7 +73,7 @@ class PaperLaws:
 
     def decide(self, time: float, signal: Signal, beliefs: Beliefs) -> Iterator[Request]:
         for i in self._advised:
-            if (alpha := self._alpha(i, beliefs)) != beliefs.traffic.approaches[i].advice:
+            if (alpha := round(self._alpha(i, beliefs), 2)) != beliefs.traffic.approaches[i].advice:
                 yield Advice(self._junction.approaches[i].id, alpha)
         if self.retimes and (start := beliefs.status.cycle_start) is not None:
             if time >= self._cycle_ends:
@@ -89,7 +90,7 @@ class PaperLaws:
         # the next red. And r* is worked out for a saturated α, which must then hold through the cycle.
         if not any(red_s) or i in self._shifts:
             red_s = self._planned_reds_s.get(i, (1, 1))
-        return round(self._shares(i, beliefs).best_alpha(ratio(*red_s)), 2)
+        return self._shares(i, beliefs).best_alpha(ratio(*red_s))
 
     def _shift(self, i: int, beliefs: Beliefs) -> int:
         reds_s, settings = self._planned_reds_s[i], self._settings
@@ -97,5 +98,5 @@ class PaperLaws:
         if i in self._advised:
             shares = self._shares(i, beliefs)
             loads = shares.loads(shares.best_alpha(ratio(*reds_s)))
-        shift = red_shift(loads, reds_s, beliefs.traffic.turns[i].probes, settings.laws.variance_weight)
+        shift = red_shift(loads, reds_s, beliefs.traffic.turns[i].probes, self._variance_weight)
         return max(-settings.max_shift_s, min(settings.max_shift_s, shift))

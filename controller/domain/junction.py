@@ -6,7 +6,8 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from controller.domain.signal import RED, STOP_AND_GO, Program
+from controller.domain.neighbours import Block
+from controller.domain.signal import FIXED, GREEN, RED, STOP_AND_GO, Program
 from controller.domain.stages import Interval, intervals_of
 
 Point = tuple[float, float]
@@ -158,6 +159,16 @@ class JunctionMap:
     program: Program | None = None
     conflicts: frozenset[tuple[int, int]] = frozenset()  # pairs of signal links, in both orders
     coordinated: bool = False  # it feeds, or is fed by, a nearby signal on the same cycle
+    walk_links: frozenset[int] = frozenset()  # the signal's links that are pedestrian crossings
+    blocks: tuple[Block, ...] = ()  # that begin or end here
+
+    @property
+    def is_actuated(self) -> bool:
+        """Whether the plan in place has no fixed times, but a minimum and a maximum for each green."""
+        return self.program is not None and self.program.kind != FIXED
+
+    def shows_walk(self, state: str) -> bool:
+        return any(state[link] in GREEN for link in self.walk_links)
 
     def with_free_turns(self, states: Collection[str]) -> "JunctionMap":
         """With the links marked that none of these states shows red."""

@@ -3,3 +3,5 @@
 DEFAULT_ESTIMATOR = "tracker"  # control runs on it unless told otherwise, and the columns `low` and `high` are its own
 TRUTH = "truth"  # what --control-from calls the true queues
 SUMO_CONTROLS = ("actuated", "delay-based")  # SUMO runs these itself, from detectors that see every vehicle
+EVEN_SPLIT = "even-split"  # the baseline of lane advice
+QUOTA_CONTROLS = ("balance", EVEN_SPLIT)  # their advice is dealt out in turn, and any other by a coin toss

@@ -1,6 +1,7 @@
 """Signal states and programs, in SUMO's letters."""
 
 from bisect import bisect_right
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -13,7 +14,8 @@ STOPPING = RED + YELLOW
 STOP_AND_GO = "s"  # as for a right turn on red
 YIELDING = "gso"  # may go, but must give way
 LETTERS = "GgsuyYroO"
-OFF = "off"  # the kind of program of a signal that is switched off
+FIXED, NEMA, OFF = "static", "NEMA", "off"  # kinds of program; the last is that of a signal that is switched off
+ACTUATED = ("actuated", "delay_based")  # those that run their phases in order, each between a minimum and a maximum
 
 
 class Signal(NamedTuple):
@@ -43,6 +45,7 @@ class Program:
     phases: tuple[Phase, ...]
     switched: bool = False  # a time-of-day schedule replaces it during the run
     loaded_at: float = 0.0  # the time at which the simulation begins
+    ring_cycle: tuple[Phase, ...] = ()  # a NEMA program's phases form no sequence; this is one that its rings allow
 
     @cached_property
     def _cycle_starts(self) -> dict[int, float]:
@@ -66,8 +69,8 @@ class Program:
 
     @property
     def cycle(self) -> tuple[Phase, ...]:
-        """The phases of one cycle, as `next` orders them."""
-        return tuple(self.phases[index] for index in self._cycle_starts)
+        """The phases of one cycle, as `next` or the rings order them."""
+        return self.ring_cycle or tuple(self.phases[index] for index in self._cycle_starts)
 
     @property
     def cycle_s(self) -> float:
@@ -80,19 +83,34 @@ class Program:
         return self.offset_s + (round(later_s % self.cycle_s, 3) % round(self.cycle_s, 3) if self.cycle_s else 0.0)
 
 
-def why_not_retimed(program: Program | None) -> str | None:
-    """The reason to leave this signal alone, if there is one."""
+def _served(phases: Iterable[Phase]) -> set[int]:
+    return {link for phase in phases for link, letter in enumerate(phase.state) if letter in GREEN}
+
+
+def why_not_driven(program: Program | None) -> str | None:
+    """The reason why no controller can choose this signal's stages, if there is one."""
     if program is None:
         return "it has no program, as at a rail crossing"
     if program.kind == OFF:
         return "it is switched off"
     if program.switched:
         return "a schedule switches its programs"
-    if program.kind != "static":
-        return f"its program is {program.kind}, not fixed-time"
+    if program.kind == NEMA and not program.ring_cycle:
+        return "its NEMA program does not name two rings and two barriers"
+    if program.kind not in (FIXED, NEMA, *ACTUATED):
+        return f"its program is of the kind {program.kind}"
+    if program.kind in ACTUATED and _served(program.cycle) != _served(program.phases):
+        return "its program branches, and its first choices do not serve every link"
     if len({phase.state for phase in program.phases}) < 2:
         return "its program shows one state"
     return None
+
+
+def why_not_retimed(program: Program | None) -> str | None:
+    """The reason why this signal has no fixed plan to retime, if there is one."""
+    if program and program.kind not in (FIXED, OFF) and not program.switched:
+        return f"its program is {program.kind}, not fixed-time"
+    return why_not_driven(program)
 
 
 def left_alone(junction: str, obstacle: str | None) -> dict[str, list[str]]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from controller.domain.errors import InputError
 from controller.domain.junction import JunctionMap
-from controller.domain.signal import GREEN, LETTERS, STOP_AND_GO
+from controller.domain.signal import GREEN, LETTERS, NEMA, STOP_AND_GO
 from controller.field.headers import fold
 from controller.field.numbers import UNAVAILABLE
 
@@ -51,7 +51,7 @@ class Wiring:
         program = junction.program
         phases = program.phases if program else ()
         greens = {name: dict.fromkeys(links, "G") for name, links in given.items()}
-        if not given and program and program.kind == "NEMA":
+        if not given and program and program.kind == NEMA:
             greens = {each.name: {i: x for i, x in enumerate(each.state) if x in GREEN} for each in phases}
         for name, links in greens.items():
             if (link := max(links, default=0)) >= self._links:

@@ -109,6 +109,12 @@ def side_roads(path: list[Stretch], reach_m: float) -> dict[Any, float]:
     }
 
 
+def unsignalled_feeders(edge: Any) -> list[Any]:
+    """The edges that lead into this one without a signal or a U-turn."""
+    incoming = (each for each in edge.getIncoming() if not each.getFunction())
+    return [each for each in incoming if edge in next_edges(each) and not signal_of(each)]
+
+
 def _has_foes(way: Any) -> bool:
     node, at = way.getJunction(), way.getJunctionIndex()
     others = (other.getJunctionIndex() for other in node.getConnections())

@@ -1,11 +1,13 @@
 """Signal programs from a network and its additional files."""
 
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
 from controller.domain.errors import InputError
-from controller.domain.signal import OFF, Phase, Program
+from controller.domain.signal import FIXED, NEMA, OFF, Phase, Program
 from controller.domain.xml import opening_tags, seconds
+from controller.network.nema import RingPhase, ring_cycle
 
 
 class ProgramReader:
@@ -14,6 +16,8 @@ class ProgramReader:
     def __init__(self, begin_s: float, all_off: bool) -> None:
         self._begin_s, self._all_off = begin_s, all_off
         self._programs: dict[tuple[str, str], Program] = {}
+        self._parameters: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
+        self._ring_phases: dict[tuple[str, str], dict[str, RingPhase]] = defaultdict(dict)
         self._running: dict[str, str] = {}
         self._open: tuple[str, str] | None = None
         self._schedules: dict[str, str] = {}
@@ -31,6 +35,10 @@ class ProgramReader:
             elif name == "phase" and self._open:
                 program = self._programs[self._open]
                 self._programs[self._open] = replace(program, phases=(*program.phases, _phase(attributes)))
+                if program.kind == NEMA:
+                    self._ring_phases[self._open][attributes.get("name", "")] = _ring_phase(attributes)
+            elif name == "param" and self._open:
+                self._parameters[self._open][attributes.get("key", "")] = attributes.get("value", "")
             elif name == "WAUT":
                 self._schedules[attributes["id"]] = attributes.get("startProg", "")
             elif name == "wautJunction":
@@ -47,7 +55,7 @@ class ProgramReader:
         if key in self._programs:  # a second mention only moves the offset
             self._programs[key] = replace(self._programs[key], offset_s=offset_s)
         else:
-            self._programs[key] = Program(key[1], attributes.get("type", "static"), offset_s, ())
+            self._programs[key] = Program(key[1], attributes.get("type", FIXED), offset_s, ())
             self._running[key[0]] = key[1]
 
     def running(self, signal: str) -> Program | None:
@@ -64,6 +72,9 @@ class ProgramReader:
             return None
         if any(not 0 <= index < len(program.phases) for phase in program.phases for index in phase.next):
             program = replace(program, phases=tuple(replace(phase, next=()) for phase in program.phases))
+        if program.kind == NEMA:
+            cycle = ring_cycle(self._ring_phases[signal, name], self._parameters[signal, name])
+            program = replace(program, ring_cycle=cycle)
         return replace(program, switched=schedule is not None, loaded_at=self._begin_s)
 
 
@@ -73,3 +84,8 @@ def _phase(attributes: dict[str, str]) -> Phase:
     return Phase(
         attributes["state"], seconds(attributes["duration"]), least, most, following, attributes.get("name", "")
     )
+
+
+def _ring_phase(attributes: dict[str, str]) -> RingPhase:
+    limits_s = (seconds(attributes.get(key, attributes["duration"])) for key in ("minDur", "maxDur"))
+    return RingPhase(attributes["state"], *limits_s, *(seconds(attributes.get(key, "0")) for key in ("yellow", "red")))

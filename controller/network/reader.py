@@ -11,7 +11,9 @@ import sumolib
 
 from controller.domain.errors import InputError, suggest
 from controller.domain.junction import Approach, JunctionMap, Lane, Link, Point
+from controller.domain.signal import FIXED
 from controller.domain.xml import read_tags
+from controller.network.blocks import blocks_by_signal
 from controller.network.paths import (
     Stretch,
     claim_edges,
@@ -156,6 +158,15 @@ def _conflicts(net: Any, signal: str) -> frozenset[tuple[int, int]]:
     return frozenset(pairs)
 
 
+def _walk_links(net: Any, signal: str) -> frozenset[int]:
+    links = net.getTLS(signal).getConnections()
+    return frozenset(
+        index
+        for *lanes, index in links
+        if index >= 0 and any(lane.getEdge().getFunction() == "crossing" for lane in lanes)
+    )
+
+
 def read_network(
     net: str | Path,
     additional: Sequence[str | Path] = (),
@@ -188,7 +199,7 @@ def read_network(
     cycles_s = {
         signal: program.cycle_s
         for signal in stop_edges
-        if (program := programs.running(signal)) and program.kind == "static"
+        if (program := programs.running(signal)) and program.kind == FIXED
     }
     feeders = {
         edge: {
@@ -200,6 +211,7 @@ def read_network(
         for edge in edges
     }
     feeding = set().union(*feeders.values())
+    blocks = blocks_by_signal(stop_edges)
     junctions = []
     for signal, edges in sorted(stop_edges.items()):
         approaches = tuple(
@@ -216,6 +228,8 @@ def read_network(
                 program,
                 _conflicts(graph, signal),
                 signal in feeding or any(approach.coordinated for approach in approaches),
+                _walk_links(graph, signal),
+                tuple(blocks.get(signal, ())),
             ).with_free_turns([phase.state for phase in program.phases] if program else ())
         )
     roadless = sorted({signal.getID() for signal in graph.getTrafficLights()} - stop_edges.keys())

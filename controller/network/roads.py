@@ -8,10 +8,18 @@ from typing import Any
 
 from controller.domain.grid import cells_along
 from controller.domain.junction import Approach, Point, Road
-from controller.network.paths import Stretch, inner_lanes, next_edges, side_roads, signal_of, traffic_lanes
+from controller.network.paths import (
+    Stretch,
+    inner_lanes,
+    next_edges,
+    side_roads,
+    signal_of,
+    traffic_lanes,
+    unsignalled_feeders,
+)
 
 EXIT_M = 60.0  # enough to hear a probe that reports every 3 s
-BLOCKABLE_M = 100.0  # a side road farther upstream is seldom held up by the signal
+BLOCKABLE_M = 100.0  # a side road farther upstream is seldom held up by the signal; as much of a side road is watched
 NEIGHBOUR_CELL_M = 30.0
 
 
@@ -82,8 +90,12 @@ class RoadFinder:
                 if start_m + road.length_m < EXIT_M and not signal_of(edge):
                     frontier += [(after.getID(), exit_name, start_m + road.length_m) for after in next_edges(edge)]
         for index, path in enumerate(paths):
-            for edge in side_roads(path, BLOCKABLE_M):
-                roads.setdefault(edge.getID(), replace(self._lines[edge.getID()], crosses=index))
+            side = [(edge, 0.0) for edge in side_roads(path, BLOCKABLE_M)]
+            for edge, end_m in side:
+                if edge.getID() not in roads:
+                    roads[edge.getID()] = replace(self._lines[edge.getID()], crosses=index)
+                    if end_m + edge.getLength() < BLOCKABLE_M:
+                        side += [(before, end_m + edge.getLength()) for before in unsignalled_feeders(edge)]
         cells = {cell for road in roads.values() for cell in cells_along(road.shape, NEIGHBOUR_CELL_M, 1)}
         for name in sorted({name for cell in cells for name in self._in_cell.get(cell, ())}):
             roads.setdefault(name, self._lines[name])

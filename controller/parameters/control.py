@@ -22,6 +22,9 @@ class LawParameters(Model):
     """The paper's control laws."""
 
     variance_weight: float = tuned(0.5, "× the sampling variance", "What a retiming by r* must overcome.", ge=0)
+    sure_to_advise: float = tuned(1.0, "× the sampling variance", "What α* must overcome under `balance`.", ge=0)
+    sure_to_retime: float = tuned(4.0, "× the sampling variance", "What r* must overcome under `balance`.", ge=0)
+    queue_gain: float = tuned(0.08, "1/vehicle", "`balance` moves α by this for each vehicle of gap.", ge=0)
 
 
 class MaxPressureParameters(Model):
@@ -35,10 +38,10 @@ class MaxPressureParameters(Model):
 class Forecast(Model):
     """The fluid queues on which a schedule is tried, and their cost."""
 
-    stop_s: float = tuned(4.0, "s", "The cost of a stop: the time lost in braking and starting.", ge=0)
+    stop_s: float = tuned(2.0, "s", "The cost of a stop: the time lost in braking and starting.", ge=0)
     inside: float = tuned(1.5, "vehicles", "So many can wait for a gap inside the junction without blocking the lane.")
     half_gaps_flow: float = tuned(0.12, "vehicles/s", "The opposing flow that halves a yielding movement's capacity.")
-    crowded: float = tuned(40.0, "vehicles", "A queue this long counts double, so that no street pays for the mean.")
+    crowded: float = tuned(150.0, "vehicles", "A queue this long counts double, so that no street pays for the mean.")
     blocked_s: int = tuned(12, "s", "A full exit is expected to stay full for this long.", ge=0)
     horizon_cycles: float = tuned(2.5, "cycles", "How far ahead the end of a green is judged.")
     shortest_horizon_s: float = tuned(180.0, "s", "It is judged at least this far ahead.", ge=10)
@@ -48,7 +51,7 @@ class Scenarios(Model):
     """The demand in the Monte Carlo scenarios."""
 
     block_s: int = tuned(24, "s", "A scenario's arrival rate holds for this long.")
-    overdispersion: float = tuned(0.5, "1", "The variance of the demand factor per block, beyond Poisson's.", ge=0)
+    overdispersion: float = tuned(0.1, "1", "The variance of the demand factor per block, beyond Poisson's.", ge=0)
     most_variance: float = assumed(2.0, "1", "The most variance that chance gives a factor on a rate or a queue.")
     plan_probes: float = tuned(3.0, "probes", "The weight, per lane, of the demand for which the plan was made.")
     plan_load: float = assumed(0.5, "probability", "That demand is taken as this part of the lane's capacity.")
@@ -73,22 +76,26 @@ class Planner(Model):
     """The search for a cycle and splits."""
 
     scored_s: float = tuned(400.0, "s", "A plan is scored over about this long, after one cycle that fills the queues.")
-    regularisation: float = tuned(0.5, "probes", "The pull toward the base plan, which fades with every probe.", ge=0)
-    balance: float = tuned(0.05, "1", "The cost of a gap between two lanes, against a vehicle that waits.", ge=0)
+    regularisation: float = tuned(0.1, "probes", "The pull toward the base plan, which fades with every probe.", ge=0)
     step_s: int = assumed(2, "s", "The step of the search.")
     rounds: int = tuned(2, "rounds", "Of the search for a cycle of its own, each time that the plan is revised.")
     advice_rounds: int = assumed(30, "rounds", "Of the search for the plan that --timing writes.")
-    settled_cycles: int = tuned(2, "cycles", "A plan that has hardly moved is revised only this often.")
+    revise_s: float = tuned(80.0, "s", "The time from one revision of the plan to the next.")
+    settled_factor: float = tuned(
+        2.0, "factor", "After a revision that has hardly moved it, that time is longer by this."
+    )
     settled_overdue: float = tuned(0.1, "vehicles", "It is settled only with fewer overdue on every approach.")
 
 
 class GreenEnd(Model):
     """Whether to end the green now."""
 
-    half_trust_probes: float = tuned(40.0, "probes", "After so many, a green may move halfway to its limits.")
-    sure_to_end: float = tuned(0.2, "standard deviations", "What an early end must gain over the scenarios.", ge=0)
+    sure_to_end: float = tuned(0.1, "standard deviations", "What an early end must gain over the scenarios.", ge=0)
     sure_to_extend: float = tuned(0.5, "standard deviations", "What an extension must gain.", ge=0)
-    sure_when_blind: float = tuned(0.9, "standard deviations", "Both rise by this times (1 − p) to a power.", ge=0)
+    sure_to_restage: float = tuned(0.3, "standard deviations", "What another next stage must gain.", ge=0)
+    sure_when_blind: float = tuned(
+        0.7, "standard deviations", "The first two rise by this times (1 − p) to a power.", ge=0
+    )
     blind_power: float = tuned(4.0, "1", "That power.")
     extensions_s: Extensions = tuned((2, 5, 10, 18), "s", "The extensions that are tried.")
     rethink_per_s: int = tuned(5, "s", "For every so much green to come, the next forecast waits a second longer.")
@@ -106,18 +113,43 @@ class Coordination(Model):
     most_late_s: float = tuned(12.0, "s", "In a wave, a stage ends no later than this against the common clock.")
 
 
+class Neighbours(Model):
+    """The messages between the signals at both ends of a block."""
+
+    message_s: int = assumed(2, "s", "The time from one message to the next.", ge=1, le=30)
+    stale_s: float = assumed(10.0, "s", "An older message about the room left is ignored.")
+    lead: float = tuned(1.1, "× the travel time", "When the head of a platoon reaches the next stop line.")
+    dispersion: float = tuned(0.15, "1", "A platoon spreads by this part of its travel time.", ge=0)
+    memory_s: float = assumed(900.0, "s", "The memory of the mean rate of release.", ge=10)
+    platoon_share: float = assumed(0.7, "share", "Of an approach's traffic, what comes in platoons.", lt=1)
+    platoon_probes: float = assumed(10.0, "probes", "The weight of that assumption.")
+    surplus_weight: float = tuned(
+        0.7, "1", "Of the non-probes that a platoon brings, what a believed queue gains.", ge=0
+    )
+    surplus_s: float = tuned(6.0, "s", "In green, that gain fades by e in this.")
+    least_queue: float = assumed(
+        0.33, "share", "A gap between platoons takes a believed queue down to this at most.", le=1
+    )
+    tight_room: float = tuned(4.0, "vehicles", "With less room than this on a lane, traffic into a block is metered.")
+
+
 class Oversaturation(Model):
-    """The guard against gridlock."""
+    """What the controller makes of long waits and blocked side roads."""
 
     waiting_speed: float = tuned(4.0, "m/s", "A slower probe is waiting.")
     overdue_memory_s: float = tuned(400.0, "s", "The memory of the vehicles that wait longer than a cycle.", ge=1)
     least_p: float = assumed(0.1, "probability", "In counting them, p is taken as at least this.")
     demand_gain: float = tuned(0.5, "1/vehicle", "Each raises the demand that is planned for by this part.", ge=0)
     most_demand: float = tuned(3.0, "factor", "The most that they raise it to.", ge=1)
+    spill_gain: float = tuned(1.5, "1", "The weight of the vehicles that a queue holds up on side roads.", ge=0)
+    least_spilled: float = assumed(0.1, "vehicles", "So many more are taken to reach beyond the side road.")
+    spill_sample_s: int = assumed(5, "s", "Those are counted this often.", ge=1, le=60)
     wait_memory_s: float = tuned(200.0, "s", "The memory of the longest wait on an approach.", ge=1)
-    from_cycles: float = tuned(0.5, "cycles", "Where that wait is longer, greens begin to return to the plan's.")
-    over_cycles: float = tuned(0.3, "cycles", "Where it is longer still by this, they have returned.")
-    recovery_s: float = tuned(2400.0, "s", "They take this long to be free again.")
+    from_cycles: float = tuned(0.5, "cycles", "Where that wait is longer, the junction begins to be oversaturated.")
+    over_cycles: float = tuned(0.3, "cycles", "Where it is longer still by this, it is wholly so.")
+    recovery_s: float = tuned(2400.0, "s", "It takes this long to recover.")
+    freedom_to_skip: float = tuned(0.5, "share", "A signal with less freedom than this serves every stage.", ge=0, le=1)
+    crowded: float = tuned(15.0, "vehicles", "A queue this long then counts double, which evens the queues out.")
 
 
 class AdaptiveParameters(Model):
@@ -130,4 +162,5 @@ class AdaptiveParameters(Model):
     planner: Planner = Planner()
     green_end: GreenEnd = GreenEnd()
     coordination: Coordination = Coordination()
+    neighbours: Neighbours = Neighbours()
     oversaturation: Oversaturation = Oversaturation()

@@ -57,7 +57,7 @@ class RsuSettings(Model):
     min_green_s: float = assumed(5.0, "s", "The shortest green that a controller may give.", ge=1, le=NO_LIMIT)
     max_green_s: float = assumed(60.0, "s", "The longest that a controller may hold a stage.", ge=1, le=600)
     max_shift_s: int = assumed(15, "s", "The most that r* moves a red.", ge=0, le=120)
-    max_wait_s: float = assumed(150.0, "s", "No link goes without green for longer, unless it does in the plan.")
+    max_wait_s: float = assumed(120.0, "s", "No link goes without green for longer, unless it does in the plan.")
 
     driving: Driving = Driving()
     matching: MatchingParameters = MatchingParameters()

@@ -45,7 +45,7 @@ def _controls(runs: pd.DataFrame, approaches: pd.DataFrame) -> Section:
         for quality, table in paired(runs, "delay_s").groupby(list(QUALITY), sort=False)
         for figure in against_p(table, "control", "change in delay (s/vehicle)", zero_line=True)
     ]
-    tables = [control_table(runs, column) for column in MEASURES]
+    tables = [control_table(runs, column) for column in MEASURES if column in runs]
     if approaches["approach"].nunique() > 1:
         tables.append(control_table(approaches, "delay_s", ["approach"]))
     text = "A difference is called a gain or a loss only where its whole 95% interval lies on one side of zero."

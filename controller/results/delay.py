@@ -34,18 +34,20 @@ def read_delays(
 
     A scenario has no `edge_data`: there each trip uses one approach, which starts the vehicle's id.
     """
-    by_arm = defaultdict(list)
+    by_arm, stops = defaultdict(list), 0
     waits_s: dict[str, float] = defaultdict(float)
     for name, trip, _ in read_tags(tripinfo):
         if name == "tripinfo" and trip is not None:
             wait_s = seconds(trip["departDelay"])
             by_arm[None if edge_data else trip["id"].partition(".")[0]].append(seconds(trip["timeLoss"]) + wait_s)
             waits_s[trip["departLane"].rpartition("_")[0]] += wait_s
+            stops += int(trip["waitingCount"])
     delays = [delay for arm in by_arm.values() for delay in arm]
     overall = {
         "vehicles": len(delays),
         "delay_s": number(float(np.mean(delays))) if delays else 0.0,
         "delay_p95_s": number(float(np.percentile(delays, 95))) if delays else 0.0,
+        "stops": number(stops / len(delays)) if delays else 0.0,
     }
     if edge_data:
         return overall, _by_approach(edge_data, junctions, waits_s)

@@ -22,8 +22,10 @@ def show(value: float | None, digits: int = 2) -> str:
     return "-" if value is None else f"{value:.{digits}f}"
 
 
-def control_label(control: str, control_from: str | None, violations: int) -> str:
+def control_label(control: str, control_from: str | None, skip_stages: bool, violations: int) -> str:
     """How a control is named wherever its figures are shown."""
+    if skip_stages:
+        control += " skipping stages"
     if control_from == TRUTH:
         control += " from the truth (upper bound)"
     elif control_from and control_from != DEFAULT_ESTIMATOR:
@@ -32,7 +34,9 @@ def control_label(control: str, control_from: str | None, violations: int) -> st
 
 
 def _label(run: Mapping[str, Any]) -> str:
-    return control_label(run["control"], run["control_from"], run["safety"]["violations"])
+    return control_label(
+        run["control"], run["control_from"], run.get("skip_stages", False), run["safety"]["violations"]
+    )
 
 
 def headline(summary: Mapping[str, Any]) -> str:
@@ -146,14 +150,22 @@ def _traffic(summary: Mapping[str, Any], totals: bool, approaches: Sequence[Mapp
     measures = {
         "delay, s/vehicle": "delay_s",
         "its 95th percentile": "delay_p95_s",
+        "delay of the worst movement, s": "worst_movement_delay_s",
+        "stops a vehicle": "stops",
         "lane gap at end of red, vehicles": "lane_gap",
     }
-    rows = [[label, *(show(run[key], 1) for run in runs)] for label, key in measures.items() if totals]
+    rows = [
+        [label, *(show(run.get(key), 1 + (key == "stops")) for run in runs)]
+        for label, key in measures.items()
+        if totals
+    ]
     if totals and any(run["teleports"] for run in runs):
         rows.append(["teleports", *(str(run["teleports"]) for run in runs)])
     if totals:
         rows.append(["longest wait for green, s", *(show(run["safety"]["longest_wait_s"], 0) for run in runs)])
         rows.append(["safety violations", *(str(run["safety"]["violations"]) for run in runs)])
+    if totals and any(traps := [run["safety"].get("yellow_traps", 0) for run in runs]):
+        rows.append(["yellow traps that the plan lacks", *map(str, traps)])
     for approach in approaches:
         i = summary["approaches"].index(approach)
         for label, key in (("delay", "delay_s"), ("lane gap", "lane_gap")):

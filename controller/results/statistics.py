@@ -10,7 +10,13 @@ from controller.results.digest import ZERO, Table, control_label, show
 from controller.results.sweep_files import CASE, QUALITY, SweepResult
 
 _OFF = {"radio_range": "off", "lane_accuracy": "off"}
-MEASURES = {"delay_s": "delay (s)", "delay_p95_s": "95th percentile of delay (s)", "lane_gap": "lane gap (vehicles)"}
+MEASURES = {
+    "delay_s": "delay (s)",
+    "delay_p95_s": "95th percentile of delay (s)",
+    "worst_movement_delay_s": "worst movement's delay (s)",
+    "stops": "stops a vehicle",
+    "lane_gap": "lane gap (vehicles)",
+}
 
 
 def labelled(result: SweepResult, table: str = "results") -> pd.DataFrame:
@@ -20,8 +26,9 @@ def labelled(result: SweepResult, table: str = "results") -> pd.DataFrame:
     """
     rows = result.to_pandas(table).astype({"control_from": object}).fillna({"control_from": ""})
     rows = rows.astype(dict.fromkeys(_OFF, object)).fillna(_OFF)
-    violations = rows.groupby(["control", "control_from"])["safety_violations"].transform("sum")
-    return rows.assign(control=list(map(control_label, rows["control"], rows["control_from"], violations)))
+    skips = rows.get("skip_stages", pd.Series(False, rows.index))  # a table of release 0.1 lacks it
+    violations = rows.groupby(["control", "control_from", skips])["safety_violations"].transform("sum")
+    return rows.assign(control=list(map(control_label, rows["control"], rows["control_from"], skips, violations)))
 
 
 def over_seeds(table: pd.DataFrame, by: Sequence[str], column: str) -> pd.DataFrame:

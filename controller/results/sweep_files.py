@@ -16,10 +16,11 @@ if TYPE_CHECKING:
 QUALITY = tuple(DataQuality.model_fields)
 CASE = ("scenario", "p", "control", *QUALITY)
 # Scripts may count columns, so each table starts with these of a case and ends with the rest.
-_FIRST, _LAST = CASE[:5], CASE[5:]
+_FIRST, _LAST = CASE[:5], (*CASE[5:], "skip_stages")
 _ERRORS = ("mae", "rmse", "bias", "mae_end_of_red", "mape_end_of_red", "mae_green")
 _LANE = ("red_seconds", "mean_queue", "max_queue")
 _TRAFFIC = ("delay_s", "delay_p95_s", "lane_gap", "teleports", "vehicles", "p_estimate")
+_FAIRNESS = ("worst_movement_delay_s", "stops")
 _APPROACH = ("delay_s", "lane_gap", "true_arrival_rate", "arrival_rate", "paper_arrival_rate", "paper_p", "biased_p")
 _INTERVAL = ("coverage", "interval_width")
 _MARKS = ("control_from", "safety_violations")  # on every row, so that no figure is read without them
@@ -39,15 +40,14 @@ def write_tables(folder: Path, runs: Iterable[tuple[str, Mapping[str, Any]]]) ->
         errors.writerow(
             [*_FIRST, "seed", "junction", "lane", "estimator", *_ERRORS, *_LANE, *_INTERVAL, *_MARKS, *_COMMON, *_LAST]
         )
-        traffic.writerow([*_FIRST, "seed", *_TRAFFIC, "longest_wait_s", *_MARKS, *_LAST])
+        traffic.writerow([*_FIRST, "seed", *_TRAFFIC, "longest_wait_s", *_MARKS, *_LAST, *_FAIRNESS])
         approaches.writerow([*_FIRST, "seed", "junction", "approach", *_APPROACH, *_MARKS, *_LAST])
         for scenario, summary in runs:
             case = [as_text(scenario), *(summary[key] for key in (*_FIRST[1:], "seed"))]
             marks = summary["control_from"], summary["safety"]["violations"]
             last = [summary[key] for key in _LAST]
-            traffic.writerow(
-                [*case, *(summary[key] for key in _TRAFFIC), summary["safety"]["longest_wait_s"], *marks, *last]
-            )
+            measures = [*(summary[key] for key in _TRAFFIC), summary["safety"]["longest_wait_s"]]
+            traffic.writerow([*case, *measures, *marks, *last, *(summary[key] for key in _FAIRNESS)])
             for each in summary["approaches"]:
                 where = id_text(each["junction"]), id_text(each["approach"])
                 approaches.writerow([*case, *where, *(each[key] for key in _APPROACH), *marks, *last])

@@ -115,6 +115,7 @@ class RunSettings(DataQuality, SharedSettings):
     seed: Seed = 1
     control: Name = "none"
     control_from: Name = DEFAULT_ESTIMATOR
+    skip_stages: bool = False
     compare: bool = True
     against: Names = ()
     timing: bool = False

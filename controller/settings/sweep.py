@@ -46,6 +46,7 @@ class SweepSettings(SharedSettings):
     p: Values[Share] = Field((0.05, 0.2, 0.5, 0.9), min_length=1)
     control: Values[Name] = Field(("none",), min_length=1)
     control_from: Values[Name] = Field((DEFAULT_ESTIMATOR,), min_length=1)
+    skip_stages: Values[bool] = Field((False,), min_length=1)
     gps_noise: Values[Noise] = Field((0.0,), min_length=1)
     loss: Values[Share] = Field((0.0,), min_length=1)
     report_interval: Values[Interval] = Field((0.0,), min_length=1)
@@ -75,8 +76,8 @@ class SweepSettings(SharedSettings):
 
     @property
     def size(self) -> int:
-        """The most runs that it can have. A control that reads no queues is run for only one `control_from`."""
-        lists = (*self._heard.values(), self.control, self.control_from, self.seed_list)
+        """The most runs that it can have. A control is run only once for a setting that it does not read."""
+        lists = (*self._heard.values(), self.control, self.control_from, self.skip_stages, self.seed_list)
         return (len(self.scenario) + len(self.sumocfg)) * math.prod(map(len, lists))
 
     def places(self) -> dict[str, RunSettings]:

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 GO, PRIORITY = "GgOo", "GO"  # the letters that give each right
+TRAP = "yellow trap"  # a permissive green ends while a foe keeps its priority
 Right = tuple[int, str]  # a link, and GO or PRIORITY
 Measured = tuple[str, tuple[Right, ...], float]  # a rule, the rights that it is about, and the seconds that count
 
@@ -42,6 +43,11 @@ class Stopwatch:
                 since, self._yellow_since[right] = self._green_since.pop(right), time
                 if since is not None and right[1] == GO:
                     measured.append(("minimum green", (right,), time - since))
+                if self._state[right[0]] == "g" and letter in "yY":
+                    oncoming = (
+                        foe for foe in sorted(self._foes[right[0]]) if self._state[foe[0]] + state[foe[0]] == "GG"
+                    )
+                    measured += [(TRAP, (right, foe), 0.0) for foe in oncoming if foe[1] == PRIORITY]
             if letter not in "yY" and right in self._yellow_since:
                 self._ended[right] = time
                 measured.append(("yellow", (right,), time - self._yellow_since.pop(right)))

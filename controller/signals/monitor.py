@@ -13,7 +13,7 @@ from typing import Any
 from controller.domain.junction import JunctionMap
 from controller.domain.signal import GREEN, Phase
 from controller.parameters.rsu import RsuSettings
-from controller.signals.measurement import Right, Stopwatch
+from controller.signals.measurement import TRAP, Right, Stopwatch
 from controller.signals.rules import Rules, reference_phases
 
 MOST_EXAMPLES = 5
@@ -41,6 +41,7 @@ class Monitor:
         self.longest_wait_s = 0.0
         self.violations: Counter[str] = Counter()  # by rule; each counts once in a change of state
         self.examples: list[str] = []
+        self.yellow_traps = 0  # that the plan lacks. The paper's r* makes them, so they are told apart from violations
 
     def start_judging(self, time: float, phases: Sequence[Phase] | None = None) -> None:
         """Until then the signal runs the plan in place, which is the measure of all else, and only waits are noted."""
@@ -58,6 +59,7 @@ class Monitor:
             if seconds < (least_s := self._least_s(rule, subject)):
                 faults.setdefault(rule, _describe(rule, subject, seconds, least_s))
         self._state, self._since = state, time
+        self.yellow_traps += faults.pop(TRAP, None) is not None
         self._count(faults, time)
 
     def finish(self, time: float) -> None:
@@ -146,6 +148,7 @@ def safety_summary(monitors: Iterable[Monitor]) -> dict[str, Any]:
     return {
         "violations": by_rule.total(),
         "longest_wait_s": round(max(monitor.longest_wait_s for monitor in every), 3),
+        "yellow_traps": sum(monitor.yellow_traps for monitor in every),
         "by_rule": dict(by_rule),
         "examples": [example for monitor in every for example in monitor.examples][:MOST_EXAMPLES],
     }

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from itertools import dropwhile, groupby, takewhile
+from itertools import dropwhile, groupby, pairwise, takewhile
 
 from controller.domain.junction import JunctionMap, Lane
-from controller.domain.signal import GREEN, YELLOW, why_not_retimed
+from controller.domain.signal import GREEN, YELLOW, why_not_driven, why_not_retimed
 from controller.domain.stages import Interval
 from controller.parameters.rsu import RsuSettings
 
@@ -15,17 +15,36 @@ def right_of_way(letter: str) -> int:
     return 2 if letter in "GO" else 1 if letter in "go" else 0
 
 
-def _limits(interval: Interval, settings: RsuSettings) -> tuple[int, int]:
-    """Only a stage may vary. Its limits are the settings', or its own minDur and maxDur, and hold the plan's time."""
-    least = most = math.ceil(interval.duration_s)
-    phases = interval.phases
-    if interval.is_stage:
-        least, most = min(least, math.ceil(settings.min_green_s)), max(most, round(settings.max_green_s))
-        if any(phase.min_s is not None for phase in phases):
-            least = max(least, math.ceil(sum(min(each.min_s or each.duration_s, each.duration_s) for each in phases)))
-        if any(phase.max_s is not None for phase in phases):
-            most = math.ceil(sum(max(each.max_s or 0, each.duration_s) for each in phases))
+def _fixed_limits(interval: Interval, settings: RsuSettings) -> tuple[float, float]:
+    """A stage's limits are the settings', or its own minDur and maxDur, and hold the plan's time."""
+    planned_s, phases = interval.duration_s, interval.phases
+    least, most = min(planned_s, settings.min_green_s), max(planned_s, round(settings.max_green_s))
+    if any(phase.min_s is not None for phase in phases):
+        least = max(least, sum(min(each.min_s or each.duration_s, each.duration_s) for each in phases))
+    if any(phase.max_s is not None for phase in phases):
+        most = sum(max(each.max_s or 0, each.duration_s) for each in phases)
     return least, most
+
+
+def _actuated_limits(interval: Interval, settings: RsuSettings) -> tuple[float, float]:
+    """An actuated stage has limits of its own. As in SUMO, a phase that states none does not vary."""
+    least = most = 0.0
+    for phase in interval.phases:
+        least += phase.duration_s if phase.min_s is None else phase.min_s
+        most += phase.max_s or max(phase.duration_s, 0 if phase.min_s is None else settings.max_green_s)
+    least = max(least, min(interval.duration_s, settings.min_green_s))
+    return least, max(least, most)
+
+
+def _limits(interval: Interval, junction: JunctionMap, settings: RsuSettings) -> tuple[int, int]:
+    """Only a stage may vary. One that shows a fixed plan's pedestrian green may only grow."""
+    least = most = interval.duration_s
+    if interval.is_stage and junction.is_actuated:
+        least, most = _actuated_limits(interval, settings)
+    elif interval.is_stage:
+        least, most = _fixed_limits(interval, settings)
+        least = interval.duration_s if junction.shows_walk(interval.state) else least
+    return math.ceil(least), math.ceil(most)
 
 
 class Plan:
@@ -34,17 +53,26 @@ class Plan:
     def __init__(self, junction: JunctionMap, settings: RsuSettings) -> None:
         self.junction, self.settings = junction, settings
         self.intervals = junction.intervals
-        self.planned_s = [math.ceil(interval.duration_s) for interval in self.intervals]
-        limits = [_limits(interval, settings) for interval in self.intervals]
+        limits = [_limits(interval, junction, settings) for interval in self.intervals]
         self.min_s, self.max_s = [least for least, _ in limits], [most for _, most in limits]
+        self.planned_s = [
+            max(least, min(math.ceil(interval.duration_s), most))
+            for interval, (least, most) in zip(self.intervals, limits)
+        ]
         self.stages = [i for i, interval in enumerate(self.intervals) if interval.is_stage]
         self.stage_of = {i: stage for stage, i in enumerate(self.stages)}
+        self.stage_states = len({self.intervals[i].state for i in self.stages})  # fewer, in a plan of many cycles
 
     @property
     def why_not_adapted(self) -> str | None:
         """The reason to leave this signal's greens alone, if there is one."""
         varies = self.min_s != self.max_s
-        return why_not_retimed(self.junction.program) or (None if varies else "no green of its plan may vary")
+        return why_not_driven(self.junction.program) or (None if varies else "no green of its plan may vary")
+
+    @property
+    def why_not_replaced(self) -> str | None:
+        """The reason not to put a new fixed plan, or one of SUMO's adaptive programs, in this plan's place."""
+        return why_not_retimed(self.junction.program) or self.why_not_adapted
 
     @property
     def links(self) -> range:
@@ -87,6 +115,13 @@ class Plan:
                 red = dropwhile(lambda later: self.intervals[later].state[link] in YELLOW, clearing)
                 longest_s = max(longest_s, sum(self.planned_s[later] for later in red))
         return longest_s
+
+    def traps(self, link: int, foe: int) -> bool:
+        """Whether the plan has this yellow trap: the link's permissive green ends while its foe's green runs on."""
+        return any(
+            before.state[link] == "g" and after.state[link] in YELLOW and before.state[foe] == after.state[foe] == "G"
+            for before, after in pairwise([*self.intervals, self.intervals[0]])
+        )
 
     def min_green_s(self, link: int) -> float:
         """The settings' minimum or the link's largest minDur, unless the plan gives it a shorter green."""

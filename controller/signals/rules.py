@@ -7,17 +7,17 @@ from itertools import accumulate, groupby, pairwise
 from operator import itemgetter
 
 from controller.domain.junction import JunctionMap
-from controller.domain.signal import GREEN, Phase
+from controller.domain.signal import FIXED, GREEN, NEMA, Phase
 from controller.parameters.rsu import RsuSettings
-from controller.signals.measurement import GO, PRIORITY, Right, Stopwatch
+from controller.signals.measurement import GO, PRIORITY, TRAP, Right, Stopwatch
 
 
 def reference_phases(junction: JunctionMap) -> Sequence[Phase]:
-    """Three cycles of the plan in place, so that every green lies whole within them. NEMA phases form no sequence."""
+    """Three cycles of the plan in place, so that every green lies whole within them."""
     program = junction.program
-    if program is None or program.kind == "NEMA":
+    if program is None or (program.kind == NEMA and not program.ring_cycle):
         return ()
-    return (program.cycle if program.kind == "static" else program.phases) * 3
+    return (program.cycle if program.kind in (FIXED, NEMA) else program.phases) * 3
 
 
 class Rules:
@@ -25,6 +25,7 @@ class Rules:
 
     def __init__(self, junction: JunctionMap, settings: RsuSettings, phases: Sequence[Phase]) -> None:
         self._vehicle_links, self._settings, self._phases = junction.vehicle_links, settings, phases
+        self._fixed_walks = () if junction.is_actuated else junction.walk_links
         self._starts = list(accumulate((phase.duration_s for phase in phases), initial=0.0))
         self._openings = [
             start for start, (old, new) in zip(self._starts[1:], pairwise(phases)) if self._opens(old.state, new.state)
@@ -33,7 +34,7 @@ class Rules:
         stopwatch = Stopwatch(junction.conflicts)
         for phase, start in zip(phases, self._starts):
             for rule, subject, seconds in stopwatch.show(phase.state, start):
-                needed_s = self._needed_s(rule, start - seconds, start)
+                needed_s = self._needed_s(rule, subject[0][0], start - seconds, start)
                 self._least_s[rule, subject] = min(needed_s, self._least_s.get((rule, subject), math.inf))
         clearances_s = [seconds for (rule, _), seconds in self._least_s.items() if rule == "clearance"]
         self.longest_clearance_s = max(clearances_s, default=0.0)
@@ -78,10 +79,10 @@ class Rules:
         kinds = (GO, PRIORITY)
         return any(state[link] in kind and before[link] not in kind for link in self._vehicle_links for kind in kinds)
 
-    def _needed_s(self, rule: str, began: float, time: float) -> float:
+    def _needed_s(self, rule: str, link: int, began: float, time: float) -> float:
         """The part of a time in the plan that safety needs; the rest only serves traffic."""
         min_green_s = self._settings.min_green_s
-        if rule == "minimum green":
+        if rule == "minimum green" and link not in self._fixed_walks:
             during = self._phases[bisect_left(self._starts, began - 1e-6) : bisect_left(self._starts, time - 1e-6)]
             declared_s = [min(each.min_s or 0, each.duration_s) for each in during if "y" not in each.state.lower()]
             return min(time - began, max(min_green_s, min(declared_s, default=0)))
@@ -97,6 +98,8 @@ class Rules:
             return 0.0  # they may even show together
         if (rule, subject) in self._least_s:
             return self._least_s[rule, subject]
+        if rule == TRAP:
+            return math.inf if all(link in self._vehicle_links for link, _ in subject) else 0.0
         if rule == "conflict":
             return math.inf if self._phases or all(kind == PRIORITY for _, kind in subject) else 0.0
         if rule == "minimum green":

@@ -1,10 +1,9 @@
 """Steps a signal from stage to stage, as near to what is asked as the rules allow."""
 
 from collections import deque
-from itertools import pairwise
 
 from controller.signals.plan import Plan
-from controller.signals.skipping import Step, may_skip, skip_transition
+from controller.signals.skipping import Step, skip_transition, skips_from
 from controller.signals.waits import Waits
 
 
@@ -14,6 +13,7 @@ class Sequencer:
     def __init__(self, plan: Plan, waits: Waits, interval: int, since: float) -> None:
         self._plan, self._waits = plan, waits
         self._transitions: dict[tuple[int, int], list[Step]] = {}
+        self._skips: dict[int, list[int]] = {}
         self._steps: deque[Step] = deque()  # of a transition of our own that is under way, toward `interval`
         self._wanted: int | None = None  # without a request, each stage gets its time of the plan
         self._end_now = False
@@ -73,18 +73,11 @@ class Sequencer:
         return self._enter((self.interval + 1) % len(self._plan.intervals), time)
 
     def _within_reach(self) -> list[int]:
-        """The stages up to the wanted one that a skip can lead to, nearest first.
-
-        A skip runs between full stages with different states, so that every green gets its minimum and has its maximum.
-        """
-        plan = self._plan
-        if self._wanted is None or not plan.is_full_stage(self.interval):
+        """The stages up to the wanted one that a skip can lead to, nearest first."""
+        if self._wanted is None or self.stage is None:
             return []
-        ahead = [i for i in plan.after(self.interval) if plan.intervals[i].is_stage]
-        reachable = []
-        for left_out, stage in pairwise(ahead):
-            if left_out == self._wanted or not may_skip(plan, left_out):
-                break
-            if plan.is_full_stage(stage) and plan.intervals[stage].state != self.state:
-                reachable.append(stage)
-        return reachable
+        if self.interval not in self._skips:
+            self._skips[self.interval] = skips_from(self._plan, self.interval)
+        count = len(self._plan.intervals)
+        farthest = (self._wanted - self.interval) % count
+        return [stage for stage in self._skips[self.interval] if (stage - self.interval) % count <= farthest]

@@ -1,6 +1,6 @@
 """Which stages may be left out, and the transition that takes the place of the plan's where one is."""
 
-from itertools import groupby, takewhile
+from itertools import groupby, pairwise, takewhile
 from typing import NamedTuple
 
 from controller.domain.signal import GREEN
@@ -12,11 +12,11 @@ class Step(NamedTuple):
     seconds: int
 
 
-def may_skip(plan: Plan, stage: int) -> bool:
+def _may_skip(plan: Plan, stage: int) -> bool:
     """Whether the stage at this interval may be left out, together with the intervals on either side of it.
 
-    It may not if they begin a green for pedestrians, or one that no stage has. Nor if one of them is too long for a
-    clearance: that stands for traffic which the map lacks, such as a cross street.
+    It may not if they show a green for pedestrians, or begin one that no stage has. Nor if one of them is too long for
+    a clearance: that stands for traffic which the map lacks, such as a cross street.
     """
     intervals, others = plan.intervals, list(plan.after(stage))
 
@@ -25,6 +25,8 @@ def may_skip(plan: Plan, stage: int) -> bool:
 
     around = [*takewhile(between, others), *takewhile(between, reversed(others[:-1]))]
     if any(intervals[i].duration_s > plan.settings.signals.longest_clearance_s for i in around):
+        return False
+    if any(plan.junction.shows_walk(intervals[i].state) for i in (stage, *around)):
         return False
     served = {
         link for link in plan.junction.vehicle_links if any(intervals[i].state[link] in GREEN for i in plan.stages)
@@ -36,13 +38,49 @@ def may_skip(plan: Plan, stage: int) -> bool:
     )
 
 
+def skips_from(plan: Plan, stage: int) -> list[int]:
+    """The stages that a skip can lead to from this one, nearest first. Stages go by their interval's index.
+
+    A skip runs between full stages with different states, so that every green gets its minimum and has its maximum.
+    Of several stages with one state, as in a plan of many cycles, it leads only to the first.
+    """
+    if not plan.is_full_stage(stage):
+        return []
+    ahead = [i for i in plan.after(stage) if plan.intervals[i].is_stage]
+    reachable, passed = [], {plan.intervals[stage].state}
+    for left_out, later in pairwise(ahead):
+        passed.add(plan.intervals[left_out].state)
+        if len(passed) == plan.stage_states or not _may_skip(plan, left_out):
+            break
+        if plan.is_full_stage(later) and plan.intervals[later].state not in passed:
+            reachable.append(later)
+    return reachable
+
+
+def _ending(plan: Plan, before: str, after: str) -> list[int]:
+    """The links that lose their green or their priority, and those that must stop with them to avoid a yellow trap.
+
+    A driver who waits to turn takes a yellow to mean that the oncoming traffic stops too. So it must, even where its
+    green could run on, unless the plan has that trap itself.
+    """
+    ending = {link for link in plan.links if right_of_way(after[link]) < right_of_way(before[link])}
+    vehicles = plan.junction.vehicle_links
+    oncoming = {
+        foe
+        for link, foe in plan.junction.conflicts
+        if link in ending & vehicles and foe in vehicles and before[link] + before[foe] == "gG"
+        if not plan.traps(link, foe)
+    }
+    return sorted(ending | oncoming)
+
+
 def skip_transition(plan: Plan, before: str, after: str) -> list[Step]:
     """From one stage's state to another's. All new greens begin together, once every ending link has cleared.
 
     A link that loses its green or its priority gets its longest yellow and clearance of the plan. The vehicles'
     greens end together, and a walk ends as much sooner or later as its clearance needs.
     """
-    ending = [link for link in plan.links if right_of_way(after[link]) < right_of_way(before[link])]
+    ending = _ending(plan, before, after)
     yellow_s = {link: plan.yellow_s(link) for link in ending}
     lead_s = {link: yellow_s[link] + plan.clearance_s(link) for link in ending}  # from the end of green to the stage
     vehicles = plan.junction.vehicle_links.intersection(ending)

@@ -21,7 +21,7 @@ _PARAMETERS = {
 
 def is_run_by_sumo(junction: JunctionMap, settings: RunSettings) -> bool:
     """Whether one of SUMO's adaptive programs takes the place of this signal's plan."""
-    return settings.control in SUMO_CONTROLS and not Plan(junction, settings.rsu).why_not_adapted
+    return settings.control in SUMO_CONTROLS and not Plan(junction, settings.rsu).why_not_replaced
 
 
 def write_additions(

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from controller.domain.junction import Approach
+from controller.domain.names import QUOTA_CONTROLS
 from controller.domain.request import Advice
 from controller.settings.run import RunSettings
 from controller.simulation.sampling import class_draw, uniforms
@@ -21,6 +22,7 @@ class AdvisedDrivers:
         self._approaches = {approach.id: approach for approach in approaches}
         self._settings, self._drivers, self._seed = settings, settings.drivers, settings.seed
         self._shares: dict[str, float] = {}
+        self._owed: dict[str, float] = {}  # by approach: the vehicles by which the outer lane is short of its quota
         self._passed: dict[str, set[str]] = {}
         self._held: dict[str, dict[str, tuple[int, int]]] = {}  # approach, vehicle: its lane and its own mode
 
@@ -71,14 +73,22 @@ class AdvisedDrivers:
         kind = self._sumo.vehicle.getVehicleClass(vehicle)
         return class_draw(self._seed, vehicle, kind, self._settings.p_by_class) < self._settings.p
 
+    def _deal(self, vehicle: str, approach: str) -> int:
+        """1 for the outer lane. By quota, that lane gets the vehicle once it is owed half of one."""
+        share = self._shares[approach]
+        if self._settings.control not in QUOTA_CONTROLS:
+            return uniforms(self._seed, "lane", f"{vehicle}/{approach}")[0] < share
+        owed = self._owed.get(approach, 0.0) + share
+        self._owed[approach] = owed - (owed >= 0.5)
+        return owed >= 0.5
+
     def _send(self, vehicle: str, approach: Approach) -> None:
         follows = uniforms(self._seed, "follow", vehicle)[0] < self._drivers.follow
         if not follows or (self._drivers.probes_only and not self._is_probe(vehicle)):
             return
         if any(vehicle in held for held in self._held.values()):
             return
-        outer = uniforms(self._seed, "lane", f"{vehicle}/{approach.id}")[0] < self._shares[approach.id]
-        lane = int(approach.lanes[outer].id.rpartition("_")[2])
+        lane = int(approach.lanes[self._deal(vehicle, approach.id)].id.rpartition("_")[2])
         vehicles = self._sumo.vehicle
         self._held[approach.id][vehicle] = (lane, vehicles.getLaneChangeMode(vehicle))
         vehicles.setLaneChangeMode(vehicle, ADVISED_MODE)

@@ -25,6 +25,7 @@ from controller.simulation.programs import drop_header
 from controller.simulation.sampling import class_draw, pseudonym
 from controller.simulation.truth import Truth
 
+EXIT_TIMES = "probequeue.routes.xml"  # it is not written where the user asks for SUMO's routes
 PROBE_COLOUR, OTHER_COLOUR = (230, 159, 0, 255), (170, 170, 170, 255)
 # SUMO's classes that are no motor traffic on a road. They are neither probes nor part of a queue.
 NOT_CARS = {
@@ -46,6 +47,11 @@ def _write_config(inputs: SumoInputs, settings: RunSettings, tripinfo: Path) -> 
         "tripinfo-output.write-unfinished": "true",
         "tripinfo-output.write-undeparted": "true",
     }
+    if "vehroute-output" not in inputs.options:
+        ours["vehroute-output"] = str(inputs.folder / EXIT_TIMES)
+        ours |= {
+            f"vehroute-output.{name}": "true" for name in ("exit-times", "internal", "last-route", "write-unfinished")
+        }
     return inputs.write_config(**defaults | inputs.options | ours)
 
 

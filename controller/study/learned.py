@@ -40,7 +40,7 @@ def _approaches(rsu: Rsu, beliefs: Beliefs) -> Iterator[dict[str, Any]]:
 
 def _advice(rsu: Rsu, beliefs: Beliefs, is_distrusted: bool) -> dict[str, Any] | str:
     """A plan that the monitor has passed, or the reason for none."""
-    if obstacle := Plan(rsu.junction, rsu.settings).why_not_adapted:
+    if obstacle := Plan(rsu.junction, rsu.settings).why_not_replaced:
         return obstacle if rsu.junction.program else "it has no program, nor a logged cycle that is safe to repeat"
     if is_distrusted:
         return "its probes contradict its signal"

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from controller.domain.belief import Beliefs
 from controller.domain.frame import Second
+from controller.domain.neighbours import Message
 from controller.domain.report import Detection, Report
 from controller.domain.request import Advice
 from controller.domain.signal import Signal
@@ -27,7 +28,10 @@ class Skips(NamedTuple):
 
 
 class Listener:
-    """`hear` picks and distorts the data. `cues` are what the RSUs are told besides, each just after its time."""
+    """`hear` picks and distorts the data. `cues` are what the RSUs are told besides, each just after its time.
+
+    A message from one RSU to another takes `latency_s`, and is heard in the next second at the earliest.
+    """
 
     def __init__(
         self,
@@ -36,11 +40,14 @@ class Listener:
         scored_from_s: float,
         folder: Path | None,
         cues: Iterable[tuple[float, Advice | Skips]] = (),
+        latency_s: float = 0.0,
     ) -> None:
         self.rsus, self._hear, self._pooling = rsus, hear, rsus[0].settings.penetration
         junctions = [rsu.junction for rsu in rsus]
         self.tables = Tables(junctions, rsus[0].estimators, rsus[0].with_intervals, scored_from_s, folder)
         self._cues = deque(sorted(cues, key=itemgetter(0)))
+        self._by_junction, self._latency_s = {rsu.junction.id: rsu for rsu in rsus}, latency_s
+        self._in_the_air: deque[Message] = deque()
         self._signals: dict[int, Signal] = {}
         ends = accumulate((len(junction.lanes) for junction in junctions), initial=0)
         self._lanes = [slice(*span) for span in pairwise(ends)]
@@ -53,6 +60,10 @@ class Listener:
     def step(self, second: Second) -> None:
         while self._cues and self._cues[0][0] < second.time:
             self._tell(self._cues.popleft()[1])
+        while self._in_the_air and self._in_the_air[0].time + self._latency_s <= second.time:
+            message = self._in_the_air.popleft()
+            if addressee := self._by_junction.get(message.to):
+                addressee.hear(message)
         for i, signal in second.changes:
             self._signals[i] = signal
             self.rsus[i].show(signal)
@@ -67,6 +78,7 @@ class Listener:
             assert update is not None
             self.updates.append(update)
             self.last_beliefs[i] = update.beliefs
+            self._in_the_air += rsu.messages
         if len(self.rsus) > 1 and second.time % self._pooling.pool_s == 0:
             pool(self._pooling, [rsu.penetration for rsu in self.rsus])
         self.tables.add(second.time, [update and update.beliefs for update in self.updates], second.truth)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from controller.control import reads_queues, uses_probes
+from controller.control import can_skip, reads_queues, uses_probes
 from controller.domain.errors import some
 from controller.domain.frame import Second
 from controller.domain.junction import JunctionMap
@@ -18,6 +18,7 @@ from controller.estimation import estimator_names
 from controller.network.reader import Network, read_network
 from controller.parameters.rsu import Hearing, Known
 from controller.results.delay import read_delays
+from controller.results.movements import worst_movement
 from controller.results.recording import Recorder
 from controller.results.scores import number
 from controller.rsu import Rsu
@@ -29,7 +30,7 @@ from controller.simulation.inputs import SumoInputs, blaming, lay_out, scratch_p
 from controller.simulation.loops import FaultyLoops
 from controller.simulation.options import is_on
 from controller.simulation.radio import Radio
-from controller.simulation.world import World, simulate
+from controller.simulation.world import EXIT_TIMES, World, simulate
 from controller.study.detectors import chosen_loops
 from controller.study.engine import Engine
 from controller.study.listener import Heard, Listener
@@ -74,7 +75,8 @@ def traffic_settings(run: RunSettings, control_hears_probes: bool) -> RunSetting
     arms = run.scenario.arms.values() if run.scenario else ()
     probes_follow_a_split = run.drivers.probes_only and any(arm.straight_split is not None for arm in arms)
     p = run.p if probes_follow_a_split else 0.0
-    return run.model_copy(update={"p": p, "control_from": DEFAULT_ESTIMATOR, **DataQuality().model_dump()})
+    unread = {"control_from": DEFAULT_ESTIMATOR, "skip_stages": False, **DataQuality().model_dump()}
+    return run.model_copy(update={"p": p, **unread})
 
 
 def _known(inputs: SumoInputs, run: RunSettings) -> Known | None:
@@ -93,7 +95,7 @@ def listener_of(
     hearing = Hearing(radio_range=run.radio_range, lane_accuracy=run.lane_accuracy)
     options: dict[str, Any] = {"control": run.control, "control_from": run.control_from, "known": _known(inputs, run)}
     options |= {"estimators": estimator_names(run.estimators, with_loops=bool(loops)), "hearing": hearing}
-    rsus = [Rsu(with_loops(each, loops), run.rsu, **options) for each in junctions]
+    rsus = [Rsu(with_loops(each, loops), run.rsu, skip_stages=run.skip_stages, **options) for each in junctions]
     radio = Radio(run, run.seed, [each.position for each in junctions], inputs.step_s, run.pseudonym_s)
     faults = FaultyLoops((loop.id for loop in loops), run.seed, run.miscounts, run.stuck_loops, inputs.begin_s)
 
@@ -102,7 +104,7 @@ def listener_of(
         return radio.hear(second.time, reports), faults.hear(second.time, second.detections)
 
     splits = [(inputs.begin_s, Advice(*split)) for split in inputs.splits.items()]
-    return Listener(rsus, hear, inputs.begin_s + run.warmup, folder, splits)
+    return Listener(rsus, hear, inputs.begin_s + run.warmup, folder, splits, run.latency)
 
 
 @contextmanager
@@ -156,6 +158,7 @@ def _summary(
         "name": run.name,
         **run.model_dump(include={"p", "seed", "control", "known", *DataQuality.model_fields}),
         "control_from": run.control_from if reads_queues(run.control) else None,
+        "skip_stages": run.skip_stages and can_skip(run.control),
         **traffic,
         **found,
     }
@@ -175,6 +178,7 @@ def run_loop(
         ended = {"teleports": world.teleports, "duration_s": world.time - inputs.begin_s}
     edge_data = None if runs[0].scenario else inputs.folder / EDGE_DATA
     traffic, delays = read_delays(inputs.folder / "tripinfo.xml", edge_data, site.junctions)
+    traffic |= worst_movement(inputs.folder / EXIT_TIMES, site.junctions)
     summaries = [
         _summary(site, run, engine.summary(listener, with_plans=run.timing), traffic | ended, delays)
         for run, listener in zip(runs, engine.listeners)

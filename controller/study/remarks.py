@@ -40,7 +40,7 @@ def idle_laws(control: str, junctions: Sequence[JunctionMap], flows: Mapping[str
         ]
     return [
         f"With these lanes and turn shares, `{control}` has nothing to correct: any difference from no control is "
-        "chance, or the cost of advice that is a coin toss. To see the laws act, try --scenario lopsided."
+        "chance, or the cost of advice that drivers do not need. To see the laws act, try --scenario lopsided."
     ]
 
 

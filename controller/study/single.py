@@ -5,8 +5,8 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from controller.control import check_control, reads_queues, uses_probes
-from controller.domain.names import DEFAULT_ESTIMATOR
+from controller.control import can_skip, check_control, reads_queues, uses_probes
+from controller.domain.names import DEFAULT_ESTIMATOR, EVEN_SPLIT
 from controller.domain.reading import remembering_reads
 from controller.estimation.paper.posterior import queue_posterior
 from controller.results import recording, tables, timing
@@ -20,15 +20,26 @@ from controller.study.remarks import unsafe_warnings
 from controller.study.tasks import Progress, part_of
 
 FILES = (*tables.FILES, "summary.json", "tripinfo.xml", "config.yaml")
+_COMPARED = (
+    "control", "control_from", "skip_stages", "delay_s", "delay_p95_s", "stops", "worst_movement",
+    "worst_movement_delay_s", "lane_gap", "teleports", "safety", "left_alone",
+)  # fmt: skip
+
+
+def _other_controls(settings: RunSettings, site: Site) -> list[str]:
+    """A run is compared with the plan in place, and one that advises lanes with an even split too."""
+    has_choice = any(approach.has_lane_choice for junction in site.junctions for approach in junction.approaches)
+    advises = has_choice and settings.control in ("alpha", "balance")
+    names = [*["none"] * settings.compare, *settings.against, *[EVEN_SPLIT] * (settings.compare and advises)]
+    return [name for name in dict.fromkeys(names) if name != settings.control]
 
 
 def _traffic_under(control: str, site: Site, settings: RunSettings, progress: Progress | None) -> dict[str, Any]:
     """Delay and lane gaps of the same traffic under another control."""
     other = settings.model_copy(update={"control": control, "estimators": (), "gui": False, "timing": False})
     summary = run_loop(site, [traffic_settings(other, uses_probes(control))], None, progress)[0]
-    keys = ("control", "control_from", "delay_s", "delay_p95_s", "lane_gap", "teleports", "safety", "left_alone")
     approaches = [{key: each[key] for key in ("approach", "delay_s", "lane_gap")} for each in summary["approaches"]]
-    return {**{key: summary[key] for key in keys}, "approaches": approaches}
+    return {**{key: summary[key] for key in _COMPARED}, "approaches": approaches}
 
 
 @remembering_reads()
@@ -43,10 +54,8 @@ def run(
 ) -> RunResult:
     """Simulate once and write the files of a run. `options` are the keys of a settings file, as in `p=0.2`."""
     settings = run_settings(config, scenario=scenario, **options)
-    others = [
-        name for name in dict.fromkeys(["none"] * settings.compare + list(settings.against)) if name != settings.control
-    ]
     with prepared(settings) as site:
+        others = _other_controls(settings, site)
         check_control_from(settings.control_from)
         for control in others:
             check_control(control, "--against")
@@ -78,6 +87,8 @@ def run(
             ]
             if settings.control_from != DEFAULT_ESTIMATOR and not any(map(reads_queues, (settings.control, *others))):
                 summary["notes"].append(f"--control-from has no effect, because `{settings.control}` reads no queues.")
+            if settings.skip_stages and not any(map(can_skip, (settings.control, *others))):
+                summary["notes"].append("--skip-stages has no effect, because it is an option of `adaptive` alone.")
             write_summary(stage, summary)
             if settings.timing:
                 timing.write_timing(stage, summary)

@@ -8,7 +8,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from controller.control import check_control, reads_queues, uses_probes
+from controller.control import can_skip, check_control, reads_queues, uses_probes
 from controller.domain.compiled import warn_if_uncompiled
 from controller.domain.errors import InputError
 from controller.domain.names import DEFAULT_ESTIMATOR
@@ -41,9 +41,10 @@ class _Plan:
             estimator_names(settings.estimators)
             self._listening = set(filter(uses_probes, settings.control))
             self._controls = [
-                {"control": control, "control_from": name}
+                {"control": control, "control_from": name, "skip_stages": skips}
                 for control in settings.control
                 for name in (settings.control_from if reads_queues(control) else [DEFAULT_ESTIMATOR])
+                for skips in (settings.skip_stages if can_skip(control) else [False])
             ]
         self._settings = settings
         self._store = store
@@ -68,7 +69,7 @@ class _Plan:
                 by_traffic[traffic_settings(run, run.control in self._listening).model_dump_json()].append(run)
             for runs in by_traffic.values():
                 shares = " ".join(f"{p:g}" for p in dict.fromkeys(run.p for run in runs))
-                control = control_label(runs[0].control, runs[0].control_from, violations=0)
+                control = control_label(runs[0].control, runs[0].control_from, runs[0].skip_stages, violations=0)
                 label = f"{name}, control {control}, seed {runs[0].seed}, p {shares}"
                 yield Task(label, runs, self._places[name][1], code_digest())
 

@@ -4,13 +4,15 @@ import math
 from collections.abc import Iterator
 
 from controller.control.adaptive.advice import LaneAdvisor
+from controller.control.adaptive.congestion import Congestion
 from controller.control.adaptive.coordination import Coordination
 from controller.control.adaptive.green_end import GreenEnd, GreenTarget
 from controller.control.adaptive.model import JunctionModel
-from controller.control.adaptive.oversaturation import OversaturationGuard
-from controller.control.adaptive.planner import improve
+from controller.control.adaptive.neighbours import Neighbours
+from controller.control.adaptive.planner import Planner, plan_in_place
 from controller.domain.belief import Beliefs
 from controller.domain.junction import JunctionMap
+from controller.domain.neighbours import Message
 from controller.domain.request import EndStage, Request, RequestStage
 from controller.domain.signal import Signal, left_alone
 from controller.parameters.rsu import RsuSettings
@@ -18,75 +20,98 @@ from controller.signals.plan import Plan
 
 
 class Adaptive:
-    """It serves every stage in the plan's order, and decides only when each ends."""
+    """It decides when each stage ends and, if it may skip stages, which comes next."""
 
     reads_queues = True
 
-    def __init__(self, junction: JunctionMap, settings: RsuSettings) -> None:
+    def __init__(self, junction: JunctionMap, settings: RsuSettings, skip_stages: bool = False) -> None:
         self._plan, self._params = Plan(junction, settings), settings.adaptive
         self.notes = left_alone(junction.id, self._plan.why_not_adapted)
         if self.notes:
             return
-        self._model = model = JunctionModel(self._plan)
-        self.guard = OversaturationGuard(self._params.oversaturation, len(junction.approaches), model.base_cycle_s)
-        self.coordination = Coordination(model)
-        self._green_end = GreenEnd(model)
+        self._model = model = JunctionModel(self._plan, skip_stages)
+        self._congestion = Congestion(self._params.oversaturation, len(junction.approaches), model.base_cycle_s)
+        self._coordination = Coordination(model)
+        self._neighbours = Neighbours(model)
+        self._green_end = GreenEnd(model, self._neighbours)
         self._advisor = LaneAdvisor(model)
-        # The learned plans, as seconds per interval: on the common cycle, on a cycle of its own, and the one in use.
-        self._in_step = self._alone = self._durations = model.base_plan
+        # The learned plans: on the common cycle, on a cycle of its own, and the one in use.
+        self._in_step = self._alone = self._learned = plan_in_place(model.graph)
         self._cycle_s = model.base_cycle_s
         self._plan_at = -math.inf
         self._has_heard = False
         self._stage: int | None = None  # the one that showed a second ago
 
-    def decide(self, time: float, signal: Signal, beliefs: Beliefs) -> Iterator[Request]:
+    @property
+    def _freedom(self) -> float:
+        """From 0 to 1. Past capacity, moving green only moves the queue to a neighbour, and can cause gridlock."""
+        return 1 - self._congestion.level if self._plan.junction.blocks else 1.0
+
+    def hear(self, message: Message) -> None:
+        if not self.notes:
+            self._neighbours.hear(message)
+
+    def decide(self, time: float, signal: Signal, beliefs: Beliefs) -> Iterator[Request | Message]:
         status = beliefs.status
         if self.notes or status.cycle_start is None:
             return
         clock_s = time - status.cycle_start  # on the common clock, which is that of the plan in place
         if self._plan.junction.coordinated:
-            self.coordination.count(beliefs.events, clock_s)
+            self._coordination.count(beliefs.events, clock_s)
         self._has_heard = self._has_heard or any(seen.probes for seen in beliefs.events.approaches.values())
         if not self._has_heard:
             return  # the plan in place runs untouched
-        self.guard.update(beliefs.events, beliefs.traffic.p, self._cycle_s)
-        if status.stage is not None and self._should_end(beliefs, status.stage, clock_s):
-            yield EndStage()
-        elif status.stage is not None and status.stage != self._stage:
-            yield RequestStage(status.stage)  # which holds it until we end it
+        self._congestion.update(beliefs.events, beliefs.traffic.p, self._cycle_s)
+        if time % self._params.oversaturation.spill_sample_s == 0:
+            self._congestion.count_spilled(self._model.spilled(beliefs))
+        if status.stage is not None:
+            wanted = self._next_stage(beliefs, self._plan.stages[status.stage], clock_s)
+            if wanted is not None:
+                then = self._plan.stage_of[wanted]
+                is_next = then == (status.stage + 1) % len(self._plan.stages)
+                may_skip = self._freedom >= self._params.oversaturation.freedom_to_skip
+                yield RequestStage(then) if may_skip and not is_next else EndStage()
+            elif status.stage != self._stage:
+                yield RequestStage(status.stage)  # which holds it until we end it
         self._stage = status.stage
+        if self._plan.junction.blocks and self._model.flows:
+            yield from self._neighbours.tell(beliefs)
         if self._advisor.approaches and self._model.flows:
             yield from self._advisor.advise(beliefs)
 
-    def _should_end(self, beliefs: Beliefs, stage: int, clock_s: float) -> bool:
-        interval, shown_s, time = self._plan.stages[stage], beliefs.stage_s, beliefs.events.time
-        if not self._plan.min_s[interval] <= shown_s < beliefs.status.longest_s:
-            return False  # the signal machine's limits leave no choice
-        if time >= self._plan_at:
-            self._revise_plan(time, beliefs)
-        least_s, most_s = self._green_end.bounds(interval, self.guard.level)
-        if not least_s <= shown_s < most_s:
-            return shown_s >= most_s
-        spare_s = int(min(most_s, beliefs.status.longest_s) - shown_s)
-        if not self.coordination.in_wave:
-            target = GreenTarget(interval, self._durations, self._durations.item(interval) - shown_s, spare_s)
-            return not self._green_end.is_worth_more(beliefs, target)
-        due_s = self.coordination.due_in_s(self._durations, interval, shown_s, clock_s)
-        if due_s <= -self._params.coordination.most_late_s:
-            return True
-        target = GreenTarget(interval, self._durations, due_s, spare_s, self.coordination.profile, int(clock_s))
-        return not self._green_end.is_worth_more(beliefs, target)
+    def _next_stage(self, beliefs: Beliefs, stage: int, clock_s: float) -> int | None:
+        """The stage to change to now, or None to go on with this one. Stages go by their interval's index."""
+        shown_s, longest_s, coordination = beliefs.stage_s, beliefs.status.longest_s, self._coordination
+        if shown_s < self._plan.min_s[stage]:
+            return None
+        if beliefs.events.time >= self._plan_at:
+            self._revise_plan(beliefs)
+        least_s, most_s = self._green_end.bounds(stage, self._freedom)
+        if shown_s < min(least_s, longest_s):
+            return None
+        timing, spare_s = self._learned.timing, int(min(most_s, longest_s) - shown_s)
+        due_s = timing.seconds.item(stage) - shown_s
+        target = GreenTarget(stage, timing, self._cycle_s, due_s, spare_s, self._congestion.level)
+        if coordination.in_wave:
+            target.due_s = coordination.due_in_s(timing.seconds, stage, shown_s, clock_s)
+            target.profile, target.clock_s = coordination.profile, int(clock_s)
+            if target.due_s <= -self._params.coordination.most_late_s:
+                target.spare_s = 0
+        return self._green_end.next_stage(beliefs, target)
 
-    def _revise_plan(self, time: float, beliefs: Beliefs) -> None:
-        model, params, before = self._model, self._params.planner, self._durations
-        model.refresh(beliefs, self.guard.demand_factors())
-        self._alone = improve(model, self._alone, params.rounds, keep_cycle=False)
+    def _revise_plan(self, beliefs: Beliefs) -> None:
+        model, params, coordination, before = self._model, self._params.planner, self._coordination, self._learned
+        model.refresh(beliefs, self._congestion.strain())
+        planner = Planner(model)
+        self._alone = planner.retimed(self._alone, params.rounds, keep_cycle=False)
+        for kind in range(len(model.graph.kinds)):
+            self._alone = planner.restaged(self._alone, kind)
         if model.junction.coordinated:
-            self.coordination.refresh()
-            self._in_step = improve(model, self._in_step, 1, keep_cycle=True, profile=self.coordination.profile)
-            self.coordination.review(self._in_step, self._alone)
-        self._durations = self._in_step if self.coordination.in_wave else self._alone
-        self._cycle_s = int(self._durations.sum())
-        moved_s = abs(self._durations - before).sum()
-        settled = moved_s <= params.step_s and max(self.guard.overdue) < params.settled_overdue
-        self._plan_at = time + self._cycle_s * (params.settled_cycles if settled else 1)
+            coordination.refresh()
+            self._in_step = Planner(model, coordination.profile).retimed(self._in_step, 1, keep_cycle=True)
+            coordination.review(self._in_step, self._alone)
+        self._learned = self._in_step if coordination.in_wave else self._alone
+        self._cycle_s = self._learned.cycle_s(model.graph)
+        moved_s = abs(self._learned.seconds - before.seconds).sum() / model.graph.cycles
+        settled = moved_s <= params.step_s and max(self._congestion.overdue) < params.settled_overdue
+        self._plan_at = beliefs.events.time + params.revise_s * (params.settled_factor if settled else 1)

@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 
 from controller.control.adaptive.model import JunctionModel
-from controller.control.adaptive.planner import steady_delay
+from controller.control.adaptive.planner import LearnedPlan, Planner
 from controller.domain.compiled import kernel
 from controller.domain.cyclic_profile import ProfileSecond, probes_near, rate_ratio
 from controller.domain.events import Events
@@ -44,7 +44,7 @@ class Coordination:
             _smooth(params.half_width_s, self._params.even_probes, cast("Array[ProfileSecond]", counts), own)
         self.profile = np.ascontiguousarray(ratios[self._model.approach_of].T)
 
-    def review(self, in_step: np.ndarray, alone: np.ndarray) -> None:
+    def review(self, in_step: LearnedPlan, alone: LearnedPlan) -> None:
         """Choose between the best plan on the common cycle and the best on its own. With D for delay, it stays if
 
             D(in step, even arrivals) − neighbours × the measured gain − the assumed gain < D(alone)
@@ -53,14 +53,14 @@ class Coordination:
         """
         if not any(approach.coordinated for approach in self._approaches):
             return  # it only feeds others, and cannot see what they would lose
-        params, even = self._params, steady_delay(self._model, in_step)
-        measured = even - steady_delay(self._model, in_step, self.profile)
+        params, even = self._params, Planner(self._model).steady_delay(in_step)
+        measured = even - Planner(self._model, self.profile).steady_delay(in_step)
         assumed = (
             params.assumed_gain * even * params.assumed_probes / (params.assumed_probes + self._counts["seen"].sum())
         )
         margin = params.hysteresis if self.in_wave else -params.hysteresis
         self.in_wave = bool(
-            even - params.neighbours * measured - assumed < steady_delay(self._model, alone) * (1 + margin)
+            even - params.neighbours * measured - assumed < Planner(self._model).steady_delay(alone) * (1 + margin)
         )
 
     def due_in_s(self, durations: np.ndarray, interval: int, shown_s: float, clock_s: float) -> float:

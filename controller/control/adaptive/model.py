@@ -1,15 +1,17 @@
-"""A junction as the forecast needs it: which lanes each interval serves, and the demand with its uncertainty."""
+"""A junction as the forecast needs it: which lanes each state serves, and the demand with its uncertainty."""
 
 from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 
-from controller.control.adaptive.forecast import LONGEST_S, SCENARIOS, FluidLane, LaneService, Layout
+from controller.control.adaptive.congestion import Strain
+from controller.control.adaptive.forecast import LONGEST_S, SCENARIOS, FluidLane, Fork, LaneService, Layout
 from controller.control.adaptive.scenarios import rate_factors, stratified_normals
+from controller.control.adaptive.steps import StageGraph
 from controller.domain.belief import Beliefs
 from controller.domain.compiled import kernel
-from controller.domain.junction import Approach
+from controller.domain.junction import Approach, JunctionMap
 from controller.domain.lanes import lane_shares
 from controller.domain.records import Array, Record, for_kernels, zeros
 from controller.domain.signal import STOPPING, YIELDING
@@ -48,18 +50,33 @@ def link_flows(approach: Approach, turn_shares: Sequence[float], weights: Sequen
     return flows / np.array(weights)[:, None]
 
 
+def _forks(junction: JunctionMap, spacing_m: float) -> Array[Fork]:
+    """Two for each turn pocket, since either queue can trap the other. Their ratios are still to be set."""
+    pockets = [
+        (lanes.start + k, lanes.start + lane.spills_into, lane.reach_m / spacing_m)
+        for approach, lanes in zip(junction.approaches, junction.lane_spans)
+        for k, lane in enumerate(approach.lanes)
+        if lane.spills_into is not None
+    ]
+    forks = zeros(Fork, 2 * len(pockets))
+    for n, (pocket, beside, storage) in enumerate(pockets):
+        forks[2 * n], forks[2 * n + 1] = (pocket, beside, storage, 0), (beside, pocket, storage, 0)
+    return forks
+
+
 class JunctionModel:
     """Call `refresh` before the first forecast."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, skip_stages: bool = False) -> None:
         junction, settings = plan.junction, plan.settings
         self.plan, self.junction, self.params = plan, junction, settings.adaptive
-        self.base_plan, self.base_cycle_s = np.array(plan.planned_s), sum(plan.planned_s)
-        self.limits = np.array([plan.min_s, plan.max_s])
+        self.graph = graph = StageGraph(plan, skip_stages)
+        self.base_cycle_s = round(sum(plan.planned_s) / graph.cycles)
         self.approach_of = np.array([i for i, approach in enumerate(junction.approaches) for _ in approach.lanes])
         self._read_links()
         lanes, params = len(junction.lanes), self.params.scenarios
-        open_share = self.base_plan @ self.service["is_open"] / self.base_cycle_s
+        is_open = self.service["is_open"][graph.steps.state[: len(plan.intervals)]]
+        open_share = plan.planned_s @ is_open / sum(plan.planned_s)
         self._plan_rate = params.plan_load / settings.driving.headway_s * open_share + 1e-3
         self._block_normals = stratified_normals(LONGEST_S // params.block_s + 1, lanes)
         self.demands, self.even_profile = zeros(LaneDemand, lanes), np.ones((1, lanes))
@@ -68,21 +85,22 @@ class JunctionModel:
             self.approach_of
         ]
         clear_m = np.array([approach.clear_m for approach in junction.approaches])
-        self._room = clear_m[self.approach_of] / (settings.vehicle_length_m + settings.gap_m)
+        spacing_m = settings.vehicle_length_m + settings.gap_m
+        self._room, self._forks = clear_m[self.approach_of] / spacing_m, _forks(junction, spacing_m)
         self._fluid, self._parameters = zeros(FluidLane, lanes), for_kernels(self.params.forecast)
         self.settings_record = for_kernels(settings)
         self.flows: list[np.ndarray] = []  # per approach, as link_flows gives them
         self.probes_seen = 0.0
 
     def _read_links(self) -> None:
-        """What each interval shows to each link, and whom a link that yields must cross."""
-        junction, intervals = self.junction, self.plan.intervals
+        """What each state shows to each link, and whom a link that yields must cross."""
+        junction, states = self.junction, self.graph.states
         links = [(k, link) for k, lane in enumerate(junction.lanes) for link in lane.links]
         self._member = np.array([[k == lane for lane, _ in links] for k in range(len(junction.lanes))], float)
-        letters = np.array([[link.letter(s.state) for _, link in links] for s in intervals])
+        letters = np.array([[link.letter(state) for _, link in links] for state in states])
         self._shut, yields = np.isin(letters, list(STOPPING)), np.isin(letters, list(YIELDING))
         conflict = np.array([[(a.index, b.index) in junction.conflicts for _, b in links] for _, a in links])
-        self._crosses = conflict & yields[:, :, None] & (~self._shut & ~yields)[:, None, :]  # [interval, link, foe]
+        self._crosses = conflict & yields[:, :, None] & (~self._shut & ~yields)[:, None, :]  # [state, link, foe]
         opposed = {
             (self.approach_of[k], link.exit)
             for (k, link), any_foe in zip(links, self._crosses.any(axis=(0, 2)))
@@ -92,11 +110,34 @@ class JunctionModel:
             [self.params.scenarios.yielder_weight if (i, name) in opposed else 1.0 for name in approach.exits]
             for i, approach in enumerate(junction.approaches)
         ]
-        self.service = zeros(LaneService, len(intervals), len(junction.lanes))
+        self._is_open: dict[str, np.ndarray] = {}
+        self.service = zeros(LaneService, len(states), len(junction.lanes))
         self.service["is_open"] = ~self._shut @ self._member.T > 0
 
-    def refresh(self, beliefs: Beliefs, demand_factors: np.ndarray | None = None) -> None:
-        """Take in the flows learned so far, each approach's multiplied by its factor."""
+    def is_open(self, state: str) -> np.ndarray:
+        """By lane, whether some link of it may go. The state need not be one of the plan's."""
+        if state not in self._is_open:
+            lanes = self.junction.lanes
+            self._is_open[state] = np.array(
+                [any(k.letter(state) not in STOPPING for k in lane.links) for lane in lanes]
+            )
+        return self._is_open[state]
+
+    def exit_shares(self, name: str) -> np.ndarray:
+        """By lane, the part of its traffic that takes this exit."""
+        flows = [
+            flows[approach.exits.index(name)] if name in approach.exits else np.zeros(len(approach.lanes))
+            for approach, flows in zip(self.junction.approaches, self.flows)
+        ]
+        return np.concatenate(flows) / self.shares
+
+    def spilled(self, beliefs: Beliefs) -> np.ndarray:
+        """By approach, the vehicles that wait beyond its first side road."""
+        return np.bincount(self.approach_of, np.maximum(beliefs.control_queues["waiting"] - self._room, 0))
+
+    def refresh(self, beliefs: Beliefs, strain: Strain | None = None) -> None:
+        """Take in the flows learned so far."""
+        level, demand_factors, spill = strain or Strain(0.0, *np.ones((2, len(self.junction.approaches))))
         foes = self._spread_over_links(beliefs)
         params, approaches = self.params.scenarios, beliefs.traffic.approaches
         # A gamma posterior on each lane's rate, whose prior is the demand for which the plan in place was made.
@@ -104,16 +145,19 @@ class JunctionModel:
         probes = approaches["arrival_rate"][self.approach_of] * self.shares * exposure_s
         self.probes_seen = float(probes.sum())
         self.rates = (probes + params.plan_probes) / (exposure_s + params.plan_probes / self._plan_rate)
-        if demand_factors is not None:
-            self.rates *= demand_factors[self.approach_of]
+        # Past capacity more demand all round would only send all green to the widest road, so the total is kept.
+        raised = self.rates * demand_factors[self.approach_of]
+        self.rates = raised * (self.rates.sum() / raised.sum()) ** level
         rate_variance = 1 / (probes + params.plan_probes) + (approaches[0].p_sd / (approaches[0].p or 1)) ** 2
         block_variance = np.minimum(1 / (self.rates * params.block_s), params.most_variance) + params.overdispersion
         factors = rate_factors(rate_variance, self._lane_normals, block_variance, self._block_normals)
         self.demands["rate"], self.demands["share"] = self.rates, self.shares
         headway_s = np.nan_to_num(beliefs.control_queues["headway_s"], nan=self.plan.settings.driving.headway_s)
+        self._forks["ratio"] = self.rates[self._forks["lane"]] / self.rates[self._forks["other"]]
+        per_crowded = 1 / self.params.forecast.crowded + level / self.params.oversaturation.crowded
         self.layout = Layout(
-            self._parameters, self.limits, self.service, foes, 1 / headway_s, self._room, factors, params.block_s,
-            self._fluid,
+            self._parameters, self.graph.steps, self.service, foes, 1 / headway_s, self._room, spill[self.approach_of],
+            per_crowded, self._forks, factors, params.block_s, self._fluid,
         )  # fmt: skip
 
     def _spread_over_links(self, beliefs: Beliefs) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.control.adaptive.forecast import LONGEST_S, SCENARIOS, Outlook
 from controller.control.adaptive.model import JunctionModel, LaneDemand
+from controller.control.adaptive.neighbours import Neighbours
 from controller.control.adaptive.scenarios import fill_factors
 from controller.domain.belief import Beliefs, LaneBelief
 from controller.domain.compiled import formula, kernel
@@ -100,26 +101,38 @@ def _fill(
             _fill_rates(settings.demand.fluctuation_s, lane, ratio, approach.p, profile[:, k], clock_s, rates[:, k])
 
 
-def _outlets(model: JunctionModel, beliefs: Beliefs) -> np.ndarray:
-    params, outlet = model.params.outlook, np.ones(len(model.rates), np.float32)
+def _outlets(model: JunctionModel, beliefs: Beliefs, neighbours: Neighbours) -> np.ndarray:
+    """An exit is full if a probe stands at its start, and filling if the next signal says so."""
+    params, fullness = model.params.outlook, neighbours.fullness(beliefs.events.time)
     for i, seen in beliefs.events.approaches.items():
-        if seen.blocked:
-            lanes = model.junction.lane_spans[i]
-            blocked = model.flows[i][list(seen.blocked)].sum(axis=0) / model.shares[lanes]
-            outlet[lanes] = np.maximum(1 - params.blocked_weight * blocked, params.least_outlet)
-    return outlet
+        for way in seen.blocked:
+            fullness[model.junction.approaches[i].exits[way]] = 1.0
+    outlet = np.ones(len(model.rates), np.float32)
+    for name, full in fullness.items():
+        outlet -= params.blocked_weight * full * model.exit_shares(name)
+    return np.maximum(outlet, params.least_outlet) if fullness else outlet
 
 
 def _free(model: JunctionModel, interval: int, shown_s: float) -> np.ndarray:
     """(1 − shut)^n: a lane is free if none of the n who have come to the line in this stage waits for a red arrow."""
     first = model.params.outlook.first_vehicles
-    lanes = zip(model.service["shut"][interval].tolist(), model.layout.capacity.tolist(), model.rates.tolist())
+    lanes = zip(
+        model.service["shut"][model.graph.steps.state[interval]].tolist(),
+        model.layout.capacity.tolist(),
+        model.rates.tolist(),
+    )
     free = [max(1 - shut, 0.0) ** min(shown_s * capacity, first + shown_s * rate) for shut, capacity, rate in lanes]
     return np.array(free, np.float32)
 
 
 def look_ahead(
-    model: JunctionModel, beliefs: Beliefs, seconds: int, interval: int, profile: np.ndarray | None, clock_s: int
+    model: JunctionModel,
+    neighbours: Neighbours,
+    beliefs: Beliefs,
+    seconds: int,
+    interval: int,
+    profile: np.ndarray | None,
+    clock_s: int,
 ) -> Outlook:
     """`profile[second, lane]` is the cyclic profile of arrivals, if any, and `clock_s` the present second of it."""
     lanes, traffic = len(model.rates), beliefs.traffic
@@ -131,5 +144,7 @@ def look_ahead(
         model.settings_record, model.demands, model.even_profile if profile is None else profile, traffic.approaches,
         beliefs.control_queues, sightings.reshape(-1, 3), traffic.spacing.spacing_m, clock_s, rates, probes, start,
     )  # fmt: skip
+    if profile is None and model.junction.blocks:
+        neighbours.add_platoons(int(beliefs.events.time), rates, start)
     free = _free(model, interval, beliefs.stage_s)
-    return Outlook(rates, probes, start, free, _outlets(model, beliefs), _weights(seconds))
+    return Outlook(rates, probes, start, free, _outlets(model, beliefs, neighbours), _weights(seconds))

@@ -3,7 +3,7 @@
 from typing import Any
 
 from controller.control.adaptive.model import JunctionModel
-from controller.control.adaptive.planner import improve, steady_delay
+from controller.control.adaptive.planner import Planner, plan_in_place
 from controller.domain.belief import Beliefs
 from controller.domain.stages import first_interval_start
 from controller.parameters.rsu import RsuSettings
@@ -16,11 +16,12 @@ def advised_plan(beliefs: Beliefs, settings: RsuSettings) -> dict[str, Any]:
     A junction next to another on the same cycle keeps that cycle and its offset.
     """
     junction, plan = beliefs.junction, Plan(beliefs.junction, settings)
-    assert junction.program and not plan.why_not_adapted
+    assert junction.program and not plan.why_not_replaced
     model = JunctionModel(plan)
     model.refresh(beliefs)
-    durations = improve(model, model.base_plan, model.params.planner.advice_rounds, keep_cycle=junction.coordinated)
-    now_s, advised_s = (steady_delay(model, each) / float(model.rates.sum()) for each in (model.base_plan, durations))
+    planner, in_place, rounds = Planner(model), plan_in_place(model.graph), model.params.planner.advice_rounds
+    advised = planner.retimed(in_place, rounds, keep_cycle=junction.coordinated)
+    now_s, advised_s = (planner.steady_delay(each) / float(model.rates.sum()) for each in (in_place, advised))
     return {
         "offset_s": first_interval_start(junction.program),
         "stages": [
@@ -29,7 +30,7 @@ def advised_plan(beliefs: Beliefs, settings: RsuSettings) -> dict[str, Any]:
                 "now_s": interval.duration_s,
                 "advised_s": seconds if least < most else interval.duration_s,
             }
-            for interval, seconds, least, most in zip(plan.intervals, durations.tolist(), plan.min_s, plan.max_s)
+            for interval, seconds, least, most in zip(plan.intervals, advised.seconds.tolist(), plan.min_s, plan.max_s)
         ],
         "forecast_cost_now_s": round(now_s, 1),
         "forecast_cost_advised_s": round(advised_s, 1),
