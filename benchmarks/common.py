@@ -74,8 +74,9 @@ def place(name: str) -> dict[str, Any]:
     """A built-in scenario for an hour, a generated town, or one of the third-party networks in ../shared."""
     if name in TOWNS:
         return {"sumocfg": town(name, ROOT / "results" / "towns")}
-    folder = ROOT.parent / "shared" / "networks" / name
-    return {"sumocfg": next(folder.glob("*.sumocfg"))} if folder.is_dir() else {"scenario": name, "duration": 3600}
+    networks = ROOT.parent / "shared" / "networks"
+    configs = [*networks.glob(f"*/{name}.sumocfg"), *networks.glob(f"{name}/*.sumocfg")]
+    return {"sumocfg": configs[0]} if configs else {"scenario": name, "duration": 3600}
 
 
 _PEAK = """

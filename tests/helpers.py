@@ -59,6 +59,10 @@ def trips(result):
     return [trip.attrib for trip in ET.parse(result.folder / "tripinfo.xml").getroot().iter("tripinfo")]
 
 
+def attributes(path):
+    return [{k: v for k, v in trip.attrib.items() if k != "devices"} for trip in ET.parse(path).iter("tripinfo")]
+
+
 def watch_signals():
     """An additional file that makes SUMO log every signal's state each step, and a reader for the log."""
     folder = Path(tempfile.mkdtemp(dir=".")).resolve()

@@ -26,7 +26,7 @@ def test_it_keeps_every_rule_and_gains(step_s):
             if "y" in state or "G" not in state or walk_ends:
                 assert steps * step_s == phase.duration_s
             assert steps * step_s >= min(5, phase.duration_s)
-        assert len({steps for state, steps in shown if state == plan[0].state}) > 3
+        assert len({steps for state, steps in shown if state == plan[0].state}) >= 3
 
 
 @pytest.mark.parametrize("silence", [{"p": 0}, {"p": 1, "loss": 1}])

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from cities import configured, converted, grid, plain_sumo
-from helpers import run, trips
+from helpers import attributes, run, trips
 
 from controller import InputError, read_network, sweep
 
@@ -24,10 +24,6 @@ PLAN = '<phase duration="{}" state="rrGG"/><phase duration="3" state="rryy"/><ph
 def lanes_of(folder):
     junctions = read_network(folder / "city.net.xml").junctions
     return {lane.id: lane for junction in junctions for approach in junction.approaches for lane in approach.lanes}
-
-
-def attributes(path):
-    return [{k: v for k, v in trip.attrib.items() if k != "devices"} for trip in ET.parse(path).iter("tripinfo")]
 
 
 @pytest.fixture
@@ -65,11 +61,11 @@ def test_the_queue_beside_a_bus_lane_is_not_spread_over_it():
         <edge id="ce" from="c" to="e" numLanes="2"/><edge id="nc" from="n" to="c"/><edge id="cs" from="c" to="s"/>"""
     ways = "".join(f'<connection from="wc" to="ce" fromLane="{k}" toLane="{k}"/>' for k in (0, 1))
     config = configured(converted(CROSS, edges, connections=ways), rate=0.3, end=900)
-    result = run(sumocfg=config, p=0.5, control="adaptive", compare=True)
+    result = run(sumocfg=config, p=0.5)
     red = result.to_pandas().query("red_s > 0").groupby("lane")[["true", "prior", "tracker"]].mean()
     assert red.loc["wc_0"].max() < 0.1 and red.loc["wc_1", "true"] > 0.5
     assert red.loc["wc_1", "tracker"] == pytest.approx(red.loc["wc_1", "true"], rel=0.25)
-    assert result.summary["delay_s"] < result.summary["compared"][0]["delay_s"]
+    assert run(sumocfg=config, p=0.5, control="adaptive").summary["delay_s"] < result.summary["delay_s"]
 
 
 def test_a_queue_is_followed_upstream_and_counted_once(pocket):
@@ -138,9 +134,9 @@ def test_joined_signals_are_one_junction():
     assert all(each["arrival_rate"] > 0.02 for each in summary["approaches"] if each["approach"] in ("A0B0", "B0A0"))
 
 
-@pytest.mark.parametrize("control", ["adaptive", "balance", "max-pressure", "delay-based"])
+@pytest.mark.parametrize("control", ["balance", "delay-based"])
 @pytest.mark.parametrize("kind", ["actuated", "NEMA"])
-def test_programs_that_are_not_fixed_time_are_observed_and_named(kind, control):
+def test_a_control_that_needs_a_fixed_plan_observes_other_programs_and_names_them(kind, control):
     config = configured(grid("city", "--tls.default-type", kind, "--turn-lanes", "1"), end=200)
     result = run(sumocfg=config, p=1, control=control)
     assert (

@@ -174,12 +174,12 @@ def protected_lefts():
     return read_network(grid("city", "--turn-lanes", "1", columns=1) / "city.net.xml").junctions[0]
 
 
-@pytest.mark.parametrize(("turn", "rate", "stages"), [("straight", 0.1, 2), ("left", 0.1, 4)])
-def test_the_planner_keeps_a_protected_turn_only_where_it_is_needed(turn, rate, stages):
+@pytest.mark.parametrize(("left", "stages"), [(0.01, 2), (0.1, 4)])
+def test_the_planner_keeps_a_protected_turn_only_where_it_is_needed(left, stages):
     junction = protected_lefts()
-    rates = {each.id: {each.exits[each.turns.index("straight")]: 0.12} for each in junction.approaches}
+    rates = {each.id: {each.exits[each.turns.index("straight")]: 0.2} for each in junction.approaches}
     for each in junction.approaches:
-        rates[each.id][each.exits[each.turns.index(turn)]] = rate
+        rates[each.id][each.exits[each.turns.index("left")]] = left
     rsu = Rsu(junction, estimators=[], known=Known(p=0.5, rates=rates))
     model = JunctionModel(Plan(junction, RsuSettings()), skip_stages=True)
     model.refresh(rsu.step(1, [], Signal(junction.program.phases[0].state, 0)).beliefs)

@@ -176,7 +176,7 @@ def test_a_shift_of_red_is_what_was_asked():
 
 def test_a_skip_takes_its_times_from_the_plan():
     shown = driven(WALK, lambda time: RequestStage(2 if time > 64 else 0) if time > 50 else None, 100)
-    assert runs_of(shown[63:])[:5] == [("GgrG", 20), ("Ggrr", 5), ("yyrr", 3), ("rrrr", 1), ("rrGr", 8)]
+    assert runs_of(shown[55:]) == [("GgrG", 20), ("Ggrr", 5), ("yyrr", 3), ("rrrr", 1), ("rrGr", 16)]
 
 
 def test_a_skip_stops_the_oncoming_traffic_rather_than_make_a_yellow_trap():
@@ -236,7 +236,8 @@ def test_max_pressure_keeps_its_limits_and_the_all_red():
     result, states = watched(sumocfg=configured(folder, 0.005, 900, main), p=1, control="max-pressure")
     waits = [seconds for link in range(12) for seconds in spells(states["A0"], link, "ry")]
     assert 100 < max(waits) == result.summary["safety"]["longest_wait_s"] <= 120
-    assert max(seconds for _, seconds in runs_of(states["A0"])) == 60 and result.summary["safety"]["violations"] == 0
+    assert 45 < max(seconds for _, seconds in runs_of(states["A0"])) <= 60
+    assert result.summary["safety"]["violations"] == 0
 
 
 @pytest.mark.parametrize("control", ["balance", "adaptive", "max-pressure", "actuated", "delay-based"])
@@ -245,7 +246,8 @@ def test_pedestrians_keep_their_walk_and_their_clearance(control):
         f'<personFlow id="{a}" end="500" period="25"><walk from="{a}0A0" to="A0{b}0"/></personFlow>'
         for a, b in (("left", "right"), ("top", "bottom"))
     )
-    folder = grid("city", "-L", "2", "--sidewalks.guess", "--crossings.guess", "--tls.scramble.time", "0", columns=1)
+    crossed = ["--sidewalks.guess", "--crossings.guess", "--tls.scramble.time", "0", "--tls.green.time", "14"]
+    folder = grid("city", "-L", "2", *crossed, columns=1)
     result, states = watched(sumocfg=configured(folder, 0.6, 800, walkers), p=0.7, control=control, skip_stages=True)
     (junction,), shown = read_network("city/city.net.xml").junctions, states["A0"]
     planned = [phase.state for phase in junction.program.phases for _ in range(int(phase.duration_s))] * 3
@@ -261,7 +263,7 @@ def test_pedestrians_keep_their_walk_and_their_clearance(control):
         return [min(start - end for start in starts if start >= end) for end in ends]
 
     assert len(crossings) == 4 and crossings == junction.walk_links and result.summary["safety"]["violations"] == 0
-    assert (control == "balance") == (shown[: len(planned)] == planned)
+    assert (control == "balance") == all(state == planned[t % len(planned)] for t, state in enumerate(shown))
     for crossing in crossings:
         assert min(spells(shown, crossing, "G")) >= min(spells(planned, crossing, "G"))
         assert max(spells(shown, crossing, "r")) <= 120

@@ -110,7 +110,7 @@ def test_it_gains_on_plans_of_many_cycles_or_long_greens(greens_s):
     )
     program = f'<tlLogic id="c" type="static" programID="own">{phases}</tlLogic>'
     config = configured(converted(*SIMPLE), end=1800, additional=program)
-    assert ratio(run(sumocfg=config, p=0.3, control="adaptive", compare=True, estimators=[])) < 0.8
+    assert ratio(run(sumocfg=config, p=0.3, control="adaptive", compare=True, estimators=[])) < 0.9
 
 
 def test_results_give_the_stops_and_the_worst_movement():

@@ -11,7 +11,7 @@ from pathlib import Path
 import duckdb
 import pytest
 from cities import configured, converted, grid, plain_sumo
-from helpers import run, runs_of, trips, watched
+from helpers import attributes, run, runs_of, trips, watched
 
 from controller import read_network, sweep
 from controller.settings.run import run_settings, split_words
@@ -73,7 +73,7 @@ def test_a_saved_state_and_the_saving_of_one():
     shutil.copy(first.folder / "state_100.00.xml.gz", config.parent / "saved.xml.gz")
     config = configured(config.parent, more='<load-state value="saved.xml.gz"/>', end=200)
     result = run(sumocfg=config, p=1, sumo_args="--save-state.period 60 --save-state.prefix mine")
-    assert trips(result) == [trip.attrib for trip in ET.parse(plain_sumo(config, 1)).iter("tripinfo")]
+    assert attributes(result.folder / "tripinfo.xml") == attributes(plain_sumo(config, 1))
     rows = result.to_pandas()
     assert (rows["time"].min(), rows["time"].max()) == (101, 200) and list(Path().glob("mine_1*.00.xml.gz"))
     assert len(result.to_pandas("trajectories").query("time == 101")) > 3 and not result.summary["warnings"]

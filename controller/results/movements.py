@@ -13,18 +13,21 @@ from controller.results.scores import number
 LEAST_VEHICLES = 10  # of a movement whose mean counts
 
 
-def _routes(path: Path) -> Iterator[tuple[list[str], list[float]]]:
-    """Each vehicle's edges, with those inside junctions, and the times at which it entered them."""
+def _routes(path: Path, begin_s: float) -> Iterator[tuple[list[str], list[float]]]:
+    """Each vehicle's edges, with those inside junctions, and the times at which it entered them.
+
+    A vehicle that came with a saved state is left out, since its record may lack the first edges' times.
+    """
     departed = 0.0
     for name, tag, _ in read_tags(path):
         if name == "vehicle" and tag is not None:
             departed = seconds(tag["depart"]) if tag["depart"][0].isdigit() else math.nan
-        elif name == "route" and tag is not None and "exitTimes" in tag:
+        elif name == "route" and tag is not None and "exitTimes" in tag and not departed < begin_s:
             left = [seconds(time) for time in tag["exitTimes"].split() if not time.startswith("-")]
             yield tag["edges"].split()[: len(left) + 1], [departed, *left]
 
 
-def worst_movement(path: Path, junctions: Sequence[JunctionMap]) -> dict[str, Any]:
+def worst_movement(path: Path, junctions: Sequence[JunctionMap], begin_s: float) -> dict[str, Any]:
     """A vehicle's delay runs from entering the approach to leaving the junction, less the approach at its limit."""
     roads = {
         road.id: (junction.approaches[road.approach], road.end_m + road.length_m)
@@ -33,7 +36,7 @@ def worst_movement(path: Path, junctions: Sequence[JunctionMap]) -> dict[str, An
         if road.approach is not None
     }
     delays: dict[str, list[float]] = defaultdict(list)
-    for edges, entered in _routes(path) if path.exists() else ():
+    for edges, entered in _routes(path, begin_s) if path.exists() else ():
         approach, due, last = None, 0.0, ""
         for edge, time in zip(edges, entered):
             if edge.startswith(":"):

@@ -178,7 +178,7 @@ def run_loop(
         ended = {"teleports": world.teleports, "duration_s": world.time - inputs.begin_s}
     edge_data = None if runs[0].scenario else inputs.folder / EDGE_DATA
     traffic, delays = read_delays(inputs.folder / "tripinfo.xml", edge_data, site.junctions)
-    traffic |= worst_movement(inputs.folder / EXIT_TIMES, site.junctions)
+    traffic |= worst_movement(inputs.folder / EXIT_TIMES, site.junctions, inputs.begin_s)
     summaries = [
         _summary(site, run, engine.summary(listener, with_plans=run.timing), traffic | ended, delays)
         for run, listener in zip(runs, engine.listeners)
