@@ -1,5 +1,6 @@
-"""The cost of `adaptive` at p = 0.2: on cologne8 against bare SUMO, and per junction on grids of 10 and 100 signals."""
+"""The cost of `adaptive` at p = 0.2: on cologne8 against bare SUMO, and per junction on grids of 10 and 400 signals."""
 
+import string
 import tempfile
 from pathlib import Path
 
@@ -13,7 +14,7 @@ STREET_RATE = 0.08  # vehicles a second in each direction of each street, so tha
 
 
 def grid(folder, columns, rows):
-    letters = "ABCDEFGHIJ"[:columns]
+    letters = string.ascii_uppercase[:columns]
     signals = ",".join(f"{x}{y}" for x in letters for y in range(rows))
     shape = f"--grid --grid.x-number {columns} --grid.y-number {rows} --grid.length 200 --grid.attach-length 200"
     run_program("netgenerate", [*shape.split(), "--tls.set", signals, "--no-turnarounds", "-o", "net.xml"], folder)
@@ -39,9 +40,9 @@ def per_junction(columns, rows, duration=900):
     return took / (columns * rows)
 
 
-for label, estimators in (("every estimator", None), ("the tracker alone", ["tracker"])):
-    ours, bare, ratio = loop_ratio(3, **place("cologne8"), **ADAPTIVE, estimators=estimators)
-    print(f"cologne8, {label}: {ours:.1f} s against {bare:.2f} s, ratio {ratio:.1f}", flush=True)
-small, large = per_junction(5, 2), per_junction(10, 10)
+for skips in (False, True):
+    ours, bare, ratio = loop_ratio(3, **place("cologne8"), **ADAPTIVE, skip_stages=skips)
+    print(f"cologne8, skip_stages={skips}: {ours:.1f} s against {bare:.2f} s, ratio {ratio:.1f}", flush=True)
+small, large = per_junction(5, 2), per_junction(20, 20)
 peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
-print(f"per junction: {small:.2f} s of 10, {large:.2f} s of 100, ratio {large / small:.2f}; peak memory {peak:.0f} MiB")
+print(f"per junction: {small:.2f} s of 10, {large:.2f} s of 400, ratio {large / small:.2f}; peak memory {peak:.0f} MiB")

@@ -115,12 +115,21 @@ def test_a_quota_deals_the_lanes_in_turn_and_the_papers_law_tosses_a_coin(contro
 
 
 def test_balance_beats_an_even_split_which_is_shown_beside_it():
-    summary = run("S1", duration=1800, compare=True, estimators=[]).summary
-    assert [other["control"] for other in summary["compared"]] == ["none", "even-split"]
-    assert summary["lane_gap"] < 0.75 * summary["compared"][1]["lane_gap"]
+    runs = [run("S5", seed=seed, duration=1200, compare=True, estimators=[]).summary for seed in (101, 102, 103)]
+    assert [other["control"] for other in runs[0]["compared"]] == ["none", "even-split"]
+    assert sum(each["lane_gap"] for each in runs) < 0.75 * sum(each["compared"][1]["lane_gap"] for each in runs)
 
 
-def test_balance_leaves_a_symmetric_approach_as_it_is():
+def test_balance_does_not_chase_chance_on_a_symmetric_approach_as_the_literal_law_does():
+    def at_a_limit(control, seed):
+        alpha = run("S3", control=control, seed=seed, estimators=[]).to_pandas("approaches")["alpha"]
+        return (abs(alpha - 0.5) > 0.4).mean()
+
+    ours, literal = (sum(at_a_limit(control, seed) for seed in (1, 2, 3)) for control in ("balance", "alpha"))
+    assert ours < 0.5 * literal
+
+
+def test_balance_leaves_the_reds_of_a_symmetric_approach_as_they_are():
     extra, read = watch_signals()
-    alpha = run("S3", duration=1200, estimators=[], sumo_args=f"-a {extra}").to_pandas("approaches")["alpha"]
-    assert alpha.mean() == pytest.approx(0.5, abs=0.15) and set(spells(read()["centre"], 0, "r")) == {45}
+    run("S3", duration=1200, estimators=[], sumo_args=f"-a {extra}")
+    assert set(spells(read()["centre"], 0, "r")) == {45}
