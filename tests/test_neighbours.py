@@ -6,10 +6,12 @@ from cities import configured, grid
 from helpers import run
 
 from controller import Rsu, Signal, read_network
+from controller.control.adaptive import platoons
 from controller.control.adaptive.model import JunctionModel
-from controller.control.adaptive.neighbours import Inflow, Neighbours
+from controller.control.adaptive.neighbours import Neighbours
 from controller.control.adaptive.outlook import look_ahead
-from controller.domain.neighbours import Block, Released, RoomLeft
+from controller.domain.neighbours import Block, RoomLeft
+from controller.domain.records import for_kernels
 from controller.parameters.control import Neighbours as Parameters
 from controller.parameters.rsu import RsuSettings
 from controller.signals.plan import Plan
@@ -26,15 +28,20 @@ def test_a_block_joins_a_signal_to_the_next_also_beyond_its_reach():
 
 @pytest.mark.parametrize("true_share", [0.1, 0.9])
 def test_platoons_are_expected_on_time_and_as_far_as_the_probes_bear_them_out(true_share):
-    inflow, chance = Inflow(Parameters(lead=1, dispersion=0), BLOCK), np.random.default_rng(1)
+    params, chance = Parameters(lead=1, dispersion=0), np.random.default_rng(1)
+    parameters, inflows = for_kernels(params), platoons.new_inflows(params, [BLOCK], [slice(0, 1)])
+    inflow = inflows[0]
     for time in range(2, 30_000, 2):
-        inflow.hear(Released(BLOCK, time, 0.6 * (0 < time % 60 <= 20)))
+        platoons.hear_release(parameters, inflows, 0, time, 0.6 * (0 < time % 60 <= 20))
         in_platoon = 0 < (time - 30) % 60 <= 20
         for _ in range(chance.poisson(0.2 * (1 - true_share + true_share * 3 * in_platoon))):
-            inflow.expect_probe(time)
-        inflow.learn(time)
-        assert time <= 100 or (inflow.ratio(time) > 1) == in_platoon
-    assert inflow.platoon_share == pytest.approx(true_share, abs=0.12) and len(inflow.ratios(time)) == 30
+            platoons.expect_probe(inflow, time)
+        platoons.advance(inflow, time)
+        assert time <= 100 or (platoons.rate_ratio(inflow, time) > 1) == in_platoon
+    assert inflow.in_platoons / inflow.counted == pytest.approx(true_share, abs=0.12)
+    rates = np.ones((300, 1))
+    platoons.add_platoons(parameters, inflows, np.zeros(1), time, rates, np.zeros((1, 1)))
+    assert (rates[:30] != 1).all() and (rates[30:] == 1).all()  # nothing is known of what is yet to be released
 
 
 def test_a_full_block_meters_the_traffic_that_is_bound_for_it():
