@@ -41,7 +41,7 @@ class Forecast(Model):
     stop_s: float = tuned(2.0, "s", "The cost of a stop: the time lost in braking and starting.", ge=0)
     inside: float = tuned(1.5, "vehicles", "So many can wait for a gap inside the junction without blocking the lane.")
     half_gaps_flow: float = tuned(0.12, "vehicles/s", "The opposing flow that halves a yielding movement's capacity.")
-    crowded: float = tuned(150.0, "vehicles", "A queue this long counts double, so that no street pays for the mean.")
+    crowded: float = tuned(40.0, "vehicles", "A queue this long counts double, so that no street pays for the mean.")
     blocked_s: int = tuned(12, "s", "A full exit is expected to stay full for this long.", ge=0)
     horizon_cycles: float = tuned(2.5, "cycles", "How far ahead the end of a green is judged.")
     shortest_horizon_s: float = tuned(180.0, "s", "It is judged at least this far ahead.", ge=10)
@@ -140,7 +140,7 @@ class Oversaturation(Model):
     overdue_memory_s: float = tuned(400.0, "s", "The memory of the vehicles that wait longer than a cycle.", ge=1)
     least_p: float = assumed(0.1, "probability", "In counting them, p is taken as at least this.")
     demand_gain: float = tuned(0.5, "1/vehicle", "Each raises the demand that is planned for by this part.", ge=0)
-    most_demand: float = tuned(3.0, "factor", "The most that they raise it to.", ge=1)
+    most_demand: float = tuned(1.6, "factor", "The most that they raise it to.", ge=1)
     spill_gain: float = tuned(1.5, "1", "The weight of the vehicles that a queue holds up on side roads.", ge=0)
     least_spilled: float = assumed(0.1, "vehicles", "So many more are taken to reach beyond the side road.")
     spill_sample_s: int = assumed(5, "s", "Those are counted this often.", ge=1, le=60)
@@ -148,7 +148,6 @@ class Oversaturation(Model):
     from_cycles: float = tuned(0.5, "cycles", "Where that wait is longer, the junction begins to be oversaturated.")
     over_cycles: float = tuned(0.3, "cycles", "Where it is longer still by this, it is wholly so.")
     recovery_s: float = tuned(2400.0, "s", "It takes this long to recover.")
-    freedom_to_skip: float = tuned(0.5, "share", "A signal with less freedom than this serves every stage.", ge=0, le=1)
     crowded: float = tuned(15.0, "vehicles", "A queue this long then counts double, which evens the queues out.")
 
 
@@ -156,6 +155,8 @@ class AdaptiveParameters(Model):
     """The adaptive controller."""
 
     advice_gap: float = tuned(8.0, "vehicles", "Drivers close a smaller gap between two lanes by themselves.")
+    sighted_p: float = tuned(0.11, "probability", "Where fewer report, greens stay nearer to the plan's.")
+    freedom_to_skip: float = tuned(0.8, "share", "A signal with less freedom than this serves every stage.", ge=0, le=1)
     forecast: Forecast = Forecast()
     scenarios: Scenarios = Scenarios()
     outlook: Outlook = Outlook()

@@ -42,10 +42,15 @@ class Adaptive:
         self._has_heard = False
         self._stage: int | None = None  # the one that showed a second ago
 
-    @property
-    def _freedom(self) -> float:
-        """From 0 to 1. Past capacity, moving green only moves the queue to a neighbour, and can cause gridlock."""
-        return 1 - self._congestion.level if self._plan.junction.blocks else 1.0
+    def _freedom(self, beliefs: Beliefs) -> float:
+        """How far it may depart from the plan in place: min((p − its standard deviation) / sighted_p, 1) × (1 − O).
+
+        With few probes, a starved lane goes unnoticed for long. And past capacity (O), moving green only moves the
+        queue to a neighbour, if there is one, and can cause gridlock.
+        """
+        sure_p = max(beliefs.traffic.p - beliefs.traffic.approaches["p_sd"].item(0), 0.0)
+        oversaturation = self._congestion.level if self._plan.junction.blocks else 0.0
+        return min(sure_p / self._params.sighted_p, 1.0) * (1 - oversaturation)
 
     def hear(self, message: Message) -> None:
         if not self.notes:
@@ -69,7 +74,7 @@ class Adaptive:
             if wanted is not None:
                 then = self._plan.stage_of[wanted]
                 is_next = then == (status.stage + 1) % len(self._plan.stages)
-                may_skip = self._freedom >= self._params.oversaturation.freedom_to_skip
+                may_skip = self._freedom(beliefs) >= self._params.freedom_to_skip
                 yield RequestStage(then) if may_skip and not is_next else EndStage()
             elif status.stage != self._stage:
                 yield RequestStage(status.stage)  # which holds it until we end it
@@ -86,7 +91,7 @@ class Adaptive:
             return None
         if beliefs.events.time >= self._plan_at:
             self._revise_plan(beliefs)
-        least_s, most_s = self._green_end.bounds(stage, self._freedom)
+        least_s, most_s = self._green_end.bounds(stage, self._freedom(beliefs))
         if shown_s < min(least_s, longest_s):
             return None
         timing, spare_s = self._learned.timing, int(min(most_s, longest_s) - shown_s)
