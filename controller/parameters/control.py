@@ -155,8 +155,8 @@ class AdaptiveParameters(Model):
     """The adaptive controller."""
 
     advice_gap: float = tuned(8.0, "vehicles", "Drivers close a smaller gap between two lanes by themselves.")
-    sighted_p: float = tuned(0.11, "probability", "Where fewer report, greens stay nearer to the plan's.")
-    freedom_to_skip: float = tuned(0.8, "share", "A signal with less freedom than this serves every stage.", ge=0, le=1)
+    sighted_p: float = tuned(0.12, "probability", "Where fewer report, greens stay nearer to the plan's.")
+    freedom_to_skip: float = tuned(0.7, "share", "A signal with less freedom than this serves every stage.", ge=0, le=1)
     forecast: Forecast = Forecast()
     scenarios: Scenarios = Scenarios()
     outlook: Outlook = Outlook()
