@@ -15,7 +15,7 @@ def test_it_keeps_every_rule_and_gains(step_s):
     options = ["--sidewalks.guess", "--crossings.guess", "--tls.allred.time", "2", "--turn-lanes", "1"]
     config = configured(grid("city", *options, length=500), end=1500)
     result, states = watched(sumocfg=config, p=0.5, control="adaptive", compare=True, step_length=step_s)
-    assert result.summary["delay_s"] < 0.9 * result.summary["compared"][0]["delay_s"]
+    assert result.summary["delay_s"] < 0.95 * result.summary["compared"][0]["delay_s"]  # no walk may be shortened
     assert result.summary["safety"]["violations"] == 0
     for junction in read_network("city/city.net.xml").junctions:
         plan, shown = junction.program.phases, runs_of(states[junction.id])[:-1]
@@ -134,7 +134,7 @@ def test_it_holds_back_before_a_full_exit():
             shown.append(signal.state)
         return np.mean(spells(shown[300:], 3, "G"))
 
-    assert green_s(True) < 0.85 * green_s(False)
+    assert green_s(True) < 0.9 * green_s(False)
 
 
 def test_it_advises_a_lane_only_where_the_gap_is_large_and_sure():

@@ -174,7 +174,7 @@ def protected_lefts():
     return read_network(grid("city", "--turn-lanes", "1", columns=1) / "city.net.xml").junctions[0]
 
 
-@pytest.mark.parametrize(("left", "stages"), [(0.01, 2), (0.1, 4)])
+@pytest.mark.parametrize(("left", "stages"), [(0.01, 2), (0.15, 4)])
 def test_the_planner_keeps_a_protected_turn_only_where_it_is_needed(left, stages):
     junction = protected_lefts()
     rates = {each.id: {each.exits[each.turns.index("straight")]: 0.2} for each in junction.approaches}

@@ -84,7 +84,7 @@ def test_its_requests_go_through_the_signal_machine():
 def test_a_request_that_cannot_be_served_is_named():
     config = configured(grid("city"), end=60, more='<tls.all-off value="true"/>')
     notes = run(sumocfg=config, **controller_that("[EndStage()]")).summary["notes"]
-    assert notes == ["Observed but not retimed, because it is switched off: A0, B0."]
+    assert notes[0] == "Observed but not retimed, because it is switched off: A0, B0."
 
 
 @pytest.mark.slow

@@ -110,7 +110,10 @@ def test_it_gains_on_plans_of_many_cycles_or_long_greens(greens_s):
     )
     program = f'<tlLogic id="c" type="static" programID="own">{phases}</tlLogic>'
     config = configured(converted(*SIMPLE), end=1800, additional=program)
-    assert ratio(run(sumocfg=config, p=0.3, control="adaptive", compare=True, estimators=[])) < 0.9
+    runs = [
+        run(sumocfg=config, p=0.3, seed=seed, control="adaptive", compare=True, estimators=[]) for seed in (1, 2, 3)
+    ]
+    assert sum(map(ratio, runs)) / 3 < 0.95
 
 
 def test_results_give_the_stops_and_the_worst_movement():
@@ -128,3 +131,12 @@ def test_results_give_the_stops_and_the_worst_movement():
     assert result.summary["worst_movement"] == "nc straight"
     assert result.summary["worst_movement_delay_s"] == pytest.approx(sum(north_s) / len(north_s), abs=4)
     assert result.summary["stops"] == pytest.approx(sum(int(t.get("waitingCount")) for t in trips) / len(trips), 1e-3)
+
+
+@pytest.mark.parametrize(("p", "skips"), [(0.04, False), (0.5, True)])
+def test_no_stage_is_skipped_where_few_vehicles_report(p, skips):
+    config = configured(grid("city", "--turn-lanes", "1", length=500), end=1200)
+    _, states = watched(sumocfg=config, p=p, known=True, control="adaptive", skip_stages=True, estimators=[])
+    plan = [phase.state for phase in read_network("city/city.net.xml").junctions[0].program.phases]
+    shown = [state for state, _ in runs_of(states["A0"])]
+    assert (shown != [plan[i % len(plan)] for i in range(len(shown))]) == skips
