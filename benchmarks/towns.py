@@ -27,22 +27,24 @@ def _grid(columns, rows, length_m):
     )
 
 
-def _irregular(iterations, seed):
-    return (
-        f"--rand --rand.iterations {iterations} --rand.min-distance 120 --rand.max-distance 260 --seed {seed} -L 2 "
-        "--random-lanenumber --tls.guess --tls.guess.threshold 50"
-    )
-
-
 TUNING = {
     "short-cycle": Town(f"{_grid(1, 1, 200)} --tls.cycle.time 40", 0.35),
     "at-capacity": Town(f"{_grid(1, 1, 200)} -L 2 --turn-lanes 1 --turn-lanes.length 50", 0.9),
     "green-wave": Town(f"{_grid(5, 1, 375)} -L 2 --tls.cycle.time 60 --tls.half-offset B0,D0", 0.65, 0.7),
     "short-blocks": Town(f"{_grid(3, 3, 80)} --tls.cycle.time 60", 0.62),
-    "irregular": Town(f"{_irregular(40, 4)} --tls.cycle.time 70", 0.5),
+    "irregular": Town(
+        "--rand --rand.iterations 40 --rand.min-distance 120 --rand.max-distance 260 --seed 4 -L 2 "
+        "--random-lanenumber --tls.guess --tls.guess.threshold 50 --tls.cycle.time 70",
+        0.5,
+    ),
+    "one-by-one": Town(f"{_grid(1, 1, 200)} --tls.layout incoming", 0.25, drivers='carFollowModel="IDM"'),
+    "four-blocks": Town(f"{_grid(2, 2, 130)} --tls.cycle.time 50", 0.4, drivers='tau="1.4" startupDelay="1"'),
 }
 UNSEEN = {
-    "one-by-one": Town(f"{_grid(1, 1, 200)} --tls.layout incoming", 0.25, drivers='carFollowModel="IDM"'),
+    "split-phases": Town(
+        f"{_grid(2, 1, 300)} --tls.layout incoming --tls.cycle.time 100", 0.3, drivers='carFollowModel="IDM"'
+    ),
+    "slow-starters": Town(f"{_grid(1, 1, 200)} --tls.cycle.time 60", 0.3, 0.3, 'carFollowModel="EIDM"'),
     "two-lanes": Town(f"{_grid(1, 1, 200)} -L 2 --tls.cycle.time 50", 0.6, 0.4, 'carFollowModel="W99"'),
     "arterial": Town(
         f"{_grid(3, 1, 250)} -L 2 --turn-lanes 1 --turn-lanes.length 40 --tls.cycle.time 75",
@@ -50,7 +52,6 @@ UNSEEN = {
         0.5,
         'carFollowModel="Wiedemann"',
     ),
-    "four-blocks": Town(f"{_grid(2, 2, 130)} --tls.cycle.time 50", 0.4, drivers='tau="1.4" startupDelay="1"'),
 }
 # An import from OpenStreetMap with 15 actuated signals, which SUMO ships with its games, and without cars.
 TOWNS = {**TUNING, **UNSEEN, "osm": Town(Path(sumo.SUMO_HOME, "tools", "game", "DRT", "osm.net.xml"), 0.5)}

@@ -13,6 +13,9 @@ class SignalParameters(Model):
     """What the plan in place does not say."""
 
     usual_yellow_s: float = assumed(3.0, "s", "The yellow of a vehicle link to which the plan never gives one.", le=10)
+    turn_clearance_s: int = tuned(
+        1, "s", "After a skip, a permissive turn starts this late, so that one across it can clear.", ge=0, le=10
+    )
     longest_clearance_s: float = assumed(
         10.0, "s", "A longer interval between stages stands for traffic that the map lacks, and is never left out."
     )
@@ -155,8 +158,8 @@ class AdaptiveParameters(Model):
     """The adaptive controller."""
 
     advice_gap: float = tuned(8.0, "vehicles", "Drivers close a smaller gap between two lanes by themselves.")
-    sighted_p: float = tuned(0.12, "probability", "Where fewer report, greens stay nearer to the plan's.")
-    freedom_to_skip: float = tuned(0.7, "share", "A signal with less freedom than this serves every stage.", ge=0, le=1)
+    sighted_p: float = tuned(0.1, "probability", "Where fewer report, greens stay nearer to the plan's.")
+    freedom_to_skip: float = tuned(0.5, "share", "A signal with less freedom than this serves every stage.", ge=0, le=1)
     forecast: Forecast = Forecast()
     scenarios: Scenarios = Scenarios()
     outlook: Outlook = Outlook()

@@ -74,8 +74,19 @@ def _ending(plan: Plan, before: str, after: str) -> list[int]:
     return sorted(ending | oncoming)
 
 
+def _held_back(plan: Plan, before: str, after: str) -> list[int]:
+    """The permissive turns that begin, and cross one that ends.
+
+    Drivers of the old turn may still wait inside the junction, with no protected stage in which to leave it. If those
+    of the new turn pulled forward at once, each could block the other for good.
+    """
+    ended = {link for link in plan.junction.vehicle_links if before[link] == "g" and after[link] not in GREEN}
+    begun = {link for link in plan.junction.vehicle_links if after[link] == "g" and before[link] not in GREEN}
+    return sorted({foe for link, foe in plan.junction.conflicts if link in ended and foe in begun})
+
+
 def skip_transition(plan: Plan, before: str, after: str) -> list[Step]:
-    """From one stage's state to another's. All new greens begin together, once every ending link has cleared.
+    """From one stage's state to another's. The new greens begin once every ending link has cleared.
 
     A link that loses its green or its priority gets its longest yellow and clearance of the plan. The vehicles'
     greens end together, and a walk ends as much sooner or later as its clearance needs.
@@ -87,8 +98,12 @@ def skip_transition(plan: Plan, before: str, after: str) -> list[Step]:
     lead_s |= dict.fromkeys(vehicles, max((lead_s[link] for link in vehicles), default=0))
     starting = [link for link in plan.links if after[link] in GREEN and (link in ending or before[link] not in GREEN)]
     red_yellow_s = {link: plan.red_yellow_s(link) for link in starting}
+    late_s = dict.fromkeys(_held_back(plan, before, after), plan.settings.signals.turn_clearance_s)
 
     def letter(link: int, left_s: int) -> str:
+        """At so many seconds before its new state."""
+        if left_s <= 0:
+            return after[link]
         if link in ending and left_s > lead_s[link] - yellow_s[link]:
             return before[link] if left_s > lead_s[link] else "y"
         if left_s <= red_yellow_s.get(link, 0):
@@ -96,5 +111,8 @@ def skip_transition(plan: Plan, before: str, after: str) -> list[Step]:
         return "r" if link in ending else before[link]
 
     total_s = max([0, *lead_s.values(), *red_yellow_s.values()])
-    states = ("".join(letter(link, left_s) for link in plan.links) for left_s in range(total_s, 0, -1))
+    states = (
+        "".join(letter(link, left_s + late_s.get(link, 0)) for link in plan.links)
+        for left_s in range(total_s, -max(late_s.values(), default=0), -1)
+    )
     return [Step(state, len(list(seconds))) for state, seconds in groupby(states)]

@@ -43,13 +43,13 @@ class Adaptive:
         self._stage: int | None = None  # the one that showed a second ago
 
     def _freedom(self, beliefs: Beliefs) -> float:
-        """How far it may depart from the plan in place: min(p / sighted_p, 1) × (1 − O).
+        """How far it may depart from the plan in place: min(p / sighted_p, 1)³ × (1 − O).
 
         With few probes, a starved lane goes unnoticed for long. And past capacity (O), moving green only moves the
         queue to a neighbour, if there is one, and can cause gridlock.
         """
         oversaturation = self._congestion.level if self._plan.junction.blocks else 0.0
-        return min(beliefs.traffic.p / self._params.sighted_p, 1.0) * (1 - oversaturation)
+        return min(beliefs.traffic.p / self._params.sighted_p, 1.0) ** 3 * (1 - oversaturation)
 
     def hear(self, message: Message) -> None:
         if not self.notes:
