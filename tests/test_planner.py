@@ -171,7 +171,7 @@ def test_a_queue_beyond_the_fork_traps_the_other_lanes_traffic():
 
 
 def protected_lefts():
-    return read_network(grid("city", "--turn-lanes", "1", columns=1) / "city.net.xml").junctions[0]
+    return read_network(grid("city", "-L", "2", "--turn-lanes", "1", columns=1) / "city.net.xml").junctions[0]
 
 
 @pytest.mark.parametrize(("left", "stages"), [(0.01, 2), (0.15, 4)])

@@ -12,7 +12,10 @@ from controller import load_run, read_network, sweep
 from controller.cli.main import main
 from controller.domain.signal import why_not_driven
 from controller.network.nema import RingPhase, ring_cycle
+from controller.parameters.rsu import RsuSettings
 from controller.results.statistics import labelled
+from controller.signals.plan import Plan
+from controller.signals.skipping import skip_transition
 
 
 def ratio(result):
@@ -140,3 +143,11 @@ def test_no_stage_is_skipped_where_few_vehicles_report(p, skips):
     plan = [phase.state for phase in read_network("city/city.net.xml").junctions[0].program.phases]
     shown = [state for state, _ in runs_of(states["A0"])]
     assert (shown != [plan[i % len(plan)] for i in range(len(shown))]) == skips
+
+
+def test_after_a_skip_the_cross_streets_turn_waits_for_the_last_turners_to_leave():
+    junction = read_network(grid("city", "--turn-lanes", "1", columns=1) / "city.net.xml").junctions[0]
+    before, _, after, _ = (stage.state for stage in junction.stages)
+    yellow, tail = skip_transition(Plan(junction, RsuSettings()), before, after)
+    assert yellow == (before.replace("G", "y").replace("g", "y"), 3)
+    assert "g" in after and tail == (after.replace("g", "r"), 1)
