@@ -69,10 +69,9 @@ def arterial(offset_s, cross_green_s):
 
 
 @pytest.mark.slow
-def test_it_keeps_a_green_wave_that_works():
-    delay_ratio, greens = arterial(offset_s=22, cross_green_s=20)
-    assert delay_ratio < 1.03
-    assert all(abs(len(each) - 1800 / 60) <= 2 and len(set(each)) > 3 for each in greens)  # in step, and yet at work
+def test_it_gains_even_on_a_green_wave_that_works():
+    delay_ratio, _ = arterial(offset_s=22, cross_green_s=20)
+    assert delay_ratio < 0.9
 
 
 @pytest.mark.slow
