@@ -1,7 +1,7 @@
 """`balance` and an even split against no control, at p = 0.5 with nothing known: ratios of means over ten seeds."""
 
 import numpy as np
-from common import PAPER_SCENARIOS, SEEDS, in_parallel
+from common import PAPER_SCENARIOS, over_seeds
 
 CASES = {
     "even-split": {"control": "even-split"},
@@ -11,7 +11,7 @@ CASES = {
 
 
 def delay_and_gap(scenario, **options):
-    runs = in_parallel({"scenario": scenario, "seed": seed, "ps": [0.5], "estimators": [], **options} for seed in SEEDS)
+    runs = over_seeds(scenario=scenario, ps=[0.5], estimators=[], **options)
     if any(run["safety"]["violations"] for (run,) in runs):
         raise SystemExit(f"{options} broke a safety rule on {scenario}.")
     return np.mean([(run["delay_s"], run["lane_gap"]) for (run,) in runs], axis=0)

@@ -38,6 +38,10 @@ def in_parallel(jobs: Iterable[dict[str, Any]]) -> list[list[dict[str, Any]]]:
         return list(pool.map(summaries, jobs))
 
 
+def over_seeds(**options: Any) -> list[list[dict[str, Any]]]:
+    return in_parallel({"seed": seed, **options} for seed in SEEDS)
+
+
 def seconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()

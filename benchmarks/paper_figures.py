@@ -1,11 +1,7 @@
 """The paper's method over ten seeds: queues and errors, the learned p, and the control laws."""
 
 import numpy as np
-from common import PAPER_ESTIMATORS, PAPER_SCENARIOS, SEEDS, in_parallel
-
-
-def over_seeds(**options):
-    return in_parallel({"seed": seed, **options} for seed in SEEDS)
+from common import PAPER_ESTIMATORS, PAPER_SCENARIOS, over_seeds
 
 
 def main():

@@ -32,6 +32,7 @@ class Balance(PaperLaws):
     def __init__(self, junction: JunctionMap, settings: RsuSettings) -> None:
         super().__init__(junction, settings, advise=True, retime=True)
         self._variance_weight = settings.laws.sure_to_retime
+        self._red_starts_s = {i: red_start_s(junction, junction.approaches[i].lanes[0]) for i in self._planned_reds_s}
 
     def _shares(self, i: int, beliefs: Beliefs) -> TwoLanes:
         probes = beliefs.traffic.turns[i].probes
@@ -61,10 +62,10 @@ class Balance(PaperLaws):
     def _red_in_s(self, i: int, beliefs: Beliefs) -> float:
         """The time until the start of the red that such a vehicle meets: below 0 if past, infinite if it meets none."""
         approach, cycle_start = self._junction.approaches[i], beliefs.status.cycle_start
-        if cycle_start is None or i not in self._planned_reds_s:
+        if cycle_start is None or (start_s := self._red_starts_s.get(i)) is None:
             return -beliefs.events.red_s[self._junction.lane_spans[i].start]
         travel_s = approach.reach_m / approach.speed_limit
-        red_start = cycle_start + (red_start_s(self._junction, approach.lanes[0]) or 0.0)
+        red_start = cycle_start + start_s
         into_red_s = (beliefs.events.time + travel_s - red_start) % self._cycle_s
         return travel_s - into_red_s if into_red_s < self._planned_reds_s[i][0] else math.inf
 
