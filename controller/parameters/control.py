@@ -159,6 +159,7 @@ class AdaptiveParameters(Model):
 
     advice_gap: float = tuned(8.0, "vehicles", "Drivers close a smaller gap between two lanes by themselves.")
     sighted_p: float = tuned(0.1, "probability", "Where fewer report, greens stay nearer to the plan's.")
+    sighted_power: float = tuned(3.0, "1", "Below that, their freedom falls as this power of p.")
     freedom_to_skip: float = tuned(0.5, "share", "A signal with less freedom than this serves every stage.", ge=0, le=1)
     forecast: Forecast = Forecast()
     scenarios: Scenarios = Scenarios()

@@ -43,13 +43,13 @@ class Adaptive:
         self._stage: int | None = None  # the one that showed a second ago
 
     def _freedom(self, beliefs: Beliefs) -> float:
-        """How far it may depart from the plan in place: min(p / sighted_p, 1)³ × (1 − O).
+        """How far it may depart from the plan in place: min(p / sighted_p, 1) ^ sighted_power × (1 − O).
 
         With few probes, a starved lane goes unnoticed for long. And past capacity (O), moving green only moves the
         queue to a neighbour, if there is one, and can cause gridlock.
         """
         oversaturation = self._congestion.level if self._plan.junction.blocks else 0.0
-        return min(beliefs.traffic.p / self._params.sighted_p, 1.0) ** 3 * (1 - oversaturation)
+        return min(beliefs.traffic.p / self._params.sighted_p, 1.0) ** self._params.sighted_power * (1 - oversaturation)
 
     def hear(self, message: Message) -> None:
         if not self.notes:
@@ -72,9 +72,7 @@ class Adaptive:
             wanted = self._next_stage(beliefs, self._plan.stages[status.stage], clock_s)
             if wanted is not None:
                 then = self._plan.stage_of[wanted]
-                is_next = then == (status.stage + 1) % len(self._plan.stages)
-                may_skip = self._freedom(beliefs) >= self._params.freedom_to_skip
-                yield RequestStage(then) if may_skip and not is_next else EndStage()
+                yield EndStage() if then == (status.stage + 1) % len(self._plan.stages) else RequestStage(then)
             elif status.stage != self._stage:
                 yield RequestStage(status.stage)  # which holds it until we end it
         self._stage = status.stage
@@ -88,14 +86,16 @@ class Adaptive:
         shown_s, longest_s, coordination = beliefs.stage_s, beliefs.status.longest_s, self._coordination
         if shown_s < self._plan.min_s[stage]:
             return None
-        if beliefs.events.time >= self._plan_at:
-            self._revise_plan(beliefs)
-        least_s, most_s = self._green_end.bounds(stage, self._freedom(beliefs))
+        freedom = self._freedom(beliefs)
+        may_skip = freedom >= self._params.freedom_to_skip
+        if beliefs.events.time >= self._plan_at or (self._learned.order.skipped and not may_skip):
+            self._revise_plan(beliefs, may_skip)
+        least_s, most_s = self._green_end.bounds(stage, freedom)
         if shown_s < min(least_s, longest_s):
             return None
         timing, spare_s = self._learned.timing, int(min(most_s, longest_s) - shown_s)
         due_s = timing.seconds.item(stage) - shown_s
-        target = GreenTarget(stage, timing, self._cycle_s, due_s, spare_s, self._congestion.level)
+        target = GreenTarget(stage, timing, self._cycle_s, due_s, spare_s, self._congestion.level, may_skip)
         if coordination.in_wave:
             target.due_s = coordination.due_in_s(timing.seconds, stage, shown_s, clock_s)
             target.profile, target.clock_s = coordination.profile, int(clock_s)
@@ -103,12 +103,13 @@ class Adaptive:
                 target.spare_s = 0
         return self._green_end.next_stage(beliefs, target)
 
-    def _revise_plan(self, beliefs: Beliefs) -> None:
+    def _revise_plan(self, beliefs: Beliefs, may_skip: bool) -> None:
         model, params, coordination, before = self._model, self._params.planner, self._coordination, self._learned
         model.refresh(beliefs, self._congestion.strain())
         planner = Planner(model)
-        self._alone = planner.retimed(self._alone, params.rounds, keep_cycle=False)
-        for kind in range(len(model.graph.kinds)):
+        start = self._alone if may_skip else self._alone._replace(order=model.graph.in_order)
+        self._alone = planner.retimed(start, params.rounds, keep_cycle=False)
+        for kind in range(len(model.graph.kinds)) if may_skip else ():
             self._alone = planner.restaged(self._alone, kind)
         if model.junction.coordinated:
             coordination.refresh()

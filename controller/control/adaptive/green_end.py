@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ class GreenTarget:
     due_s: float  # until it should end
     spare_s: int  # until it must
     oversaturation: float
+    may_skip: bool
     profile: np.ndarray | None = None  # in a green wave: the cyclic profile of arrivals, and the common clock
     clock_s: int = 0
 
@@ -102,6 +104,7 @@ class GreenEnd:
         """The stage to change to, or None if some more green beats that. A clear answer stands for a few seconds."""
         model, params, time = self._model, self._params, beliefs.events.time
         forecast, ways = model.params.forecast, model.graph.ways[target.stage]
+        ways = ways if target.may_skip else dict(islice(ways.items(), 1))
         if target.spare_s > 0 and time < self._think_at:
             return None
         if target.spare_s <= 0 and len(ways) == 1:
