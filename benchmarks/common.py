@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,26 +49,27 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
+def bare_loop(site: Any, seed: int) -> None:
+    """libsumo, only stepped."""
+    import libsumo
+
+    inputs = site.inputs
+    libsumo.start(["sumo", "-c", str(inputs.write_config()), "--seed", str(seed), "--no-step-log", "--no-warnings"])
+    for _ in range(round((inputs.end_s - inputs.begin_s) / inputs.step_s)):
+        libsumo.simulationStep()
+    libsumo.close()
+
+
 def loop_ratio(repeats: int = 5, **options: Any) -> tuple[float, float, float]:
     """Medians of the loop's time, of a bare libsumo loop's on the same files and seed, and of their ratio.
 
     The loop's time includes starting SUMO, scoring and writing the CSV files. It leaves out imports, building
     the network and the report.
     """
-    import libsumo
-
     settings = run_settings(**options)
     with tempfile.TemporaryDirectory() as scratch, prepared(settings) as site:
         folder = Path(scratch)
-        inputs = site.inputs
-
-        def bare() -> None:
-            quiet = ["--no-step-log", "--no-warnings"]
-            libsumo.start(["sumo", "-c", str(inputs.write_config()), "--seed", str(settings.seed), *quiet])
-            for _ in range(round((inputs.end_s - inputs.begin_s) / inputs.step_s)):
-                libsumo.simulationStep()
-            libsumo.close()
-
+        bare = partial(bare_loop, site, settings.seed)
         run_loop(site, [settings], folder)  # loads the compiled kernels
         pairs = [(seconds(lambda: run_loop(site, [settings], folder)), seconds(bare)) for _ in range(repeats)]
     ours, theirs = zip(*pairs)

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from controller.control.agent.policy import Policy as Policy
     from controller.domain.belief import Estimate as Estimate
     from controller.domain.errors import InputError as InputError
     from controller.domain.errors import RunError as RunError
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from controller.domain.request import ShowState as ShowState
     from controller.domain.signal import Signal as Signal
     from controller.estimation.paper.posterior import queue_posterior as queue_posterior
+    from controller.learning.making import parallel_env as parallel_env
     from controller.network.reader import read_network as read_network
     from controller.results.result import load_run as load_run
     from controller.rsu import Rsu as Rsu
@@ -33,6 +35,8 @@ _HOMES = {
     "Report": "domain.report",
     "Signal": "domain.signal",
     "queue_posterior": "estimation.paper.posterior",
+    "Policy": "control.agent.policy",
+    "parallel_env": "learning.making",
     "read_network": "network.reader",
     "load_run": "results.result",
     "Rsu": "rsu",

@@ -66,7 +66,7 @@ class Rsu:
         self.junction, self.settings = junction, (settings := settings or RsuSettings())
         check_control_from(control_from)
         lanes = len(junction.lanes)
-        self._control, self._controller = control, make_controller(control, junction, settings, skip_stages)
+        self._control, self.controller = control, make_controller(control, junction, settings, skip_stages)
         source = control_from if reads_queues(control) else DEFAULT_ESTIMATOR
         self.needs_truth = source == TRUTH
         needed = [*needs_of(control), *[source] * (reads_queues(control) and not self.needs_truth)]
@@ -80,7 +80,7 @@ class Rsu:
         self._room = Room(junction)
         is_whole = any(source in each.rows and each.is_whole for each in self._estimators)
         self._completion = Completion(lanes, settings) if reads_queues(control) and not is_whole else None
-        self._machine = SignalMachine(junction, settings) if self._controller else None
+        self._machine = SignalMachine(junction, settings) if self.controller else None
         self._index = {approach.id: i for i, approach in enumerate(junction.approaches)}
         self._shows_own_states = False  # a plugin has gone past the signal machine
         self._assumes_skips = False
@@ -104,15 +104,22 @@ class Rsu:
         """
         time = round(time, 3) if time % 1 else time
         self.show(signal)
-        beliefs = None
-        for frame in self._inbox.frames(time, reports, detections, self.skips_requested):
-            beliefs = self._estimate(frame, truth)
+        beliefs = self.observe(time, reports, truth, detections)
         if time % 1:
             return None
         if beliefs is not None:
-            self._update = Update(time, beliefs, self._decide(time, signal, beliefs))
+            self._update = Update(time, beliefs, self.act(time, signal, beliefs))
             return self._update
         return self._update and self._update._replace(commands=[])  # this second has been stepped already
+
+    def observe(
+        self, time: float, reports: Iterable[Report], truth: TrueQueues | None, detections: Iterable[Detection]
+    ) -> Beliefs | None:
+        """The first half of a step: the beliefs of the last whole second, if that is new."""
+        beliefs = None
+        for frame in self._inbox.frames(time, reports, detections, self.skips_requested):
+            beliefs = self._estimate(frame, truth)
+        return beliefs
 
     def show(self, signal: Signal) -> None:
         """A state that began since the last step. `step` takes the last of them."""
@@ -121,8 +128,8 @@ class Rsu:
 
     def hear(self, message: Message) -> None:
         """A message from a neighbour's RSU."""
-        if isinstance(self._controller, Adaptive):
-            self._controller.hear(message)
+        if isinstance(self.controller, Adaptive):
+            self.controller.hear(message)
 
     def pause(self) -> None:
         """Nothing is known from now to the next step. The queues then start afresh, and what was learned is kept."""
@@ -159,13 +166,14 @@ class Rsu:
             return true_belief(truth)
         return self._no_queues if self._control_row is None else row_of(estimates, self._control_row)
 
-    def _decide(self, time: float, signal: Signal, beliefs: Beliefs) -> list[Command]:
-        if self._controller is None or self._machine is None:
+    def act(self, time: float, signal: Signal, beliefs: Beliefs) -> list[Command]:
+        """The second half of a step."""
+        if self.controller is None or self._machine is None:
             return []
         commands: list[Command] = []
         self.messages = []
         self._placeless_s += beliefs.status.cycle_start is None
-        for request in self._controller.decide(time, signal, beliefs):
+        for request in self.controller.decide(time, signal, beliefs):
             if isinstance(request, Message):
                 self.messages.append(request)
                 continue
@@ -249,9 +257,9 @@ class Rsu:
             return left_alone(self.junction.id, Plan(self.junction, self.settings).why_not_replaced)
         if self._machine is None:
             return {}
-        notes = {**left_alone(self.junction.id, self._machine.obstacle), **getattr(self._controller, "notes", {})}
+        notes = {**left_alone(self.junction.id, self._machine.obstacle), **getattr(self.controller, "notes", {})}
         is_said = any(self.junction.id in names for names in notes.values())
-        if is_said or self._shows_own_states or not getattr(self._controller, "retimes", True):
+        if is_said or self._shows_own_states or not getattr(self.controller, "retimes", True):
             return notes
         return notes | self._why_idle(self._machine.in_charge)
 

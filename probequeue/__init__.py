@@ -3,11 +3,13 @@
 from typing import TYPE_CHECKING, Any
 
 import controller
+from controller.learning.making import register
 
 if TYPE_CHECKING:
     from controller import *  # noqa: F403
 
 __all__ = list(controller.__all__)
+register()
 
 
 def __getattr__(name: str) -> Any:

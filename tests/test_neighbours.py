@@ -65,7 +65,7 @@ def test_messages_take_the_radios_latency(monkeypatch):
 
     def noting(rsu, message):
         assert message.to == rsu.junction.id
-        ages.add(rsu._update.time + 1 - message.time)
+        ages.add(rsu._inbox._time + 1 - message.time)
         hear(rsu, message)
 
     monkeypatch.setattr(Rsu, "hear", noting)

@@ -253,7 +253,7 @@ def test_a_sweep_over_networks_notices_a_changed_file(simulated):
         (("</conf", '<nonsense value="1"/></conf'), {}, "nonsense"),
         (("city.net.xml", "city.rou.xml"), {}, r"city/city\.rou\.xml: this is <routes>"),
         (("", ""), {"junctions": ["A1"]}, "no signal 'A1'"),
-        (("", ""), {"against": ["actuatd"]}, "--against.*Did you mean 'actuated'"),
+        (("", ""), {"against": ["actuatd"]}, "against.*Did you mean 'actuated'"),
     ],
 )
 def test_a_bad_network_is_named(change, options, message):

@@ -1,16 +1,21 @@
 """The pages, in a real browser."""
 
 import csv
+import re
 import shutil
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
-from cities import configured, grid
-from helpers import edited, printed, run
+from cities import configured, converted, grid
+from helpers import ROOT, edited, printed, run
 
-from controller import sweep
+from controller import replay, sweep
+from controller.report.curves import _apart
+from controller.report.figures import style
+from controller.results.naming import short_ids
 from controller.results.published import PUBLISHED, SCENARIOS, SHARES
 
 NASTY = '=1+1<img src=x onerror="document.title=1">$x^$'
@@ -36,6 +41,8 @@ def opened(browser, folder):
     address = Path(folder, "report.html").resolve().as_uri()
     page.goto(address)
     assert [event for event in events if not str(event).startswith("data:")] == [address]
+    if page.locator("#player").count():
+        page.wait_for_selector("#player[data-ready]")
     assert page.evaluate("document.documentElement.scrollWidth") <= 1000
     assert all(figure.bounding_box()["height"] > 150 for figure in page.locator("figure svg").all())
     return page
@@ -57,7 +64,14 @@ def test_a_runs_page(browser, nasty):
     page = opened(browser, run(nasty, duration=300, report=True, compare=True).folder)
     assert page.inner_text("h1").startswith(NASTY) and page.locator("img").count() == 0
     text = page.text_content("body")
-    for label in ("queue (vehicles)", "time (s)", "posterior, paper", "penetration rate", "α advised", "interval I"):
+    for label in (
+        "queue (vehicles)",
+        "time (h:min:s)",
+        "posterior, paper",
+        "penetration rate",
+        "α advised",
+        "interval I",
+    ):
         assert label in text
     assert "queue (vehicles)" in "".join(ET.fromstring(saved(page, "SVG")).itertext())
     assert saved(page, "PDF").startswith(b"%PDF")
@@ -77,7 +91,10 @@ def test_a_sweeps_page_and_spreadsheet(browser, nasty, simulated):
     )
     with open("out/results.csv", encoding="utf-8", newline="") as file:
         assert {row["scenario"] for row in csv.DictReader(file)} == {"'" + NASTY, "S2"}
-    assert set(result.to_pandas()["scenario"]) == {NASTY, "S2"}
+    assert set(result.to_pandas()["scenario"]) == set(result.to_pandas("means")["scenario"]) == {NASTY, "S2"}
+    assert saved(page, "CSV") == Path("out/means.csv").read_bytes() and b"\n\"'=1+1" in saved(page, "CSV")
+    ratios = result.to_pandas("runs").groupby(["control", "scenario", "p"])["delay_s"].mean()
+    assert f"{(ratios['red'] / ratios['none']).max():.2f} under red" in page.inner_text("#outcome")
 
 
 @pytest.mark.slow
@@ -104,3 +121,84 @@ def test_a_networks_page_opens_with_a_map_that_leads_to_each_junction(browser):
     page.locator("figure svg a").last.click()
     assert page.url.endswith("#junction-2") and page.inner_text("#junction-2 h2") == "2: B0"
     assert "A0B0 delay" in page.inner_text("#junction-2") and "actuated" in page.inner_text("#junction-2")
+    for junction in ("A0", "B0"):
+        page.get_by_label("junction", exact=True).select_option(junction)
+        assert {junction} == {lane[-4:-2] for lane in page.locator("#player tbody th").all_inner_texts()}
+
+
+def test_a_page_opens_with_what_happened_and_plays_what_the_files_hold(browser):
+    plugin = [ROOT / "examples" / "my_plugin.py"]
+    options = {"control": "adaptive", "control_from": "truth", "plugins": plugin, "compare": True, "report": True}
+    result = run("crossing", p=0.3, duration=300, **options)
+    page, summary = opened(browser, result.folder), result.summary
+    outcome, plain_s = page.inner_text("#outcome"), summary["compared"][0]["delay_s"]
+    assert len(re.findall(r"\.(?: |$)", outcome)) == 3 and f"off by {summary['mae']['tracker']:.2f}" in outcome
+    assert f"{1 - summary['delay_s'] / plain_s:.0%} less than under the plan in place ({plain_s:.1f} s)" in outcome
+    assert "saw the true queues" in outcome
+    top = [page.locator(each).first.bounding_box()["y"] for each in ("#outcome", "figure", "table")]
+    assert top == sorted(top) and top[1] < 300
+    assert len(page.get_attribute("#player", "data-recording")) < 20_000
+
+    queues, probes, slider = result.to_pandas(), result.to_pandas("trajectories"), page.get_by_role("slider")
+    for time, estimator in ((100, "tracker"), (203, "halfway"), (300, "tracker")):
+        page.get_by_label("estimator").select_option(estimator)
+        slider.fill(str(time - 1))
+        now = queues[queues["time"] == time]
+        cells = np.array([row.split("\t") for row in page.locator("#player tbody tr").all_inner_texts()])
+        assert page.inner_text("#player output") == f"00:0{time // 60}:{time % 60:02}"
+        assert list(cells[:, 0]) == list(now["lane"]) and list(cells[:, 4].astype(int)) == list(now["true"])
+        shown = pd.to_numeric(cells[:, 2], errors="coerce")
+        assert shown == pytest.approx(now[estimator].to_numpy(), abs=0.051, nan_ok=True)
+        is_red = "rows => rows.map(row => [...row.querySelectorAll('b')].every(arrow => arrow.title == 'red'))"
+        assert page.locator("#player tbody tr").evaluate_all(is_red) == list(now["red_s"] > 0)
+        widths = page.locator("#player .truth").evaluate_all("bars => bars.map(bar => bar.width.baseVal.value)")
+        assert np.corrcoef(widths, now["true"])[0, 1] > 0.99
+        depth_m = int(re.search(r"shows (\d+) m", page.text_content("#player svg"))[1])
+        in_view = (probes["time"] == time) & (probes["distance_m"].round() <= depth_m)
+        assert page.locator("#player .probe").count() == in_view.sum() > 0
+    page.get_by_role("button", name="Play").click()
+    page.wait_for_function("() => [3, 4, 5, 6, 7, 8, 9].includes(document.querySelector('#player input').value % 10)")
+    assert int(slider.input_value()) < 299
+
+
+def test_streets_have_names_and_a_long_id_hides_no_figure(browser):
+    signal, road = "cluster_" + "_".join(["1234567890"] * 15), "w" * 170
+    places = {"w": (-200, 0), "e": (200, 0), "n": (0, 200), "s": (0, -200)}
+    nodes = f'<node id="{signal}" x="0" y="0" type="traffic_light"/>'
+    nodes += "".join(f'<node id="{name}" x="{x}" y="{y}"/>' for name, (x, y) in places.items())
+    edges = (
+        f'<edge id="{road}" from="w" to="{signal}" name="High &lt;img src=x&gt; St"/><edge id="b" from="{signal}" to="e"/>'
+        f'<edge id="c" from="n" to="{signal}" name="Mühlenweg"/><edge id="d" from="{signal}" to="s"/>'
+    )
+    config = configured(converted(nodes, edges, "--output.street-names"), end=300)
+    text = printed("--sumocfg", config, "--timing", "--record", "--out", "out")
+    assert max(len(line) for line in text.splitlines() if line.startswith("  ")) < 150
+    assert "Mühlenweg southbound (c), vehicles/h" in text and "High <img src=x> St eastbound (www" in text
+    page = opened(browser, "out")
+    assert page.locator("img").count() == 0 and signal in page.inner_text("#junction-1")
+    assert page.locator(".table").evaluate_all("all => all.every(each => each.scrollWidth <= each.clientWidth + 1)")
+    columns = "all => all.flatMap(t => [...t.rows[0].cells].map((_, i) => [...t.tBodies[0].rows].map(r => r.cells[i].innerText)))"
+    assert not [cells for cells in page.locator("#junction-1 table").evaluate_all(columns) if set(cells) == {"-"}]
+
+    for name in ("reports", "signals"):
+        table = pd.read_csv(f"out/{name}.csv")
+        table.assign(time=table["time"] + 1_741_089_600).to_csv(f"{name}.csv", index=False)
+    dated = replay(net="out/net.xml", reports="reports.csv", signals="signals.csv", timezone="Europe/Berlin", p=1)
+    page = opened(browser, dated.folder)
+    figure = page.text_content("figure svg")
+    assert "13:02:00" in figure and "time, 2025-03-04 CET" in figure and "e9" not in figure
+    assert re.fullmatch(r"13:00:\d\d 2025-03-04 CET", page.inner_text("#player output"))
+
+
+def test_ids_that_are_cut_short_stay_apart():
+    ids = [f"{'a' * 80}{middle}{'b' * 80}" for middle in range(5)]
+    assert len(set(short_ids(ids).values())) == 5 and max(map(len, short_ids(ids).values())) <= 30
+
+
+def test_every_estimator_has_its_own_colour_and_its_name_its_own_place():
+    names = ["tracker", "paper", "prior", "last_probe", "exact", "shockwave", "probe_count", "kalman", "input_output"]
+    names += ["mine", "nime", "yours"]
+    assert len({style(name, among=names)["color"].lower() for name in names}) == len(names)
+    for heights in np.sort(np.random.default_rng(1).random((50, 10)) ** 3):
+        placed = _apart(heights, 0.055)
+        assert np.diff(placed).min() > 0.0549 and placed[0] >= 0 and placed[-1] < 1.0001

@@ -106,9 +106,8 @@ def test_a_copy_and_a_pickle_go_on_as_the_original(street, control):
 def test_the_engine_steps_a_second_at_a_time():
     settings = run_settings(scenario="S3", control="adaptive", duration=200, step_length=0.5)
     with prepared(settings) as site, simulated(site, [settings]) as (engine, _):
-        stepped = []
-        while engine.step():
-            stepped.append((engine.time, engine.listeners[0].updates[0].beliefs[0].estimates["tracker"].mean[0]))
+        (listener,) = engine.listeners
+        stepped = [(second.time, listener.beliefs[0][0].estimates["tracker"].mean[0]) for second in engine.seconds()]
     whole = run("S3", control="adaptive", duration=200, step_length=0.5).to_pandas().query("lane == 'west_0'")
     assert np.array(stepped) == pytest.approx(whole[["time", "tracker"]].to_numpy(), abs=1e-3)
 

@@ -171,10 +171,10 @@ def test_a_gain_needs_its_whole_interval():
     ("options", "message"),
     [
         ({"scenario": None}, "Name what to sweep"),
-        ({"p": [0.1, 2]}, "--p"),
+        ({"p": [0.1, 2]}, "p: should"),
         ({"control": ["nome"]}, "Did you mean 'none'"),
         ({"seeds": 100_000}, "limit"),
-        ({"jobs": 0}, "--jobs"),
+        ({"jobs": 0}, "jobs: should"),
     ],
 )
 def test_a_bad_sweep_is_refused_before_it_starts(options, message):
@@ -188,5 +188,5 @@ def test_an_edited_table_is_kept(simulated):
     assert len(pd.read_csv("out/runs.csv")) == 4
     assert sweep(config="out/config.yaml", out="out").reused == 4
     Path("out/results.csv").write_text("mine")
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         sweep("S2", p=0.5, seeds=1, **SMALL)

@@ -13,9 +13,11 @@ from controller.cli.options import (
     run_parser,
     sweep_parser,
 )
-from controller.cli.terminal import print_remarks, print_tables, progress_bar
+from controller.cli.terminal import print_paragraph, print_remarks, print_tables, progress_bar
+from controller.domain.arguments import on_command_line
 from controller.domain.errors import InputError, suggest
 from controller.results.digest import headline, quality_account, tables
+from controller.results.outcome import run_outcome
 from controller.results.result import RunResult
 from controller.results.sweep_files import SweepResult
 
@@ -42,6 +44,7 @@ def _print_quality(account: Sequence[str]) -> None:
 
 def _print_run(result: RunResult) -> int:
     print(headline(result.summary))
+    print_paragraph(*run_outcome(result.summary))
     _print_quality(quality_account(result.summary))
     print_remarks("Warning", result.summary["warnings"])
     print_tables(tables(result.summary, MOST_JUNCTIONS_SHOWN))
@@ -52,8 +55,10 @@ def _print_run(result: RunResult) -> int:
 
 def _print_sweep(result: SweepResult) -> int:
     from controller.results.statistics import sweep_tables, sweep_warnings
+    from controller.results.sweep_outcome import sweep_outcome
 
     print(f"{result.done} runs: {result.done - result.reused} new, {result.reused} reused")
+    print_paragraph(*sweep_outcome(result))
     _print_quality(result.data_quality)
     print_remarks("Warning", sweep_warnings(result))
     print_tables(sweep_tables(result))
@@ -129,6 +134,7 @@ _COMMANDS = {
 }
 
 
+@on_command_line()
 def dispatch(words: Sequence[str]) -> int:
     if not words or words[0].startswith("-"):
         return _run(words)

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 from controller.domain.errors import InputError, suggest
+from controller.parameters.model import key_of
 from controller.settings.files import bundled, read_yaml
 
 _COMMANDS = """
@@ -40,7 +41,13 @@ class Parser(argparse.ArgumentParser):
             known = [name for action in self._actions for name in action.option_strings]
             word = unknown[0].partition("=")[0]
             raise InputError(f"'{word}' is not an option here. {suggest(word, known)}")
-        return vars(options)
+        chosen = vars(options)
+        for key, *values in chosen.pop("set", None) or ():
+            key, *first = key.split("=", 1)
+            if not (values := first + values):
+                raise InputError(f"--set {key}: give its value too, as in --set rsu.max_green_s 40.")
+            chosen[key_of(key) if "." not in key else key] = values if len(values) > 1 else values[0]
+        return chosen
 
     def flag(self, name: str, text: str) -> None:
         """A switch that leaves a settings file's value alone unless it is given."""
@@ -71,6 +78,13 @@ def add_rsu_options(parser: Parser) -> None:
         action="append",
         metavar="FILE",
         help="Python file with your own estimators or controllers",
+    )
+    add(
+        "--set",
+        nargs="+",
+        action="append",
+        metavar=("KEY", "VALUE"),
+        help="any key of a settings file, as in --set rsu.max_green_s 40; a sweep takes several values",
     )
 
 

@@ -46,7 +46,7 @@ def progress_bar(unit: str) -> Iterator[Callable[[float, float], None]]:
 
 
 def print_tables(tables: Iterable[Table]) -> None:
-    for table in tables:
+    for table in map(Table.trimmed, tables):
         lines = [table.header, *table.rows]
         widths = [max(map(len, column)) for column in zip(*lines)]
         print(f"\n{table.title}")
@@ -55,6 +55,10 @@ def print_tables(tables: Iterable[Table]) -> None:
             print("  " + "  ".join(cells))
 
 
+def print_paragraph(*sentences: str) -> None:
+    print("\n" + textwrap.fill(" ".join(sentences), 110, break_on_hyphens=False, break_long_words=False))
+
+
 def print_remarks(label: str, remarks: Iterable[str]) -> None:
     for remark in remarks:
-        print("\n" + textwrap.fill(f"{label}: {remark}", 110, break_on_hyphens=False, break_long_words=False))
+        print_paragraph(f"{label}:", remark)

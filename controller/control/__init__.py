@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 from controller.control.adaptive.controller import Adaptive
 from controller.control.balance import Balance, EvenSplit
@@ -48,9 +48,19 @@ def uses_probes(name: str) -> bool:
     return name in CONTROLLERS
 
 
+def unwrapped(factory: Any) -> Any:
+    """The class behind one that has been given parameters."""
+    return unwrapped(factory.func) if isinstance(factory, partial) else factory
+
+
 def reads_queues(name: str) -> bool:
     """Whether a controller runs on the queues that --control-from chooses."""
-    return getattr(CONTROLLERS.get(name), "reads_queues", False)
+    return getattr(unwrapped(CONTROLLERS.get(name)), "reads_queues", False)
+
+
+def own_source(name: str) -> str | None:
+    """The queues that a controller runs on whatever --control-from says, as a trained policy does."""
+    return getattr(unwrapped(CONTROLLERS.get(name)), "fixed_control_from", None)
 
 
 def can_skip(name: str) -> bool:
@@ -60,7 +70,7 @@ def can_skip(name: str) -> bool:
 
 def needs_of(name: str) -> Sequence[str]:
     """The estimators that a controller reads by name, which then run whether chosen or not."""
-    return getattr(CONTROLLERS.get(name), "needs", ())
+    return getattr(unwrapped(CONTROLLERS.get(name)), "needs", ())
 
 
 def make_controller(name: str, junction: JunctionMap, settings: RsuSettings, skip_stages: bool) -> Controller | None:

@@ -34,7 +34,7 @@ class MaxPressure:
         for link, letter in enumerate(signal.state):
             if letter in GREEN or link not in self._served_at:
                 self._served_at[link] = time
-        stage, shown_s, longest_s, _ = beliefs.status
+        stage, shown_s, longest_s, *_ = beliefs.status
         is_new, self._stage = stage != self._stage, stage
         if self.notes or stage is None:
             return

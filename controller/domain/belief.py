@@ -116,6 +116,7 @@ class SignalStatus(NamedTuple):
     shown_s: float = 0.0  # for how long the present state has shown
     longest_s: float = 0.0  # and for how long it may
     cycle_start: float | None = None  # a time at which the plan in place begins a cycle
+    coming: int | None = None  # the stage that shows, or else the next one to
 
 
 def _optional(value: float) -> float | None:

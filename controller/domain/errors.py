@@ -3,14 +3,21 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from controller.domain.arguments import for_the_caller
+
 MOST_NAMED = 10
 
 
-class InputError(ValueError):
+class _Failure(Exception):
+    def __init__(self, *messages: object) -> None:
+        super().__init__(*(for_the_caller(each) if isinstance(each, str) else each for each in messages))
+
+
+class InputError(_Failure, ValueError):
     """The user's input is at fault. The message names the file or option, and the cure."""
 
 
-class RunError(RuntimeError):
+class RunError(_Failure, RuntimeError):
     """A run failed for a cause outside the input: SUMO, the machine or the disk."""
 
 

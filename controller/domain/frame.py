@@ -26,7 +26,7 @@ class TrueQueues(NamedTuple):
     waiting: Sequence[float] = ()  # have joined the queue and not yet crossed the line; given only on request
 
     def of_lanes(self, lanes: slice) -> "TrueQueues":
-        return TrueQueues(*(values[lanes] for values in self))
+        return TrueQueues(self.halted[lanes], self.back_m[lanes], self.waiting[lanes])
 
 
 class Second(NamedTuple):

@@ -1,5 +1,6 @@
 """The map of one signalised junction: all that an RSU knows before the first report."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -92,6 +93,17 @@ class Approach:
     coordinated: bool = False  # a nearby signal on the same cycle feeds it
     keep_clear: tuple[KeepClear, ...] = ()
     loops: tuple[Loop, ...] = ()
+    street: str = ""  # its name, where the network has one
+
+    @property
+    def bearing(self) -> float:
+        """Of the traffic at the stop line, in degrees clockwise from north."""
+        shape = self.lanes[0].pieces[0].shape
+        return math.degrees(math.atan2(shape[-1][0] - shape[-2][0], shape[-1][1] - shape[-2][1])) % 360
+
+    @property
+    def direction(self) -> str:
+        return ("northbound", "eastbound", "southbound", "westbound")[round(self.bearing / 90) % 4]
 
     @cached_property
     def exits(self) -> tuple[str, ...]:

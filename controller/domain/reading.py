@@ -1,7 +1,7 @@
 """Remembers the files that a command reads, so that it never removes or replaces one of them."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -10,11 +10,11 @@ _READ: ContextVar[set[Path] | None] = ContextVar("read", default=None)
 
 
 @contextmanager
-def remembering_reads() -> Iterator[None]:
+def remembering_reads(earlier: Iterable[Path] = ()) -> Iterator[set[Path]]:
     """Around a whole command, from before it reads its settings. It also serves as a decorator."""
-    token = _READ.set(set())
+    token = _READ.set(read := set(earlier))
     try:
-        yield
+        yield read
     finally:
         _READ.reset(token)
 

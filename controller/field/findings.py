@@ -4,9 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 
+from controller.domain.clock import DATED_FROM_S
 from controller.domain.errors import InputError
-
-DATED_FROM_S = 1e8  # a later time counts from 1970; an earlier one from midnight, or from the start of a simulation
 
 
 @dataclass

@@ -7,7 +7,8 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from enum import IntEnum
 from zoneinfo import ZoneInfo
 
-DAY_S = 86_400
+from controller.domain.clock import DAY_S
+
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
     r"(?:(?P<date>.*?\d)\.?[,\s_t]+)?(?:(?P<days>\d+):(?=\d+:\d+:\d))?(?P<h>\d{1,2}):(?P<m>\d\d)"

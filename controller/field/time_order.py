@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from controller.domain.clock import DATED_FROM_S
 from controller.field.batch import Batch
-from controller.field.findings import DATED_FROM_S, Findings, show_time
+from controller.field.findings import Findings, show_time
 
 RESTART_S = 300  # a step back of more than this is no late message
 CHANGES_PER_RESTART = 50  # of id from row to row: so many show that the rows are in order of time, not of vehicle

@@ -11,11 +11,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from controller.domain.clock import DATED_FROM_S, DAY_S
 from controller.domain.errors import InputError
-from controller.field.findings import DATED_FROM_S, Findings
+from controller.field.findings import Findings
 from controller.field.headers import Role
 from controller.field.numbers import UNAVAILABLE, Numbers, bare
-from controller.field.stamps import DAY_S, Kind, Stamp, day_orders, read_stamp, stamp_of
+from controller.field.stamps import Kind, Stamp, day_orders, read_stamp, stamp_of
 from controller.field.table import Chunk, Table
 from controller.settings.replay import Forms
 

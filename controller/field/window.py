@@ -6,10 +6,11 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from controller.domain.clock import DATED_FROM_S, DAY_S
 from controller.domain.errors import InputError
 from controller.domain.spans import Span, common
-from controller.field.findings import DATED_FROM_S, Findings
-from controller.field.stamps import DAY_S, Kind
+from controller.field.findings import Findings
+from controller.field.stamps import Kind
 from controller.field.times import Times
 from controller.settings.replay import ReplaySettings
 

@@ -140,7 +140,8 @@ def _approach(
     far_m = max(lane.reach_m for lane in lanes)
     clear_m = min(side_roads(path, reach_m).values(), default=far_m)
     limit = max(lane.getSpeed() for lane in heads)
-    return Approach(edge.getID(), lanes, far_m, limit, clear_m, coordinated, keep_clear_zones(path, blockable))
+    zones, street = keep_clear_zones(path, blockable), " ".join(edge.getName().split())
+    return Approach(edge.getID(), lanes, far_m, limit, clear_m, coordinated, zones, street=street)
 
 
 def _conflicts(net: Any, signal: str) -> frozenset[tuple[int, int]]:

@@ -5,12 +5,12 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import matplotlib as mpl
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
@@ -32,6 +32,8 @@ _STYLES = [
     ("#000000", (0, (6, 3)), "*"),
     ("#8c510a", (0, (4, 1, 1, 1)), "h"),
 ]
+# For plugins, and any further series. No built-in estimator has one of these.
+_MORE_COLOURS = ["#C1002B", "#5E3C99", "#6B8E00", "#F032E6", "#004D4D", "#FF7F66", "#8A7BFF", "#5C0A2E"]
 _ORDER = ["tracker", "paper", "prior", "last_probe", "exact", "shockwave", "probe_count", "kalman", "input_output"]
 _SETTINGS: Any = {
     "font.size": 9,
@@ -61,13 +63,46 @@ class Picture(NamedTuple):
     pdf: str  # base64
 
 
-def style(series: str | int, markers: bool = False) -> dict[str, Any]:
-    """An estimator looks the same in every figure; other series go by number."""
+class Captioned(NamedTuple):
+    figure: Figure
+    name: str
+    caption: str
+
+
+class Figures(list[Figure]):
+    """Matplotlib's figures. Each one's label is its caption, and a notebook shows them all."""
+
+    @classmethod
+    def of(cls, made: Iterable[Captioned]) -> Self:
+        figures = cls()
+        for figure, _, caption in made:
+            figure.set_label(caption)
+            figures.append(figure)
+        return figures
+
+    def _repr_html_(self) -> str:
+        parts = []
+        for figure in self:
+            figure.savefig(png := io.BytesIO(), format="png", dpi=100)
+            image = f'<img src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
+            parts.append(f"<figure>{image}<figcaption>{escape(figure.get_label())}</figcaption></figure>")
+        return "".join(parts)
+
+
+def is_plugin(estimator: str) -> bool:
+    return estimator not in (*_ORDER, ZERO)
+
+
+def style(series: str | int, markers: bool = False, among: Sequence[str] = ()) -> dict[str, Any]:
+    """An estimator looks the same in every figure. A plugin goes by its place `among` them, the rest by number."""
     if series == ZERO:
-        return {"color": GREY, "linestyle": "-", "alpha": 0.4}
+        return {"color": "#999999", "linestyle": "-"}
     if isinstance(series, str):
-        series = _ORDER.index(series) if series in _ORDER else len(_ORDER) - 1 - sum(series.encode()) % 3
+        plugins = list(filter(is_plugin, [*among, series]))
+        series = len(_ORDER) + plugins.index(series) if is_plugin(series) else _ORDER.index(series)
     colour, dashes, marker = _STYLES[series % len(_STYLES)]
+    if series >= len(_STYLES):
+        colour = _MORE_COLOURS[(series - len(_STYLES)) % len(_MORE_COLOURS)]
     return {"color": colour, "linestyle": dashes, **({"marker": marker} if markers else {})}
 
 

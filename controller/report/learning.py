@@ -6,31 +6,35 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from controller.domain.clock import Clock
 from controller.report.figures import SKY, legend, plain_grid, style
 from controller.report.queues import shade_red
+from controller.report.time_axis import label_time
 
 
-def parameters_over_time(approach: pd.DataFrame, p: float | None, arrival_rate: float | None) -> Figure:
+def parameters_over_time(approach: pd.DataFrame, p: float | None, arrival_rate: float | None, clock: Clock) -> Figure:
     figure, panels = plain_grid(1, 2, 2.8)
-    plots = (("p", p, "penetration rate"), ("arrival_rate", arrival_rate, "arrival rate (vehicles/s)"))
+    plots = (("p", p, "penetration rate", 1), ("arrival_rate", arrival_rate, "flow (vehicles/h)", 3600))
     has_gaps = (approach["time"].diff() > 1).any()
-    approach = approach.assign(time=np.arange(len(approach))) if has_gaps else approach
-    for axes, (column, true, label) in zip(panels, plots):
-        axes.plot(approach["time"], approach[column], **style(0), label="used by the RSU")
-        axes.plot(approach["time"], approach[f"paper_{column}"], **style(1), label="paper's formula, mean over cycles")
+    times = np.arange(len(approach)) / 60 if has_gaps else approach["time"]
+    for axes, (column, true, label, factor) in zip(panels, plots):
+        axes.plot(times, factor * approach[column], **style(0), label="used by the RSU")
+        axes.plot(times, factor * approach[f"paper_{column}"], **style(1), label="paper's formula, mean over cycles")
         if true is not None:
-            axes.axhline(true, color="black", lw=0.8, label="true")
-        axes.set(
-            xlabel="time without the gaps (s)" if has_gaps else "time (s)",
-            ylabel=label,
-            ylim=(0, axes.get_ylim()[1] * 1.15),
-        )
+            axes.axhline(factor * true, color="black", lw=0.8, label="true")
+        axes.set(xlabel="time without the gaps (minutes)", ylabel=label, ylim=(0, axes.get_ylim()[1] * 1.15))
+        if not has_gaps:
+            label_time(axes, clock)
     legend(figure)
     return figure
 
 
 def laws_over_time(
-    approach: pd.DataFrame, lanes: Sequence[pd.DataFrame], interval: tuple[float, float], with_reds: bool = True
+    approach: pd.DataFrame,
+    lanes: Sequence[pd.DataFrame],
+    interval: tuple[float, float],
+    with_reds: bool = True,
+    clock: Clock | None = None,
 ) -> Figure:
     """α as advised and r̄ as shown, and the length of each red."""
     figure, panels = plain_grid(2 + with_reds, 1, 3.6 + 1.4 * with_reds, sharex=True)
@@ -47,6 +51,6 @@ def laws_over_time(
         ends = lane[lane["red_s"].shift(-1) < lane["red_s"]]
         panels[2].plot(ends["time"], ends["red_s"], **style(3 + k, True), label=f"red of {name}")
         panels[2].set(ylabel="red (s)")
-    panels[-1].set_xlabel("time (s)")
+    label_time(panels[-1], clock)
     legend(figure)
     return figure

@@ -1,10 +1,13 @@
 """One self-contained page of sections."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import base64
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from controller.report.figures import Picture
 from controller.results.digest import Table
@@ -17,13 +20,34 @@ class Section:
     tables: Sequence[Table] = ()
     pictures: Sequence[Picture] = ()
     anchor: str = ""
+    playback: str = ""  # as playback_data gives it
+
+
+@dataclass(frozen=True)
+class Opening:
+    """What happened, before any detail."""
+
+    sentences: Sequence[str] = ()
+    pictures: Sequence[Picture] = ()
+    means: Mapping[str, Path] = field(default_factory=dict)  # files that the page offers to save, by format
+
+
+def _with_code(text: str) -> Markup:
+    """A name between backticks is set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def write_page(
-    path: Path, title: str, warnings: Sequence[str], sections: Sequence[Section], data_quality: Sequence[str] = ()
+    path: Path,
+    title: str,
+    warnings: Sequence[str],
+    sections: Sequence[Section],
+    data_quality: Sequence[str] = (),
+    opening: Opening | None = None,
 ) -> None:
     templates = Environment(loader=PackageLoader("controller.report", "."), autoescape=True, undefined=StrictUndefined)
+    templates.filters |= {"code": _with_code, "base64": lambda file: base64.b64encode(file.read_bytes()).decode()}
     page = templates.get_template("page.html").render(
-        title=title, warnings=warnings, sections=sections, data_quality=data_quality
+        title=title, warnings=warnings, sections=sections, data_quality=data_quality, opening=opening or Opening()
     )
     path.write_text(page, "utf-8")

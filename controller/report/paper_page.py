@@ -25,7 +25,7 @@ def _estimates_of_p(approaches: pd.DataFrame) -> Figure:
     for axes, (column, title) in zip(panels, titles.items()):
         axes.plot([0, 1], [0, 1], color="black", lw=0.8, label="true")
         for i, (name, means) in enumerate(over_seeds(approaches, ["demand", "p"], column).groupby("demand")):
-            draw_curve(axes, means, i, name)
+            draw_curve(axes, means, style(i, True), name)
         axes.set_title(title)
     panels[0].set_ylabel("estimated penetration rate")
     legend(figure)
@@ -37,7 +37,7 @@ def _estimates_of_rate(approaches: pd.DataFrame) -> Figure:
     for rate in approaches["true_arrival_rate"].unique():
         axes.axhline(rate, color="black", lw=0.8, label="true")
     for i, (name, means) in enumerate(over_seeds(approaches, ["demand", "p"], "paper_arrival_rate").groupby("demand")):
-        draw_curve(axes, means, i, name)
+        draw_curve(axes, means, style(i, True), name)
     axes.set(ylabel="estimated arrival rate (vehicles/s)", ylim=(0, None))
     legend(figure)
     return figure

@@ -9,8 +9,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from controller.domain.clock import Clock
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.report.figures import GREY, RED_SHADE, VERMILION, legend, plain_grid, style
+from controller.report.time_axis import label_time
 from controller.results.tables import interval_columns
 
 Posterior = Callable[..., Any]  # queue_posterior, handed in because a report does no estimating of its own
@@ -33,25 +35,28 @@ def draw_lane(axes: Any, lane: pd.DataFrame, estimators: Sequence[str], title: s
     if lane["true"].notna().any():
         axes.plot(lane["time"], lane["true"], color="black", lw=1, drawstyle="steps-mid", label="true")
     for name in estimators:
+        look = style(name, among=estimators)
         if (low_high := interval_columns(name))[0] in lane and lane[low_high[0]].notna().any():
             label = "90% interval" if name == DEFAULT_ESTIMATOR else f"{name}, interval"
             low, high = (lane[column] for column in low_high)
-            axes.fill_between(lane["time"], low, high, color=style(name)["color"], alpha=0.2, lw=0, label=label)
+            axes.fill_between(lane["time"], low, high, color=look["color"], alpha=0.2, lw=0, label=label)
         if lane[name].notna().any():
-            axes.plot(lane["time"], lane[name], **style(name), label=name)
+            axes.plot(lane["time"], lane[name], **look, label=name)
     axes.set(title=title, ylabel="queue (vehicles)", ylim=(0, None))
 
 
-def lanes_over_time(lanes: Sequence[tuple[str, pd.DataFrame]], estimators: Sequence[str]) -> Figure:
+def lanes_over_time(
+    lanes: Sequence[tuple[str, pd.DataFrame]], estimators: Sequence[str], clock: Clock | None = None
+) -> Figure:
     figure, panels = plain_grid(len(lanes), 1, 0.7 + 1.6 * len(lanes), sharex=True)
     for axes, (title, lane) in zip(panels, lanes):
         draw_lane(axes, lane, estimators, title)
-    panels[-1].set_xlabel("time (s)")
+    label_time(panels[-1], clock)
     legend(figure)
     return figure
 
 
-def time_space(lanes: dict[str, pd.DataFrame], probes: pd.DataFrame) -> Figure:
+def time_space(lanes: dict[str, pd.DataFrame], probes: pd.DataFrame, clock: Clock) -> Figure:
     """The probes' trajectories toward the stop line at the top, each lane's signal, and the back of the queue."""
     figure, (axes,) = plain_grid(1, 1, 4.2)
     points = probes[["time", "distance_m"]].to_numpy(float)
@@ -66,7 +71,8 @@ def time_space(lanes: dict[str, pd.DataFrame], probes: pd.DataFrame) -> Figure:
         if lane["true_back_m"].notna().any():
             axes.plot(lane["time"], lane["true_back_m"], ".", ms=2, color=look["color"], label=f"{name}, true")
         axes.set_xlim(lane["time"].iloc[0] - 1, lane["time"].iloc[-1])
-    axes.set(xlabel="time (s)", ylabel="distance to the stop line (m)", ylim=(depth_m, -(len(lanes) + 0.5) * band_m))
+    axes.set(ylabel="distance to the stop line (m)", ylim=(depth_m, -(len(lanes) + 0.5) * band_m))
+    label_time(axes, clock)
     legend(figure)
     return figure
 

@@ -7,9 +7,11 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from controller.domain.names import DEFAULT_ESTIMATOR, TRUTH
+from controller.results.naming import Names, shortened
 
 ZERO = "always 0"  # shown beside the estimators
 TOO_FEW = "too few probes"
+LONGEST_WORD = 48
 
 
 class Table(NamedTuple):
@@ -17,9 +19,22 @@ class Table(NamedTuple):
     header: list[str]
     rows: list[list[str]]
 
+    def trimmed(self) -> "Table":
+        """Without the columns that hold only dashes, and with no word so long that it hides the figures."""
+        kept = [i for i in range(len(self.header)) if not i or any(row[i] != "-" for row in self.rows)]
+        header, *rows = (
+            [" ".join(shortened(word, LONGEST_WORD) for word in line[i].split(" ")) for i in kept]
+            for line in (self.header, *self.rows)
+        )
+        return Table(self.title, header, rows)
+
 
 def show(value: float | None, digits: int = 2) -> str:
     return "-" if value is None else f"{value:.{digits}f}"
+
+
+def per_hour(rate: float | None) -> str:
+    return show(None if rate is None else 3600 * rate, 0)
 
 
 def control_label(control: str, control_from: str | None, skip_stages: bool, violations: int) -> str:
@@ -33,10 +48,10 @@ def control_label(control: str, control_from: str | None, skip_stages: bool, vio
     return f"{control} (unsafe)" if violations else control
 
 
-def _label(run: Mapping[str, Any]) -> str:
-    return control_label(
-        run["control"], run["control_from"], run.get("skip_stages", False), run["safety"]["violations"]
-    )
+def run_label(run: Mapping[str, Any]) -> str:
+    """A summary of an earlier release may lack all but the control."""
+    violations = run.get("safety", {}).get("violations", 0)
+    return control_label(run["control"], run.get("control_from"), run.get("skip_stages", False), violations)
 
 
 def headline(summary: Mapping[str, Any]) -> str:
@@ -50,7 +65,7 @@ def headline(summary: Mapping[str, Any]) -> str:
     knowledge = "true parameters given" if summary["known"] else "parameters learned"
     return (
         f"{summary['name']}: p = {summary['p']:g}, seed {summary['seed']}, {summary['duration_s']:g} s, "
-        f"control {_label(summary)}, {knowledge}"
+        f"control {run_label(summary)}, {knowledge}"
     )
 
 
@@ -61,7 +76,7 @@ def quality_account(summary: Mapping[str, Any]) -> list[str]:
 
 def has_figures(summary: Mapping[str, Any], junction: Mapping[str, Any]) -> bool:
     """Estimates from too few probes are shown only beside a truth."""
-    return junction["enough_data"] or summary["p"] is not None
+    return junction.get("enough_data", True) or summary["p"] is not None
 
 
 def _mean(lanes: Sequence[Mapping[str, Any]], value: Callable[[Mapping[str, Any]], float | None]) -> float | None:
@@ -113,11 +128,11 @@ def _estimate(name: str, lane: Mapping[str, Any]) -> float | None:
     return lane["estimators"][name]["mean"]
 
 
-def _back_of_queue(lanes: Sequence[Mapping[str, Any]]) -> Table:
+def _back_of_queue(lanes: Sequence[Mapping[str, Any]], names: Names) -> Table:
     header = ["lane", "90% interval holds", "its width", "true back of queue, m", "error, m"]
     rows = [
         [
-            each.get("lane", "all"),
+            names.lanes[each["lane"]] if "lane" in each else "all",
             "-" if each["coverage"] is None else f"{each['coverage']:.0%}",
             *(show(each[key], 1) for key in ("interval_width", "back_of_queue_m", "back_of_queue_mae_m")),
         ]
@@ -136,16 +151,18 @@ def _other_intervals(summary: Mapping[str, Any]) -> Table:
     return Table("The other estimators' intervals in red", ["estimator", "interval holds", "its width"], rows)
 
 
-def _parameters(summary: Mapping[str, Any], estimate: float, approaches: Sequence[Mapping[str, Any]]) -> Table:
+def _parameters(
+    summary: Mapping[str, Any], estimate: float, approaches: Sequence[Mapping[str, Any]], names: Names
+) -> Table:
     only = approaches[0]["paper_p"] if len(approaches) == 1 else None
     rows = [["penetration rate p", show(summary["p"], 3), show(estimate, 3), show(only, 3)]]
     for each in approaches:
         rates = (each[key] for key in ("true_arrival_rate", "arrival_rate", "paper_arrival_rate"))
-        rows.append([f"{each['approach']}, vehicles/s", *(show(rate, 3) for rate in rates)])
+        rows.append([f"{names.approaches[each['approach']]}, vehicles/h", *map(per_hour, rates)])
     return Table("Parameters", ["", "true", "estimate", "paper's formula"], rows)
 
 
-def _traffic(summary: Mapping[str, Any], totals: bool, approaches: Sequence[Mapping[str, Any]]) -> Table:
+def _traffic(summary: Mapping[str, Any], totals: bool, approaches: Sequence[Mapping[str, Any]], names: Names) -> Table:
     runs = [summary, *summary["compared"]]
     measures = {
         "delay, s/vehicle": "delay_s",
@@ -167,18 +184,21 @@ def _traffic(summary: Mapping[str, Any], totals: bool, approaches: Sequence[Mapp
     if totals and any(traps := [run["safety"].get("yellow_traps", 0) for run in runs]):
         rows.append(["yellow traps that the plan lacks", *map(str, traps)])
     for approach in approaches:
-        i = summary["approaches"].index(approach)
+        i, road = summary["approaches"].index(approach), names.approaches[approach["approach"]]
         for label, key in (("delay", "delay_s"), ("lane gap", "lane_gap")):
             if approach[key] is not None:
-                rows.append([f"{approach['approach']} {label}", *(show(run["approaches"][i][key], 1) for run in runs)])
-    return Table("Traffic, by control", ["", *map(_label, runs)], rows if summary["delay_s"] is not None else [])
+                rows.append([f"{road} {label}", *(show(run["approaches"][i][key], 1) for run in runs)])
+    return Table("Traffic, by control", ["", *map(run_label, runs)], rows if summary["delay_s"] is not None else [])
 
 
-def _movements(approaches: Sequence[Mapping[str, Any]]) -> Table:
+def _movements(approaches: Sequence[Mapping[str, Any]], names: Names) -> Table:
     shares = ("arrivals_on_green", "split_failures", "downstream_blockage")
     rows = [
         [
-            f"{each['approach']} {way['turn']}",
+            f"{names.approaches[each['approach']]} {way['turn']}",
+            "-"
+            if way["control_delay_s"] is None
+            else per_hour(each["arrival_rate"] * each["turn_shares"][way["exit"]]),
             str(way["probes"]),
             TOO_FEW if way["control_delay_s"] is None else show(way["control_delay_s"], 1),
             *("-" if way[key] is None else f"{way[key]:.0%}" for key in shares),
@@ -187,7 +207,15 @@ def _movements(approaches: Sequence[Mapping[str, Any]]) -> Table:
         for way in each["movements"]
         if way["probes"]
     ]
-    header = ["movement", "probes", "control delay, s", "arrivals on green", "split failures", "downstream blockage"]
+    header = [
+        "movement",
+        "vehicles/h",
+        "probes",
+        "control delay, s",
+        "arrivals on green",
+        "split failures",
+        "downstream blockage",
+    ]
     return Table("Signal performance, from the probes", header, rows)
 
 
@@ -201,7 +229,7 @@ def _reports(summary: Mapping[str, Any]) -> Table:
     return Table("The report file (what is ignored counts once per vehicle and second)", ["", "count"], rows)
 
 
-def _plan(junction: Mapping[str, Any]) -> Table:
+def _plan(junction: Mapping[str, Any], names: Names) -> Table:
     plan, rows = junction["plan"], []
     if plan:
         rows = [[stage["state"], f"{stage['now_s']:g}", f"{stage['advised_s']:g}"] for stage in plan["stages"]]
@@ -210,44 +238,49 @@ def _plan(junction: Mapping[str, Any]) -> Table:
             ["forecast cost a vehicle", *(show(plan[f"forecast_cost_{key}_s"], 1) for key in ("now", "advised"))]
         )
     return Table(
-        f"Signal plan of {junction['junction']} for the learned flows, seconds", ["stage", "in place", "advised"], rows
+        f"Signal plan of {names.junctions[junction['junction']]} for the learned flows, seconds",
+        ["stage", "in place", "advised"],
+        rows,
     )
 
 
-def _laws(approaches: Sequence[Mapping[str, Any]]) -> Table:
+def _laws(approaches: Sequence[Mapping[str, Any]], names: Names) -> Table:
     two = [each for each in approaches if each["best_red_ratio"] is not None]
-    rows = [[each["approach"], show(each["best_alpha"]), show(each["best_red_ratio"])] for each in two]
+    rows = [
+        [names.approaches[each["approach"]], show(each["best_alpha"]), show(each["best_red_ratio"])] for each in two
+    ]
     return Table("The paper's laws for the learned flows", ["approach", "α*", "r*"], rows)
 
 
 def junction_tables(
-    summary: Mapping[str, Any], junction: Mapping[str, Any], whole: bool = False, movements: bool = True
+    summary: Mapping[str, Any], junction: Mapping[str, Any], names: Names, whole: bool = False, movements: bool = True
 ) -> list[Table]:
     """The tables of one junction; with the run's totals if it is the `whole` of it."""
     lanes, approaches = (
         [each for each in summary[key] if each["junction"] == junction["junction"]] for key in ("lanes", "approaches")
     )
     made = [
-        _queues(summary, {lane["lane"]: [lane] for lane in lanes}, "lane"),
+        _queues(summary, {names.lanes[lane["lane"]]: [lane] for lane in lanes}, "lane"),
         *([_errors(summary)] if whole else []),
-        _back_of_queue(([summary] if whole and len(lanes) > 3 else lanes) * has_figures(summary, junction)),
+        _back_of_queue(([summary] if whole and len(lanes) > 3 else lanes) * has_figures(summary, junction), names),
         *([_other_intervals(summary)] if whole else []),
-        *([_parameters(summary, junction["p_estimate"], approaches)] if has_figures(summary, junction) else []),
-        _traffic(summary, whole, approaches if len(summary["approaches"]) > 1 else []),
-        *([_movements(approaches)] if movements else []),
+        *([_parameters(summary, junction["p_estimate"], approaches, names)] if has_figures(summary, junction) else []),
+        _traffic(summary, whole, approaches if len(summary["approaches"]) > 1 else [], names),
+        *([_movements(approaches, names)] if movements else []),
         *([_reports(summary)] if whole else []),
-        *([_laws(approaches), _plan(junction)] if junction["plan"] or summary["delay_s"] is None else []),
+        *([_laws(approaches, names), _plan(junction, names)] if junction["plan"] or summary["delay_s"] is None else []),
     ]
     return [table for table in made if table.rows]
 
 
 def tables(summary: Mapping[str, Any], most_junctions: int | None = None) -> list[Table]:
     """The run at a glance. Of many junctions, only the `most_junctions` with the longest queues get a row."""
+    names = Names(summary)
     if len(summary["junctions"]) == 1:
         return junction_tables(
-            summary, summary["junctions"][0], True, movements=most_junctions is None or "reports" in summary
+            summary, summary["junctions"][0], names, True, movements=most_junctions is None or "reports" in summary
         )
-    groups = {name: list(lanes) for name, lanes in groupby(summary["lanes"], itemgetter("junction"))}
+    groups = {names.junctions[name]: list(lanes) for name, lanes in groupby(summary["lanes"], itemgetter("junction"))}
     kind = "junction"
     if most_junctions and len(groups) > most_junctions:
         groups = dict(sorted(groups.items(), key=lambda item: -busyness(item[1]))[:most_junctions])
@@ -256,10 +289,10 @@ def tables(summary: Mapping[str, Any], most_junctions: int | None = None) -> lis
     made = [
         _queues(summary, groups, kind),
         _errors(summary),
-        _back_of_queue([summary]),
+        _back_of_queue([summary], names),
         _other_intervals(summary),
-        *([_parameters(summary, summary["p_estimate"], [])] if is_learned else []),
-        _traffic(summary, True, []),
+        *([_parameters(summary, summary["p_estimate"], [], names)] if is_learned else []),
+        _traffic(summary, True, [], names),
         _reports(summary),
     ]
     return [table for table in made if table.rows]

@@ -45,7 +45,9 @@ class Recorder:
             "junctions": [junction.id for junction in junctions],
             **settings.model_dump(mode="json", include={"estimators", "plugins", "warmup", "rsu"}),
             "given": known and known.model_dump(),
-            **settings.model_dump(include={"latency", "radio_range", "lane_accuracy"}, exclude_defaults=True),
+            **settings.model_dump(
+                include={"latency", "radio_range", "lane_accuracy", "plugin_parameters"}, exclude_defaults=True
+            ),
         }
         loops = {
             loop.id: {"lane": approach.lanes[loop.lane].id, "distance_m": loop.distance_m}

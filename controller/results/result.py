@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from controller.domain.errors import InputError
+from controller.domain.errors import InputError, suggest
 from controller.results.cells import from_text, id_text
+from controller.results.frames import FRAMES
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from controller.report.figures import Figures
 
 VERSION = 1
 
@@ -41,9 +44,32 @@ class RunResult:
     folder: Path
     summary: dict[str, Any]
 
+    @property
+    def tables(self) -> list[str]:
+        """The names that `to_pandas` takes."""
+        return [*sorted(path.stem for path in self.folder.glob("*.csv")), *FRAMES]
+
     def to_pandas(self, table: str = "queues", junctions: Collection[str] | None = None) -> "pd.DataFrame":
-        """`queues.csv`, or another of the run's tables by its name; whole, or the rows of some junctions."""
-        return read_table(self.folder / f"{table}.csv", ("junction", "approach", "lane"), junctions)
+        """One of the run's CSV files, or a table of its summary; whole, or the rows of some junctions."""
+        import pandas as pd
+
+        if table not in self.tables:
+            raise InputError(f"table: {self.folder} has no '{table}'. {suggest(table, self.tables)}")
+        junctions = [junctions] if isinstance(junctions, str) else junctions
+        if table not in FRAMES:
+            return read_table(self.folder / f"{table}.csv", ("junction", "approach", "lane"), junctions)
+        make_rows, columns = FRAMES[table]
+        rows = list(make_rows(self.summary))
+        frame = pd.DataFrame(rows, columns=None if rows else columns)
+        if junctions is None or "junction" not in frame:
+            return frame
+        return frame[frame["junction"].isin(junctions)].reset_index(drop=True)
+
+    def plot(self, kind: str | None = None, *, approach: str | None = None) -> "Figures":
+        """Matplotlib's figures: of every kind or of one, for the busiest approach or for the one with this id."""
+        from controller.report.run_figures import plot_run
+
+        return plot_run(self, kind, approach)
 
 
 def load_run(folder: str | Path) -> RunResult:

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from controller.domain.errors import InputError, suggest
 from controller.results.cells import as_text, id_text
 from controller.results.result import read_table
-from controller.settings.run import DataQuality
+from controller.settings.run import DataQuality, SharedSettings
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from controller.report.figures import Figures
 
 QUALITY = tuple(DataQuality.model_fields)
 CASE = ("scenario", "p", "control", *QUALITY)
@@ -22,44 +25,65 @@ _LANE = ("red_seconds", "mean_queue", "max_queue")
 _TRAFFIC = ("delay_s", "delay_p95_s", "lane_gap", "teleports", "vehicles", "p_estimate")
 _FAIRNESS = ("worst_movement_delay_s", "stops")
 _APPROACH = ("delay_s", "lane_gap", "true_arrival_rate", "arrival_rate", "paper_arrival_rate", "paper_p", "biased_p")
+_ROAD = ("street", "direction")
 _INTERVAL = ("coverage", "interval_width")
 _MARKS = ("control_from", "safety_violations")  # on every row, so that no figure is read without them
 _COMMON = ("red_rows", "common_rows", "mae_common", "mae_zero_common")
-FILES = ("results.csv", "runs.csv", "approaches.csv")
+FILES = ("results.csv", "runs.csv", "approaches.csv", "means.csv", "means.tex")
 
 
-def write_tables(folder: Path, runs: Iterable[tuple[str, Mapping[str, Any]]]) -> None:
-    """Streams (scenario, summary) pairs into the files, so that memory does not grow with the sweep."""
-    paths = [folder / name for name in FILES]
+def axes_of(table: "pd.DataFrame") -> list[str]:
+    """The columns of the other settings that were swept, such as `rsu.max_green_s`."""
+    return [name for name in table.columns if name.partition(".")[0] in SharedSettings.model_fields]
+
+
+def case_of(table: "pd.DataFrame") -> list[str]:
+    """The columns in which the runs of one case agree. They differ only by seed."""
+    return [*CASE, *axes_of(table)]
+
+
+def _axis_cell(value: Any) -> Any:
+    if isinstance(value, list):
+        value = " ".join(map(str, value))
+    return id_text(value) if isinstance(value, str) else value
+
+
+def write_tables(folder: Path, runs: Iterable[tuple[str, Mapping[str, Any]]], axes: Sequence[str] = ()) -> int:
+    """Streams (scenario, summary) pairs into the files, so that memory does not grow with the sweep, and counts them.
+
+    A summary also holds the value of each of the `axes`, under that key.
+    """
+    paths, count = [folder / name for name in FILES], 0
     with (
         paths[0].open("w", encoding="utf-8", newline="") as first,
         paths[1].open("w", encoding="utf-8", newline="") as second,
         paths[2].open("w", encoding="utf-8", newline="") as third,
     ):
         errors, traffic, approaches = (csv.writer(file, lineterminator="\n") for file in (first, second, third))
-        errors.writerow(
-            [*_FIRST, "seed", "junction", "lane", "estimator", *_ERRORS, *_LANE, *_INTERVAL, *_MARKS, *_COMMON, *_LAST]
-        )
-        traffic.writerow([*_FIRST, "seed", *_TRAFFIC, "longest_wait_s", *_MARKS, *_LAST, *_FAIRNESS])
-        approaches.writerow([*_FIRST, "seed", "junction", "approach", *_APPROACH, *_MARKS, *_LAST])
+        scored = *_ERRORS, *_LANE, *_INTERVAL, *_MARKS, *_COMMON
+        errors.writerow([*_FIRST, "seed", "junction", "lane", "estimator", *scored, *_LAST, *axes])
+        traffic.writerow([*_FIRST, "seed", *_TRAFFIC, "longest_wait_s", *_MARKS, *_LAST, *_FAIRNESS, *axes])
+        approaches.writerow([*_FIRST, "seed", "junction", "approach", *_APPROACH, *_MARKS, *_LAST, *_ROAD, *axes])
         for scenario, summary in runs:
             case = [as_text(scenario), *(summary[key] for key in (*_FIRST[1:], "seed"))]
             marks = summary["control_from"], summary["safety"]["violations"]
-            last = [summary[key] for key in _LAST]
+            last, swept = [summary[key] for key in _LAST], [_axis_cell(summary["axes"][key]) for key in axes]
+            count += 1
             measures = [*(summary[key] for key in _TRAFFIC), summary["safety"]["longest_wait_s"]]
-            traffic.writerow([*case, *measures, *marks, *last, *(summary[key] for key in _FAIRNESS)])
+            traffic.writerow([*case, *measures, *marks, *last, *(summary[key] for key in _FAIRNESS), *swept])
             for each in summary["approaches"]:
                 where = id_text(each["junction"]), id_text(each["approach"])
-                approaches.writerow([*case, *where, *(each[key] for key in _APPROACH), *marks, *last])
+                road = [as_text(each[key] or "") for key in _ROAD]
+                approaches.writerow([*case, *where, *(each[key] for key in _APPROACH), *marks, *last, *road, *swept])
             for lane in summary["lanes"]:
                 where = id_text(lane["junction"]), id_text(lane["lane"])
                 for name, scores in lane["estimators"].items():
                     figures = [*(scores[key] for key in _ERRORS), *(lane[key] for key in _LANE)]
                     common = lane["common_rows"]
                     rows = scores["red_rows"], common["rows"], common["mae"].get(name), common["mae_zero"]
-                    errors.writerow(
-                        [*case, *where, name, *figures, *(scores[key] for key in _INTERVAL), *marks, *rows, *last]
-                    )
+                    figures += [scores[key] for key in _INTERVAL]
+                    errors.writerow([*case, *where, name, *figures, *marks, *rows, *last, *swept])
+    return count
 
 
 @dataclass(frozen=True)
@@ -73,6 +97,19 @@ class SweepResult:
     data_quality: Sequence[str] = ()  # of a replay
 
     def to_pandas(self, table: str = "results") -> "pd.DataFrame":
-        """`results.csv`, `runs.csv` or `approaches.csv`."""
+        """`results.csv`, `runs.csv`, `approaches.csv` or `means.csv`."""
+        names = [name.removesuffix(".csv") for name in FILES if name.endswith(".csv")]
+        if table not in names:
+            raise InputError(f"table: '{table}' is unknown. {suggest(table, names)}")
         text = ("scenario", "control", "control_from", "junction", "approach", "lane", "estimator", "detectors")
-        return read_table(self.folder / f"{table}.csv", text)
+        return read_table(self.folder / f"{table}.csv", (*text, *_ROAD))
+
+    def to_latex(self) -> str:
+        """The tables of means and intervals, for the package booktabs."""
+        return (self.folder / "means.tex").read_text("utf-8")
+
+    def plot(self, kind: str | None = None, *, x: str | None = None) -> "Figures":
+        """Matplotlib's figures of the `error` and the `delay`, or of one kind, against p or another axis."""
+        from controller.report.sweep_figures import plot_sweep
+
+        return plot_sweep(self, kind, x)

@@ -3,27 +3,27 @@
 import math
 from array import array
 from collections import deque
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Self
+from typing import Self, TextIO
 
 import numpy as np
 
 from controller.domain.belief import Beliefs, LaneBelief, blank_beliefs
-from controller.domain.events import ApproachEvents
-from controller.domain.frame import TrueQueues
+from controller.domain.frame import Second
 from controller.domain.junction import JunctionMap
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.domain.records import dtype_of, zeros
 from controller.domain.traffic import ApproachTraffic
+from controller.results.cells import id_cell
 from controller.results.cycles import BackOfQueue
 from controller.results.rows import SHORTEST, RowFile
 from controller.results.scores import Block, Scores
 
-FILES = ("queues.csv", "approaches.csv", "cycles.csv", "trajectories.csv")
+FILES = ("queues.csv", "approaches.csv", "cycles.csv", "trajectories.csv", "states.csv")
 BLOCK_ROWS = 4096
-TRAJECTORY_S = 360  # the end of the run that trajectories.csv holds
+TRAJECTORY_S = 1200  # the end of the run that trajectories.csv holds
 # Columns, each with its decimals.
 _APPROACH_COLUMNS = {
     "last_probe": 0, "queued_probes": 0, "p": 4, "arrival_rate": 4, "paper_p": 4, "paper_arrival_rate": 4, "alpha": 2,
@@ -84,7 +84,9 @@ class Tables:
         self._truths, self._red_s, self._paper_p = array("d"), array("d"), array("d")
         self._estimates: list[bytes] = []
         self._traffic: list[bytes] = []
-        self._recent: deque[tuple[float, list[Mapping[int, ApproachEvents]]]] = deque(maxlen=TRAJECTORY_S)
+        self._recent: deque[array[float]] = deque(maxlen=TRAJECTORY_S)  # each second's rows of trajectories.csv
+        self._signals = [id_cell(junction.id) for junction in junctions]
+        self._states: TextIO | None = None
         self._files: dict[str, RowFile] = {}
         self._stack = ExitStack()
 
@@ -99,6 +101,10 @@ class Tables:
             for name, (key, names, columns) in layouts.items():
                 file = self._stack.enter_context((self._folder / f"{name}.csv").open("wb"))
                 self._files[name] = RowFile(file, ("junction", key), names, columns)
+            self._states = self._stack.enter_context(
+                (self._folder / "states.csv").open("w", encoding="utf-8", newline="")
+            )
+            self._states.write("time,junction,state\n")
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
@@ -106,18 +112,12 @@ class Tables:
             if kind is not None:
                 return
             self._flush()
-            for time, junctions in self._recent:
-                self._files["trajectories"].write_rows(
-                    [
-                        (time, first + i, probe.id, probe.distance_m, probe.speed)
-                        for first, seen in zip(self._first_approach, junctions)
-                        for i in sorted(seen)
-                        for probe in seen[i].probes
-                    ]
-                )
+            for rows in self._recent:
+                self._files["trajectories"].write_rows(np.reshape(rows, (-1, 2 + len(_TRAJECTORY_COLUMNS))))
 
-    def add(self, time: float, beliefs: Sequence[Beliefs | None], truth: TrueQueues) -> None:
+    def add(self, second: Second, beliefs: Sequence[Beliefs | None]) -> None:
         """One second of every junction, in the order of the maps. One that is in a gap has None, and gets no rows."""
+        time, truth = second.time, second.truth
         self._times.append(time)
         self._truths.fromlist([*truth.halted, *truth.back_m])
         for j, each in enumerate(beliefs):
@@ -129,10 +129,20 @@ class Tables:
             if self._files:
                 self._traffic.append(each.traffic.approaches.tobytes())
                 self._paper_p.fromlist([paper for paper, _ in each.traffic.paper_p])
-        if self._files:
-            self._recent.append((time, [{} if each is None else each.events.approaches for each in beliefs]))
+        if self._states:
+            self._recent.append(array("d", self._sightings(time, beliefs)))
+            for j, (state, since) in second.changes:
+                self._states.write(f"{since:.15g},{self._signals[j]},{state}\n")
         if len(self._times) >= self._block_s:
             self._flush()
+
+    def _sightings(self, time: float, beliefs: Sequence[Beliefs | None]) -> list[float]:
+        numbers: list[float] = []
+        for first, each in zip(self._first_approach, beliefs):
+            for i, seen in sorted(each.events.approaches.items()) if each else ():
+                for probe in seen.probes:
+                    numbers += time, first + i, probe.id, probe.distance_m, probe.speed
+        return numbers
 
     def _add_gap(self, j: int) -> None:
         """A red time of NaN marks it."""

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import BaseModel, ValidationError
 
+from controller.domain.arguments import OPTIONS
 from controller.domain.errors import InputError, suggest
 from controller.domain.text import open_text
 from controller.parameters.model import fold_keys, key_of
@@ -137,16 +138,16 @@ def dump_yaml(data: Mapping[str, Any]) -> str:
     return yaml.safe_dump({"version": VERSION, **data}, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
-def _models_in(annotation: Any) -> list[type[BaseModel]]:
+def models_in(annotation: Any) -> list[type[BaseModel]]:
     if isinstance(annotation, type) and not typing.get_args(annotation) and issubclass(annotation, BaseModel):
         return [annotation]
-    return [model for part in typing.get_args(annotation) for model in _models_in(part)]
+    return [model for part in typing.get_args(annotation) for model in models_in(part)]
 
 
 def _keys_beside(model: type[BaseModel], location: Sequence[Any]) -> list[str]:
     for part in location[:-1]:
         field = model.model_fields.get(part) if isinstance(part, str) else None
-        if field is not None and (inner := _models_in(field.annotation)):
+        if field is not None and (inner := models_in(field.annotation)):
             model = inner[0]
     return list(model.model_fields)
 
@@ -183,5 +184,6 @@ def validate(model: type[M], data: Mapping[str, Any], path: Path | None = None, 
     elif path is not None and (not at or at[0] not in data):
         where = f"{path}: {name}{': ' if name else ''}"
     else:
-        where = f"{name}: " if at[:1] == ("rsu",) else f"--{at[0].replace('_', '-')}: " if at else ""
+        option = at[0].replace("_", "-") if at else ""
+        where = f"--{option}: " if option in OPTIONS else f"{name}: " if at else ""
     raise InputError(where + _describe(model, error))

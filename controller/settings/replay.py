@@ -12,7 +12,7 @@ from controller.domain.signal import LETTERS
 from controller.parameters.model import Model, NonNegative, Positive, Share
 from controller.parameters.rsu import Known, RsuSettings
 from controller.settings.files import dump_yaml, validate
-from controller.settings.run import Accuracy, Interval, Names, Noise, Range, Seed, read_config
+from controller.settings.run import Accuracy, Interval, Names, Noise, PluginParameters, Range, Seed, read_config
 from controller.settings.scenario import listed, lower
 from controller.settings.sweep import Values
 
@@ -167,6 +167,7 @@ class ReplaySettings(Forms):
     warmup: NonNegative = 0.0
     estimators: Names | None = None
     plugins: Values[File] = ()
+    plugin_parameters: PluginParameters = Field(default_factory=dict)
     report: bool = True
     rsu: RsuSettings = RsuSettings()
 
@@ -212,5 +213,5 @@ def replay_settings(config: str | Path | None = None, **options: Any) -> ReplayS
             data[key] = names if key == "additional" or len(names) != 1 else names[0]
     for key in ("net", "reports"):
         if not listed(data.get(key)):
-            raise InputError(f"replay needs --{key} FILE. See replay --help.")
+            raise InputError(f"replay needs --{key} FILE.")
     return validate(ReplaySettings, data, path, lines)

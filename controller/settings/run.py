@@ -1,5 +1,6 @@
 """The settings of one run."""
 
+import json
 import os
 import re
 import shlex
@@ -7,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, model_validator
 
 from controller.domain.errors import InputError
 from controller.domain.names import DEFAULT_ESTIMATOR
@@ -27,6 +28,18 @@ def _detector_name(value: Any) -> Any:
     return "none" if _off(value) is None else str(lower(value)).replace("_", "-")
 
 
+def _from_text(value: Any) -> Any:
+    """Files and options give text. A plugin's parameter has no field to convert it, so its form must tell."""
+    if isinstance(value, list | tuple):
+        return list(map(_from_text, value))
+    if isinstance(value, dict):
+        return {key: _from_text(each) for key, each in value.items()}
+    if isinstance(value, str) and re.fullmatch(r"true|false|-?(0|[1-9]\d*)(\.\d+)?(e[-+]?\d\d?)?", value.lower()):
+        return json.loads(value.lower())
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+PluginParameters = Annotated[dict[str, dict[str, JsonValue]], BeforeValidator(_from_text)]  # by the plugin's name
 Name = Annotated[str, BeforeValidator(lower)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(listed), AfterValidator(lambda names: tuple(dict.fromkeys(names)))]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
@@ -68,7 +81,7 @@ class Drivers(Model):
 
 
 class SharedSettings(Model):
-    """What is the same for every run of a sweep."""
+    """What is the same for every run of a sweep, unless it is made an axis."""
 
     duration: Seconds | None = None
     step_length: Annotated[float, Field(ge=0.001, le=1), AfterValidator(whole_steps)] | None = None
@@ -80,6 +93,7 @@ class SharedSettings(Model):
     sumo_args: Annotated[str, AfterValidator(_quoted)] = ""
     junctions: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
     plugins: Annotated[tuple[Annotated[Path, AfterValidator(Path.absolute)], ...], BeforeValidator(listed)] = ()
+    plugin_parameters: PluginParameters = Field(default_factory=dict)
     baseline_parameters: dict[str, str] = Field(default_factory=dict)
     drivers: Drivers = Drivers()
     pseudonym_s: Annotated[float, Field(ge=5)] | None = None
@@ -90,6 +104,7 @@ class SharedSettings(Model):
     def to_yaml(self) -> str:
         """Own keys first, then the shared ones."""
         data = self.model_dump(mode="json")
+        data = {key: value for key, value in data.items() if value or key not in ("plugin_parameters", "axes")}
         return dump_yaml(dict(sorted(data.items(), key=lambda item: item[0] in SharedSettings.model_fields)))
 
 
@@ -138,21 +153,31 @@ class RunSettings(DataQuality, SharedSettings):
         return self.sumocfg.parent.name if generic else self.sumocfg.stem
 
 
-def _laid_over(file: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+def laid_over(file: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
     """Nested settings merge key by key."""
     merged = dict(file)
     for key, value in options.items():
         merged[key] = (
-            _laid_over(file[key], value) if isinstance(value, dict) and isinstance(file.get(key), dict) else value
+            laid_over(file[key], value) if isinstance(value, dict) and isinstance(file.get(key), dict) else value
         )
     return merged
+
+
+def nested(options: Mapping[str, Any]) -> dict[str, Any]:
+    """{"rsu.max_green_s": 40} is {"rsu": {"max_green_s": 40}}."""
+    whole: dict[str, Any] = {}
+    for path, value in options.items():
+        for key in reversed(path.split(".")):
+            value = {key: value}
+        whole = laid_over(whole, value)
+    return whole
 
 
 def read_config(
     config: str | Path | None, options: Mapping[str, Any], most_characters: int = MOST_CHARACTERS
 ) -> tuple[dict[str, Any], Path | None, Lines]:
     """A settings file with the options laid over it, the file's path, and the lines of what the file gave."""
-    given = {key: value for key, value in options.items() if value is not None}
+    given = nested({key: value for key, value in options.items() if value is not None})
     if config is None:
         return given, None, {}
     path = locate("configs", str(config), "--config")
@@ -162,7 +187,7 @@ def read_config(
             data = {key: value for key, value in data.items() if key not in rivals}
     for key, value in given.items():
         if isinstance(value, dict) and isinstance(data.get(key), dict) and key != "scenario":
-            value = _laid_over(data[key], value)
+            value = laid_over(data[key], value)
         else:
             lines = {at: line for at, line in lines.items() if at[0] != key}
         data[key] = value

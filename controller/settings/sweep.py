@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.parameters.model import Share
+from controller.settings.axes import take_axes, value_at
 from controller.settings.files import validate
 from controller.settings.run import (
     Accuracy,
@@ -24,6 +25,8 @@ from controller.settings.run import (
     SharedSettings,
     SpeedNoise,
     find_place,
+    laid_over,
+    nested,
     read_config,
     with_own_loops,
 )
@@ -59,11 +62,12 @@ class SweepSettings(SharedSettings):
     miscounts: Values[Share] = Field((0.0,), min_length=1)
     seeds: Annotated[int, Field(ge=1, le=MOST_RUNS)] | None = None
     seed: Values[Seed] = ()
+    axes: dict[str, Annotated[Values[Any], Field(min_length=1)]] = Field(default_factory=dict)  # by dotted key
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not self.scenario and not self.sumocfg:
-            raise ValueError("Name what to sweep, as in --scenario S1 S3, or --sumocfg city.sumocfg.")
+            raise ValueError("Name what to sweep, as in --scenario S3, or --sumocfg city.sumocfg.")
         if self.seeds and self.seed:
             raise ValueError("Give either --seeds, a count, or --seed, a list.")
         if self.size > MOST_RUNS:
@@ -77,12 +81,26 @@ class SweepSettings(SharedSettings):
     @property
     def size(self) -> int:
         """The most runs that it can have. A control is run only once for a setting that it does not read."""
-        lists = (*self._heard.values(), self.control, self.control_from, self.skip_stages, self.seed_list)
+        lists = (
+            *self._heard.values(),
+            self.control,
+            self.control_from,
+            self.skip_stages,
+            self.seed_list,
+            *self.axes.values(),
+        )
         return (len(self.scenario) + len(self.sumocfg)) * math.prod(map(len, lists))
 
-    def places(self) -> dict[str, RunSettings]:
+    def variants(self) -> Iterator[tuple[dict[str, Any], SharedSettings]]:
+        """Each combination of the `axes`: its values as they were understood, and the shared settings with them."""
+        usual = self.model_dump(mode="json", include=set(SharedSettings.model_fields))
+        for values in product(*self.axes.values()):
+            shared = validate(SharedSettings, laid_over(usual, nested(dict(zip(self.axes, values)))))
+            yield {key: value_at(shared, key) for key in self.axes}, shared
+
+    def places(self, variant: SharedSettings) -> dict[str, RunSettings]:
         """The settings of each scenario and network, under a name that no other has."""
-        shared = {key: getattr(self, key) for key in SharedSettings.model_fields}
+        shared = dict(variant)
         runs = [with_own_loops(RunSettings(scenario=scenario, **shared)) for scenario in self.scenario]
         runs += [RunSettings(sumocfg=path, **shared) for path in self.sumocfg]
         places: dict[str, RunSettings] = {}
@@ -107,4 +125,4 @@ def sweep_settings(config: str | Path | None = None, **options: Any) -> SweepSet
     data, path, lines = read_config(config, options)
     for kind in ("scenario", "sumocfg"):
         data[kind] = [find_place(kind, place, path, lines) for place in listed(data.get(kind))]
-    return validate(SweepSettings, data, path, lines)
+    return validate(SweepSettings, take_axes(data, nested(options)), path, lines)

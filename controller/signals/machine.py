@@ -47,11 +47,13 @@ class SignalMachine:
     def status(self, time: float) -> SignalStatus:
         plan, position, sequencer = self._plan, self._position, self._sequencer
         if sequencer is not None:
-            return SignalStatus(sequencer.stage, time - sequencer.since, sequencer.longest_s, position.cycle_start)
+            shown_s, coming = time - sequencer.since, plan.coming_stages[sequencer.interval]
+            return SignalStatus(sequencer.stage, shown_s, sequencer.longest_s, position.cycle_start, coming)
         if self.in_charge or position.interval is None:
             return SignalStatus(cycle_start=position.cycle_start)
         stage, longest_s = plan.stage_of.get(position.interval), plan.max_s[position.interval]
-        return SignalStatus(stage, time - position.since, longest_s, position.cycle_start)
+        coming = plan.coming_stages[position.interval]
+        return SignalStatus(stage, time - position.since, longest_s, position.cycle_start, coming)
 
     def request(self, request: SignalRequest) -> None:
         """Of several in one second, the last counts."""

@@ -1,6 +1,7 @@
 """The plan in place as the signal machine reads it: the limits of each interval, and the times of each link."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import dropwhile, groupby, pairwise, takewhile
 
@@ -61,6 +62,10 @@ class Plan:
         ]
         self.stages = [i for i, interval in enumerate(self.intervals) if interval.is_stage]
         self.stage_of = {i: stage for stage, i in enumerate(self.stages)}
+        # By interval: the stage that it is, or else that it leads to.
+        self.coming_stages = [
+            bisect_left(self.stages, i) % len(self.stages) if self.stages else None for i in range(len(self.intervals))
+        ]
         self.stage_states = len({self.intervals[i].state for i in self.stages})  # fewer, in a plan of many cycles
 
     @property

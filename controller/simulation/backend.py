@@ -1,5 +1,6 @@
 """Starts SUMO in this process (libsumo) or beside it (traci), and always stops it again."""
 
+import logging
 import os
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,15 @@ from controller.simulation.heap import holes_filled
 from controller.simulation.programs import environment, failure, program
 
 _LIBSUMO_IN_USE = threading.Lock()
+_ONE_AT_A_TIME = "libsumo runs one simulation per process, and one is running."
+
+
+@cache
+def _say_slower() -> None:
+    logging.getLogger("probequeue").warning(
+        f"{_ONE_AT_A_TIME} This one runs over a socket, with the same results, but several times as slowly. For full "
+        "speed, close the other environment, or give each a process, as AsyncVectorEnv does."
+    )
 
 
 def _read(log: Path) -> str:
@@ -39,7 +50,7 @@ def _console_to(log: Path) -> Iterator[None]:
 @contextmanager
 def _in_process(libsumo: Any, arguments: Sequence[str], log: Path) -> Iterator[Any]:
     if not _LIBSUMO_IN_USE.acquire(blocking=False):
-        raise RunError("libsumo runs one simulation per process, and one is running. Use the traci backend.")
+        raise RunError(f"{_ONE_AT_A_TIME} Close that one, use --backend traci, or use another process.")
     try:
         with _console_to(log), holes_filled():
             libsumo.start(["sumo", *arguments])
@@ -88,7 +99,9 @@ def start_sumo(arguments: Sequence[str], backend: str | None, gui: bool, log: Pa
     if gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
         raise InputError("--gui needs a screen, and DISPLAY is not set. Leave --gui out.")
     libsumo = None
-    if backend != "traci" and not gui:
+    if backend is None and not gui and _LIBSUMO_IN_USE.locked():
+        _say_slower()
+    elif backend != "traci" and not gui:
         try:
             with redirect_stdout(None):  # it warns of any pyarrow but its own, which we do not use
                 import libsumo  # type: ignore[no-redef]

@@ -1,9 +1,9 @@
-"""The one engine under runs, replays and sweeps. A step is one second:
+"""The one engine under runs, replays, sweeps and learning environments. A step is one second:
 
 source ──> monitors, and each listener's RSUs and scores ──> commands ──> source
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any, Protocol, Self
 
@@ -48,31 +48,34 @@ class Engine:
         for monitor in self._monitors:
             monitor.finish(self.time)
 
-    def step(self) -> bool:
-        """Returns whether there was a second to step. Each listener's `updates` are then that second's."""
-        if (second := self._source.advance()) is None:
-            return False
+    def seconds(self) -> Iterator[Second]:
+        """It yields each second once the listeners have their `beliefs` of it, and before their controllers decide."""
+        while (second := self._source.advance()) is not None:
+            self._observe(second)
+            yield second
+            self._act(second)
+
+    def _observe(self, second: Second) -> None:
         for i in second.in_gap:
             self._monitors[i].interrupt(self.time)
         self.time = second.time
         for i, signal in second.changes:
             self._monitors[i].show(*signal)
         for listener in self.listeners:
-            listener.step(second)
-        first = self.listeners[0]
-        for rsu, update, monitor in zip(first.rsus, first.updates, self._monitors):
-            if update and update.commands:
-                self._source.apply(rsu.junction.id, update.commands)
-                if any(isinstance(command, ShowState) for command in update.commands):
+            listener.observe(second)
+
+    def _act(self, second: Second) -> None:
+        first, (given, *_) = self.listeners[0], [listener.act(second.time) for listener in self.listeners]
+        for rsu, commands, monitor in zip(first.rsus, given, self._monitors):
+            if commands:
+                self._source.apply(rsu.junction.id, commands)
+                if any(isinstance(command, ShowState) for command in commands):
                     monitor.start_judging(second.time)
         if self._recorder:
-            self._recorder.add(
-                second, first.heard, first.detections, [update.commands for update in first.updates if update]
-            )
+            self._recorder.add(second, first.heard, first.detections, given)
             for rsu in first.rsus:
                 if rsu.skips_requested:
                     self._recorder.note_skips(rsu.junction.id)
-        return True
 
     def summary(self, listener: Listener, with_plans: bool, distrusted: Collection[str] = ()) -> dict[str, Any]:
         """The part of a summary that does not depend on the source. It is whole once the context has ended."""

@@ -25,6 +25,8 @@ def _approaches(rsu: Rsu, beliefs: Beliefs) -> Iterator[dict[str, Any]]:
         yield {
             "junction": rsu.junction.id,
             "approach": approach.id,
+            "street": approach.street or None,
+            "direction": approach.direction,
             "arrival_rate": number(belief.traffic.arrival_rate),
             "turn_shares": dict(zip(approach.exits, map(number, belief.traffic.turn_shares))),
             "learned": {

@@ -11,11 +11,11 @@ from controller.domain.belief import Beliefs
 from controller.domain.frame import Second
 from controller.domain.neighbours import Message
 from controller.domain.report import Detection, Report
-from controller.domain.request import Advice
+from controller.domain.request import Advice, Command
 from controller.domain.signal import Signal
 from controller.estimation.penetration.posterior import pool
 from controller.results.tables import Tables
-from controller.rsu import Rsu, Update
+from controller.rsu import Rsu
 from controller.study.vicinities import Vicinities
 
 Heard = tuple[list[Report], Sequence[Detection]]
@@ -50,14 +50,14 @@ class Listener:
         self._in_the_air: deque[Message] = deque()
         self._signals: dict[int, Signal] = {}
         ends = accumulate((len(junction.lanes) for junction in junctions), initial=0)
-        self._lanes = [slice(*span) for span in pairwise(ends)]
+        self.lanes = [slice(*span) for span in pairwise(ends)]  # each junction's part of the truth
         self._vicinities = Vicinities(junctions)
         self.heard: list[Report] = []  # in the last second
         self.detections: Sequence[Detection] = ()
-        self.updates: list[Update | None] = []  # None for a junction in a gap
+        self.beliefs: list[Beliefs | None] = []  # None for a junction in a gap
         self.last_beliefs: dict[int, Beliefs] = {}  # by junction
 
-    def step(self, second: Second) -> None:
+    def observe(self, second: Second) -> None:
         while self._cues and self._cues[0][0] < second.time:
             self._tell(self._cues.popleft()[1])
         while self._in_the_air and self._in_the_air[0].time + self._latency_s <= second.time:
@@ -67,21 +67,29 @@ class Listener:
         for i, signal in second.changes:
             self._signals[i] = signal
             self.rsus[i].show(signal)
-        (self.heard, self.detections), self.updates = self._hear(second), []
+        (self.heard, self.detections), self.beliefs = self._hear(second), []
         for i, (rsu, near) in enumerate(zip(self.rsus, self._vicinities.share_out(self.heard))):
             if i in second.in_gap:
                 rsu.pause()
-                self.updates.append(None)
+                self.beliefs.append(None)
                 continue
-            truth = second.truth.of_lanes(self._lanes[i]) if rsu.needs_truth else None
-            update = rsu.step(second.time, near, self._signals[i], truth=truth, detections=self.detections)
-            assert update is not None
-            self.updates.append(update)
-            self.last_beliefs[i] = update.beliefs
-            self._in_the_air += rsu.messages
-        if len(self.rsus) > 1 and second.time % self._pooling.pool_s == 0:
+            rsu.show(self._signals[i])  # a pause makes it forget
+            truth = second.truth.of_lanes(self.lanes[i]) if rsu.needs_truth else None
+            beliefs = rsu.observe(second.time, near, truth, self.detections)
+            assert beliefs is not None
+            self.beliefs.append(beliefs)
+            self.last_beliefs[i] = beliefs
+        self.tables.add(second, self.beliefs)
+
+    def act(self, time: float) -> list[Sequence[Command]]:
+        """Each junction's commands, from the beliefs of this second."""
+        commands: list[Sequence[Command]] = []
+        for i, (rsu, beliefs) in enumerate(zip(self.rsus, self.beliefs)):
+            commands.append(() if beliefs is None else rsu.act(time, self._signals[i], beliefs))
+            self._in_the_air += () if beliefs is None else rsu.messages
+        if len(self.rsus) > 1 and time % self._pooling.pool_s == 0:
             pool(self._pooling, [rsu.penetration for rsu in self.rsus])
-        self.tables.add(second.time, [update and update.beliefs for update in self.updates], second.truth)
+        return commands
 
     def _tell(self, cue: Advice | Skips) -> None:
         for rsu in self.rsus:

@@ -1,12 +1,12 @@
 """The closed loop: the engine on SUMO, where one simulation feeds one or more sets of RSUs."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from controller.control import can_skip, reads_queues, uses_probes
+from controller.control import can_skip, own_source, reads_queues, uses_probes
 from controller.domain.errors import some
 from controller.domain.frame import Second
 from controller.domain.junction import JunctionMap
@@ -34,9 +34,13 @@ from controller.simulation.world import EXIT_TIMES, World, simulate
 from controller.study.detectors import chosen_loops
 from controller.study.engine import Engine
 from controller.study.listener import Heard, Listener
-from controller.study.plugins import plugged_in
+from controller.study.plugins import Plugins, load_plugins, plugged_in
 from controller.study.remarks import idle_laws, unsafe_warnings
 from controller.study.tasks import Progress
+
+T = TypeVar("T")
+# A simulation that its caller steps. It yields each second as Engine.seconds does, and returns a result.
+Stepping = Generator[tuple[Listener, Second], None, T]
 
 
 @dataclass(frozen=True)
@@ -52,17 +56,22 @@ class Site:
         return self.network.junctions
 
 
+def site_in(scratch: Path, settings: RunSettings, bundle: Bundle) -> Site:
+    inputs = lay_out(settings, bundle, scratch)
+    all_off = is_on(inputs.options, "tls.all-off")
+    network = read_network(
+        inputs.net, inputs.additional, reach_m=settings.rsu.reach_m, begin_s=inputs.begin_s, all_off=all_off
+    )
+    return Site(inputs, network.watching(settings.junctions, settings.sumocfg), bundle)
+
+
 @contextmanager
-def prepared(settings: RunSettings, bundle: Bundle | None = None) -> Iterator[Site]:
-    """The site of a run, in a scratch folder that lasts as long as the context."""
+def prepared(settings: RunSettings, bundle: Bundle | None = None, classes: Plugins | None = None) -> Iterator[Site]:
+    """The site of a run, in a scratch folder that lasts as long as the context. So long, its plugins are offered."""
     bundle = bundle or collect(settings)
-    with scratch_folder(scratch_parent()) as scratch, blaming(bundle, scratch), plugged_in(bundle.plugins):
-        inputs = lay_out(settings, bundle, scratch)
-        all_off = is_on(inputs.options, "tls.all-off")
-        network = read_network(
-            inputs.net, inputs.additional, reach_m=settings.rsu.reach_m, begin_s=inputs.begin_s, all_off=all_off
-        )
-        yield Site(inputs, network.watching(settings.junctions, settings.sumocfg), bundle)
+    plugins = load_plugins(bundle.plugins, classes or {}, settings.plugin_parameters)
+    with scratch_folder(scratch_parent()) as scratch, blaming(bundle, scratch), plugged_in(plugins):
+        yield site_in(scratch, settings, bundle)
 
 
 def traffic_settings(run: RunSettings, control_hears_probes: bool) -> RunSettings:
@@ -166,13 +175,15 @@ def _summary(
     return summary
 
 
-def run_loop(
+def loop_steps(
     site: Site, runs: Sequence[RunSettings], folder: Path | None = None, progress: Progress | None = None
-) -> list[dict[str, Any]]:
+) -> Stepping[list[dict[str, Any]]]:
     """Simulate once, and return a summary for each of `runs`, which must share their traffic."""
     inputs = site.inputs
+    runs = [run.model_copy(update={"control_from": own_source(run.control) or run.control_from}) for run in runs]
     with simulated(site, runs, folder) as (engine, world):
-        while engine.step():
+        for second in engine.seconds():
+            yield engine.listeners[0], second
             if progress:
                 progress(engine.time - inputs.begin_s, inputs.end_s - inputs.begin_s)
         ended = {"teleports": world.teleports, "duration_s": world.time - inputs.begin_s}
@@ -189,3 +200,18 @@ def run_loop(
             "none for a vehicle without its tripinfo device, as where a vehicle type takes that away."
         )
     return summaries
+
+
+def to_the_end(steps: Stepping[T]) -> T:
+    with closing(steps):
+        try:
+            while True:
+                next(steps)
+        except StopIteration as end:
+            return end.value
+
+
+def run_loop(
+    site: Site, runs: Sequence[RunSettings], folder: Path | None = None, progress: Progress | None = None
+) -> list[dict[str, Any]]:
+    return to_the_end(loop_steps(site, runs, folder, progress))

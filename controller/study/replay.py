@@ -19,6 +19,7 @@ from controller.estimation.paper.posterior import queue_posterior
 from controller.parameters.rsu import Hearing, Known
 from controller.results import sweep_files, tables, timing
 from controller.results.folder import default_folder, staged
+from controller.results.means import write_means
 from controller.results.result import RunResult, load_run, write_summary
 from controller.results.sweep_files import SweepResult
 from controller.rsu import Rsu
@@ -28,10 +29,11 @@ from controller.settings.run import DataQuality, read_plugins
 from controller.signals.monitor import Monitor
 from controller.simulation.radio import Radio
 from controller.simulation.sampling import probe_draw
+from controller.study.classes import take_classes
 from controller.study.engine import Engine
 from controller.study.listener import Heard, Listener, Skips
 from controller.study.playback import Playback
-from controller.study.plugins import plugged_in
+from controller.study.plugins import Plugins, load_plugins, plugged_in
 from controller.study.quality import data_quality
 from controller.study.recorded import Recorded, missed_roads, open_recorded
 from controller.study.remarks import too_few_probes
@@ -81,7 +83,7 @@ def _listener(
 
 def _count_fates(listener: Listener, counts: Counter[int | None]) -> None:
     """What became of the reports that it heard in this second. None counts those that lay on no road."""
-    each_rsu = [rsu.sensors.tracks.fates for rsu, update in zip(listener.rsus, listener.updates) if update]
+    each_rsu = [rsu.sensors.tracks.fates for rsu, each in zip(listener.rsus, listener.beliefs) if each is not None]
     if len(each_rsu) == 1:
         (fates,) = each_rsu
     else:
@@ -120,7 +122,7 @@ def _play(
     playback, spans = Playback(recorded, settings), recorded.spans
     observed_s = length(spans)
     with Engine(playback, listeners, monitors) as engine:
-        while engine.step():
+        for _ in engine.seconds():
             for listener, counts in zip(listeners, fates):
                 _count_fates(listener, counts)
             if progress:
@@ -140,6 +142,7 @@ def _play(
                 **{"p": p, "seed": seed, "control": "none", "known": _known(settings, p) is not None},
                 **_heard(settings),
                 "skip_stages": False,
+                "timezone": settings.timezone,
                 **dict.fromkeys(("control_from", "vehicles", "delay_s", "delay_p95_s", "teleports")),
                 **dict.fromkeys(("stops", "worst_movement", "worst_movement_delay_s")),
                 "duration_s": round(spans[-1][1] - spans[0][0]),
@@ -177,6 +180,7 @@ def _write_many(recorded: Recorded, settings: ReplaySettings, stage: Path, progr
     sweep_files.write_tables(stage, _all_samplings(recorded, settings, progress))
     quality, warnings = data_quality(recorded, settings)
     result = SweepResult(stage, len(settings.samplings), 0, [], recorded.findings.notes, warnings, quality["account"])
+    write_means(result)
     if settings.report:
         from controller.report.sweep_page import write_sweep_report
 
@@ -190,11 +194,13 @@ def replay_with(
     overwrite: bool,
     progress: Progress | None,
     notes: Sequence[str] = (),
+    classes: Plugins | None = None,
 ) -> RunResult | SweepResult:
     single = len(settings.samplings) == 1
     names = [*((*tables.FILES, "summary.json", timing.FILE) if single else sweep_files.FILES), "config.yaml"]
     names += ["report.html"] * settings.report
-    with plugged_in(read_plugins(settings.plugins)), open_recorded(settings) as recorded:
+    plugins = load_plugins(read_plugins(settings.plugins), classes or {}, settings.plugin_parameters)
+    with plugged_in(plugins), open_recorded(settings) as recorded:
         recorded.findings.notes.extend(notes)
         text = settings.to_yaml()
         # Logs grow and get replaced under one name, so the same settings alone do not mean the same results.
@@ -219,4 +225,5 @@ def replay(
     **options: Any,
 ) -> RunResult | SweepResult:
     """Replay files, and write those of a run; or of a sweep, for several p or seeds. `options` are a config's keys."""
-    return replay_with(replay_settings(config, **options), out, overwrite, progress)
+    options, classes = take_classes(options)
+    return replay_with(replay_settings(config, **options), out, overwrite, progress, classes=classes)

@@ -2,6 +2,7 @@
 
 import math
 import shutil
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,12 @@ from controller.domain.reading import remembering_reads
 from controller.estimation.paper.posterior import queue_posterior
 from controller.results import recording, tables, timing
 from controller.results.folder import default_folder, staged
-from controller.results.result import RunResult, load_run, write_summary
+from controller.results.result import VERSION, RunResult, load_run, write_summary
 from controller.rsu import check_control_from
 from controller.settings.run import RunSettings, run_settings
 from controller.simulation.outputs import deliver_outputs, refuse_outputs_over_inputs
-from controller.study.loop import Site, prepared, run_loop, traffic_settings
+from controller.study.classes import take_classes
+from controller.study.loop import Site, Stepping, loop_steps, prepared, run_loop, to_the_end, traffic_settings
 from controller.study.remarks import unsafe_warnings
 from controller.study.tasks import Progress, part_of
 
@@ -42,6 +44,73 @@ def _traffic_under(control: str, site: Site, settings: RunSettings, progress: Pr
     return {**{key: summary[key] for key in _COMPARED}, "approaches": approaches}
 
 
+def _notes_on_options(settings: RunSettings, controls: Sequence[str]) -> Iterator[str]:
+    if settings.control_from != DEFAULT_ESTIMATOR and not any(map(reads_queues, controls)):
+        yield f"--control-from has no effect, because `{settings.control}` reads no queues."
+    if settings.skip_stages and not any(map(can_skip, controls)):
+        yield "--skip-stages has no effect, because it is an option of `adaptive` alone."
+
+
+def check_names(settings: RunSettings) -> None:
+    """Before anything is simulated."""
+    check_control_from(settings.control_from)
+    for control in settings.against:
+        check_control(control, "--against")
+
+
+def summary_steps(
+    site: Site, settings: RunSettings, folder: Path | None = None, progress: Progress | None = None
+) -> Stepping[dict[str, Any]]:
+    """The run, which alone is stepped and leaves its files in `folder`, and then those that it is compared with."""
+    others = _other_controls(settings, site)
+    (summary,) = yield from loop_steps(site, [settings], folder, part_of(progress, 0, 1 + len(others)))
+    if folder:
+        shutil.move(site.inputs.folder / "tripinfo.xml", folder)
+        deliver_outputs(site.inputs, site.bundle, folder, _file_names(settings))
+    compared = summary["compared"] = [
+        _traffic_under(control, site, settings, part_of(progress, i, 1 + len(others)))
+        for i, control in enumerate(others, 1)
+    ]
+    summary["warnings"] += [warning for other in compared for warning in unsafe_warnings(other)]
+    summary["notes"] += [f"Under `{other['control']}`: {note}" for other in compared for note in other["left_alone"]]
+    summary["notes"] += _notes_on_options(settings, [settings.control, *others])
+    return {"version": VERSION, **summary}
+
+
+def _file_names(settings: RunSettings) -> list[str]:
+    return [
+        *FILES,
+        *["report.html"] * settings.report,
+        *[timing.FILE] * settings.timing,
+        *recording.FILES * settings.record,
+        *[recording.DETECTIONS] * (settings.record and settings.detectors != "none"),
+    ]
+
+
+def written_steps(
+    site: Site, settings: RunSettings, out: str | Path | None, overwrite: bool, progress: Progress | None = None
+) -> Stepping[RunResult]:
+    """The same, with all the files of a run put in place at its end."""
+    inputs, names = site.inputs, _file_names(settings)
+    refuse_outputs_over_inputs(site.bundle)
+    duration = inputs.end_s - inputs.begin_s if math.isfinite(inputs.end_s) else None
+    settings = settings.model_copy(update={"duration": duration, "step_length": inputs.step_s})
+    text = settings.to_yaml()
+    label = f"{settings.name}-p{settings.p:g}-{settings.control}-seed{settings.seed}"
+    folder = default_folder(label, names, text) if out is None else Path(out).expanduser()
+    with staged(folder, names, text, overwrite, config=text) as stage:
+        summary = yield from summary_steps(site, settings, stage, progress)
+        write_summary(stage, summary)
+        if settings.timing:
+            timing.write_timing(stage, summary)
+        if settings.report:
+            from controller.report.run_page import write_run_report
+
+            streets = site.network.streets if settings.sumocfg else ()
+            write_run_report(load_run(stage), site.junctions, streets, queue_posterior)
+    return load_run(folder)
+
+
 @remembering_reads()
 def run(
     scenario: str | Path | None = None,
@@ -53,49 +122,8 @@ def run(
     **options: Any,
 ) -> RunResult:
     """Simulate once and write the files of a run. `options` are the keys of a settings file, as in `p=0.2`."""
+    options, classes = take_classes(options)
     settings = run_settings(config, scenario=scenario, **options)
-    with prepared(settings) as site:
-        others = _other_controls(settings, site)
-        check_control_from(settings.control_from)
-        for control in others:
-            check_control(control, "--against")
-        inputs = site.inputs
-        refuse_outputs_over_inputs(site.bundle)
-        duration = inputs.end_s - inputs.begin_s if math.isfinite(inputs.end_s) else None
-        settings = settings.model_copy(update={"duration": duration, "step_length": inputs.step_s})
-        text = settings.to_yaml()
-        names = [
-            *FILES,
-            *["report.html"] * settings.report,
-            *[timing.FILE] * settings.timing,
-            *recording.FILES * settings.record,
-            *[recording.DETECTIONS] * (settings.record and settings.detectors != "none"),
-        ]
-        label = f"{settings.name}-p{settings.p:g}-{settings.control}-seed{settings.seed}"
-        folder = default_folder(label, names, text) if out is None else Path(out).expanduser()
-        with staged(folder, names, text, overwrite, config=text) as stage:
-            summary = run_loop(site, [settings], stage, part_of(progress, 0, 1 + len(others)))[0]
-            shutil.move(inputs.folder / "tripinfo.xml", stage)
-            deliver_outputs(inputs, site.bundle, stage, names)
-            summary["compared"] = [
-                _traffic_under(control, site, settings, part_of(progress, i, 1 + len(others)))
-                for i, control in enumerate(others, 1)
-            ]
-            summary["warnings"] += [warning for other in summary["compared"] for warning in unsafe_warnings(other)]
-            summary["notes"] += [
-                f"Under `{other['control']}`: {note}" for other in summary["compared"] for note in other["left_alone"]
-            ]
-            if settings.control_from != DEFAULT_ESTIMATOR and not any(map(reads_queues, (settings.control, *others))):
-                summary["notes"].append(f"--control-from has no effect, because `{settings.control}` reads no queues.")
-            if settings.skip_stages and not any(map(can_skip, (settings.control, *others))):
-                summary["notes"].append("--skip-stages has no effect, because it is an option of `adaptive` alone.")
-            write_summary(stage, summary)
-            if settings.timing:
-                timing.write_timing(stage, summary)
-            if settings.report:
-                from controller.report.run_page import write_run_report
-
-                write_run_report(
-                    load_run(stage), site.junctions, site.network.streets if settings.sumocfg else (), queue_posterior
-                )
-    return load_run(folder)
+    with prepared(settings, classes=classes) as site:
+        check_names(settings)
+        return to_the_end(written_steps(site, settings, out, overwrite, progress))

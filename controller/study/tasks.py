@@ -21,10 +21,13 @@ def code_digest() -> str:
     return hashlib.sha256(f"{version('eclipse-sumo')}{source_digest(*parts)}{networks}".encode()).hexdigest()
 
 
-def run_key(settings: RunSettings, bundle: Bundle) -> str:
-    """Equal for two runs only if their results must be equal. The bundle stands for the paths and SUMO's options."""
+def run_key(settings: RunSettings, bundle: Bundle, classes: str = "") -> str:
+    """Equal for two runs only if their results must be equal.
+
+    The bundle stands for the paths and SUMO's options, and `classes` for the code of those that the run uses.
+    """
     shaping = settings.model_dump_json(exclude={"sumocfg", "sumo_args", "plugins", "report", "backend"})
-    return hashlib.sha256(f"{code_digest()}{bundle.digest}{shaping}".encode()).hexdigest()[:32]
+    return hashlib.sha256(f"{code_digest()}{bundle.digest}{classes}{shaping}".encode()).hexdigest()[:32]
 
 
 @dataclass(frozen=True)
@@ -33,18 +36,20 @@ class Task:
     runs: Sequence[RunSettings]  # they share their traffic
     bundle: Bundle
     code: str
+    classes: bytes = b""  # pickled. Only the process that simulates opens them
+    keys: Sequence[str] = ()  # under which the runs are to be stored
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The settings travel as JSON, since a Path that is pickled on Windows cannot be opened on Linux."""
-        return _arrived, (self.label, [_portable(run) for run in self.runs], self.bundle, self.code)
+        return _arrived, (self.label, [_portable(run) for run in self.runs], self.bundle, self.code, self.classes)
 
 
 def _portable(run: RunSettings) -> dict[str, Any]:
     return run.model_dump(mode="json") | {"sumocfg": run.sumocfg and run.sumocfg.as_posix()}
 
 
-def _arrived(label: str, runs: list[dict[str, Any]], bundle: Bundle, code: str) -> Task:
-    return Task(label, [RunSettings.model_validate(run) for run in runs], bundle, code)
+def _arrived(label: str, runs: list[dict[str, Any]], bundle: Bundle, code: str, classes: bytes) -> Task:
+    return Task(label, [RunSettings.model_validate(run) for run in runs], bundle, code, classes)
 
 
 Outcome = list[dict[str, Any]] | str  # a summary for each run, or why there is none

@@ -13,16 +13,18 @@ import sys
 import threading
 import traceback
 
+from controller.domain.arguments import on_command_line
 from controller.domain.errors import InputError, RunError
 from controller.study.loop import prepared, run_loop
 from controller.study.tasks import Outcome, Task, code_digest
 
 
+@on_command_line()  # the parent words a failure for its own caller
 def perform(task: Task) -> Outcome:
     if task.code != code_digest():
         return "this worker has another version of probequeue or SUMO. Install the same one on every machine."
     try:
-        with prepared(task.runs[0], task.bundle) as site:
+        with prepared(task.runs[0], task.bundle, pickle.loads(task.classes) if task.classes else None) as site:
             return run_loop(site, task.runs)
     except (InputError, RunError, OSError) as error:
         return str(error)

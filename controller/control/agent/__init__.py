@@ -1,0 +1,1 @@
+"""A learning agent as a controller: what it observes, and how its actions become requests."""

@@ -1,0 +1,75 @@
+"""The figures of a sweep: for its page, and for `plot()`."""
+
+from collections.abc import Callable, Iterator
+
+import pandas as pd
+
+from controller.domain.errors import InputError, suggest
+from controller.report.curves import MOST_WITH_BARS, curves, ranking
+from controller.report.figures import Captioned, Figures, drawing
+from controller.results.statistics import (
+    case_text,
+    labelled,
+    over_seeds,
+    paired,
+    reference_control,
+    run_errors,
+    varying,
+)
+from controller.results.sweep_files import SweepResult, case_of
+
+_BARS = "Bars are 95% intervals over seeds."
+
+
+def usual_x(runs: pd.DataFrame) -> str:
+    """p, unless only another setting was swept."""
+    return "p" if runs["p"].nunique() > 1 else next(reversed(varying(runs)), "p")
+
+
+def _by_figure(means: pd.DataFrame, *drawn: str) -> Iterator[tuple[str, pd.DataFrame]]:
+    """One table for each combination of the settings that a figure does not show, with those in words."""
+    keys = [key for key in case_of(means) if key not in ("scenario", *drawn)]
+    for values, table in means.groupby(keys, sort=False):
+        yield case_text(dict(zip(keys, values))) or "clean data", table
+
+
+def error_figures(result: SweepResult, x: str) -> Iterator[Captioned]:
+    errors = run_errors(labelled(result))
+    for case, table in _by_figure(over_seeds(errors, [*case_of(errors), "estimator"], "mae"), x):
+        caption = f"Mean absolute error, on the rows that all estimators cover, with {case}. {_BARS}"
+        control, unit = table["control"].iloc[0], "error over red time (vehicles)"
+        is_crowded = table["estimator"].nunique() > MOST_WITH_BARS
+        for figure in curves(table, "estimator", unit, x):
+            yield Captioned(figure, f"error-{control}", caption + " The ranking has the baselines' bars." * is_crowded)
+        for figure in ranking(table, unit, x) if is_crowded else ():
+            yield Captioned(figure, f"ranking-{control}", f"The estimators ranked, best first. {caption}")
+
+
+def delay_figures(result: SweepResult, x: str) -> Iterator[Captioned]:
+    """Against the reference control, where there is another. One alone is drawn only if its delay can differ."""
+    runs = labelled(result, "runs")
+    if is_paired := runs["control"].nunique() > 1:
+        means, unit = paired(runs, "delay_s"), "change in delay (s/vehicle)"
+        what = f"Delay less that of {reference_control(runs)} on the same seed, where below zero is better"
+    else:
+        means, unit, what = over_seeds(runs, case_of(runs), "delay_s"), "delay (s/vehicle)", "Mean delay"
+        if (runs["control"] == "none").all() and (means.groupby("scenario")["mean"].nunique() == 1).all():
+            return
+    for case, table in _by_figure(means, "control", x):
+        for figure in curves(table, "control", unit, x, zero_line=is_paired):
+            yield Captioned(figure, "delay", f"{what}, with {case}. {_BARS}")
+
+
+_KINDS: dict[str, Callable[[SweepResult, str], Iterator[Captioned]]] = {"error": error_figures, "delay": delay_figures}
+
+
+def plot_sweep(result: SweepResult, kind: str | None, x: str | None) -> Figures:
+    if not result.done:
+        raise InputError("No run of this sweep has finished, so there is nothing to plot. See its `failures`.")
+    runs = labelled(result, "runs")
+    for argument, value, choices in (("kind", kind, list(_KINDS)), ("x", x, ["p", *varying(runs)])):
+        if value is not None and value not in choices:
+            raise InputError(f"{argument}: '{value}' is unknown. {suggest(value, choices)}")
+    with drawing():
+        kinds = [_KINDS[kind]] if kind else _KINDS.values()
+        return Figures.of(each for make in kinds for each in make(result, x or usual_x(runs)))

@@ -1,0 +1,102 @@
+"""The runs of a sweep, always in the same order, and never all in memory."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
+from typing import Any, NamedTuple
+
+from controller.control import can_skip, check_control, needs_of, own_source, reads_queues, uses_probes
+from controller.domain.names import DEFAULT_ESTIMATOR
+from controller.estimation import estimator_names
+from controller.results.digest import control_label
+from controller.results.store import RunStore
+from controller.rsu import check_control_from
+from controller.settings.run import RunSettings, read_plugins
+from controller.settings.sweep import SweepSettings
+from controller.simulation.bundle import Bundle, collect
+from controller.study.by_value import fingerprint, packed
+from controller.study.loop import traffic_settings
+from controller.study.plugins import Plugins, load_plugins, plugged_in
+from controller.study.tasks import Task, code_digest, run_key
+
+
+class _Case(NamedTuple):
+    """One place under one control, with one value of each axis. Its runs differ by seed and by what the RSUs hear."""
+
+    name: str
+    axes: dict[str, Any]
+    settings: RunSettings
+    bundle: Bundle
+    classes: str  # the fingerprints of those that it uses
+    hears_probes: bool
+
+
+def _controls(settings: SweepSettings) -> Iterator[dict[str, Any]]:
+    """A control runs only once for a setting that it does not read."""
+    for name in settings.control_from:
+        check_control_from(name)
+    for control in settings.control:
+        check_control(control)
+        chosen = settings.control_from if reads_queues(control) else [DEFAULT_ESTIMATOR]
+        for name in [own] if (own := own_source(control)) else chosen:
+            for skips in settings.skip_stages if can_skip(control) else [False]:
+                yield {"control": control, "control_from": name, "skip_stages": skips}
+
+
+def _case(name: str, axes: dict[str, Any], run: RunSettings, bundle: Bundle, prints: dict[Any, str]) -> _Case:
+    """Without the plugins that it does not use, so that a baseline is simulated once however those change."""
+    used = {run.control, run.control_from, *needs_of(run.control), *estimator_names(run.estimators, with_loops=True)}
+    parameters = {plugin: values for plugin, values in run.plugin_parameters.items() if plugin in used}
+    classes = repr([(plugin, each) for (_, plugin), each in prints.items() if plugin in used])
+    run = run.model_copy(update={"plugin_parameters": parameters})
+    return _Case(name, axes, run, bundle, classes, uses_probes(run.control))
+
+
+class SweepPlan:
+    def __init__(self, settings: SweepSettings, classes: Plugins, store: RunStore) -> None:
+        self._settings, self._store = settings, store
+        self._classes = packed(classes) if classes else b""
+        prints, sources = {key: fingerprint(each) for key, each in classes.items()}, read_plugins(settings.plugins)
+        bundles: dict[tuple[str, str], Bundle] = {}
+        self._cases: list[_Case] = []
+        for axes, variant in settings.variants():
+            with plugged_in(load_plugins(sources, classes, variant.plugin_parameters)):
+                for (name, place), control in product(settings.places(variant).items(), _controls(settings)):
+                    if (files := (name, place.sumo_args)) not in bundles:
+                        bundles[files] = collect(place)
+                    self._cases.append(_case(name, axes, place.model_copy(update=control), bundles[files], prints))
+
+    def _groups(self) -> Iterator[tuple[_Case, dict[str, RunSettings]]]:
+        """The runs of one case and seed, by their keys."""
+        for case, seed in product(self._cases, self._settings.seed_list):
+            runs = (case.settings.model_copy(update={"seed": seed, **radio}) for radio in self._settings.radios())
+            yield case, {run_key(run, case.bundle, case.classes): run for run in runs}
+
+    def missing(self) -> Iterator[Task]:
+        """One task for all the runs that have the same traffic."""
+        asked: set[str] = set()
+        for case, group in self._groups():
+            by_traffic: dict[str, dict[str, RunSettings]] = defaultdict(dict)
+            for key, run in group.items():
+                if key not in asked and self._store.load(key) is None:
+                    asked.add(key)
+                    by_traffic[traffic_settings(run, case.hears_probes).model_dump_json()][key] = run
+            for runs in by_traffic.values():
+                label = _label(case, list(runs.values()))
+                yield Task(label, list(runs.values()), case.bundle, code_digest(), self._classes, list(runs))
+
+    def runs_to_make(self) -> int:
+        return sum(len(task.runs) for task in self.missing())
+
+    def finished(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        for case, group in self._groups():
+            for key in group:
+                if (summary := self._store.load(key)) is not None:
+                    yield case.name, summary | {"axes": case.axes}
+
+
+def _label(case: _Case, runs: list[RunSettings]) -> str:
+    first, shares = runs[0], " ".join(f"{p:g}" for p in dict.fromkeys(run.p for run in runs))
+    control = control_label(first.control, first.control_from, first.skip_stages, violations=0)
+    swept = "".join(f", {key} {value}" for key, value in case.axes.items())
+    return f"{case.name}, control {control}, seed {first.seed}, p {shares}{swept}"
