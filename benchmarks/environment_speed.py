@@ -23,7 +23,9 @@ def as_planned(junction, observation):
 def episode(env):
     observations, _ = env.reset(seed=1)
     while env.agents:
-        observations, *_, infos = env.step({name: as_planned(env.junctions[name], observations[name]) for name in env.agents})
+        observations, *_, infos = env.step(
+            {name: as_planned(env.junctions[name], observations[name]) for name in env.agents}
+        )
     return infos[env.possible_agents[0]]["summary"]
 
 
@@ -34,12 +36,16 @@ if __name__ == "__main__":
             delay_s = episode(env)["delay_s"]  # which also loads the compiled kernels
             pairs = [(seconds(partial(episode, env)), seconds(partial(bare_loop, site, 1))) for _ in range(REPEATS)]
             ours, bare, ratio = map(statistics.median, (*zip(*pairs), [a / b for a, b in pairs]))
-            print(f"{observation}: {ours:.2f} s against {bare:.2f} s, ratio {ratio:.2f}; delay {delay_s:.1f} s", flush=True)
+            print(
+                f"{observation}: {ours:.2f} s against {bare:.2f} s, ratio {ratio:.2f}; delay {delay_s:.1f} s",
+                flush=True,
+            )
     reset_s, memory = [], []
     for _ in range(RESETS):
         reset_s.append(seconds(env.reset))
         for _ in range(20):
             env.step({})
         memory.append(psutil.Process().memory_info().rss / 2**20)
-    print(f"a reset takes {statistics.median(reset_s):.2f} s; memory {memory[9]:.0f} MiB after 10, {memory[-1]:.0f} after 200")
+    print(f"a reset takes {statistics.median(reset_s):.2f} s")
+    print(f"memory: {memory[9]:.0f} MiB after 10 resets, and {memory[-1]:.0f} MiB after {RESETS}")
     env.close()
