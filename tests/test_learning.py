@@ -1,6 +1,7 @@
 """The environments, on real SUMO."""
 
 import copy
+import re
 import subprocess
 import sys
 import warnings
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import gymnasium
 import numpy as np
+import psutil
 import pytest
 from cities import configured, grid
 from gymnasium.utils.env_checker import check_env
@@ -254,3 +256,20 @@ def test_the_rest_works_without_the_extra():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT)
     assert done.stderr.endswith('pip install ".[rl]"\n') and "parallel_env" in probequeue.__all__
+
+
+@pytest.mark.slow
+def test_memory_does_not_grow_with_the_resets(shared):
+    env, used = parallel_env(sumocfg=shared / "networks" / "cologne8" / "cologne8.sumocfg"), []
+    for _ in range(45):
+        env.reset()
+        used.append(psutil.Process().memory_info().rss / 2**20)
+    env.close()
+    assert used[-1] - used[4] < 10
+
+
+def test_the_examples_in_the_docs_run(simulated):
+    space = {}
+    for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "learning.md").read_text("utf-8"), re.DOTALL):
+        exec(code, space)
+    assert space["truncated"] and space["result"].done == 6

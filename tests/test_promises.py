@@ -17,6 +17,8 @@ ARGUMENTS = {
     "sweep": "scenario config out overwrite jobs scheduler progress",
     "replay": "config out overwrite progress",
     "load_run": "folder",
+    "parallel_env": "scenario",
+    "Policy": "act observation decision_s skip_stages name",
     "read_network": "net additional reach_m begin_s",
     "Report": "id time x y speed heading length",
     "Signal": "state since",

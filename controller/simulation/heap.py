@@ -3,6 +3,9 @@
 On some networks, who goes first at a turn depends on the order of the addresses at which SUMO 1.28 has loaded the
 junction. In a heap with holes that order varies, and with it the traffic for one seed: without this, 6 of 12 runs
 of cologne1 differed from plain SUMO. The portable cure, a process of its own over TraCI, took seven times as long.
+
+SUMO leaks a few bytes in each load, which keep that stretch of the heap from shrinking. So each load of cologne8 leaves
+40 kB in memory, and adds 0.3 ms to every later one.
 """
 
 import ctypes
@@ -11,7 +14,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 # Large blocks first, then every size that glibc caches separately.
-_SIZES = (32_768, 4_096, *range(1_032, 23, -16))
+_SIZES = (*(2**power for power in range(20, 10, -1)), *range(1_032, 23, -16))
 _MOST_BLOCKS = 200_000  # of one size
 
 
@@ -48,3 +51,4 @@ def holes_filled() -> Iterator[None]:
         while last:
             block, last = last, ctypes.c_void_p.from_address(last).value
             libc.free(block)
+        libc.malloc_trim(0)  # or the pages that were touched here would stay in memory
