@@ -15,7 +15,7 @@ def test_it_keeps_every_rule_and_gains(step_s):
     options = ["--sidewalks.guess", "--crossings.guess", "--tls.allred.time", "2", "--turn-lanes", "1"]
     config = configured(grid("city", *options, length=500), end=1500)
     result, states = watched(sumocfg=config, p=0.5, control="adaptive", compare=True, step_length=step_s)
-    assert result.summary["delay_s"] < 0.95 * result.summary["compared"][0]["delay_s"]  # no walk may be shortened
+    assert result.summary["delay_s"] < 0.95 * result.summary["compared"][0]["delay_s"]
     assert result.summary["safety"]["violations"] == 0
     for junction in read_network("city/city.net.xml").junctions:
         plan, shown = junction.program.phases, runs_of(states[junction.id])[:-1]
@@ -51,7 +51,7 @@ def test_it_follows_next_and_declared_limits():
     assert lengths == {"rryy": {4}, "GGrr": {20}, "yyrr": {3}} and len(greens) > 2 and greens <= set(range(22, 35))
 
 
-def arterial(offset_s, cross_green_s):
+def arterial(offset_s, cross_green_s, **options):
     """Three signals 22 s of driving apart, with heavy traffic from the left."""
     plan = "".join(
         f'<phase duration="{seconds}" state="{state * 2}"/>'
@@ -63,7 +63,7 @@ def arterial(offset_s, cross_green_s):
     )
     main = '<flow id="main" from="left0A0" to="C0right0" begin="0" end="1800" period="exp(0.2)" departSpeed="max"/>'
     config = configured(grid(columns=3, length=280), 0.2, 1800, main, programs)
-    result, states = watched(sumocfg=config, p=0.5, control="adaptive", compare=True)
+    result, states = watched(sumocfg=config, p=0.5, control="adaptive", compare=True, **options)
     greens = [spells(shown, 4, "G") for shown in states.values()]
     return result.summary["delay_s"] / result.summary["compared"][0]["delay_s"], greens
 
@@ -72,6 +72,20 @@ def arterial(offset_s, cross_green_s):
 def test_it_gains_even_on_a_green_wave_that_works():
     delay_ratio, _ = arterial(offset_s=22, cross_green_s=20)
     assert delay_ratio < 0.9
+
+
+@pytest.mark.slow
+def test_a_wave_that_is_worth_enough_keeps_its_cycle():
+    worth = {"assumed_gain": 0.9, "assumed_probes": 2000}
+    delay_ratio, greens = arterial(offset_s=22, cross_green_s=20, rsu={"adaptive": {"coordination": worth}})
+    assert delay_ratio < 1 and all(abs(len(each) - 1800 / 60) <= 1 for each in greens)
+
+
+def test_a_signal_that_is_not_free_to_skip_is_timed_as_if_it_never_could():
+    options = {"sumocfg": configured(grid("city", "--turn-lanes", "1", columns=1), end=600), "control": "adaptive"}
+    few = {"p": 0.3, "known": True, "rsu": {"adaptive": {"sighted_p": 0.39}}}  # a freedom of 0.46
+    in_order, skipping = (watched(**options, **few, skip_stages=each)[1] for each in (False, True))
+    assert skipping == in_order != watched(**options, p=0.3, skip_stages=True)[1]
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ from controller import replay, sweep
 from controller.report.curves import _apart
 from controller.report.figures import style
 from controller.results.naming import short_ids
+from controller.results.outcome import run_outcome
 from controller.results.published import PUBLISHED, SCENARIOS, SHARES
 
 NASTY = '=1+1<img src=x onerror="document.title=1">$x^$'
@@ -172,7 +173,7 @@ def test_streets_have_names_and_a_long_id_hides_no_figure(browser):
     )
     config = configured(converted(nodes, edges, "--output.street-names"), end=300)
     text = printed("--sumocfg", config, "--timing", "--record", "--out", "out")
-    assert max(len(line) for line in text.splitlines() if line.startswith("  ")) < 150
+    assert max(len(line) for line in text.splitlines()[:-1]) < 150
     assert "Mühlenweg southbound (c), vehicles/h" in text and "High <img src=x> St eastbound (www" in text
     page = opened(browser, "out")
     assert page.locator("img").count() == 0 and signal in page.inner_text("#junction-1")
@@ -202,3 +203,11 @@ def test_every_estimator_has_its_own_colour_and_its_name_its_own_place():
     for heights in np.sort(np.random.default_rng(1).random((50, 10)) ** 3):
         placed = _apart(heights, 0.055)
         assert np.diff(placed).min() > 0.0549 and placed[0] >= 0 and placed[-1] < 1.0001
+
+
+def test_without_a_truth_the_opening_claims_none():
+    config = run("S3", duration=600, record=True).folder / "rsu.yaml"
+    plain, without = (replay(config=config, estimators=each, report=False).summary for each in (["tracker"], []))
+    longest = max(plain["lanes"], key=lambda lane: lane["estimators"]["tracker"]["mean"])
+    assert f"longest on {longest['lane']}, at {longest['estimators']['tracker']['mean']:.1f}" in run_outcome(plain)[0]
+    assert run_outcome(without)[0] == "No estimator ran." and "no truth" in run_outcome(plain)[-1]

@@ -17,6 +17,7 @@ from controller.cli.terminal import print_paragraph, print_remarks, print_tables
 from controller.domain.arguments import on_command_line
 from controller.domain.errors import InputError, suggest
 from controller.results.digest import headline, quality_account, tables
+from controller.results.naming import Names
 from controller.results.outcome import run_outcome
 from controller.results.result import RunResult
 from controller.results.sweep_files import SweepResult
@@ -43,12 +44,13 @@ def _print_quality(account: Sequence[str]) -> None:
 
 
 def _print_run(result: RunResult) -> int:
+    shorten_ids = Names(result.summary).shorten_ids
     print(headline(result.summary))
     print_paragraph(*run_outcome(result.summary))
     _print_quality(quality_account(result.summary))
-    print_remarks("Warning", result.summary["warnings"])
+    print_remarks("Warning", map(shorten_ids, result.summary["warnings"]))
     print_tables(tables(result.summary, MOST_JUNCTIONS_SHOWN))
-    print_remarks("Note", result.summary["notes"])
+    print_remarks("Note", map(shorten_ids, result.summary["notes"]))
     _print_files(result.folder)
     return 0
 

@@ -77,8 +77,8 @@
     const group = draw(picture, "g", { transform: `rotate(${angle}) translate(${radius}) scale(1 ${leftHand ? -1 : 1}) translate(0 ${-width / 2})` });
     const lanes = arm.lanes.map((lane, k) => laneView(group, lane, STRIP + k * LANE, arm.spacing_m * perMetre, length));
     const isUpsideDown = Math.cos(angle * Math.PI / 180) < -0.01, side = leftHand ? -1 : 1;
-    const label = draw(picture, "g", { transform: `rotate(${angle}) translate(${radius + length / 2} ${side * (width / 2 + 10)}) rotate(${isUpsideDown * 180})` });
-    draw(label, "text", { "text-anchor": "middle", "dominant-baseline": "middle" }, arm.name);
+    const label = draw(picture, "g", { transform: `rotate(${angle}) translate(${radius + 12} ${side * (width / 2 + 10)}) rotate(${isUpsideDown * 180})` });
+    draw(label, "text", { "text-anchor": isUpsideDown ? "end" : "start", "dominant-baseline": "middle" }, arm.name);
     const dots = draw(group, "g", { stroke: "#e69f00", "stroke-width": 2 }), probes = probesBySecond(arm.probes);
     return (second, state) => {
       lanes.forEach((show) => show(second, state));

@@ -126,4 +126,5 @@ def write_run_report(
         else:
             sections += _many_junctions(figures, {junction.id: busiest[junction.id] for junction in drawn})
     path = result.folder / "report.html"
-    write_page(path, headline(summary), summary["warnings"], sections, quality_account(summary), opening)
+    warnings = list(map(figures.names.shorten_ids, summary["warnings"]))
+    write_page(path, headline(summary), warnings, sections, quality_account(summary), opening)

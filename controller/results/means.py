@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from controller.results.cells import id_text
+from controller.results.cells import as_text
 from controller.results.digest import Table
 from controller.results.statistics import MEASURES, labelled, over_seeds, paired, run_errors, sweep_tables
 from controller.results.sweep_files import CASE, SweepResult, case_of
@@ -39,7 +39,7 @@ def means_table(result: SweepResult) -> pd.DataFrame:
 
 
 def _latex_text(text: str) -> str:
-    return re.sub(r"^-(?=\d+\.\d)", "$-$", text.translate(str.maketrans(_IN_LATEX)))
+    return re.sub(r"^-(?=\d+\.\d)", "$-$", text.translate(str.maketrans(_IN_LATEX)).replace("--", "-{}-"))
 
 
 def latex(table: Table) -> str:
@@ -53,7 +53,7 @@ def latex(table: Table) -> str:
 
 
 def write_means(result: SweepResult) -> None:
-    table = means_table(result).map(lambda cell: id_text(cell) if isinstance(cell, str) else cell)
+    table = means_table(result).map(lambda cell: as_text(cell) if isinstance(cell, str) else cell)
     table.to_csv(result.folder / "means.csv", index=False, lineterminator="\n")
     tables = [latex(each.trimmed()) for each in sweep_tables(result)]
     (result.folder / "means.tex").write_text("\n".join(["% It needs \\usepackage{booktabs}.\n", *tables]), "utf-8")

@@ -35,6 +35,12 @@ class Names:
         self.approaches = {name: road_label(short, *roads[name]) for name, short in short_ids(roads).items()}
         lanes = {each["lane"]: roads[each["approach"]] for each in summary["lanes"]}
         self.lanes = {name: road_label(short, *lanes[name]) for name, short in short_ids(lanes).items()}
+        self._long_ids = {
+            name: short
+            for ids in (lanes, roads, [each["junction"] for each in summary["junctions"]])
+            for name, short in short_ids(ids).items()
+            if name != short
+        }
         streets: dict[str, dict[str, None]] = {each["junction"]: {} for each in summary["junctions"]}
         for each in (each for each in summary["approaches"] if each.get("street")):
             streets[each["junction"]][shortened(each["street"], 20)] = None
@@ -42,3 +48,8 @@ class Names:
             name: f"{' / '.join(list(streets[name])[:2])} ({short})" if streets[name] else short
             for name, short in short_ids(streets).items()
         }
+
+    def shorten_ids(self, text: str) -> str:
+        for name in sorted(self._long_ids, key=len, reverse=True):
+            text = text.replace(name, self._long_ids[name])
+        return text

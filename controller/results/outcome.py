@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from controller.domain.names import DEFAULT_ESTIMATOR, TRUTH
-from controller.results.digest import busyness, has_figures, run_label
+from controller.results.digest import has_figures, run_label
 from controller.results.naming import Names
 
 LEAST_COVERAGE = 0.8  # a 90% interval that holds less often is worth a word
@@ -51,7 +51,10 @@ def _without_truth(summary: Mapping[str, Any], name: str) -> str:
 
 def _estimates(summary: Mapping[str, Any]) -> str:
     if (name := main_estimator(summary)) is None:
-        return f"No estimator ran, and the true queue in red was {busyness(summary['lanes']):.1f} vehicles a lane."
+        true = summary["mae_zero"]
+        return "No estimator ran" + (
+            "." if true is None else f", and the true queue in red averaged {true:.2f} vehicles."
+        )
     if summary["p"] is None:
         return _without_truth(summary, name)
     if name not in summary["mae"]:

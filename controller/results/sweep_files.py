@@ -45,7 +45,7 @@ def case_of(table: "pd.DataFrame") -> list[str]:
 def _axis_cell(value: Any) -> Any:
     if isinstance(value, list):
         value = " ".join(map(str, value))
-    return id_text(value) if isinstance(value, str) else value
+    return as_text(value) if isinstance(value, str) else value
 
 
 def write_tables(folder: Path, runs: Iterable[tuple[str, Mapping[str, Any]]], axes: Sequence[str] = ()) -> int:
@@ -102,7 +102,7 @@ class SweepResult:
         if table not in names:
             raise InputError(f"table: '{table}' is unknown. {suggest(table, names)}")
         text = ("scenario", "control", "control_from", "junction", "approach", "lane", "estimator", "detectors")
-        return read_table(self.folder / f"{table}.csv", (*text, *_ROAD))
+        return read_table(self.folder / f"{table}.csv", (*text, *_ROAD, "sumo_args", "junctions"))
 
     def to_latex(self) -> str:
         """The tables of means and intervals, for the package booktabs."""

@@ -35,11 +35,13 @@ def _estimates(errors: pd.DataFrame) -> Iterator[str]:
     if ours.empty:
         return
     winners = ours.loc[ours.groupby(case, dropna=False)["mean"].idxmin(), "estimator"].value_counts()
-    best = winners.index[0]
-    sentence = f"`{best}` was off by {_span(ours.loc[ours['estimator'] == best, 'mean'], '.2f')} vehicles a lane in red"
-    if (count := ours["estimator"].nunique()) > 1:
-        sentence += f", which is the least of the {count} estimators in {_cases(winners.iloc[0], winners.sum())}"
-    yield sentence + "."
+    best, count = winners.index[0], ours["estimator"].nunique()
+    own = ours.loc[ours["estimator"] == best, "mean"]
+    error = f"was off by {_span(own, '.2f')} vehicles a lane in red."
+    if count == 1:
+        yield f"`{best}` {error}"
+    else:
+        yield f"Of {count} estimators, `{best}` erred least in {_cases(winners.iloc[0], len(own))}, and {error}"
 
 
 def _control(runs: pd.DataFrame) -> Iterator[str]:

@@ -39,6 +39,7 @@ def _controls(settings: SweepSettings) -> Iterator[dict[str, Any]]:
         check_control(control)
         chosen = settings.control_from if reads_queues(control) else [DEFAULT_ESTIMATOR]
         for name in [own] if (own := own_source(control)) else chosen:
+            check_control_from(name)
             for skips in settings.skip_stages if can_skip(control) else [False]:
                 yield {"control": control, "control_from": name, "skip_stages": skips}
 
