@@ -213,7 +213,12 @@ def test_axes_from_a_file_and_from_the_command(simulated):
 def test_every_table_of_a_summary_is_a_dataframe_and_every_figure_draws():
     result = run("crossing", control="adaptive", duration=600, compare=True, timing=True)
     tables, summary = {name: result.to_pandas(name) for name in result.tables}, result.summary
-    assert {name for name, table in tables.items() if table.empty} == {"violations", "report_counts", "gaps"}
+    assert {name for name, table in tables.items() if table.empty} == {
+        "violations",
+        "report_counts",
+        "gaps",
+        "inferred_timing",
+    }
     assert not any(
         isinstance(cell, dict | list) for table in tables.values() for cell in table.head().to_numpy().ravel()
     )

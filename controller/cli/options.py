@@ -234,6 +234,7 @@ def replay_parser() -> Parser:
     add("--to", metavar="TIME", help="leave out what is later")
     add("--timezone", metavar="NAME", help="of times that name none, as in Europe/Berlin (default: UTC)")
     add("--offset", metavar="S", help="in place of --signals: the network's fixed plan, this many seconds later")
+    parser.flag("--infer-signals", "in place of --signals: find each fixed plan from the probes, pooling the days")
     add("--clock-offset", metavar="S", help="seconds to add to the signal file's times")
     add("--crs", metavar="NAME", help="of the positions: network, lonlat or an EPSG code (default: by the format)")
     add("--position", metavar="front|centre", help="where on the vehicle they are taken (default: by the format)")

@@ -56,7 +56,7 @@ class Agreement:
         judged = [each for each in passages if junction.approaches[each.approach].turns[each.exit] != "right"]
         judged.sort(key=lambda each: each.at_line_s)
         self._movement = np.array([self._movements.index(each[:2]) for each in judged], int)
-        self.at_line_s, self._beyond_s, self._from_s, self._until_s = np.reshape([e[2:] for e in judged], (-1, 4)).T
+        self.at_line_s, self._beyond_s, self._from_s, self._until_s = np.reshape([e[2:6] for e in judged], (-1, 4)).T
         aspects = {state: [self._aspect(state, *each) for each in self._movements] for state in {*log.states, UNKNOWN}}
         self._aspects = np.array([aspects[state] for state in (UNKNOWN, *log.states)], np.int8)
 

@@ -7,6 +7,14 @@ from typing import NamedTuple
 from controller.domain.spans import Span
 
 
+class Halt(NamedTuple):
+    """A probe's last halt before the line, anywhere in the queue. All are NaN for one that did not halt."""
+
+    from_s: float = math.nan
+    until_s: float = math.nan  # when it moved off, which is reckoned between two reports
+    distance_m: float = math.nan
+
+
 class Passage(NamedTuple):
     """One probe's way across the stop line."""
 
@@ -16,6 +24,8 @@ class Passage(NamedTuple):
     beyond_s: float  # when it was first seen on its exit
     stood_from_s: float = math.nan  # its last halt at the head of the queue
     stood_until_s: float = math.nan
+    crossed_s: float = math.nan  # when it reached the line, reckoned from its last report before that
+    halt: Halt = Halt()
 
 
 class Silence(NamedTuple):

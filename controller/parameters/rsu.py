@@ -14,6 +14,7 @@ from controller.parameters.estimation import (
     PenetrationParameters,
     SpacingParameters,
 )
+from controller.parameters.inference import InferenceParameters
 from controller.parameters.model import Model, NonNegative, Positive, Share, assumed, from_sumo, tuned
 from controller.parameters.sensing import (
     LaneParameters,
@@ -72,6 +73,7 @@ class RsuSettings(Model):
     measures: MeasureParameters = MeasureParameters()
     baselines: BaselineParameters = BaselineParameters()
     tracker: TrackerParameters = TrackerParameters()
+    inference: InferenceParameters = InferenceParameters()
     signals: SignalParameters = SignalParameters()
     laws: LawParameters = LawParameters()
     adaptive: AdaptiveParameters = AdaptiveParameters()

@@ -229,6 +229,22 @@ def _reports(summary: Mapping[str, Any]) -> Table:
     return Table("The report file (what is ignored counts once per vehicle and second)", ["", "count"], rows)
 
 
+def _inferred(summary: Mapping[str, Any], names: Names) -> Table:
+    rows = [
+        [
+            names.junctions.get(each["junction"], each["junction"]),
+            f"{each['days']} {each['from'][:5]} to {each['to'][:5]}",
+            str(each["probes"]),
+            str(each["cycle_s"] or each["verdict"]),
+            " ".join(str(stage["green_s"]) for stage in each["stages"]) or "-",
+            " ".join(f"{stage['start_s']}±{stage['start_error_s']}" for stage in each["stages"]) or "-",
+        ]
+        for each in summary.get("inferred_timing", ())
+    ]
+    header = ["signal", "period", "probes", "cycle", "greens", "their starts in the cycle"]
+    return Table("The timing in place as the probes show it, seconds; cycles count from midnight", header, rows)
+
+
 def _plan(junction: Mapping[str, Any], names: Names) -> Table:
     plan, rows = junction["plan"], []
     if plan:
@@ -267,7 +283,7 @@ def junction_tables(
         *([_parameters(summary, junction["p_estimate"], approaches, names)] if has_figures(summary, junction) else []),
         _traffic(summary, whole, approaches if len(summary["approaches"]) > 1 else [], names),
         *([_movements(approaches, names)] if movements else []),
-        *([_reports(summary)] if whole else []),
+        *([_inferred(summary, names), _reports(summary)] if whole else []),
         *([_laws(approaches, names), _plan(junction, names)] if junction["plan"] or summary["delay_s"] is None else []),
     ]
     return [table for table in made if table.rows]
@@ -293,6 +309,7 @@ def tables(summary: Mapping[str, Any], most_junctions: int | None = None) -> lis
         _other_intervals(summary),
         *([_parameters(summary, summary["p_estimate"], [], names)] if is_learned else []),
         _traffic(summary, True, [], names),
+        _inferred(summary, names),
         _reports(summary),
     ]
     return [table for table in made if table.rows]

@@ -84,6 +84,12 @@ def _plans(summary: Summary) -> Iterator[Row]:
             yield {"junction": junction["junction"], **stage, **_plain(junction["plan"])}
 
 
+def _inferred_timing(summary: Summary) -> Iterator[Row]:
+    for period in summary.get("inferred_timing", ()):
+        for stage in period["stages"] or [{}]:
+            yield _plain(period) | stage
+
+
 def _report_counts(summary: Summary) -> Iterator[Row]:
     for fate, counts in summary.get("reports", {}).items():
         for cause, count in counts.items() if isinstance(counts, dict) else [(None, counts)]:
@@ -103,6 +109,7 @@ FRAMES: dict[str, tuple[Callable[[Summary], Iterable[Row]], tuple[str, ...]]] = 
     "approach_controls": (_approach_controls, ()),
     "violations": (_violations, ("control", "rule", "violations")),
     "plans": (_plans, ("junction", "state", "now_s", "advised_s")),
+    "inferred_timing": (_inferred_timing, ("junction", "days", "from", "to", "verdict")),
     "report_counts": (_report_counts, ("fate", "cause", "rows")),
     "gaps": (lambda summary: summary.get("data_quality", {}).get("gaps", ()), ()),
 }

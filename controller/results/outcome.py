@@ -98,6 +98,8 @@ def _doubts(summary: Mapping[str, Any]) -> Iterator[str]:
             yield f"`{run['control']}` saw the true queues, as no street can"
     if teleports := max(run["teleports"] or 0 for run in runs):
         yield f"SUMO teleported stuck vehicles ({teleports}), which hides delay"
+    if summary.get("inferred_timing"):
+        yield "the signal's times were inferred from these same probes"
     if p is None:
         yield "there is no truth to check the estimates against"
     elif summary["known"]:

@@ -146,6 +146,7 @@ class ReplaySettings(Forms):
     detectors: Files = ()
     loops: dict[str, LoopPlace] = Field(default_factory=dict)
     offset: float | None = None
+    infer_signals: bool = False
     from_: Moment | None = Field(None, alias="from")
     to: Moment | None = None
     feed_gap_s: Positive | None = None
@@ -173,8 +174,11 @@ class ReplaySettings(Forms):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if bool(self.signals) != (self.offset is None):
-            raise ValueError("Give either --signals FILE, or --offset S to take the network's fixed plan.")
+        if bool(self.signals) + (self.offset is not None) + self.infer_signals != 1:
+            raise ValueError(
+                "Give either --signals FILE, or --offset S to take the network's fixed plan, or --infer-signals to "
+                "find the timing from the probes."
+            )
         if not self.p and (self.known or self.seed or self.seeds):
             raise ValueError(
                 "--known, --seed and --seeds go with --p, which samples a file that holds every vehicle. "
@@ -205,8 +209,8 @@ class ReplaySettings(Forms):
 def replay_settings(config: str | Path | None = None, **options: Any) -> ReplaySettings:
     options = {"from" if key == "from_" else key: value for key, value in options.items()}
     data, path, lines = read_config(config, options, MOST_CHARACTERS)
-    if options.get("signals") is not None or options.get("offset") is not None:  # either replaces the file's
-        data |= {key: options.get(key) for key in ("signals", "offset")}
+    if options.get("infer_signals") or any(options.get(key) is not None for key in ("signals", "offset")):
+        data |= {key: options.get(key) for key in ("signals", "offset", "infer_signals")}  # any replaces the file's
     for key in _PATHS:
         if path and (key,) in lines and data[key] is not None:
             names = [path.parent / Path(str(name)).expanduser() for name in listed(data[key])]

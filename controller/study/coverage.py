@@ -35,16 +35,18 @@ class Whole(NamedTuple):
 
 def coverage_of(
     junction: JunctionMap,
-    record: SignalRecord | None,
+    record: SignalRecord | SignalLog | None,
     survey: Survey,
     feed: Feed,
     settings: ReplaySettings,
     whole: Whole,
 ) -> Coverage:
-    """Without a record, the signal runs the network's fixed plan."""
+    """A log in place of the record has been inferred. With neither, the signal runs the network's fixed plan."""
     gaps: list[Span] = []
-    if record is None:
+    if not isinstance(record, SignalRecord):
         known = whole_seconds(Window(settings).spans(feed.first_s - 1, feed.last_s))
+        if record is not None:
+            log, known = record, common(known, record.known)
     else:
         longest_s = settings.signal_gap_s or (math.inf if whole.signals else None)
         gaps = signal_gaps(junction, record, survey.passages, longest_s)

@@ -1,14 +1,16 @@
 """Opens the files of a replay, and checks that they describe one place at one time."""
 
+from collections import defaultdict
 from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from controller.domain.errors import InputError
+from controller.domain.errors import InputError, some
 from controller.domain.junction import JunctionMap
 from controller.domain.spans import Span, length, united
 from controller.field.agreement import Agreement
@@ -27,6 +29,7 @@ from controller.results.folder import is_unedited_result
 from controller.settings.replay import ReplaySettings
 from controller.study.coverage import Coverage, Whole, coverage_of
 from controller.study.detectors import with_logged_loops
+from controller.study.inferred import Inferred, infer, why_none
 from controller.study.plan_in_place import with_plan_in_place
 from controller.study.survey import survey
 
@@ -43,6 +46,7 @@ class Recorded:
     findings: Findings
     distrusted: Sequence[str]  # the junctions whose probes contradict their signal
     detections: DetectorLog | None
+    inferred_timing: list[dict[str, Any]]  # the periods of each signal, where there is no signal file
 
     @cached_property
     def spans(self) -> list[Span]:
@@ -115,6 +119,18 @@ def _surveys(junctions: Sequence[JunctionMap], feed: Feed, settings: ReplaySetti
     return surveys
 
 
+def _with_a_timing(inferred: Mapping[str, Inferred], feed: Feed, findings: Findings) -> list[JunctionMap]:
+    without = defaultdict(list)
+    for name, found in inferred.items():
+        if not found.log.times:
+            without[why_none(found)].append(name)
+    reasons = [f"at {some(names)}, because {why}" for why, names in without.items()]
+    if not (timed := [found.junction for found in inferred.values() if found.log.times]):
+        raise InputError(f"{feed.name}: no timing can be inferred {'; nor '.join(reasons)}. Give --signals.")
+    findings.warnings += [f"No timing can be inferred, and so nothing is estimated, {reason}." for reason in reasons]
+    return timed
+
+
 @contextmanager
 def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
     city = read_network(
@@ -138,15 +154,19 @@ def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
 
         surveys = _surveys(junctions, feed, settings, whole)
         junctions = _only(junctions, surveys, "no probe comes on their approaches", notes)
+        inferred = {each.id: infer(each, surveys[each.id], settings) for each in junctions if settings.infer_signals}
+        junctions = _with_a_timing(inferred, feed, findings) if inferred else junctions
+        logs = {name: found.log for name, found in inferred.items()}
         every = {
-            each.id: coverage_of(each, records.get(each.id), surveys[each.id], feed, settings, whole)
+            each.id: coverage_of(each, (records or logs).get(each.id), surveys[each.id], feed, settings, whole)
             for each in junctions
         }
         if not (coverages := {name: each for name, each in every.items() if each.spans}):
             raise _no_common_time(settings, feed, records, name_of(signals or reports))
         junctions = _only(junctions, coverages, "their reports and signal states have no time in common", notes)
 
-        doubts = {each.id: _disagreement(each, coverages[each.id], surveys[each.id], settings) for each in junctions}
+        checked = [] if inferred else junctions  # an inferred timing has been held against these very probes
+        doubts = {each.id: _disagreement(each, coverages[each.id], surveys[each.id], settings) for each in checked}
         findings.warnings += filter(None, doubts.values())
         if signals:
             junctions = [with_plan_in_place(each, coverages[each.id].log, settings.rsu) for each in junctions]
@@ -163,6 +183,7 @@ def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
             findings,
             distrusted,
             log,
+            [period for found in inferred.values() for period in found.periods],
         )
         _check_length(recorded.spans, settings.warmup)
         if log:

@@ -143,6 +143,7 @@ def _play(
                 **_heard(settings),
                 "skip_stages": False,
                 "timezone": settings.timezone,
+                "inferred_timing": recorded.inferred_timing,
                 **dict.fromkeys(("control_from", "vehicles", "delay_s", "delay_p95_s", "teleports")),
                 **dict.fromkeys(("stops", "worst_movement", "worst_movement_delay_s")),
                 "duration_s": round(spans[-1][1] - spans[0][0]),

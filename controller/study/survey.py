@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from controller.domain.events import ApproachEvents
+from controller.domain.events import ApproachEvents, Sighting
 from controller.domain.junction import JunctionMap
 from controller.domain.report import Report
 from controller.field.feed import Feed
 from controller.field.gaps import SHORTEST_SILENCE_S
-from controller.field.passages import Passage, Silence, Survey
+from controller.field.passages import Halt, Passage, Silence, Survey
 from controller.parameters.rsu import RsuSettings
 from controller.sensing.tracks import ProbeTracks
 from controller.study.vicinities import Vicinities
@@ -18,8 +18,42 @@ HEAD_M = 5.0  # a vehicle that stands this near the line heads its queue
 
 
 @dataclass(slots=True)
+class _Reckoning:
+    """When a probe moves off and when it crosses the line. Both lie between its reports."""
+
+    reported_s: float = math.nan
+    stands: bool = False
+    crossed_s: float = math.nan
+    halt: Halt = field(default_factory=Halt)
+
+    def hear(self, time: float, probe: Sighting, settings: RsuSettings) -> None:
+        """From a speed v at d metres, with the acceleration a: it moved off v / a ago, and is at the line in
+
+        (√(v² + 2 a d) − v) / a if it has halted, and in d / v if not.
+        """
+        if (reported_s := round(time - probe.age_s, 3)) <= self.reported_s:
+            return
+        speed, gain = probe.speed, settings.driving.acceleration
+        distance_m = probe.distance_m and probe.distance_m + speed * probe.age_s
+        before_s, stood, halt = self.reported_s, self.stands, self.halt
+        self.reported_s, self.stands, start_s = reported_s, speed < settings.inference.moving_speed, reported_s
+        if self.stands:  # unless it is heard again, it moves off halfway to its next report
+            start_s += 0.0 if math.isnan(before_s) else (reported_s - before_s) / 2
+            self.halt = Halt(halt.from_s if stood else reported_s, start_s, distance_m)
+        elif stood:
+            self.halt = halt._replace(until_s=max(reported_s - speed / gain, before_s))
+        if not self.stands and not distance_m:  # it is past the line
+            self.crossed_s = self.crossed_s if self.crossed_s < reported_s else reported_s
+        elif math.isnan(self.halt.from_s):
+            self.crossed_s = reported_s + distance_m / speed
+        else:
+            self.crossed_s = start_s + (math.sqrt(speed**2 + 2 * gain * distance_m) - speed) / gain
+
+
+@dataclass(slots=True)
 class _Probe:
     seen_s: float
+    reckoning: _Reckoning = field(default_factory=_Reckoning)
     stood_from_s: float = math.nan
     stood_until_s: float = math.nan
     stop_m: float = math.nan
@@ -52,8 +86,10 @@ class _Surveyor:
         for arrival in seen.arrivals:
             self.survey.arrivals_s.setdefault(i, []).append(time)
             self._probes[arrival.id] = _Probe(time)
-        for name, distance_m, speed, _, _, _ in seen.probes:
+        for sighting in seen.probes:
+            name, distance_m, speed, *_ = sighting
             probe = self._probes[name]
+            probe.reckoning.hear(time, sighting, self._settings)
             if speed < self._settings.queue_speed and distance_m < self._head_m:
                 probe.stood_from_s = probe.stood_from_s if probe.stood_until_s == probe.seen_s else time
                 probe.stood_until_s, probe.stop_m = time, distance_m
@@ -62,7 +98,9 @@ class _Surveyor:
             self._probes.pop(name, None)
         for name, way in seen.departures:
             if gone := self._probes.pop(name, None):
-                self.survey.passages.append(Passage(i, way, gone.seen_s, time, gone.stood_from_s, gone.stood_until_s))
+                stood, reckoned = (gone.stood_from_s, gone.stood_until_s), gone.reckoning
+                passage = Passage(i, way, gone.seen_s, time, *stood, min(reckoned.crossed_s, time), reckoned.halt)
+                self.survey.passages.append(passage)
                 if not math.isnan(gone.stop_m):
                     self.survey.stops_m.setdefault(i, []).append(gone.stop_m)
 

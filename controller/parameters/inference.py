@@ -1,0 +1,31 @@
+"""The parameters with which the timing in place is found. docs/inferred-timing.md has the method."""
+
+from controller.parameters.model import Model, assumed
+
+
+class InferenceParameters(Model):
+    """Finding a signal's timing from the probes. A cost is roughly minus a log-likelihood."""
+
+    shortest_cycle_s: int = assumed(30, "s", "The shortest cycle that is tried.", ge=10, le=200)
+    longest_cycle_s: int = assumed(200, "s", "The longest.", ge=200, le=400)
+    bin_s: int = assumed(900, "s", "The day is first cut in steps of this.", ge=300, le=7200)
+    least_strength: float = assumed(6.0, "1", "A rhythm counts from this strength,")
+    strength_sds: float = assumed(3.0, "standard deviations", "and so much more of what chance alone gives.", ge=0)
+    shortest_stage_s: int = assumed(4, "s", "No stage is taken as shorter, unless the network has it so.")
+    duration_sd: float = assumed(1.0, "1", "Of the logarithm of a stage's duration, around the network's.")
+    moving_speed: float = assumed(0.5, "m/s", "A slower probe stands.")
+    farthest_m: float = assumed(60.0, "m", "A halt farther from the line says nothing of the signal.")
+    reaction_s: float = assumed(0.5, "s", "From the start of green until the first vehicle moves.", ge=0)
+    release_sd_s: float = assumed(1.5, "s", "The error of a start of green, as one probe at the line gives it.")
+    wave_error: float = assumed(0.25, "share", "Of the discharge wave's time to a probe, what is added to that error.")
+    release_odds: float = assumed(10.0, "factor", "A probe is so much likelier to move off at a start of green.")
+    red_cost: float = assumed(4.0, "1", "Of a crossing in red.")
+    yellow_cost: float = assumed(0.7, "1", "Of a crossing in yellow.", ge=0)
+    standing_cost: float = assumed(3.0, "1", "Of a halt that lies wholly in a protected green.", ge=0)
+    least_halt_s: float = assumed(10.0, "s", "A shorter halt costs less, in proportion.")
+    unexplained_cost: float = assumed(0.3, "1", "A timing must cost less than this for a passage, on average.", ge=0)
+    change_cost: float = assumed(20.0, "1", "Of a change of timing in the day. Each timing must gain as much.")
+    merge_cost: float = assumed(0.1, "1", "For each passage, what two timings of one cycle must save to stay apart.")
+    doubt_cost: float = assumed(3.0, "1", "A figure's error reaches as far as the cost stays within this of the least.")
+    most_in_red: float = assumed(0.1, "share", "A timing under which more probes cross in red is rejected.")
+    least_probes: int = assumed(150, "probes", "With fewer, a signal without a rhythm is not said to be actuated.")
