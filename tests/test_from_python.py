@@ -79,13 +79,14 @@ def test_a_class_that_does_not_fit_is_named(options, message):
 
 CELL = """
 import functools, math
+from scipy.stats import poisson
 from probequeue import Estimate
 SIZES = {"a", "b", "c"}
 FACTOR = 1
 @functools.cache
 def helper(): return 2
 class Base:
-    def more(self): return 0
+    def more(self): return 0 * poisson.mean(1)
 class Mine(Base):
     extra = 0
     def __init__(self, approach, settings, bias=0): self.bias = bias

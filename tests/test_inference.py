@@ -41,6 +41,7 @@ def test_the_cheapest_way_round_and_the_best_path_against_brute_force():
         assert tuple(best_path(costs, 0.8)) == min(paths, key=paths.get)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("probes", [40, 300])
 def test_chance_alone_gives_no_timing(probes):
     random = np.random.default_rng(2)

@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import cloudpickle
+from numba.extending import is_jitted
 
 from controller.domain.compiled import PACKAGE
 from controller.domain.errors import InputError
@@ -110,6 +111,13 @@ def _function_parts(function: types.FunctionType) -> list[Any]:
     return [function.__code__, defaults, vars(function), _closure(function), [space[name] for name in names], imports]
 
 
+def _name_in_package(value: Any) -> tuple[type, str] | None:
+    """For an object such as scipy.stats.poisson, whose pickle would hold NumPy's random state."""
+    if not callable(value) or _is_own(module := type(value).__module__):
+        return None
+    return next(((type(value), name) for name, each in vars(sys.modules[module]).items() if each is value), None)
+
+
 def _parts(value: Any) -> Any:
     """What stands for a piece of code in a fingerprint. None for data, which is taken as it is pickled."""
     if isinstance(value, types.CodeType):  # without its file and lines, which change as a notebook's cells run again
@@ -125,7 +133,9 @@ def _parts(value: Any) -> Any:
     if isinstance(value, type | types.FunctionType):
         package = sys.modules.get(str(value.__module__).partition(".")[0])
         return value.__qualname__, value.__module__, package, _content(_file_of(value.__module__)), _closure(value)
-    return None
+    if is_jitted(value):
+        return value.py_func, value.targetoptions
+    return _name_in_package(value)
 
 
 class _Fingerprinter(_Pickler):
