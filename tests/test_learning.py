@@ -268,6 +268,7 @@ def test_memory_does_not_grow_with_the_resets(shared):
     assert used[-1] - used[4] < 10
 
 
+@pytest.mark.slow
 def test_the_examples_in_the_docs_run(simulated):
     space = {}
     for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "learning.md").read_text("utf-8"), re.DOTALL):

@@ -162,6 +162,7 @@ def test_a_page_opens_with_what_happened_and_plays_what_the_files_hold(browser):
     assert int(slider.input_value()) < 299
 
 
+@pytest.mark.slow
 def test_streets_have_names_and_a_long_id_hides_no_figure(browser):
     signal, road = "cluster_" + "_".join(["1234567890"] * 15), "w" * 170
     places = {"w": (-200, 0), "e": (200, 0), "n": (0, 200), "s": (0, -200)}

@@ -37,6 +37,7 @@ def test_it_skips_protected_turns_that_nobody_needs():
     assert skipping < 0.8 * in_order < 0.8
 
 
+@pytest.mark.slow
 def test_skipping_is_an_axis_of_a_sweep_and_a_flag():
     result = sweep("S3", control=["none", "adaptive"], skip_stages=[False, True], p=0.2, seeds=1, duration=60)
     assert list(labelled(result, "runs")["control"]) == ["none", "adaptive", "adaptive skipping stages"]
