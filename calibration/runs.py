@@ -62,7 +62,7 @@ class Run:
 def listened(seed: int, folder: Path, data: dict[str, Any]) -> list[Run]:
     beliefs, true = [], []
     for second, listener in trace(seed, folder).listen(**data, estimators=()):
-        beliefs.append([update.beliefs for update in listener.updates])
+        beliefs.append(listener.beliefs)
         true.append(second.truth.halted)
     ends = np.cumsum([len(each.junction.lanes) for each in beliefs[0]])
     return [Run.of(list(own), part) for own, part in zip(zip(*beliefs), np.hsplit(np.array(true), ends[:-1]))]

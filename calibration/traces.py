@@ -56,7 +56,8 @@ class Trace:
         listener = listener_of(inputs, self.junctions, run, self.draws, self.loops[run.detectors], None)
         with listener.tables:
             for second in self._played(run.p):
-                listener.step(second)
+                listener.observe(second)
+                listener.act(second.time)
                 yield second, listener
 
 

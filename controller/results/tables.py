@@ -112,8 +112,9 @@ class Tables:
             if kind is not None:
                 return
             self._flush()
-            for rows in self._recent:
-                self._files["trajectories"].write_rows(np.reshape(rows, (-1, 2 + len(_TRAJECTORY_COLUMNS))))
+            rows = np.frombuffer(b"".join(self._recent)).reshape(-1, 2 + len(_TRAJECTORY_COLUMNS))
+            for first in range(0, len(rows), BLOCK_ROWS):
+                self._files["trajectories"].write_rows(rows[first : first + BLOCK_ROWS])
 
     def add(self, second: Second, beliefs: Sequence[Beliefs | None]) -> None:
         """One second of every junction, in the order of the maps. One that is in a gap has None, and gets no rows."""
