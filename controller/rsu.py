@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from controller.control import make_controller, needs_of, reads_queues
 from controller.control.adaptive.controller import Adaptive
 from controller.domain.belief import Beliefs, Estimates, LaneBelief, SignalStatus, blank_beliefs, row_of
-from controller.domain.errors import InputError, suggest
+from controller.domain.errors import InputError, check_known
 from controller.domain.frame import Frame, TrueQueues
 from controller.domain.junction import JunctionMap
 from controller.domain.names import DEFAULT_ESTIMATOR, SUMO_CONTROLS, TRUTH
@@ -43,8 +43,7 @@ class Update(NamedTuple):
 
 
 def check_control_from(name: str) -> None:
-    if name not in (*ESTIMATORS, TRUTH):
-        raise InputError(f"--control-from: '{name}' is unknown. {suggest(name, [*ESTIMATORS, TRUTH])}")
+    check_known("--control-from", name, [*ESTIMATORS, TRUTH])
 
 
 class Rsu:

@@ -9,7 +9,7 @@ from controller.control.balance import Balance, EvenSplit
 from controller.control.laws import PaperLaws
 from controller.control.max_pressure import MaxPressure
 from controller.domain.belief import Beliefs
-from controller.domain.errors import InputError, suggest
+from controller.domain.errors import check_known
 from controller.domain.junction import JunctionMap
 from controller.domain.names import EVEN_SPLIT, SUMO_CONTROLS
 from controller.domain.neighbours import Message
@@ -39,8 +39,7 @@ def control_names() -> list[str]:
 
 
 def check_control(name: str, option: str = "--control") -> None:
-    if name not in control_names():
-        raise InputError(f"{option}: '{name}' is unknown. {suggest(name, control_names())}")
+    check_known(option, name, control_names())
 
 
 def uses_probes(name: str) -> bool:

@@ -1,6 +1,6 @@
 """Seconds as a clock shows them."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -8,12 +8,16 @@ DATED_FROM_S = 1e8  # a later time counts from 1970; an earlier one from midnigh
 DAY_S = 86_400
 
 
+def zone_of(name: str | None) -> tzinfo:
+    return ZoneInfo(name) if name else UTC
+
+
 class Clock(NamedTuple):
     zone: str | None = None  # of dated times; UTC without one
 
     def moment(self, seconds: float) -> datetime:
         if seconds > DATED_FROM_S:
-            return datetime.fromtimestamp(seconds, ZoneInfo(self.zone) if self.zone else UTC)
+            return datetime.fromtimestamp(seconds, zone_of(self.zone))
         return datetime(2000, 1, 1) + timedelta(seconds=seconds)
 
     def time(self, seconds: float) -> str:

@@ -1,6 +1,6 @@
 """Failures that reach the user as one message."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 from controller.domain.arguments import for_the_caller
@@ -34,3 +34,8 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     names = list(by_lower.values())
     listed = ", ".join(names[:24]) + (", ..." if len(names) > 24 else "")
     return f"Did you mean '{by_lower[close[0]]}'?" if close else f"Choose from: {listed}."
+
+
+def check_known(argument: str, name: object, choices: Collection[str]) -> None:
+    if name not in choices:
+        raise InputError(f"{argument}: {name!r} is unknown. {suggest(name, choices)}")

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
-from controller.domain.errors import InputError, suggest
+from controller.domain.errors import check_known
 from controller.domain.junction import JunctionMap
 from controller.estimation.baselines import Baselines
 from controller.estimation.estimator import Estimator
@@ -24,8 +24,7 @@ ESTIMATORS: dict[str, Factory] = {
 def estimator_names(chosen: Sequence[str] | None, with_loops: bool = False) -> tuple[str, ...]:
     """The chosen estimators, checked; or all of them, but that from loops alone only where there are loops."""
     for name in chosen or ():
-        if name not in ESTIMATORS:
-            raise InputError(f"--estimators: '{name}' is unknown. {suggest(name, ESTIMATORS)}")
+        check_known("--estimators", name, ESTIMATORS)
     if chosen is not None:
         return tuple(chosen)
     return tuple(name for name, make in ESTIMATORS.items() if with_loops or make is not InputOutput)

@@ -6,12 +6,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 from functools import cached_property
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from controller.domain.clock import DATED_FROM_S, DAY_S
+from controller.domain.clock import DATED_FROM_S, DAY_S, zone_of
 from controller.domain.errors import InputError
 from controller.field.findings import Findings
 from controller.field.headers import Role
@@ -33,10 +32,6 @@ TIME_ROLES = {
     "date": Role(("date", "datum", "localdate", "utcdate"), ("utc", "local")),
 }  # fmt: skip
 IN_ORDER_S = 3600  # rows are in time order if none is earlier than this before the latest
-
-
-def zone_of(name: str | None) -> tzinfo:
-    return ZoneInfo(name) if name else UTC
 
 
 def from_wall_clock(seconds: np.ndarray, zone: tzinfo) -> np.ndarray:

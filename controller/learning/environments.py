@@ -31,9 +31,9 @@ class _Spaces:
         self.actions = {name: spaces.Discrete(len(junction.stages)) for name, junction in episodes.signals.items()}
         self.observations: dict[str, spaces.Space[Any]] = {}
         for name in episodes.signals:
-            example = episodes.example(name)
             if given is None:
-                self.observations[name] = spaces.Box(-_LARGEST * is_own, _LARGEST, np.shape(_as_vector(example)))
+                shape = _as_vector(episodes.example(name)).shape
+                self.observations[name] = spaces.Box(-_LARGEST * is_own, _LARGEST, shape)
             else:
                 self.observations[name] = given if isinstance(given, spaces.Space) else given[name]
 

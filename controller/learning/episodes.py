@@ -13,7 +13,7 @@ from controller.control import can_skip
 from controller.control.agent.observation import COUNTS, Observe
 from controller.control.agent.policy import Act, Agent, Policy
 from controller.domain.belief import Beliefs
-from controller.domain.errors import InputError, RunError, suggest
+from controller.domain.errors import InputError, RunError, check_known, suggest
 from controller.domain.frame import TrueQueues
 from controller.domain.junction import JunctionMap
 from controller.domain.names import TRUTH
@@ -61,9 +61,8 @@ def _settings(config: str | Path | None, options: dict[str, Any], has_out: bool)
 
 
 def _check_choice(argument: str, choice: object) -> None:
-    names = [COUNTS, TRUTH, *ESTIMATORS]
-    if not callable(choice) and choice not in names:
-        raise InputError(f"{argument}: {choice!r} is unknown. {suggest(choice, names)}")
+    if not callable(choice):
+        check_known(argument, choice, [COUNTS, TRUTH, *ESTIMATORS])
 
 
 class Episodes:

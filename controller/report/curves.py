@@ -13,7 +13,7 @@ from scipy.optimize import isotonic_regression
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.report.figures import grid, is_plugin, legend, style
 from controller.results.naming import shortened
-from controller.results.statistics import axis_label
+from controller.results.statistics import axis_label, setting_text
 
 PANELS = 6  # in one figure
 MOST_WITH_BARS = 5  # of more estimators than this, only ours and the user's get bars
@@ -51,7 +51,7 @@ def _is_main(estimator: str) -> bool:
 
 
 def _tick(value: object) -> str:
-    return shortened(f"{value:g}" if isinstance(value, float) else str(value), 16)
+    return shortened(setting_text(value), 16)
 
 
 def _look(series: str, name: str, names: Sequence[str]) -> dict[str, Any]:

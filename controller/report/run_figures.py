@@ -9,13 +9,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from controller.domain.clock import Clock
-from controller.domain.errors import InputError, suggest
+from controller.domain.errors import InputError, check_known
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.report.figures import BLUE, GREY, Captioned, Figures, drawing, is_plugin, style
 from controller.report.learning import parameters_over_time
 from controller.report.queues import draw_lane, lanes_over_time, time_space
 from controller.report.time_axis import label_time
-from controller.results.digest import ZERO, busyness, has_figures, run_label
+from controller.results.digest import ZERO, busyness, junctions_with_figures, run_label
 from controller.results.naming import Names, shortened
 from controller.results.outcome import main_estimator
 from controller.results.result import RunResult
@@ -134,7 +134,7 @@ class RunFigures:
 def busiest_approach(result: RunResult) -> str | None:
     """Of those that have figures."""
     summary, queues = result.summary, approach_queues(result)
-    shown = {each["junction"] for each in summary["junctions"] if has_figures(summary, each)}
+    shown = junctions_with_figures(summary)
     names = [each["approach"] for each in summary["approaches"] if each["junction"] in shown]
     return max(names, key=queues.__getitem__, default=None)
 
@@ -149,9 +149,10 @@ _KINDS: dict[str, Callable[[RunFigures, str], Iterator[Captioned]]] = {
 
 def plot_run(result: RunResult, kind: str | None, approach: str | None) -> Figures:
     junctions = {each["approach"]: each["junction"] for each in result.summary["approaches"]}
-    for argument, value, choices in (("kind", kind, _KINDS), ("approach", approach, junctions)):
-        if value is not None and value not in choices:
-            raise InputError(f"{argument}: '{value}' is unknown. {suggest(value, choices)}")
+    if kind is not None:
+        check_known("kind", kind, _KINDS)
+    if approach is not None:
+        check_known("approach", approach, junctions)
     if (approach := approach or busiest_approach(result)) is None:
         raise InputError("There are too few probes for figures. Name an approach to see them all the same.")
     figures = RunFigures(result, [junctions[approach]])

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
-from controller.domain.errors import InputError, suggest
+from controller.domain.errors import InputError, check_known
 from controller.report.curves import MOST_WITH_BARS, curves, ranking
 from controller.report.figures import Captioned, Figures, drawing
 from controller.results.statistics import (
@@ -67,9 +67,10 @@ def plot_sweep(result: SweepResult, kind: str | None, x: str | None) -> Figures:
     if not result.done:
         raise InputError("No run of this sweep has finished, so there is nothing to plot. See its `failures`.")
     runs = labelled(result, "runs")
-    for argument, value, choices in (("kind", kind, list(_KINDS)), ("x", x, ["p", *varying(runs)])):
-        if value is not None and value not in choices:
-            raise InputError(f"{argument}: '{value}' is unknown. {suggest(value, choices)}")
+    if kind is not None:
+        check_known("kind", kind, _KINDS)
+    if x is not None:
+        check_known("x", x, ["p", *varying(runs)])
     with drawing():
         kinds = [_KINDS[kind]] if kind else _KINDS.values()
         return Figures.of(each for make in kinds for each in make(result, x or usual_x(runs)))

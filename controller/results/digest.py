@@ -79,6 +79,10 @@ def has_figures(summary: Mapping[str, Any], junction: Mapping[str, Any]) -> bool
     return junction.get("enough_data", True) or summary["p"] is not None
 
 
+def junctions_with_figures(summary: Mapping[str, Any]) -> set[str]:
+    return {each["junction"] for each in summary["junctions"] if has_figures(summary, each)}
+
+
 def _mean(lanes: Sequence[Mapping[str, Any]], value: Callable[[Mapping[str, Any]], float | None]) -> float | None:
     """Over red time."""
     pairs = [(each, lane["red_seconds"]) for lane in lanes if (each := value(lane)) is not None]
@@ -100,7 +104,7 @@ def _covers(name: str, lanes: Sequence[Mapping[str, Any]]) -> bool:
 def _queues(summary: Mapping[str, Any], groups: Mapping[str, Sequence[Mapping[str, Any]]], kind: str) -> Table:
     """An estimator's mean stands beside the others only where it is over the same rows."""
     names, rows = _estimators(summary), []
-    shown = {each["junction"] for each in summary["junctions"] if has_figures(summary, each)}
+    shown = junctions_with_figures(summary)
     for label, lanes in groups.items():
         means = [show(_mean(lanes, partial(_estimate, name)) if _covers(name, lanes) else None) for name in names]
         if lanes[0]["junction"] in shown:
@@ -301,7 +305,7 @@ def tables(summary: Mapping[str, Any], most_junctions: int | None = None) -> lis
     if most_junctions and len(groups) > most_junctions:
         groups = dict(sorted(groups.items(), key=lambda item: -busyness(item[1]))[:most_junctions])
         kind = f"the {most_junctions} busiest junctions"
-    is_learned = any(has_figures(summary, junction) for junction in summary["junctions"])
+    is_learned = bool(junctions_with_figures(summary))
     made = [
         _queues(summary, groups, kind),
         _errors(summary),

@@ -4,15 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from controller.domain.names import DEFAULT_ESTIMATOR, TRUTH
-from controller.results.digest import has_figures, run_label
+from controller.results.digest import junctions_with_figures, run_label
 from controller.results.naming import Names
 
 LEAST_COVERAGE = 0.8  # a 90% interval that holds less often is worth a word
 MOST_P_ERROR = 0.25  # and so is a learned p that is off by more than this part of the true one
 
 
-def listing(items: Sequence[str], last: str = " and ") -> str:
-    return last.join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+def listing(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def percent(share: float) -> str:
@@ -34,7 +34,7 @@ def main_estimator(summary: Mapping[str, Any]) -> str | None:
 
 
 def _without_truth(summary: Mapping[str, Any], name: str) -> str:
-    shown = {each["junction"] for each in summary["junctions"] if has_figures(summary, each)}
+    shown = junctions_with_figures(summary)
     means = {
         lane["lane"]: mean
         for lane in summary["lanes"]

@@ -107,14 +107,14 @@ def axis_label(key: str) -> str:
     return key.removeprefix("plugin_parameters.")
 
 
-def _cell(value: object) -> str:
+def setting_text(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def case_text(case: Mapping[str, object]) -> str:
     """For a caption: these settings, without the faults of the data that are off."""
     shown = {key: value for key, value in case.items() if key not in QUALITY or value not in (0, "off", "none")}
-    return ", ".join(f"{axis_label(key)} {_cell(value)}" for key, value in shown.items())
+    return ", ".join(f"{axis_label(key)} {setting_text(value)}" for key, value in shown.items())
 
 
 def _error_table(errors: pd.DataFrame, title: str) -> Table:
@@ -125,7 +125,7 @@ def _error_table(errors: pd.DataFrame, title: str) -> Table:
     rows = []
     for case, group in means.groupby(keys, sort=False):
         cells = {row.estimator: plus_minus(row.mean, row.half) for row in group.itertuples()}
-        rows.append([*map(_cell, case), *(cells.get(name, "-") for name in names)])
+        rows.append([*map(setting_text, case), *(cells.get(name, "-") for name in names)])
     return Table(f"{title}, vehicles (mean over seeds ± 95% interval)", [*map(axis_label, keys), *names], rows)
 
 
@@ -142,7 +142,7 @@ def control_table(runs: pd.DataFrame, column: str, also: Sequence[str] = ()) -> 
     keys = ["scenario", *also, "control", *varying(runs), "p"]
     rows = [
         [
-            *(_cell(row[key]) for key in keys),
+            *(setting_text(row[key]) for key in keys),
             show(row["reference"]),
             show(row["reference"] + row["mean"]),
             show(1 + row["mean"] / row["reference"] if row["reference"] else None),
@@ -161,7 +161,7 @@ def traffic_table(runs: pd.DataFrame) -> Table:
     keys, cells = ["scenario", "control", *varying(runs), "p"], defaultdict[Any, dict[str, str]](dict)
     for column in MEASURES if (runs["control"] != "none").any() or axes_of(runs) else ():
         for row in over_seeds(runs, keys, column).to_dict("records") if column in runs else ():
-            cells[tuple(_cell(row[key]) for key in keys)][column] = plus_minus(row["mean"], row["half"])
+            cells[tuple(setting_text(row[key]) for key in keys)][column] = plus_minus(row["mean"], row["half"])
     rows = [[*case, *(means.get(column, "-") for column in MEASURES)] for case, means in cells.items()]
     return Table("Traffic (mean over seeds ± 95% interval)", [*map(axis_label, keys), *MEASURES.values()], rows)
 

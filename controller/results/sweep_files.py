@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from controller.domain.errors import InputError, suggest
+from controller.domain.errors import check_known
 from controller.results.cells import as_text, id_text
 from controller.results.result import read_table
 from controller.settings.run import DataQuality, SharedSettings
@@ -98,9 +98,7 @@ class SweepResult:
 
     def to_pandas(self, table: str = "results") -> "pd.DataFrame":
         """`results.csv`, `runs.csv`, `approaches.csv` or `means.csv`."""
-        names = [name.removesuffix(".csv") for name in FILES if name.endswith(".csv")]
-        if table not in names:
-            raise InputError(f"table: '{table}' is unknown. {suggest(table, names)}")
+        check_known("table", table, [name.removesuffix(".csv") for name in FILES if name.endswith(".csv")])
         text = ("scenario", "control", "control_from", "junction", "approach", "lane", "estimator", "detectors")
         return read_table(self.folder / f"{table}.csv", (*text, *_ROAD, "sumo_args", "junctions"))
 

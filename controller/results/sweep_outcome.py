@@ -19,13 +19,9 @@ def _span(values: pd.Series, form: str) -> str:
 
 
 def _cases(count: int, total: int) -> str:
-    return (
-        "the one case"
-        if total == count == 1
-        else f"all {total} cases"
-        if count == total
-        else f"{count} of {total} cases"
-    )
+    if count < total:
+        return f"{count} of {total} cases"
+    return "the one case" if total == 1 else f"all {total} cases"
 
 
 def _estimates(errors: pd.DataFrame) -> Iterator[str]:

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from controller.domain.clock import Clock
+from controller.domain.clock import Clock, zone_of
 from controller.domain.junction import JunctionMap
 from controller.field.inference.clues import clues_of
 from controller.field.inference.schedule import Period, infer_schedule
 from controller.field.inference.states import inferred_log, inferred_program
 from controller.field.passages import Survey
 from controller.field.signal_log import SignalLog
-from controller.field.times import zone_of
 from controller.results.scores import number
 from controller.settings.replay import ReplaySettings
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from datetime import tzinfo
 from typing import Any
 
+from controller.domain.clock import zone_of
 from controller.domain.errors import some
 from controller.domain.spans import Span, length, united
 from controller.field.findings import show_duration, show_time
-from controller.field.times import zone_of
 from controller.settings.replay import ReplaySettings
 from controller.study.playback import UNTIMED
 from controller.study.recorded import Recorded

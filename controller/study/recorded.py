@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from controller.domain.clock import zone_of
 from controller.domain.errors import InputError, some
 from controller.domain.junction import JunctionMap
 from controller.domain.spans import Span, length, united
@@ -23,7 +24,6 @@ from controller.field.passages import Survey
 from controller.field.placement import Area
 from controller.field.signal_record import SignalRecord
 from controller.field.signals import read_signals
-from controller.field.times import zone_of
 from controller.network.reader import Network, read_network
 from controller.results.folder import is_unedited_result
 from controller.settings.replay import ReplaySettings

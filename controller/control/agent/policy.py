@@ -37,7 +37,9 @@ class Policy:
 
     def __post_init__(self) -> None:
         if self.decision_s not in range(1, LONGEST_DECISION_S + 1):
-            raise InputError(f"decision_s: should be a whole number from 1 to 600, not {self.decision_s!r}.")
+            raise InputError(
+                f"decision_s: should be a whole number from 1 to {LONGEST_DECISION_S}, not {self.decision_s!r}."
+            )
         if not isinstance(self.observation, str) and not callable(self.observation):
             raise InputError(f"observation: should be a name or a function, not {self.observation!r}.")
 
