@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from controller.domain.report import Report as Report
     from controller.domain.request import Advice as Advice
     from controller.domain.request import EndStage as EndStage
+    from controller.domain.request import MoveRed as MoveRed
     from controller.domain.request import RequestStage as RequestStage
     from controller.domain.request import ShowState as ShowState
     from controller.domain.signal import Signal as Signal
@@ -29,6 +30,7 @@ _HOMES = {
     "Advice": "domain.request",
     "Estimate": "domain.belief",
     "EndStage": "domain.request",
+    "MoveRed": "domain.request",
     "RequestStage": "domain.request",
     "ShowState": "domain.request",
     "InputError": "domain.errors",

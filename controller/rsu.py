@@ -3,7 +3,9 @@
 frame ── sensing ──> events ── estimation ──> beliefs ── control ──> requests ── signals ──> commands
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 from controller.control import make_controller, needs_of, reads_queues
@@ -16,7 +18,7 @@ from controller.domain.names import DEFAULT_ESTIMATOR, SUMO_CONTROLS, TRUTH
 from controller.domain.neighbours import Message
 from controller.domain.records import Array, Template
 from controller.domain.report import Detection, Report
-from controller.domain.request import Advice, Command, Request, ShowState, SignalRequest
+from controller.domain.request import Advice, Command, MoveRed, Request, ShowState, SignalRequest
 from controller.domain.signal import LETTERS, Signal, left_alone
 from controller.estimation import ESTIMATORS, estimator_names, make_estimators
 from controller.estimation.estimator import Learned
@@ -40,6 +42,10 @@ class Update(NamedTuple):
     time: float
     beliefs: Beliefs  # in the order of the map's approaches
     commands: Sequence[Command]
+
+
+def _is_finite(value: object) -> bool:
+    return isinstance(value, Real) and math.isfinite(value)
 
 
 def check_control_from(name: str) -> None:
@@ -82,6 +88,7 @@ class Rsu:
         self._machine = SignalMachine(junction, settings) if self.controller else None
         self._index = {approach.id: i for i, approach in enumerate(junction.approaches)}
         self._shows_own_states = False  # a plugin has gone past the signal machine
+        self._last_request: SignalRequest | None = None
         self._assumes_skips = False
         self._placeless_s = 0  # in which the signal machine has not known where the signal stands in its plan
         self._update: Update | None = None
@@ -190,15 +197,19 @@ class Rsu:
         return commands
 
     def _check(self, request: Request, signal: Signal) -> None:
+        """Refuse a plugin's request if it is malformed, or if it drives the signal in a second way."""
+        i = self._index.get(request.approach) if isinstance(request, Advice | MoveRed) else None
+        approach = None if i is None else self.junction.approaches[i]
         if isinstance(request, Advice):
-            i = self._index.get(request.approach)
-            if i is None or not self.junction.approaches[i].has_lane_choice or not 0 <= (request.share or 0) <= 1:
+            if approach is None or not approach.has_lane_choice or not 0 <= (request.share or 0) <= 1:
                 raise InputError(
                     f"{self._control} gave {request}. It needs a share of 0 to 1, and an approach with a lane choice."
                 )
         elif isinstance(request, SignalRequest):
-            if self._shows_own_states:
-                raise InputError(f"{self._control} gave {request} after a ShowState. Give one kind or the other.")
+            self._check_order(request)
+            has_two_lanes = approach is not None and len(approach.lanes) == 2
+            if isinstance(request, MoveRed) and not (has_two_lanes and _is_finite(request.seconds)):
+                raise InputError(f"{self._control} gave {request}. It needs seconds, and an approach with two lanes.")
         elif (
             not isinstance(request, ShowState)
             or len(request.state) != len(signal.state)
@@ -206,8 +217,16 @@ class Rsu:
         ):
             raise InputError(
                 f"{self._control} gave {request!r}. {self.junction.id} takes a ShowState like '{signal.state}', a "
-                "RequestStage or an EndStage."
+                "RequestStage, an EndStage or a MoveRed."
             )
+
+    def _check_order(self, request: SignalRequest) -> None:
+        """The machine either runs the plan's clock with moved reds or serves stages, and cannot change over safely."""
+        if self._shows_own_states:
+            raise InputError(f"{self._control} gave {request} after a ShowState. Give one kind or the other.")
+        before, self._last_request = self._last_request, request
+        if before is not None and isinstance(request, MoveRed) != isinstance(before, MoveRed):
+            raise InputError(f"{self._control} gave {request} after {before}. Give one kind or the other.")
 
     def assume_advice(self, advice: Advice) -> None:
         """Tell the RSU of advice that it did not give itself: a fixed split, or the advice in a recording."""

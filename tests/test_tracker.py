@@ -14,7 +14,6 @@ from controller.domain.junction import KeepClear
 from controller.domain.keep_clear import along_queue, along_road
 from controller.domain.records import zeros
 from controller.domain.traffic import Spacing
-from controller.estimation.tracker.aspects import unopposed_as_priority
 from controller.estimation.tracker.correction import OUTPUTS, correct, shortest_interval
 from controller.estimation.tracker.features import Features
 from controller.estimation.tracker.particles import normalise, poisson
@@ -130,9 +129,9 @@ def test_a_permissive_green_gives_way_only_to_a_link_that_may_go():
     link, other = min(junction.conflicts)
     state = ["r"] * len(junction.program.phases[0].state)
     state[link] = "g"
-    assert unopposed_as_priority(junction, "".join(state))[link] == "G"
+    assert junction.unopposed_as_priority("".join(state))[link] == "G"
     state[other] = "G"
-    assert unopposed_as_priority(junction, "".join(state))[link] == "g"
+    assert junction.unopposed_as_priority("".join(state))[link] == "g"
 
 
 def test_it_learns_how_long_drivers_take_to_settle():

@@ -3,14 +3,20 @@
 import math
 from collections.abc import Iterator
 
+from controller.control.junction_delay import FixedCycle, drawn_flows
 from controller.control.laws import PaperLaws
 from controller.domain.belief import Beliefs
 from controller.domain.junction import JunctionMap
-from controller.domain.lanes import TwoLanes
+from controller.domain.lanes import TwoLanes, ratio
 from controller.domain.request import Advice, Request
 from controller.domain.signal import Signal
 from controller.parameters.rsu import RsuSettings
-from controller.signals.plan import red_start_s
+from controller.signals.plan import Plan, red_start_s
+from controller.signals.retiming import cycle_under
+
+BEHIND_A_YIELDER = (
+    "No lane advice was given on these approaches, because it would send drivers behind a turn that must yield"
+)
 
 
 def sure_shares(shares: TwoLanes, probes: float, variance_weight: float) -> TwoLanes:
@@ -25,7 +31,11 @@ def sure_shares(shares: TwoLanes, probes: float, variance_weight: float) -> TwoL
 
 
 class Balance(PaperLaws):
-    """α = α* + queue_gain × the gap ahead, where α* and r* are those of the `sure_shares`."""
+    """Applies α* and r* where they pay.
+
+    It advises α = α* + queue_gain × the gap ahead, where α* is that of the `sure_shares`. It moves red toward r* as
+    far as the delay of the whole junction falls.
+    """
 
     reads_queues = True
 
@@ -33,6 +43,61 @@ class Balance(PaperLaws):
         super().__init__(junction, settings, advise=True, retime=True)
         self._variance_weight = settings.laws.sure_to_retime
         self._red_starts_s = {i: red_start_s(junction, junction.approaches[i].lanes[0]) for i in self._planned_reds_s}
+        self._cycles: dict[tuple[tuple[int, int], ...], FixedCycle] = {}  # by the shifts that lead to them
+        self._states_seen: set[str] = set()
+        for interval in junction.intervals:
+            self._stop_advice_behind_yielders(interval.state)
+
+    def decide(self, time: float, signal: Signal, beliefs: Beliefs) -> Iterator[Request]:
+        if signal.state not in self._states_seen:  # a signal may show states that the plan on its map lacks
+            for i in self._stop_advice_behind_yielders(signal.state):
+                yield Advice(self._junction.approaches[i].id, None)
+        yield from super().decide(time, signal, beliefs)
+
+    def _stop_advice_behind_yielders(self, state: str) -> list[int]:
+        """Give up the approaches on which a turn must yield in this state, and return them.
+
+        α* takes it that both lanes discharge freely, but a turn that waits for a gap blocks everyone behind it.
+        """
+        self._states_seen.add(state)
+        state, approaches = self._junction.unopposed_as_priority(state), self._junction.approaches
+        blocked = [
+            i
+            for i in self._advised
+            if any(link.letter(state) == "g" for lane in approaches[i].lanes for link in lane.links)
+        ]
+        for i in blocked:
+            self._advised.remove(i)
+            self._note(BEHIND_A_YIELDER, approaches[i])
+        return blocked
+
+    def _loads(self, i: int, beliefs: Beliefs) -> tuple[float, float]:
+        """Red makes up only for what the choice of lanes cannot, so r* is worked out at α* for the plan's reds."""
+        shares = super()._shares(i, beliefs)
+        return shares.loads(shares.best_alpha(ratio(*self._planned_reds_s[i])))
+
+    def _choose_shifts(self, beliefs: Beliefs) -> dict[int, int]:
+        """Return the part of each shift toward r* that cuts the junction's delay most. That may be none of it.
+
+        The approach with the largest need goes first. A shift is judged on the cycle that the signal would then
+        show, by the delay that is expected over all the flows that the probes leave possible.
+        """
+        wanted, chosen = super()._choose_shifts(beliefs), dict[int, int]()
+        if not wanted:
+            return chosen
+        flows = drawn_flows(self._junction, beliefs.traffic)
+        for i, most in sorted(wanted.items(), key=lambda item: -abs(item[1])):
+            shifts = [int(math.copysign(size, most)) for size in range(abs(most) + 1)]
+            if best := min(shifts, key=lambda shift: self._cycle({**chosen, i: shift}).delay(flows).mean()):
+                chosen[i] = best
+        return chosen
+
+    def _cycle(self, shifts: dict[int, int]) -> FixedCycle:
+        if (key := tuple(sorted(each for each in shifts.items() if each[1]))) not in self._cycles:
+            by_name = {self._junction.approaches[i].id: shift for i, shift in key}
+            states = cycle_under(Plan(self._junction, self._settings), by_name)
+            self._cycles[key] = FixedCycle(self._junction, states, self._settings.driving.headway_s)
+        return self._cycles[key]
 
     def _shares(self, i: int, beliefs: Beliefs) -> TwoLanes:
         probes = beliefs.traffic.turns[i].probes
@@ -45,16 +110,17 @@ class Balance(PaperLaws):
     def _gap_ahead(self, i: int, beliefs: Beliefs) -> float:
         """The vehicles on N less those on M, in the queue that a vehicle which is advised now will join.
 
-        Those who wait now count only if their red lasts until it comes. A probe on its way to that red counts as far
-        as its lateral position tells its lane.
+        Those who wait now count only if their red lasts until it comes. A probe between the sign and that red counts
+        as far as its lateral position tells its lane.
         """
-        limit, red_in_s = self._junction.approaches[i].speed_limit, self._red_in_s(i, beliefs)
+        approach, red_in_s = self._junction.approaches[i], self._red_in_s(i, beliefs)
         kerb, outer = beliefs.control_queues["waiting"][self._junction.lane_spans[i]].tolist()
         gap, seen = (kerb - outer) * (red_in_s < 0), beliefs.events.approaches.get(i)
         if seen and seen.lanes:
             for probe in seen.probes:
-                is_moving = probe.speed >= self._settings.driving.joined_speed * limit
-                if is_moving and probe.distance_m / limit > red_in_s and probe.id in seen.lanes:
+                is_moving = probe.speed >= self._settings.driving.joined_speed * approach.speed_limit
+                meets_that_red = red_in_s * approach.speed_limit < probe.distance_m <= approach.sign_m
+                if is_moving and meets_that_red and probe.id in seen.lanes:
                     on_kerb, on_outer = seen.lanes[probe.id]
                     gap += (on_kerb - on_outer) / (on_kerb + on_outer)
         return gap
@@ -64,7 +130,7 @@ class Balance(PaperLaws):
         approach, cycle_start = self._junction.approaches[i], beliefs.status.cycle_start
         if cycle_start is None or (start_s := self._red_starts_s.get(i)) is None:
             return -beliefs.events.red_s[self._junction.lane_spans[i].start]
-        travel_s = approach.reach_m / approach.speed_limit
+        travel_s = approach.sign_m / approach.speed_limit
         red_start = cycle_start + start_s
         into_red_s = (beliefs.events.time + travel_s - red_start) % self._cycle_s
         return travel_s - into_red_s if into_red_s < self._planned_reds_s[i][0] else math.inf
@@ -76,7 +142,7 @@ class EvenSplit:
     retimes = False
 
     def __init__(self, junction: JunctionMap, settings: RsuSettings) -> None:
-        self._unsaid = [Advice(approach.id, 0.5) for approach in junction.approaches if approach.has_lane_choice]
+        self._unsaid = [Advice(approach.id, 0.5) for approach in junction.approaches if approach.takes_advice]
 
     def decide(self, time: float, signal: Signal, beliefs: Beliefs) -> Iterator[Request]:
         while self._unsaid:

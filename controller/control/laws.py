@@ -12,6 +12,13 @@ from controller.parameters.rsu import RsuSettings
 from controller.signals.plan import planned_red_s, red_start_s
 from controller.signals.retiming import why_reds_cannot_move
 
+NO_SHIFT = "No red was moved on these approaches, because they do not have two lanes with one red each"
+NO_CHOICE = "No lane advice was given on these approaches, because they do not have two lanes that share a movement"
+SIGN_TOO_NEAR = (
+    "No lane advice was given on these approaches, because the sign would stand within `drivers.free_m` of the stop "
+    "line, where drivers choose for themselves"
+)
+
 
 def red_shift(loads: tuple[float, float], reds_s: tuple[float, float], probes: float, variance_weight: float) -> int:
     """Seconds to move from N's red to M's so that their ratio is r*, with their sum kept.
@@ -46,10 +53,12 @@ def advised_laws(beliefs: Beliefs) -> dict[str, tuple[float | None, float]]:
 
 
 class PaperLaws:
+    """The paper's laws as they stand: α* every second if `advise`, and r* every cycle if `retime`."""
+
     def __init__(self, junction: JunctionMap, settings: RsuSettings, *, advise: bool, retime: bool) -> None:
         self._junction, self._settings = junction, settings
         self._variance_weight = settings.laws.variance_weight
-        self._advised = [i for i, approach in enumerate(junction.approaches) if advise and approach.has_lane_choice]
+        self._advised = [i for i, approach in enumerate(junction.approaches) if advise and approach.takes_advice]
         obstacle = why_reds_cannot_move(junction)
         self._planned_reds_s = {
             i: planned_reds_s(junction, approach)
@@ -60,25 +69,26 @@ class PaperLaws:
         self.retimes = retime and not obstacle
         self._cycle_s = sum(interval.duration_s for interval in junction.intervals)
         self._cycle_ends = math.nan
-        self._shifts: dict[int, int] = {}
+        self._shifts: dict[int, int] = {}  # by approach
         self.notes = left_alone(junction.id, obstacle if retime else None)
-        if self.retimes:
-            self._note("r* needs two lanes with one red each", list(self._planned_reds_s))
-        if advise:
-            self._note("α* needs two lanes that share a movement", self._advised)
+        for i, approach in enumerate(junction.approaches):
+            if self.retimes and i not in self._planned_reds_s:
+                self._note(NO_SHIFT, approach)
+            if advise and not approach.takes_advice:
+                self._note(SIGN_TOO_NEAR if approach.has_lane_choice else NO_CHOICE, approach)
 
-    def _note(self, need: str, served: list[int]) -> None:
-        if others := [approach.id for i, approach in enumerate(self._junction.approaches) if i not in served]:
-            self.notes[f"{need}, so it leaves these approaches alone"] = others
+    def _note(self, remark: str, approach: Approach) -> None:
+        self.notes.setdefault(remark, []).append(approach.id)
 
     def decide(self, time: float, signal: Signal, beliefs: Beliefs) -> Iterator[Request]:
+        approaches = self._junction.approaches
         for i in self._advised:
             if (alpha := round(self._alpha(i, beliefs), 2)) != beliefs.traffic.approaches[i].advice:
-                yield Advice(self._junction.approaches[i].id, alpha)
+                yield Advice(approaches[i].id, alpha)
         if self.retimes and (start := beliefs.status.cycle_start) is not None:
             if time >= self._cycle_ends:
-                self._shifts = {i: shift for i in self._planned_reds_s if (shift := self._shift(i, beliefs))}
-                yield MoveRed(self._shifts)
+                self._shifts = self._choose_shifts(beliefs)
+                yield from (MoveRed(approaches[i].id, self._shifts.get(i, 0)) for i in self._planned_reds_s)
             self._cycle_ends = time + self._cycle_s - (time - start) % self._cycle_s
 
     def _shares(self, i: int, beliefs: Beliefs) -> TwoLanes:
@@ -92,11 +102,16 @@ class PaperLaws:
             red_s = self._planned_reds_s.get(i, (1, 1))
         return self._shares(i, beliefs).best_alpha(ratio(*red_s))
 
+    def _choose_shifts(self, beliefs: Beliefs) -> dict[int, int]:
+        """Return the shift of the reds that r* asks for, on each approach where it asks for one."""
+        return {i: shift for i in self._planned_reds_s if (shift := self._shift(i, beliefs))}
+
     def _shift(self, i: int, beliefs: Beliefs) -> int:
-        reds_s, settings = self._planned_reds_s[i], self._settings
-        loads = tuple(beliefs.traffic.lanes["share"][self._junction.lane_spans[i]].tolist())
-        if i in self._advised:
-            shares = self._shares(i, beliefs)
-            loads = shares.loads(shares.best_alpha(ratio(*reds_s)))
-        shift = red_shift(loads, reds_s, beliefs.traffic.turns[i].probes, self._variance_weight)
-        return max(-settings.max_shift_s, min(settings.max_shift_s, shift))
+        probes, most_s = beliefs.traffic.turns[i].probes, self._settings.max_shift_s
+        shift = red_shift(self._loads(i, beliefs), self._planned_reds_s[i], probes, self._variance_weight)
+        return max(-most_s, min(most_s, shift))
+
+    def _loads(self, i: int, beliefs: Beliefs) -> tuple[float, float]:
+        """Return the shares of the flow on N and M that the reds are to match."""
+        kerb, outer = beliefs.traffic.lanes["share"][self._junction.lane_spans[i]].tolist()
+        return kerb, outer

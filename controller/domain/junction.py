@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from controller.domain.neighbours import Block
-from controller.domain.signal import FIXED, GREEN, RED, STOP_AND_GO, Program
+from controller.domain.signal import FIXED, GREEN, RED, STOP_AND_GO, STOPPING, Program
 from controller.domain.stages import Interval, intervals_of
 
 Point = tuple[float, float]
@@ -62,6 +62,10 @@ class Lane:
         """How many network lanes side by side are a part of it there: more than one beyond a merge."""
         return sum(0 <= piece.start_m - distance_m < piece.length_m for piece in self.pieces)
 
+    def is_open(self, state: str) -> bool:
+        """Whether its queue may go. In yellow a lane is neither open nor red."""
+        return any(link.letter(state) not in STOPPING for link in self.governing(state))
+
     def is_red(self, state: str) -> bool:
         return all(link.letter(state) in RED for link in self.governing(state))
 
@@ -81,6 +85,16 @@ class Loop(NamedTuple):
     distance_m: float  # from the approach's stop line to its downstream edge
 
 
+class Sign(NamedTuple):
+    """The stretch of an approach on which lane advice acts, by its distances from the stop line."""
+
+    at_m: float = 400.0  # drivers are advised here
+    free_m: float = 200.0  # from here on they see the queues, and choose a lane again; 0 holds them to the line
+
+
+USUAL_SIGN = Sign()
+
+
 @dataclass(frozen=True)
 class Approach:
     """The lanes that share a road to the junction, from the kerb outward."""
@@ -94,6 +108,24 @@ class Approach:
     keep_clear: tuple[KeepClear, ...] = ()
     loops: tuple[Loop, ...] = ()
     street: str = ""  # its name, where the network has one
+    sign: Sign = USUAL_SIGN
+
+    @property
+    def sign_m(self) -> float:
+        """Where the sign really stands. It is on the last edge before the stop line, which may be short."""
+        return min(self.sign.at_m, self.lanes[0].pieces[0].start_m)
+
+    @property
+    def takes_advice(self) -> bool:
+        """Whether a sign can move anybody: drivers have a choice of lanes, and pass it before they choose again."""
+        return self.has_lane_choice and self.sign_m > self.sign.free_m
+
+    def advice_kept(self, rechoice_m: float) -> float:
+        """Return the part of the advice's effect on the lane shares that lasts to the stop line.
+
+        Drivers who are free change lanes at a steady rate per metre, so that part is exp(−free_m / rechoice_m).
+        """
+        return math.exp(-self.sign.free_m / rechoice_m) if self.takes_advice else 0.0
 
     @property
     def bearing(self) -> float:
@@ -181,6 +213,14 @@ class JunctionMap:
 
     def shows_walk(self, state: str) -> bool:
         return any(state[link] in GREEN for link in self.walk_links)
+
+    def unopposed_as_priority(self, state: str) -> str:
+        """Return the state with a priority green for each permissive link that has nobody to give way to.
+
+        Some feeds call every green a permissive one, but a link yields only if one that it conflicts with may go.
+        """
+        opposed = {link for link, other in self.conflicts if state[other] not in STOPPING}
+        return "".join("G" if letter == "g" and link not in opposed else letter for link, letter in enumerate(state))
 
     def with_free_turns(self, states: Collection[str]) -> "JunctionMap":
         """With the links marked that none of these states shows red."""

@@ -1,6 +1,5 @@
 """What a controller can ask for, and the commands that reach the street."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 
@@ -15,9 +14,13 @@ class EndStage(NamedTuple):
 
 
 class MoveRed(NamedTuple):
-    """Run the plan with lane N's red so many seconds shorter, and lane M's as much longer, by approach index."""
+    """Run the plan with the kerb lane's red (N) so many seconds shorter, and the outer lane's (M) as much longer.
 
-    shifts_s: Mapping[int, int]
+    A negative shift moves red the other way. It holds for this approach until the next one, and 0 ends it.
+    """
+
+    approach: str
+    seconds: float
 
 
 class Advice(NamedTuple):

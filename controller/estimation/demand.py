@@ -112,7 +112,7 @@ class Demand:
         given: Mapping[str, Mapping[str, float]],
         range_m: float | None,
     ) -> None:
-        self._junction = junction
+        self._junction, self._rechoice_m = junction, settings.driving.rechoice_m
         self._keep = math.exp(-1 / settings.memory_s)
         self._demands = zeros(ApproachDemand, len(junction.approaches))
         self._loads = zeros(LaneDemand, len(junction.lanes))
@@ -136,12 +136,17 @@ class Demand:
         self._demands["is_counting"][:] = False
 
     def spread(self, i: int, turn_shares: Sequence[float], advice: float | None) -> None:
-        """Set the shares of approach i's lanes, from its turn shares and the share α in force."""
+        """Set the shares of approach i's lanes, from its turn shares and the share α in force:
+
+        share = free share + the part of the advice that is kept × (advised share − free share)
+        """
         approach, loads = self._junction.approaches[i], self._loads[self._junction.lane_spans[i]]
         self._demands[i].advice = math.nan if advice is None else advice
         loads["free_share"] = loads["share"] = lane_shares(approach, turn_shares)
-        if advice is not None and approach.has_lane_choice:
-            loads["share"] = TwoLanes.of(approach, turn_shares).loads(advice)
+        if advice is not None and approach.takes_advice:
+            advised = np.array(TwoLanes.of(approach, turn_shares).loads(advice))
+            kept = approach.advice_kept(self._rechoice_m)
+            loads["share"] = kept * advised + (1 - kept) * loads["free_share"]
 
     def update(
         self, events: Events, places: Mapping[int, Sequence[int]], p: float, p_sd: float

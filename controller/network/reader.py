@@ -10,7 +10,7 @@ from typing import Any
 import sumolib
 
 from controller.domain.errors import InputError, suggest
-from controller.domain.junction import Approach, JunctionMap, Lane, Link, Point
+from controller.domain.junction import Approach, JunctionMap, Lane, Link, Point, Sign
 from controller.domain.signal import FIXED
 from controller.domain.xml import read_tags
 from controller.network.blocks import blocks_by_signal
@@ -53,6 +53,15 @@ class Network:
         if not names:
             return self
         return replace(self, junctions=tuple(each for each in self.junctions if each.id in names), roadless=())
+
+    def with_signs(self, sign: Sign, exceptions: Mapping[str, Sign]) -> "Network":
+        """Return the network with this sign for lane advice on every approach but those named in `exceptions`."""
+
+        def signed(junction: JunctionMap) -> JunctionMap:
+            approaches = (replace(each, sign=exceptions.get(each.id, sign)) for each in junction.approaches)
+            return replace(junction, approaches=tuple(approaches))
+
+        return replace(self, junctions=tuple(map(signed, self.junctions)))
 
 
 def _holds_cars(offset: dict[str, str]) -> bool:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from controller.parameters.model import Model, assumed, from_sumo, tuned
+from controller.parameters.model import Model, assumed, from_sumo, parameter, tuned
 
 Spreads = Annotated[tuple[Annotated[float, Field(ge=0.005, le=10)], ...], Field(min_length=1, max_length=20)]
 
@@ -20,6 +20,12 @@ class Driving(Model):
     deceleration: float = from_sumo(4.5, "m/s²", "Of a vehicle that stops for a yellow.")
     hardest_braking: float = tuned(5.5, "m/s²", "No vehicle is expected to brake harder.")
     joined_speed: float = tuned(0.4, "share", "Of the limit: a slower vehicle near a queue has joined it.")
+    rechoice_m: float = parameter(
+        "Fitted to SUMO's default driver; benchmarks/advice_kept.py measures it.",
+        110.0,
+        "m",
+        "Once advised drivers choose freely again, the effect of the advice fades by e over this distance.",
+    )
     settled_s: int = tuned(2, "s", "A shorter halt may be a lane change or a start from rest, and no queue.")
 
 

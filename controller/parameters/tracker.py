@@ -26,8 +26,10 @@ class Arrivals(Model):
     fluctuation_s: float = calibrated(45.0, "s", "That factor lasts this long on average.", ge=1)
     profile_variance: float = calibrated(0.16, "1", "The prior variance of the rate over a cycle, over its mean².")
     profile_weight: float = calibrated(14.0, "probes²", "The weight of that prior.")
-    compliance: float = assumed(0.85, "share", "The compliance rate: drivers who end up in the advised lane.")
-    advice_s: float = assumed(20.0, "s", "From the sign to the queue.", ge=1)
+    compliance: float = assumed(
+        0.85, "share", "Of the drivers who are held to their advice, those who reach that lane."
+    )
+    advice_s: float = assumed(20.0, "s", "The time from the sign to the queue, unless the sign stands nearer.", ge=1)
     backlog: int = assumed(8, "vehicles", "So many are remembered beyond ρ*.")
 
 

@@ -39,6 +39,11 @@ class Recorder:
         self._time = begin_s
         self._skips_from: dict[str, float] = {}
         self._advice = {approach: [f"{begin_s:.0f}={share!r}"] for approach, share in splits.items()}
+        self._signs = {
+            approach.id: {"sign_m": approach.sign.at_m, "free_m": approach.sign.free_m}
+            for junction in junctions
+            for approach in junction.approaches
+        }
         self._config = {
             "name": settings.name,
             **dict(zip(("reports", "signals", "net"), FILES)),
@@ -99,5 +104,6 @@ class Recorder:
                 for i, state in self._shown.items():  # the last state again, to mark the end
                     self._signals.write(f"{self._time!r},{self._names[i]},{state}\n")
                 advice = {approach: " ".join(pairs) for approach, pairs in self._advice.items()}
-                config = {**self._config, "advice": advice, "skips_from": self._skips_from}
+                signs = {approach: self._signs[approach] for approach in advice}
+                config = {**self._config, "advice": advice, "signs": signs, "skips_from": self._skips_from}
                 (self._folder / "rsu.yaml").write_text(dump_yaml(config), "utf-8")

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from controller.domain.errors import InputError
+from controller.domain.junction import USUAL_SIGN, Sign
 from controller.domain.signal import LETTERS
 from controller.parameters.model import Model, NonNegative, Positive, Share
 from controller.parameters.rsu import Known, RsuSettings
@@ -109,6 +110,17 @@ class LoopPlace(Model):
     distance_m: Annotated[float, Field(ge=0, le=5000)] = 0.0
 
 
+class SignPlace(Model):
+    """Where the advice on an approach was given, and where drivers chose a lane again."""
+
+    sign_m: Positive = USUAL_SIGN.at_m
+    free_m: NonNegative = 0.0
+
+    @property
+    def sign(self) -> Sign:
+        return Sign(self.sign_m, self.free_m)
+
+
 class Controller(Model):
     """How one junction appears in the signal file."""
 
@@ -165,6 +177,7 @@ class ReplaySettings(Forms):
     latency: Interval = 0.0
     radio_range: Range = None
     advice: dict[str, Annotated[str, AfterValidator(_advice)]] = Field(default_factory=dict)
+    signs: dict[str, SignPlace] = Field(default_factory=dict)  # by approach; without one, drivers keep to their advice
     skips_from: dict[str, float] = Field(default_factory=dict)  # by junction: when control began to leave greens out
     warmup: NonNegative = 0.0
     estimators: Names | None = None

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, model_validator
 
 from controller.domain.errors import InputError
+from controller.domain.junction import USUAL_SIGN
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.domain.text import open_text
 from controller.parameters.model import Model, NonNegative, Share, fold_keys
@@ -73,11 +74,12 @@ def _quoted(arguments: str) -> str:
 
 
 class Drivers(Model):
-    """Who follows lane advice."""
+    """Who follows lane advice, where they get it, and where they choose a lane for themselves again."""
 
     follow: Share = 1.0
     probes_only: bool = False
-    sign_m: Annotated[float, Field(ge=10)] = 400.0
+    sign_m: Annotated[float, Field(ge=10)] = USUAL_SIGN.at_m
+    free_m: NonNegative = USUAL_SIGN.free_m
 
 
 class SharedSettings(Model):

@@ -3,7 +3,7 @@
 from controller.domain.belief import SignalStatus
 from controller.domain.errors import InputError
 from controller.domain.junction import JunctionMap
-from controller.domain.request import EndStage, MoveRed, SignalRequest
+from controller.domain.request import EndStage, MoveRed, RequestStage, SignalRequest
 from controller.domain.signal import Signal
 from controller.parameters.rsu import RsuSettings
 from controller.signals.plan import Plan
@@ -26,7 +26,8 @@ class SignalMachine:
         self._waits = None if self._why_no_stages else Waits(self._plan)
         self._sequencer: Sequencer | None = None
         self._retiming: Retiming | None = None
-        self._pending: SignalRequest | None = None
+        self._pending: RequestStage | EndStage | None = None
+        self._shifts_s: dict[str, int] = {}  # by approach
         self._shown: str | None = None  # the last state that it commanded
         self.obstacle: str | None = None  # why a request could not be served here
 
@@ -56,19 +57,23 @@ class SignalMachine:
         return SignalStatus(stage, time - position.since, longest_s, position.cycle_start, coming)
 
     def request(self, request: SignalRequest) -> None:
-        """Of several in one second, the last counts."""
-        self.obstacle = (
-            why_reds_cannot_move(self._plan.junction) if isinstance(request, MoveRed) else self._why_no_stages
-        )
-        stages = range(len(self._plan.stages))
-        if not self.obstacle and not isinstance(request, MoveRed | EndStage) and request.stage not in stages:
+        """Take a request. Of several for a stage in one second, the last counts."""
+        if isinstance(request, MoveRed):
+            self.obstacle = why_reds_cannot_move(self._plan.junction)
+            if not self.obstacle:
+                self._shifts_s[request.approach] = round(request.seconds)
+            return
+        self.obstacle, stages = self._why_no_stages, range(len(self._plan.stages))
+        if not self.obstacle and isinstance(request, RequestStage) and request.stage not in stages:
             raise InputError(f"{request}: signal {self._plan.junction.id} has the stages 0 to {len(stages) - 1}.")
         self._pending = None if self.obstacle else request
 
     def step(self, time: float) -> str | None:
         """The state to show from `time` on, if the signal must be told."""
         if self._pending is not None:
-            self._serve(self._pending, time)
+            self._serve(self._pending)
+        if self._shifts_s and self._retiming is None and (cycle_start := self._position.cycle_start) is not None:
+            self._retiming = Retiming(self._plan, self._shifts_s, cycle_start, time)
         driver = self._sequencer or self._retiming
         state = driver.step(time) if driver else None
         if state == self._shown:
@@ -76,16 +81,12 @@ class SignalMachine:
         self._shown = state
         return state
 
-    def _serve(self, request: SignalRequest, time: float) -> None:
+    def _serve(self, request: RequestStage | EndStage) -> None:
         plan, position = self._plan, self._position
         if position.interval is None or position.cycle_start is None:
             self._pending = None if isinstance(request, EndStage) else request  # it waits until the place is known
             return
         self._pending = None
-        if isinstance(request, MoveRed):
-            self._retiming = self._retiming or Retiming(plan, position.cycle_start, time)
-            self._retiming.shifts_s = request.shifts_s
-            return
         assert self._waits is not None
         self._sequencer = self._sequencer or Sequencer(plan, self._waits, position.interval, position.since)
         if isinstance(request, EndStage):

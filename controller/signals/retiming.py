@@ -66,20 +66,22 @@ def _next_rise(letters: str, since: int) -> int | None:
 
 
 class Retiming:
-    def __init__(self, plan: Plan, cycle_start: float, time: float) -> None:
-        self._plan, self._junction = plan, plan.junction
+    """`shifts_s` has the shift of the reds by approach. It is read anew for each cycle, so its owner may change it."""
+
+    def __init__(self, plan: Plan, shifts_s: Mapping[str, int], cycle_start: float, time: float) -> None:
+        self._plan, self._junction, self._shifts_s = plan, plan.junction, shifts_s
+        self._lanes = {approach.id: approach.lanes for approach in plan.junction.approaches}
         self._cycle = [
             "".join(each.state[link] * int(each.duration_s) for each in plan.intervals) for link in plan.links
         ]
         self._cycle_s = len(self._cycle[0])
         self._min_green_s = [plan.min_green_s(link) for link in plan.links]
         self._clearance_s = [plan.clearance_s(link) for link in plan.links]
-        self._lead_s = plan.settings.max_shift_s + max(map(plan.yellow_s, plan.links))  # an edit begins no sooner
-        self._letters = [cycle * (5 + math.ceil(2 * self._lead_s / self._cycle_s)) for cycle in self._cycle]
+        self.lead_s = plan.settings.max_shift_s + max(map(plan.yellow_s, plan.links))  # an edit begins no sooner
+        self._letters = [cycle * (5 + math.ceil(2 * self.lead_s / self._cycle_s)) for cycle in self._cycle]
         self._time = time - 1  # of the last step
         self._now = self._cycle_s + math.floor(self._time - cycle_start) % self._cycle_s  # that second, in the letters
         self._has_edited = False
-        self.shifts_s: Mapping[int, int] = {}
 
     def step(self, time: float) -> str | None:
         """The state to show from `time` on. None while the signal's own program will do."""
@@ -105,8 +107,8 @@ class Retiming:
         """
         retimed: set[int] = set()
         paying: set[int] = set()
-        for approach, shift in sorted(self.shifts_s.items(), key=lambda item: -abs(item[1])):
-            lanes = self._junction.approaches[approach].lanes
+        for approach, shift in sorted(self._shifts_s.items(), key=lambda item: -abs(item[1])):
+            lanes = self._lanes[approach]
             gains, loses = lanes if shift > 0 else lanes[::-1]
             own = _links(gains) | _links(loses)
             for size in range(
@@ -126,7 +128,7 @@ class Retiming:
         gain_s, lose_s = (red_start_s(self._junction, lane) for lane in (gains, loses))
         if gain_s is None or lose_s is None or _links(gains) & _links(loses):
             raise _NotSafe
-        cycle_s, earliest = self._cycle_s, self._cycle_s + self._lead_s
+        cycle_s, earliest = self._cycle_s, self._cycle_s + self.lead_s
         apart_s = int(lose_s - gain_s + cycle_s // 2) % cycle_s - cycle_s // 2
         first = earliest + int(gain_s + min(apart_s, 0) - earliest) % cycle_s
         return first - min(apart_s, 0), first + max(apart_s, 0)
@@ -166,6 +168,14 @@ class Retiming:
                     if _next_rise(self._letters[mate], start) == start:
                         delays[mate, start] = max(delay, delays.get((mate, start), 0))
         return delays
+
+
+def cycle_under(plan: Plan, shifts_s: Mapping[str, int]) -> list[str]:
+    """Return the state in each second of the cycle that these shifts lead to, once they have taken hold."""
+    planned = [interval.state for interval in plan.intervals for _ in range(int(interval.duration_s))]
+    retiming, cycle_s = Retiming(plan, shifts_s, 0, 0), len(planned)
+    settled_s = (3 + math.ceil(retiming.lead_s / cycle_s)) * cycle_s
+    return [retiming.step(t) or planned[t % cycle_s] for t in range(settled_s + cycle_s)][settled_s:]
 
 
 def _links(lane: Lane) -> set[int]:

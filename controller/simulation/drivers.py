@@ -39,7 +39,7 @@ class AdvisedDrivers:
             held.pop(vehicle, None)
 
     def update(self) -> None:
-        """Once a second: advise those who pass the sign, and release those who have left."""
+        """Advise the drivers who pass the sign, and release those who are done with it. Call it once a second."""
         vehicles = self._sumo.vehicle
         for name, passed in self._passed.items():
             approach, held = self._approaches[name], self._held[name]
@@ -47,19 +47,26 @@ class AdvisedDrivers:
             passed.intersection_update(present)
             if not present and not held:
                 continue
-            length_m = approach.lanes[0].pieces[0].start_m
             for vehicle, (lane, _) in list(held.items()):
-                if vehicle not in passed or (
-                    vehicles.getLaneIndex(vehicle) != lane
-                    and length_m - vehicles.getLanePosition(vehicle) < LAST_CHANCE_M
-                ):
+                if vehicle not in passed or self._chooses_again(vehicle, approach, lane):
                     vehicles.changeLaneRelative(vehicle, 0, 0.0)
                     vehicles.setLaneChangeMode(vehicle, held.pop(vehicle)[1])
             for vehicle in present:
-                if vehicle not in passed and length_m - vehicles.getLanePosition(vehicle) <= self._drivers.sign_m:
+                if vehicle not in passed and self._distance_m(vehicle, approach) <= approach.sign_m:
                     passed.add(vehicle)
-                    if name in self._shares and self._has_choice(vehicle, approach):
+                    if name in self._shares and approach.takes_advice and self._has_choice(vehicle, approach):
                         self._send(vehicle, approach)
+
+    def _distance_m(self, vehicle: str, approach: Approach) -> float:
+        """Return the distance to the stop line of a vehicle on the approach's last edge."""
+        return approach.lanes[0].pieces[0].start_m - self._sumo.vehicle.getLanePosition(vehicle)
+
+    def _chooses_again(self, vehicle: str, approach: Approach, advised_lane: int) -> bool:
+        """Whether a driver is near enough to see the queues, or too near the line to reach the advised lane."""
+        distance_m = self._distance_m(vehicle, approach)
+        if distance_m < approach.sign.free_m:
+            return True
+        return distance_m < LAST_CHANCE_M and self._sumo.vehicle.getLaneIndex(vehicle) != advised_lane
 
     def _has_choice(self, vehicle: str, approach: Approach) -> bool:
         vehicles = self._sumo.vehicle

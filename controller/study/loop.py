@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from controller.control import can_skip, own_source, reads_queues, uses_probes
 from controller.domain.errors import some
 from controller.domain.frame import Second
-from controller.domain.junction import JunctionMap
+from controller.domain.junction import JunctionMap, Sign
 from controller.domain.loops import SumoLoop, with_loops
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.domain.request import Advice
@@ -62,7 +62,9 @@ def site_in(scratch: Path, settings: RunSettings, bundle: Bundle) -> Site:
     network = read_network(
         inputs.net, inputs.additional, reach_m=settings.rsu.reach_m, begin_s=inputs.begin_s, all_off=all_off
     )
-    return Site(inputs, network.watching(settings.junctions, settings.sumocfg), bundle)
+    sign = Sign(settings.drivers.sign_m, settings.drivers.free_m)
+    fixed_splits = dict.fromkeys(inputs.splits, sign._replace(free_m=0.0))  # they hold drivers to the line
+    return Site(inputs, network.watching(settings.junctions, settings.sumocfg).with_signs(sign, fixed_splits), bundle)
 
 
 @contextmanager

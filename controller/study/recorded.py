@@ -26,7 +26,7 @@ from controller.field.signal_record import SignalRecord
 from controller.field.signals import read_signals
 from controller.network.reader import Network, read_network
 from controller.results.folder import is_unedited_result
-from controller.settings.replay import ReplaySettings
+from controller.settings.replay import ReplaySettings, SignPlace
 from controller.study.coverage import Coverage, Whole, coverage_of
 from controller.study.detectors import with_logged_loops
 from controller.study.inferred import Inferred, infer, why_none
@@ -136,7 +136,8 @@ def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
     city = read_network(
         settings.net, settings.additional, reach_m=settings.rsu.reach_m, stop_offsets=settings.stop_offsets
     )
-    network, findings = city.watching(settings.junctions, settings.net), Findings()
+    signs = {approach: place.sign for approach, place in settings.signs.items()}
+    network, findings = city.watching(settings.junctions, settings.net).with_signs(SignPlace().sign, signs), Findings()
     reports, signals = files_in(settings.reports, "--reports"), files_in(settings.signals, "--signals")
     whole = Whole(*(len(files) == 1 and is_unedited_result(files[0]) for files in (reports, signals)))
     junctions: Sequence[JunctionMap] = network.junctions

@@ -53,8 +53,9 @@ def _cues(recorded: Recorded, settings: ReplaySettings) -> list[tuple[float, Adv
     """What the control of a recorded run did that its RSUs knew of."""
     junctions = [junction.id for junction in recorded.network.junctions]
     approaches = [approach.id for junction in recorded.network.junctions for approach in junction.approaches]
-    for name in settings.advice.keys() - approaches:
-        raise InputError(f"advice: '{name}' is no watched approach. {suggest(name, approaches)}")
+    for key, by_approach in (("advice", settings.advice), ("signs", settings.signs)):
+        for name in by_approach.keys() - approaches:
+            raise InputError(f"{key}: '{name}' is no watched approach. {suggest(name, approaches)}")
     return [
         *((time, Advice(name, share)) for name, text in settings.advice.items() for time, share in parse_advice(text)),
         *((time, Skips(name)) for name, time in settings.skips_from.items() if name in junctions),

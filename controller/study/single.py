@@ -30,7 +30,7 @@ _COMPARED = (
 
 def _other_controls(settings: RunSettings, site: Site) -> list[str]:
     """A run is compared with the plan in place, and one that advises lanes with an even split too."""
-    has_choice = any(approach.has_lane_choice for junction in site.junctions for approach in junction.approaches)
+    has_choice = any(approach.takes_advice for junction in site.junctions for approach in junction.approaches)
     advises = has_choice and settings.control in ("alpha", "balance")
     names = [*["none"] * settings.compare, *settings.against, *[EVEN_SPLIT] * (settings.compare and advises)]
     return [name for name in dict.fromkeys(names) if name != settings.control]

@@ -10,7 +10,7 @@ from controller.domain.request import Advice
 class LaneAdvisor:
     def __init__(self, model: JunctionModel) -> None:
         self._model, self._junction = model, model.junction
-        self.approaches = [i for i, approach in enumerate(model.junction.approaches) if approach.has_lane_choice]
+        self.approaches = [i for i, approach in enumerate(model.junction.approaches) if approach.takes_advice]
         self._advising: set[int] = set()
 
     def advise(self, beliefs: Beliefs) -> Iterator[Advice]:

@@ -1,6 +1,5 @@
 """A junction as the forecast needs it: which lanes each state serves, and the demand with its uncertainty."""
 
-from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -9,15 +8,13 @@ from controller.control.adaptive.congestion import Strain
 from controller.control.adaptive.forecast import LONGEST_S, SCENARIOS, FluidLane, Fork, LaneService, Layout
 from controller.control.adaptive.scenarios import rate_factors, stratified_normals
 from controller.control.adaptive.steps import StageGraph
+from controller.control.link_flows import by_link, link_flows
 from controller.domain.belief import Beliefs
-from controller.domain.compiled import kernel
-from controller.domain.junction import Approach, JunctionMap
-from controller.domain.lanes import lane_shares
+from controller.domain.junction import JunctionMap
 from controller.domain.records import Array, Record, for_kernels, zeros
 from controller.domain.signal import STOPPING, YIELDING
 from controller.signals.plan import Plan
 
-_FITTING_ROUNDS = 12
 _MOST_EXPOSURE_S = 1e6  # stands for the infinite exposure of a rate that is given
 
 
@@ -26,28 +23,6 @@ class LaneDemand(Record):
     share: float  # of its approach's flow
     sight_s: float  # a probe is first heard about this long before it would reach the line
     queue_normals: Annotated[Array[float], SCENARIOS]  # by which its queue differs between the scenarios
-
-
-@kernel
-def _fit(flows: np.ndarray, by_exit: np.ndarray, by_lane: np.ndarray) -> None:
-    """Iterative proportional fitting of flows[exit, lane] to both totals."""
-    for _ in range(_FITTING_ROUNDS):
-        for k in range(len(by_lane)):
-            factor = by_lane[k] / flows[:, k].sum()
-            for way in range(len(by_exit)):
-                flows[way, k] *= factor
-        for way in range(len(by_exit)):
-            factor = by_exit[way] / flows[way].sum()
-            for k in range(len(by_lane)):
-                flows[way, k] *= factor
-
-
-def link_flows(approach: Approach, turn_shares: Sequence[float], weights: Sequence[float]) -> np.ndarray:
-    """The share of the traffic by exit and lane, when drivers even out loads in which each exit has a weight."""
-    loads = [share * weight + 1e-6 for share, weight in zip(turn_shares, weights)]
-    flows = np.array([[(k in lanes) + 1e-9 for k in range(len(approach.lanes))] for lanes in approach.lanes_to])
-    _fit(flows, np.array(loads), np.array(lane_shares(approach, loads)) + 1e-9)
-    return flows / np.array(weights)[:, None]
 
 
 def _forks(junction: JunctionMap, spacing_m: float) -> Array[Fork]:
@@ -167,16 +142,9 @@ class JunctionModel:
             link_flows(approach, turns.shares, weights)
             for approach, turns, weights in zip(approaches, beliefs.traffic.turns, self._exit_weights)
         ]
-        by_link = np.array(
-            [
-                flows[approach.exits.index(link.exit), k] / sum(link.exit == other.exit for other in lane.links)
-                for approach, flows in zip(approaches, self.flows)
-                for k, lane in enumerate(approach.lanes)
-                for link in lane.links
-            ]
-        )
-        self.shares = self._member @ by_link
-        parts = self._member * by_link / self.shares[:, None]  # of each lane's traffic, by link
+        link_shares = np.concatenate(list(map(by_link, approaches, self.flows)))
+        self.shares = self._member @ link_shares
+        parts = self._member * link_shares / self.shares[:, None]  # of each lane's traffic, by link
         self.service["yielding"], self.service["shut"] = self._crosses.any(axis=2) @ parts.T, self._shut @ parts.T
         foes = parts @ self._crosses @ parts.T / (self.service["yielding"][..., None] + 1e-9)
         return np.ascontiguousarray(foes / self.params.forecast.half_gaps_flow, np.float32)

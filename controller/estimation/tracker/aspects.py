@@ -8,12 +8,6 @@ from controller.domain.signal import STOPPING, YIELDING
 from controller.estimation.tracker.model import Aspect
 
 
-def unopposed_as_priority(junction: JunctionMap, state: str) -> str:
-    """Some feeds call every green a permissive one. But a link gives way only if one that it conflicts with may go."""
-    opposed = {link for link, other in junction.conflicts if state[other] not in STOPPING}
-    return "".join("G" if letter == "g" and link not in opposed else letter for link, letter in enumerate(state))
-
-
 class Aspects:
     """`lanes` has an Aspect for each lane of the junction, in the `state` that was last shown."""
 
@@ -30,8 +24,8 @@ class Aspects:
 
     def _meaning(self, state: str) -> tuple[list[bool], np.ndarray]:
         """Whether each lane is open; and whether each link gives way, is shut, or may turn on red."""
-        lanes, state = self._junction.lanes, unopposed_as_priority(self._junction, state)
-        is_open = [any(link.letter(state) not in STOPPING for link in lane.governing(state)) for lane in lanes]
+        lanes, state = self._junction.lanes, self._junction.unopposed_as_priority(state)
+        is_open = [lane.is_open(state) for lane in lanes]
         links = [
             (link.letter(state) in YIELDING, link.letter(state) in STOPPING, link.turns_on_red(state))
             for lane in lanes

@@ -22,11 +22,12 @@ def set_turn_shares(choice: LaneChoice, approach: Approach, shares: tuple[float,
 @formula
 def follow_advice(params: Arrivals, choice: LaneChoice, advice: float) -> None:
     """One second under this advice, or NaN for none. It reaches the queue with a lag."""
-    if math.isnan(advice) or not choice.takes_advice:
+    if math.isnan(advice) or not choice.advice_kept:
         choice.compliance = 0.0
         return
     before = choice.outer_share if choice.compliance else advice
-    choice.compliance, choice.outer_share = params.compliance, before + (advice - before) / params.advice_s
+    choice.compliance = params.compliance * choice.advice_kept
+    choice.outer_share = before + (advice - before) / choice.advice_lag_s
 
 
 @formula

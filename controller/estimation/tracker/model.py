@@ -130,7 +130,8 @@ class LaneChoice(Record):
     exit_count: int
     flows: Annotated[Array[float], "exits", "lanes"]  # each exit's share of the traffic, spread evenly over its lanes
     sensitivity: float
-    takes_advice: bool  # it has two lanes, and a movement that may use both
+    advice_kept: float  # the part of the advice's effect that lasts to the stop line; 0 where nobody can be advised
+    advice_lag_s: float  # from the sign to the queue
     compliance: float  # 0 without advice
     outer_share: float  # the advice α, as it has reached the queue
 

@@ -49,7 +49,7 @@ def _through_lane(approach: Approach) -> int:
 
 def _set_map(own: ApproachFilter, approach: Approach) -> None:
     own.lane_count, own.speed_limit = len(approach.lanes), approach.speed_limit
-    own.choice.exit_count, own.choice.takes_advice = len(approach.exits), approach.has_lane_choice
+    own.choice.exit_count = len(approach.exits)
     own.profile.through_lane = _through_lane(approach)
     own.keep_clear[:] = math.inf, math.inf
     for n, zone in enumerate(approach.keep_clear):
@@ -59,6 +59,11 @@ def _set_map(own: ApproachFilter, approach: Approach) -> None:
         lane.spills_into = NO_LANE if mapped.spills_into is None else mapped.spills_into
         files = [max(mapped.files_at(at_m), 1) for at_m in np.arange(STRETCH_M / 2, mapped.reach_m, STRETCH_M)]
         lane.files[:], lane.files[: len(files)] = 1, files
+
+
+def _set_sign(own: ApproachFilter, approach: Approach, settings: RsuSettings) -> None:
+    own.choice.advice_kept = approach.advice_kept(settings.driving.rechoice_m)
+    own.choice.advice_lag_s = min(max(approach.sign_m / approach.speed_limit, 1), settings.tracker.arrivals.advice_s)
 
 
 def _set_priors(own: ApproachFilter, settings: RsuSettings) -> None:
@@ -103,6 +108,7 @@ class Tracker(Estimator):
         self._filters, self._halting = _new_filters(approaches), zeros(Halting, 1)
         for own, approach in zip(self._filters, approaches):
             _set_map(own, approach)
+            _set_sign(own, approach, settings)
             _set_priors(own, settings)
             _empty_queues(own)
         self._loops = [_loops_by_lane(approach, settings.loops.row_m) for approach in approaches]
