@@ -13,6 +13,7 @@ from typing import Any
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from cities import CITIES, city
 from towns import TOWNS, town
 
 from controller.settings.run import run_settings as run_settings
@@ -77,12 +78,13 @@ def loop_ratio(repeats: int = 5, **options: Any) -> tuple[float, float, float]:
 
 
 def place(name: str) -> dict[str, Any]:
-    """A built-in scenario for an hour, a generated town, or one of the third-party networks in ../shared."""
+    """Return the settings for a generated town, a real city, the corridor, or an hour of a built-in scenario."""
     if name in TOWNS:
         return {"sumocfg": town(name, ROOT / "results" / "towns")}
-    networks = ROOT.parent / "shared" / "networks"
-    configs = [*networks.glob(f"*/{name}.sumocfg"), *networks.glob(f"{name}/*.sumocfg")]
-    return {"sumocfg": configs[0]} if configs else {"scenario": name, "duration": 3600}
+    if name in CITIES:
+        return {"sumocfg": city(name)}
+    corridor = ROOT / "scenarios" / "corridor" / f"{name}.sumocfg"
+    return {"sumocfg": corridor} if corridor.exists() else {"scenario": name, "duration": 3600}
 
 
 _PEAK = """

@@ -1,4 +1,4 @@
-"""The paper's method over ten seeds: queues and errors, the learned p, and the control laws."""
+"""The paper's method over ten seeds: queues, errors and the learned p."""
 
 import numpy as np
 from common import PAPER_ESTIMATORS, PAPER_SCENARIOS, over_seeds
@@ -20,16 +20,6 @@ def main():
     for name in ("S1", "S3", "S5"):
         runs = over_seeds(scenario=name, control="none", duration=3600, estimators=[], ps=[0.2, 0.5, 0.9])
         print(f"  {name}: {np.mean([[run['p_estimate'] for run in seed] for seed in runs], axis=0).round(3)}")
-
-    print("One hour at p = 0.5, nothing known: none, then balance")
-    for name in ("lopsided", "crossing"):
-        options = {"scenario": name, "duration": 3600, "estimators": [], "ps": [0.5]}
-        both = [[run for (run,) in over_seeds(**options, control=control)] for control in ("none", "balance")]
-        for i, approach in enumerate(both[0][0]["approaches"]):
-            for key in ("delay_s", "lane_gap"):
-                before, after = (np.mean([run["approaches"][i][key] for run in runs]) for runs in both)
-                print(f"  {name} {approach['approach']} {key}: {before:.2f}, {after:.2f}, ratio {after / before:.3f}")
-        print(f"  {name} delay_s: {[round(np.mean([run['delay_s'] for run in runs]).item(), 2) for runs in both]}")
 
 
 if __name__ == "__main__":

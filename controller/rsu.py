@@ -4,7 +4,7 @@ frame ── sensing ──> events ── estimation ──> beliefs ── con
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -16,10 +16,11 @@ from controller.domain.frame import Frame, TrueQueues
 from controller.domain.junction import JunctionMap
 from controller.domain.names import DEFAULT_ESTIMATOR, SUMO_CONTROLS, TRUTH
 from controller.domain.neighbours import Message
+from controller.domain.notes import SIGNAL, Note, Notes, left_alone
 from controller.domain.records import Array, Template
 from controller.domain.report import Detection, Report
 from controller.domain.request import Advice, Command, MoveRed, Request, ShowState, SignalRequest
-from controller.domain.signal import LETTERS, Signal, left_alone
+from controller.domain.signal import LETTERS, Signal
 from controller.estimation import ESTIMATORS, estimator_names, make_estimators
 from controller.estimation.estimator import Learned
 from controller.estimation.for_control import Completion, true_belief
@@ -269,29 +270,31 @@ class Rsu:
         return {name: seconds for name, i in self._index.items() if (seconds := self._traffic.overflow_s[i])}
 
     @property
-    def notes(self) -> Mapping[str, Sequence[str]]:
-        """What the controller leaves alone here: the names of signals or approaches, by reason."""
+    def notes(self) -> Notes:
+        """What the controller leaves alone here, and why."""
         if self._control in SUMO_CONTROLS:
             return left_alone(self.junction.id, Plan(self.junction, self.settings).why_not_replaced)
         if self._machine is None:
             return {}
         notes = {**left_alone(self.junction.id, self._machine.obstacle), **getattr(self.controller, "notes", {})}
-        is_said = any(self.junction.id in names for names in notes.values())
+        is_said = any(note.about == SIGNAL for note in notes)
         if is_said or self._shows_own_states or not getattr(self.controller, "retimes", True):
             return notes
         return notes | self._why_idle(self._machine.in_charge)
 
-    def _why_idle(self, has_acted: bool) -> dict[str, list[str]]:
-        """For a controller that could have retimed this signal."""
-        name, unplaced = self.junction.id, "did not change, and only a change shows where it stands in its plan"
+    def _why_idle(self, has_acted: bool) -> Notes:
+        """Explain why a controller that could have retimed this signal did not, or began late."""
+        name, unplaced = self.junction.id, "and only a change of state shows where it stands in its plan"
         if has_acted:
             was_late = self._placeless_s > self.settings.max_wait_s
-            return {f"Not retimed at first, because for long it {unplaced}": [name]} if was_late else {}
+            late = Note(SIGNAL, "kept its timing at first", f"it did not change for a long time, {unplaced}")
+            return {late: [name]} if was_late else {}
         if self._placeless_s == self._traffic.observed_s:
-            return left_alone(name, f"it {unplaced}")
+            return left_alone(name, f"it did not change, {unplaced}")
         if not self.probes:
             return left_alone(name, "no probe came")
-        return left_alone(name, f"`{self._control}` found no change that is both useful and safe")
+        usual = f"`{self._control}` found no change that is both useful and safe"
+        return left_alone(name, getattr(self.controller, "why_idle", usual))
 
     @property
     def probes(self) -> int:

@@ -1,11 +1,12 @@
-"""An estimator and a controller of your own.
+"""An estimator and two controllers of your own.
 
 python run_sim.py --scenario crossing --plugin examples/my_plugin.py --control gap-out
+python run_sim.py --scenario lopsided --plugin examples/my_plugin.py --control half-red --against red
 """
 
 import math
 
-from probequeue import EndStage, Estimate
+from probequeue import EndStage, Estimate, MoveRed
 
 
 class Halfway:
@@ -46,5 +47,23 @@ class GapOut:
             yield EndStage()
 
 
+class HalfRed:
+    """A variant of the paper's r*, which moves only a part of the red time that r* would move."""
+
+    def __init__(self, junction, settings, part=0.5):
+        self.junction, self.part = junction, part
+
+    def decide(self, time, signal, beliefs):
+        for approach, belief in zip(self.junction.approaches, beliefs):
+            if len(approach.lanes) == 2 and self.junction.program:
+                kerb_s, outer_s = (
+                    sum(phase.duration_s for phase in self.junction.program.phases if lane.is_red(phase.state))
+                    for lane in approach.lanes
+                )
+                # At r*, the outer lane has the same part of the two reds as the kerb lane has of the traffic.
+                shift_s = belief.traffic.lane_shares[0] * (kerb_s + outer_s) - outer_s
+                yield MoveRed(approach.id, self.part * shift_s)
+
+
 ESTIMATORS = {"halfway": Halfway}
-CONTROLLERS = {"gap-out": GapOut}
+CONTROLLERS = {"gap-out": GapOut, "half-red": HalfRed}

@@ -121,7 +121,8 @@ def driven(junction, requests, seconds, settings=None, steps=lambda: 1):
             if not shown or state != shown[-1]:
                 machine.see(Signal(state, len(shown)))
             shown.append(state)
-        if (request := requests(len(shown))) is not None:
+        asked = requests(len(shown))
+        for request in asked if isinstance(asked, list) else [asked] * (asked is not None):
             machine.request(request)
         commanded = machine.step(len(shown)) or commanded
     return shown
@@ -157,11 +158,11 @@ def test_any_requests_are_shown_safely(plan, seed, often, min_green_s, max_wait_
 @given(st.integers(0, 10**6), st.sampled_from([(1,), (1, 1, 1, 2)]))
 def test_any_shifts_of_red_are_shown_safely_and_leave_the_cycle(plan, seed, steps):
     junction, chance = PLANS[plan](), random.Random(seed)
-    two_lanes = [i for i, approach in enumerate(junction.approaches) if len(approach.lanes) == 2]
+    two_lanes = [approach.id for approach in junction.approaches if len(approach.lanes) == 2]
 
     def shifts(time):
-        wanted = {i: chance.randint(-20, 20) for i in two_lanes if chance.random() < 0.6 and time < 600}
-        return MoveRed(wanted) if chance.random() < 0.2 else None
+        wanted = [MoveRed(name, chance.randint(-20, 20) * (chance.random() < 0.6 and time < 600)) for name in two_lanes]
+        return wanted if chance.random() < 0.2 else None
 
     shown = driven(junction, shifts, 1100, steps=lambda: chance.choice(steps))
     assert audited(junction, shown).examples == []
@@ -170,7 +171,7 @@ def test_any_shifts_of_red_are_shown_safely_and_leave_the_cycle(plan, seed, step
 
 
 def test_a_shift_of_red_is_what_was_asked():
-    shown = driven(junction_of("S3"), lambda _: MoveRed({0: 11}), 270)
+    shown = driven(junction_of("S3"), lambda _: MoveRed("west", 11), 270)
     assert runs_of(shown[180:]) == [("GGGG", 31), ("GGyy", 3), ("GGrr", 19), ("yyrr", 3), ("rrrr", 34)]
 
 

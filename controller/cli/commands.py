@@ -15,23 +15,25 @@ from controller.cli.options import (
     run_parser,
     sweep_parser,
 )
-from controller.cli.terminal import print_paragraph, print_remarks, print_tables, progress_bar
+from controller.cli.terminal import print_paragraphs, print_remarks, print_tables, progress_bar
 from controller.domain.arguments import on_command_line
 from controller.domain.errors import InputError, suggest
 from controller.results import retime_digest
-from controller.results.digest import headline, quality_account, tables
+from controller.results.brief import brief_tables
+from controller.results.digest import headline, quality_account
 from controller.results.naming import Names
 from controller.results.outcome import run_outcome
 from controller.results.result import RunResult
 from controller.results.sweep_files import SweepResult
 
 MOST_FAILURES_SHOWN = 20
-MOST_JUNCTIONS_SHOWN = 12
+REPORT = "report.html"
 
 
 def _print_files(folder: Path) -> None:
     names = sorted(path.name for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
-    print(f"\nFiles in {folder}: {', '.join(names)}")
+    report = [f"For the figures and every other table, open {folder / REPORT}."] * (REPORT in names)
+    print_paragraphs([*report, f"Files in {folder}: {', '.join(names)}"])
 
 
 def _status(failures: Sequence[str]) -> int:
@@ -49,24 +51,25 @@ def _print_quality(account: Sequence[str]) -> None:
 def _print_run(result: RunResult) -> int:
     shorten_ids = Names(result.summary).shorten_ids
     print(headline(result.summary))
-    print_paragraph(*run_outcome(result.summary))
+    print_paragraphs(run_outcome(result.summary))
     _print_quality(quality_account(result.summary))
     print_remarks("Warning", map(shorten_ids, result.summary["warnings"]))
-    print_tables(tables(result.summary, MOST_JUNCTIONS_SHOWN))
+    print_tables(brief_tables(result.summary))
     print_remarks("Note", map(shorten_ids, result.summary["notes"]))
     _print_files(result.folder)
     return 0
 
 
 def _print_sweep(result: SweepResult) -> int:
-    from controller.results.statistics import sweep_tables, sweep_warnings
+    from controller.results.statistics import sweep_warnings
     from controller.results.sweep_outcome import sweep_outcome
+    from controller.results.sweep_tables import sweep_tables
 
-    print(f"{result.done} runs: {result.done - result.reused} new, {result.reused} reused")
-    print_paragraph(*sweep_outcome(result))
+    print(f"A sweep of {result.done} runs: {result.done - result.reused} new, {result.reused} reused")
+    print_paragraphs(sweep_outcome(result))
     _print_quality(result.data_quality)
     print_remarks("Warning", sweep_warnings(result))
-    print_tables(sweep_tables(result))
+    print_tables(sweep_tables(result, brief=True))
     print_remarks("Note", result.notes)
     _print_files(result.folder)
     return _status(result.failures)
@@ -83,11 +86,16 @@ def _run(words: Sequence[str]) -> int:
 
 def _sweep(words: Sequence[str]) -> int:
     options = sweep_parser().read(words)
+    wants_publication = options.pop("publish")
     from controller.study.sweep import sweep
 
     with progress_bar("runs") as progress:
         result = sweep(progress=progress, **options)
-    return _print_sweep(result)
+    status = _print_sweep(result)
+    if wants_publication:
+        figure, tables = result.publish(overwrite=options["overwrite"])
+        print_paragraphs([f"The figure for a journal is {figure}, and its LaTeX tables are in {tables}."])
+    return status
 
 
 def _replay(words: Sequence[str]) -> int:
@@ -111,7 +119,7 @@ def _braunschweig(words: Sequence[str]) -> int:
 def _print_retiming(result: RunResult) -> int:
     summary = result.summary
     print(f"Retiming from {summary['name']}")
-    print_paragraph(*retime_digest.outcome(summary))
+    print_paragraphs([retime_digest.outcome(summary)])
     _print_quality([*summary["data_quality"]["account"], retime_digest.penetration(summary)])
     print_remarks("Warning", summary["warnings"])
     print_tables(retime_digest.main_tables(summary))
@@ -140,11 +148,12 @@ def _retime_demo(words: Sequence[str]) -> int:
 
 def _reproduce(words: Sequence[str]) -> int:
     options = reproduce_parser().read(words)
-    from controller.results.comparison import overview
+    from controller.results.comparison import findings, overview
     from controller.study.reproduce import reproduce
 
     with progress_bar("runs") as progress:
         result = reproduce(progress=progress, **options)
+    print_paragraphs(findings(result.comparison))
     print_tables([overview(result.comparison)])
     _print_files(result.folder)
     return _status(result.failures)

@@ -157,7 +157,7 @@ def run_parser() -> Parser:
     add(
         "--control-from",
         metavar="NAME",
-        help="the estimator whose queues the controller uses, or truth, which is an upper bound (default: tracker)",
+        help="the estimator whose queues the controller reads, or truth for the true queues (default: tracker)",
     )
     parser.flag("--skip-stages", "let adaptive leave out stages that nobody needs")
     add("--against", nargs="+", metavar="NAME", help="also run the same traffic under these controls, and compare")
@@ -205,6 +205,9 @@ def sweep_parser() -> Parser:
     add("--seed", metavar="N", help="use these seeds instead")
     add_simulation_options(parser)
     add_worker_options(parser)
+    parser.add_argument(
+        "--publish", action="store_true", help="also write error against p as a PDF and LaTeX, for a journal's column"
+    )
     add_output_options(parser)
     return parser
 

@@ -9,7 +9,9 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from controller.results.digest import Table
+from controller.results.table import Table
+
+WIDTH, HEADING_WIDTH = 110, 13
 
 
 class _AboveBar(logging.Handler):
@@ -45,20 +47,32 @@ def progress_bar(unit: str) -> Iterator[Callable[[float, float], None]]:
         yield advance
 
 
+def _laid_out(table: Table) -> Iterator[str]:
+    """Yield a table's lines. A heading that is wider than its column is wrapped, and ends on the last line."""
+    columns = []
+    for i, (heading, *cells) in enumerate(zip(table.header, *table.rows)):
+        lines = [*_wrapped(heading, max(HEADING_WIDTH, *map(len, cells))), *cells]
+        width = max(map(len, lines))
+        columns.append([line.ljust(width) if table.holds_words(i) else line.rjust(width) for line in lines])
+    depth = max(map(len, columns))
+    for cells in zip(*([" " * len(column[0])] * (depth - len(column)) + column for column in columns)):
+        yield "  " + "  ".join(cells).rstrip()
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    return textwrap.wrap(text, width, break_on_hyphens=False, break_long_words=False)
+
+
 def print_tables(tables: Iterable[Table]) -> None:
     for table in map(Table.trimmed, tables):
-        lines = [table.header, *table.rows]
-        widths = [max(map(len, column)) for column in zip(*lines)]
-        print(f"\n{table.title}")
-        for line in lines:
-            cells = [line[0].ljust(widths[0]), *(cell.rjust(width) for cell, width in zip(line[1:], widths[1:]))]
-            print("  " + "  ".join(cells))
+        print_paragraphs([table.title])
+        print(*_laid_out(table), sep="\n")
 
 
-def print_paragraph(*sentences: str) -> None:
-    print("\n" + textwrap.fill(" ".join(sentences), 110, break_on_hyphens=False, break_long_words=False))
+def print_paragraphs(paragraphs: Iterable[str]) -> None:
+    for text in paragraphs:
+        print("", *_wrapped(text, WIDTH), sep="\n")
 
 
 def print_remarks(label: str, remarks: Iterable[str]) -> None:
-    for remark in remarks:
-        print_paragraph(f"{label}:", remark)
+    print_paragraphs(f"{label}: {remark}" for remark in remarks)

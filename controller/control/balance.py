@@ -4,19 +4,18 @@ import math
 from collections.abc import Iterator
 
 from controller.control.junction_delay import FixedCycle, drawn_flows
-from controller.control.laws import PaperLaws
+from controller.control.laws import NO_ADVICE, PaperLaws
 from controller.domain.belief import Beliefs
 from controller.domain.junction import JunctionMap
 from controller.domain.lanes import TwoLanes, ratio
+from controller.domain.notes import APPROACH, Note
 from controller.domain.request import Advice, Request
 from controller.domain.signal import Signal
 from controller.parameters.rsu import RsuSettings
 from controller.signals.plan import Plan, red_start_s
 from controller.signals.retiming import cycle_under
 
-BEHIND_A_YIELDER = (
-    "No lane advice was given on these approaches, because it would send drivers behind a turn that must yield"
-)
+BEHIND_A_YIELDER = Note(APPROACH, NO_ADVICE, "advice would send drivers behind a turn that must yield")
 
 
 def sure_shares(shares: TwoLanes, probes: float, variance_weight: float) -> TwoLanes:
@@ -33,8 +32,9 @@ def sure_shares(shares: TwoLanes, probes: float, variance_weight: float) -> TwoL
 class Balance(PaperLaws):
     """Applies α* and r* where they pay.
 
-    It advises α = α* + queue_gain × the gap ahead, where α* is that of the `sure_shares`. It moves red toward r* as
-    far as the delay of the whole junction falls.
+    It aims at the share α* + queue_gain × the gap ahead, where α* is that of the `sure_shares`. Drivers who choose
+    again undo a part of the advice, so it leans further from an even split: α = ½ + (aim − ½) / the part that is kept.
+    It moves red toward r* as far as the delay of the whole junction falls.
     """
 
     reads_queues = True
@@ -85,6 +85,7 @@ class Balance(PaperLaws):
         wanted, chosen = super()._choose_shifts(beliefs), dict[int, int]()
         if not wanted:
             return chosen
+        self.why_idle = "no safe shift of red time would have cut the delay of the whole junction"
         flows = drawn_flows(self._junction, beliefs.traffic)
         for i, most in sorted(wanted.items(), key=lambda item: -abs(item[1])):
             shifts = [int(math.copysign(size, most)) for size in range(abs(most) + 1)]
@@ -105,7 +106,8 @@ class Balance(PaperLaws):
 
     def _alpha(self, i: int, beliefs: Beliefs) -> float:
         alpha = super()._alpha(i, beliefs) + self._settings.laws.queue_gain * self._gap_ahead(i, beliefs)
-        return min(max(alpha, 0.0), 1.0)
+        kept = self._junction.approaches[i].advice_kept(self._settings.driving.rechoice_m)
+        return min(max(0.5 + (alpha - 0.5) / kept, 0.0), 1.0)
 
     def _gap_ahead(self, i: int, beliefs: Beliefs) -> float:
         """The vehicles on N less those on M, in the queue that a vehicle which is advised now will join.

@@ -6,17 +6,18 @@ from collections.abc import Iterator
 from controller.domain.belief import Beliefs
 from controller.domain.junction import Approach, JunctionMap
 from controller.domain.lanes import TwoLanes, ratio
+from controller.domain.notes import APPROACH, Note, left_alone
 from controller.domain.request import Advice, MoveRed, Request
-from controller.domain.signal import Signal, left_alone, why_not_retimed
+from controller.domain.signal import Signal, why_not_retimed
 from controller.parameters.rsu import RsuSettings
 from controller.signals.plan import planned_red_s, red_start_s
 from controller.signals.retiming import why_reds_cannot_move
 
-NO_SHIFT = "No red was moved on these approaches, because they do not have two lanes with one red each"
-NO_CHOICE = "No lane advice was given on these approaches, because they do not have two lanes that share a movement"
-SIGN_TOO_NEAR = (
-    "No lane advice was given on these approaches, because the sign would stand within `drivers.free_m` of the stop "
-    "line, where drivers choose for themselves"
+NO_ADVICE = "got no lane advice"
+NO_SHIFT = Note(APPROACH, "kept its red times", "it does not have two lanes with one red each")
+NO_CHOICE = Note(APPROACH, NO_ADVICE, "it does not have two lanes that share a movement")
+SIGN_TOO_NEAR = Note(
+    APPROACH, NO_ADVICE, "its sign would stand within `drivers.free_m` of the stop line, where drivers choose freely"
 )
 
 
@@ -70,6 +71,7 @@ class PaperLaws:
         self._cycle_s = sum(interval.duration_s for interval in junction.intervals)
         self._cycle_ends = math.nan
         self._shifts: dict[int, int] = {}  # by approach
+        self.why_idle = "its lanes needed no shift of red time"  # for the case that the signal ends the run unchanged
         self.notes = left_alone(junction.id, obstacle if retime else None)
         for i, approach in enumerate(junction.approaches):
             if self.retimes and i not in self._planned_reds_s:
@@ -77,8 +79,8 @@ class PaperLaws:
             if advise and not approach.takes_advice:
                 self._note(SIGN_TOO_NEAR if approach.has_lane_choice else NO_CHOICE, approach)
 
-    def _note(self, remark: str, approach: Approach) -> None:
-        self.notes.setdefault(remark, []).append(approach.id)
+    def _note(self, note: Note, approach: Approach) -> None:
+        self.notes.setdefault(note, []).append(approach.id)
 
     def decide(self, time: float, signal: Signal, beliefs: Beliefs) -> Iterator[Request]:
         approaches = self._junction.approaches
@@ -88,6 +90,8 @@ class PaperLaws:
         if self.retimes and (start := beliefs.status.cycle_start) is not None:
             if time >= self._cycle_ends:
                 self._shifts = self._choose_shifts(beliefs)
+                if self._shifts:
+                    self.why_idle = "no shift of red time could be made safely"
                 yield from (MoveRed(approaches[i].id, self._shifts.get(i, 0)) for i in self._planned_reds_s)
             self._cycle_ends = time + self._cycle_s - (time - start) % self._cycle_s
 

@@ -11,8 +11,9 @@ from collections.abc import Iterator
 from controller.domain.belief import Beliefs
 from controller.domain.events import ApproachEvents
 from controller.domain.junction import JunctionMap
+from controller.domain.notes import left_alone
 from controller.domain.request import EndStage, Request, RequestStage
-from controller.domain.signal import GREEN, Signal, left_alone
+from controller.domain.signal import GREEN, Signal
 from controller.parameters.rsu import RsuSettings
 from controller.signals.plan import Plan
 

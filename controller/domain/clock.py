@@ -12,6 +12,12 @@ def zone_of(name: str | None) -> tzinfo:
     return ZoneInfo(name) if name else UTC
 
 
+def show_duration(seconds: float) -> str:
+    if seconds < 7200:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 3600:.1f} hours" if seconds < 2 * DAY_S else f"{seconds / DAY_S:.1f} days"
+
+
 class Clock(NamedTuple):
     zone: str | None = None  # of dated times; UTC without one
 

@@ -117,8 +117,3 @@ def why_not_retimed(program: Program | None) -> str | None:
     if program and program.kind not in (FIXED, OFF) and not program.switched:
         return f"its program is {program.kind}, not fixed-time"
     return why_not_driven(program)
-
-
-def left_alone(junction: str, obstacle: str | None) -> dict[str, list[str]]:
-    """A controller's notes for a signal that it cannot retime."""
-    return {f"Observed but not retimed, because {obstacle}": [junction]} if obstacle else {}

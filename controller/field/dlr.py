@@ -1,21 +1,18 @@
 """The 15-minute sample of DLR's Urban Traffic dataset v1.2.0 (German Aerospace Center), a junction in Braunschweig.
 
-The sample states no licence, so it is fetched when needed, inside DLR's own package `tasi`. That package is only
-unzipped: it is never installed or run.
+The sample states no licence, so it is fetched when needed, inside DLR's own package `tasi`.
 """
 
-import hashlib
 import io
-import subprocess
-import sys
 import tempfile
 import zipfile
 from pathlib import Path
 
-from controller.domain.errors import RunError
+from controller.field.wheels import Wheel
 
-PACKAGE, WHEEL = "tasi==0.15.4", "tasi-0.15.4-py3-none-any.whl"
-SHA256 = "5caa9a84ad212a635ce082514f3496a22e717dbecbb7b93c84aec10ce0422a51"
+TASI = Wheel(
+    "tasi==0.15.4", "tasi-0.15.4-py3-none-any.whl", "5caa9a84ad212a635ce082514f3496a22e717dbecbb7b93c84aec10ce0422a51"
+)
 _SAMPLE = "tasi/dataset/data/DLR-Urban-Traffic-dataset_v1-2-0.zip"
 _MOTOR = ("motorbike", "car", "van", "truck")
 # How the two files write their values. The cameras' vehicle lengths average 3.3 m, too short to use.
@@ -25,21 +22,6 @@ FORMS = {
     "columns": {"x": "center_easting", "y": "center_northing", "speed": "velocity_magnitude", "heading": "yaw"},
     "units": {"heading": "math"},
 }
-
-
-def _wheel(folder: Path, scratch: Path) -> bytes:
-    path = folder / WHEEL
-    if not path.is_file():
-        command = ["-m", "pip", "download", "--no-deps", "--only-binary", ":all:", "--ignore-requires-python", PACKAGE]
-        done = subprocess.run([sys.executable, *command, "-d", str(scratch)], capture_output=True, text=True)
-        if done.returncode:
-            cause = done.stderr.strip().rpartition("\n")[2]
-            raise RunError(f"pip could not download {PACKAGE} ({cause}). Put {WHEEL} in {folder} and run again.")
-        path = scratch / WHEEL
-    content = path.read_bytes()
-    if hashlib.sha256(content).hexdigest() != SHA256:
-        raise RunError(f"{path} is not the file that this command was made for. Remove it and run again.")
-    return content
 
 
 def fetch_sample(folder: Path) -> tuple[Path, Path]:
@@ -52,7 +34,7 @@ def fetch_sample(folder: Path) -> tuple[Path, Path]:
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder) as name:
         scratch = Path(name)
-        sample = zipfile.ZipFile(io.BytesIO(zipfile.ZipFile(io.BytesIO(_wheel(folder, scratch))).read(_SAMPLE)))
+        sample = zipfile.ZipFile(io.BytesIO(TASI.open(folder).read(_SAMPLE)))
         members = {Path(member).parent.name: member for member in sample.namelist() if member.endswith(".csv")}
         tracks = pd.read_csv(sample.open(members["trajectories"]))
         kinds = tracks.filter(like="classifications_").groupby(tracks["id"]).mean().idxmax(axis=1)

@@ -28,9 +28,3 @@ def show_time(seconds: float, zone: tzinfo = UTC) -> str:
     if DATED_FROM_S < seconds < 1e11:
         return f"{datetime.fromtimestamp(seconds, zone):%Y-%m-%d %H:%M:%S %Z}"
     return f"{round(seconds, 1):.10g} s"
-
-
-def show_duration(seconds: float) -> str:
-    if seconds < 7200:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 3600:.1f} hours" if seconds < 2 * 86_400 else f"{seconds / 86_400:.1f} days"

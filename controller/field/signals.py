@@ -133,5 +133,7 @@ def read_signals(
         if not {key, WHOLE} & {*record.groups}
     ]
     if stateless:
-        findings.notes.append(f"Taken to stay red, because the signal file gives them no state: {some(stateless)}.")
+        findings.notes.append(
+            f"These links are taken to stay red, because the signal file gives them no state: {some(stateless)}."
+        )
     return records

@@ -17,7 +17,7 @@ from controller.results.statistics import axis_label, setting_text
 
 PANELS = 6  # in one figure
 MOST_WITH_BARS = 5  # of more estimators than this, only ours and the user's get bars
-_DODGE = 0.01  # of the axis, between the bars of neighbouring curves
+DODGE = 0.01  # of the axis, between the bars of neighbouring curves
 _LABEL_GAP = 0.055  # of the axis, between the names at the curves' ends
 
 
@@ -46,7 +46,8 @@ def _name_curves(axes: Any, ends: dict[str, tuple[float, float, str]]) -> None:
         axes.annotate(shortened(name, 20), (x, y), **place, color=colour, fontsize=8, arrowprops=line)
 
 
-def _is_main(estimator: str) -> bool:
+def is_main(estimator: str) -> bool:
+    """Whether a figure sets this estimator off from the baselines: it is ours or the user's."""
     return estimator == DEFAULT_ESTIMATOR or is_plugin(estimator)
 
 
@@ -58,7 +59,7 @@ def _look(series: str, name: str, names: Sequence[str]) -> dict[str, Any]:
     """Our own estimator and the user's stand out from the baselines."""
     if series != "estimator":
         return style(names.index(name), True)
-    return style(name, True, names) | ({"lw": 2.2, "zorder": 3} if _is_main(name) else {"lw": 1.0, "ms": 3.5})
+    return style(name, True, names) | ({"lw": 2.2, "zorder": 3} if is_main(name) else {"lw": 1.0, "ms": 3.5})
 
 
 def _panel(axes: Any, means: pd.DataFrame, series: str, names: Sequence[str], x: str) -> None:
@@ -66,8 +67,8 @@ def _panel(axes: Any, means: pd.DataFrame, series: str, names: Sequence[str], x:
         places, values = pd.factorize(means[x])
         means = means.assign(**{x: places})
         axes.set_xticks(range(len(values)), list(map(_tick, values)))
-    barred = list(filter(_is_main, names)) if series == "estimator" and len(names) > MOST_WITH_BARS else list(names)
-    step, ends = _DODGE * (np.ptp(means[x]) or 1), {}
+    barred = list(filter(is_main, names)) if series == "estimator" and len(names) > MOST_WITH_BARS else list(names)
+    step, ends = DODGE * (np.ptp(means[x]) or 1), {}
     for name, curve in means.groupby(series, sort=False):
         shift, look = (
             step * (barred.index(name) - (len(barred) - 1) / 2) if name in barred else 0,

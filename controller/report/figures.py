@@ -14,9 +14,10 @@ from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
-from controller.results.digest import ZERO
+from controller.results.glossary import ZERO
 
-# Okabe and Ito's palette for colour-blind readers. Every series also has its own dashes and marker.
+# Okabe and Ito's palette for colour-blind readers. Every series also has its own dashes and marker, and
+# black is kept for the truth.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#777777",
 )  # fmt: skip
@@ -29,7 +30,7 @@ _STYLES = [
     (VERMILION, (0, (5, 1)), "v"),
     (SKY, (0, (3, 1, 1, 1, 1, 1)), "P"),
     (GREY, (0, (1, 2)), "X"),
-    ("#000000", (0, (6, 3)), "*"),
+    ("#9A8700", (0, (6, 3)), "*"),
     ("#8c510a", (0, (4, 1, 1, 1)), "h"),
 ]
 # For plugins, and any further series. No built-in estimator has one of these.
@@ -123,7 +124,7 @@ def grid(rows: int, columns: int, height: float, width: float = 9.5, **shared: A
 def plain_grid(rows: int, columns: int, height: float, **shared: Any) -> tuple[Figure, Any]:
     """Panels with numbers on their axes. Fixed margins suit those, and take far less time than fitted ones."""
     figure = Figure(figsize=(9.5, height))
-    figure.subplots_adjust(left=0.07, right=0.98, bottom=0.5 / height, wspace=0.2, hspace=0.3)
+    figure.subplots_adjust(left=0.07, right=0.965, bottom=0.5 / height, wspace=0.2, hspace=0.3)
     panels, inches = figure.subplots(rows, columns, squeeze=False, **shared).ravel(), figure.dpi_scale_trans
     for axes in panels:
         axes.xaxis.set_label_coords(0.5, 0, axes.transAxes + ScaledTranslation(0, -0.27, inches))
@@ -136,7 +137,9 @@ def legend(figure: Figure) -> None:
     entries = {label: line for axes in figure.axes for line, label in zip(*axes.get_legend_handles_labels())}
     if not entries:
         return
-    columns, is_fitted = min(len(entries), int(figure.get_figwidth() / 1.55)), figure.get_layout_engine() is not None
+    entry_in = 0.6 + 0.065 * max(map(len, entries))  # its line, and then its letters
+    columns = min(len(entries), max(int(figure.get_figwidth() / entry_in), 1))
+    is_fitted = figure.get_layout_engine() is not None
     place: Any = "outside upper center" if is_fitted else "upper center"
     figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns)
     if not is_fitted:

@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,7 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from controller.report.figures import Picture
-from controller.results.digest import Table
+from controller.results.glossary import TERMS, methods_table
+from controller.results.table import Table
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,16 @@ class Section:
 class Opening:
     """What happened, before any detail."""
 
-    sentences: Sequence[str] = ()
+    paragraphs: Sequence[str] = ()
     pictures: Sequence[Picture] = ()
     means: Mapping[str, Path] = field(default_factory=dict)  # files that the page offers to save, by format
     tables: Sequence[Table] = ()
+
+
+def terms_section(estimators: Iterable[str], controls: Iterable[str]) -> Section:
+    """Return the section that explains a page's terms, and says whose each of its methods is."""
+    table = methods_table(estimators, controls)
+    return Section("Terms and methods", TERMS, [table] if table.rows else [], anchor="terms")
 
 
 def _with_code(text: str) -> Markup:

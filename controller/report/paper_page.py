@@ -11,9 +11,9 @@ from controller.domain.lanes import TwoLanes
 from controller.report.curves import draw_curve
 from controller.report.figures import SKY, Picture, drawing, grid, legend, picture, style
 from controller.report.learning import laws_over_time
-from controller.report.page import Section, write_page
+from controller.report.page import Opening, Section, write_page
 from controller.report.queues import Posterior, heat_maps, lanes_over_time
-from controller.results.comparison import LANES, lane_table, overview
+from controller.results.comparison import LANES, findings, lane_table, overview
 from controller.results.result import RunResult
 from controller.results.statistics import over_seeds
 from controller.results.sweep_files import SweepResult
@@ -50,10 +50,10 @@ def _parameter_pictures(sweep: SweepResult) -> Iterator[Picture]:
     table = sweep.to_pandas("approaches").merge(runs)
     table[["lanes", "demand"]] = table["scenario"].str.split(": ", expand=True)
     one, two = (table[table["lanes"] == lanes] for lanes in "12")
-    method = "40 minutes a run; bars are 95% intervals over seeds."
-    yield picture(_estimates_of_p(one), "p-one-lane", f"p̂ against p on one lane. {method}")
-    yield picture(_estimates_of_p(two), "p-two-lanes", f"p̂ against p on two lanes with κ = 0.5. {method}")
-    yield picture(_estimates_of_rate(two), "arrival-rate", f"λ̂ against p on the same two lanes. {method}")
+    method = "Each run lasts 40 minutes, and the bars are 95% intervals over seeds."
+    yield picture(_estimates_of_p(one), "p-one-lane", f"The estimated penetration rate on one lane. {method}")
+    yield picture(_estimates_of_p(two), "p-two-lanes", f"The same on two lanes, loaded 2 to 1. {method}")
+    yield picture(_estimates_of_rate(two), "arrival-rate", f"The estimated flow on those two lanes. {method}")
 
 
 def _interval() -> Figure:
@@ -99,9 +99,15 @@ def _control_pictures(lead: RunResult) -> Iterator[Picture]:
         lead.to_pandas("approaches").iloc[cycle], lanes, TwoLanes(1, 1, 1).interval, with_reds=False
     )
     yield picture(
-        figure, "alpha-over-a-cycle", "α* and r̄ as applied over one cycle of the lead scenario, with N's red shaded."
+        figure,
+        "alpha-over-a-cycle",
+        "The advice and the ratio of the reds over one cycle of `lead`, with N's red shaded.",
     )
-    yield picture(_interval(), "interval", "The interval I, with 1/6 vehicles a second turning each way.")
+    yield picture(
+        _interval(),
+        "interval",
+        "The ratios of the reds that advice can balance, when 1/6 vehicles a second turn each way.",
+    )
 
 
 def write_paper_report(
@@ -117,7 +123,7 @@ def write_paper_report(
     about = (
         'The paper is Cyril Nguyen Van Phu and Nadir Farhi, "Estimation of urban traffic state with probe vehicles". '
         f"Ours are means over {seeds} seeds of 1200 s, without control, with the true p and rates given, over red "
-        "time. comparison.csv has each figure with its 95% interval."
+        "time. N is the kerb lane and M the outer one. comparison.csv has each figure with its 95% interval."
     )
     with drawing():
         sections = [
@@ -126,4 +132,5 @@ def write_paper_report(
             Section("Queues", pictures=list(_queue_pictures(over_time, posterior))),
             Section("Control", pictures=list(_control_pictures(lead))),
         ]
-    write_page(folder / "report.html", "The paper, reproduced", [f"Failed: {each}" for each in failures], sections)
+    warnings, opening = [f"Failed: {each}" for each in failures], Opening(findings(comparison))
+    write_page(folder / "report.html", "The paper, reproduced", warnings, sections, opening=opening)

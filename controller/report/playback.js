@@ -108,6 +108,7 @@
     picture.setAttribute("viewBox", [box.x - 8, box.y - 16, box.width + 16, box.height + 24].join(" "));
     find(".true").hidden = arms.every((arm) => arm.lanes.every((lane) => Math.max(...lane.true) < 0));
     slider.max = junction.shown.length - 1;
+    slider.value = junction.opens_at;
     showSecond = () => {
       const second = slider.valueAsNumber, clock = new Date((junction.start_s + second) * 1000).toISOString().slice(11, 19);
       views.forEach((show) => show(second, junction.states[junction.shown[second]]));

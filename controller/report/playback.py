@@ -16,6 +16,7 @@ from controller.results.result import RunResult
 from controller.results.tables import TRAJECTORY_S, interval_columns
 
 HALTED_SPEED = 0.1
+BUSY = 0.9  # the quantile of the queues at which the playback opens
 
 
 def _tenths(column: pd.Series) -> list[int]:
@@ -62,11 +63,22 @@ def _arm(figures: RunFigures, approach: Approach, estimators: Sequence[str]) -> 
     }
 
 
+def _first_busy_second(arms: Sequence[dict[str, Any]]) -> int:
+    """Return the first second in which the queues are among their longest, by the truth or else by an estimator."""
+    lanes = [lane for arm in arms for lane in arm["lanes"]]
+    queues = [
+        lane["true"] if max(lane["true"]) >= 0 or not lane["estimates"] else lane["estimates"][0][0] for lane in lanes
+    ]
+    totals = np.maximum(queues, 0).sum(axis=0)
+    return int(np.argmax(totals >= np.quantile(totals[totals > 0], BUSY))) if totals.any() else 0
+
+
 def _junction(figures: RunFigures, junction: JunctionMap, states: pd.DataFrame, estimators: Sequence[str]) -> Any:
     times = figures.unbroken(junction.approaches[0].id, TRAJECTORY_S, at_end=True)[0]["time"].to_numpy()
     own, moment = states[states["junction"] == junction.id], figures.clock.moment(float(times[0]))
     # A row of time t tells of the second that ends at t, so its state is the last that began before t.
     shown, names = pd.factorize(own["state"].to_numpy()[np.searchsorted(own["time"], times) - 1])
+    arms = [_arm(figures, approach, estimators) for approach in junction.approaches]
     return {
         "name": figures.names.junctions[junction.id],
         "day": figures.clock.day(float(times[0])),
@@ -74,7 +86,8 @@ def _junction(figures: RunFigures, junction: JunctionMap, states: pd.DataFrame, 
         "left_hand": _drives_on_the_left(junction),
         "states": list(names),
         "shown": shown.tolist(),
-        "arms": [_arm(figures, approach, estimators) for approach in junction.approaches],
+        "arms": arms,
+        "opens_at": _first_busy_second(arms),
     }
 
 

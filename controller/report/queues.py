@@ -1,6 +1,8 @@
 """Figures of queues: over time, and as a joint distribution."""
 
 from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -26,8 +28,16 @@ def _red_spans(lane: pd.DataFrame) -> list[tuple[float, float]]:
 
 def shade_red(axes: Any, lane: pd.DataFrame) -> None:
     spans, times = _red_spans(lane), lane["time"].to_numpy()
-    axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color=RED_SHADE, lw=0, label="red", zorder=0)
+    axes.broken_barh(
+        spans, (0, 1), transform=axes.get_xaxis_transform(), color=RED_SHADE, lw=0, label="red light", zorder=0
+    )
     axes.set_xlim(times[0] - 1, times[-1])
+
+
+def total_of(lanes: Sequence[pd.DataFrame], estimators: Sequence[str]) -> pd.DataFrame:
+    """Return the sum of these lanes, which is red where all of them are. Intervals do not add up, so it has none."""
+    total = reduce(add, (lane[["true", *estimators]] for lane in lanes))
+    return total.assign(time=lanes[0]["time"], red_s=np.min([lane["red_s"] for lane in lanes], axis=0))
 
 
 def draw_lane(axes: Any, lane: pd.DataFrame, estimators: Sequence[str], title: str) -> None:
@@ -66,7 +76,9 @@ def time_space(lanes: dict[str, pd.DataFrame], probes: pd.DataFrame, clock: Cloc
     band_m = depth_m / 40
     for k, (name, lane) in enumerate(lanes.items()):
         look, name = style(k), f"lane {name.rpartition('_')[2]}"
-        axes.broken_barh(_red_spans(lane), (-(k + 1.2) * band_m, 0.8 * band_m), color=VERMILION, lw=0, label="red")
+        axes.broken_barh(
+            _red_spans(lane), (-(k + 1.2) * band_m, 0.8 * band_m), color=VERMILION, lw=0, label="red light"
+        )
         axes.plot(lane["time"], lane["back_m"], **look, lw=1.8, label=f"{name}, estimated")
         if lane["true_back_m"].notna().any():
             axes.plot(lane["time"], lane["true_back_m"], ".", ms=2, color=look["color"], label=f"{name}, true")

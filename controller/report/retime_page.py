@@ -12,17 +12,18 @@ from controller.report.page import Opening, Section, write_page
 from controller.report.retime_figures import fit_figure, heat_map, time_space
 from controller.report.timing_sheets import timing_sheets
 from controller.results import retime_digest as digest
-from controller.results.digest import Table
 from controller.results.result import RunResult
 from controller.results.retime_digest import Summary
+from controller.results.table import Table
 from controller.retiming.corridor import Diagram
 from controller.retiming.movements import movements_of
 
 MOST_RANKED = MOST_COMPARED = 20
 _CAUSES = (
-    "Likely causes: with a split, a movement has too little of the cycle; with an offset, its platoons arrive in red; "
-    "with capacity, its rivals fail to clear as well; with spillback, the queue beyond the junction holds it up. Where "
-    "the signal's times are unknown, only spillback can be told. Ranges in brackets are 95% intervals."
+    "The likely cause is one of four. Split means that the movement has too little of the cycle. Offset means that its "
+    "platoons arrive during red. Capacity means that the movements which compete with it fail to clear as well. "
+    "Spillback means that the queue beyond the junction holds it up, and it is the only cause that can be told where "
+    "the signal's times are unknown. Ranges in brackets are 95% intervals."
 )
 
 
@@ -77,7 +78,7 @@ def _plans(summary: Summary, junctions: Sequence[JunctionMap], diagrams: Mapping
     text = (
         f"{digest.penetration(summary)} Each probe's trip stands for the vehicles that were not seen, and that "
         "demand is scaled until the simulated queues match the measured ones. Both plans then ran on it "
-        f"{seeds} times, with flows that vary as much as the probes leave in doubt. The intervals do not hold the "
+        f"{seeds} times, with flows that vary as much as the probes leave in doubt. The intervals do not include the "
         "error of the simulation itself, and the method has been checked on simulated feeds only."
     )
     caption = (
@@ -122,7 +123,9 @@ def write_retime_report(
             sections += _plans(summary, junctions, diagrams)
     account = [" ".join(summary["data_quality"]["account"]), digest.penetration(summary), *summary["notes"]]
     sections += [_timing_in_place(summary), Section("The data", account), *timing_sheets(summary)]
-    opening = Opening(digest.outcome(summary), tables=[table for table in [digest.worst_table(summary)] if table.rows])
+    opening = Opening(
+        [digest.outcome(summary)], tables=[table for table in [digest.worst_table(summary)] if table.rows]
+    )
     write_page(
         result.folder / "report.html",
         f"Retiming from {summary['name']}",

@@ -1,6 +1,7 @@
 """The figures that a run's files alone can give: for its page, and for `plot()`."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
@@ -13,9 +14,10 @@ from controller.domain.errors import InputError, check_known
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.report.figures import BLUE, GREY, Captioned, Figures, drawing, is_plugin, style
 from controller.report.learning import parameters_over_time
-from controller.report.queues import draw_lane, lanes_over_time, time_space
+from controller.report.queues import draw_lane, lanes_over_time, time_space, total_of
 from controller.report.time_axis import label_time
-from controller.results.digest import ZERO, busyness, junctions_with_figures, run_label
+from controller.results.digest import busyness, has_totals, junctions_with_figures, shown_control
+from controller.results.glossary import ZERO
 from controller.results.naming import Names, shortened
 from controller.results.outcome import main_estimator
 from controller.results.result import RunResult
@@ -71,42 +73,56 @@ class RunFigures:
         chosen = stretches == (stretches.iloc[-1] if at_end else stretches.mode().iloc[-1])
         return [lane[chosen].tail(most_s) for lane in self.lanes(approach)]
 
-    def _error_bars(self, axes: Any) -> None:
-        common = self.summary.get("common_rows", self.summary)
+    def _error_bars(self, key: str, unit: str, axes: Any) -> None:
+        common = self.summary.get(key, self.summary)
         errors = dict(sorted(common["mae"].items(), key=itemgetter(1)))
         errors |= {ZERO: common["mae_zero"]} if "mae_zero" in common else {}
         colours = [style(name, among=list(self.summary["lanes"][0]["estimators"]))["color"] for name in errors]
-        _bars(axes, errors, colours, "error in red (vehicles)", 2)
+        _bars(axes, errors, colours, unit, 2)
 
     def _delay_bars(self, axes: Any) -> None:
-        delays = {run_label(run): run["delay_s"] for run in (self.summary, *self.summary["compared"])}
-        _bars(axes, delays, [BLUE, *[GREY] * (len(delays) - 1)], "delay (s/vehicle)", 1)
+        delays = {shown_control(run): run["delay_s"] for run in (self.summary, *self.summary["compared"])}
+        _bars(axes, delays, [BLUE, *[GREY] * (len(delays) - 1)], "mean delay (s)", 1)
+
+    def _bar_panels(self) -> list[Callable[[Any], None]]:
+        """Return a function that draws each panel of bars for which the run has figures."""
+        panels: list[Callable[[Any], None]] = []
+        if self.summary.get("common_rows", self.summary)["mae"]:
+            panels.append(partial(self._error_bars, "common_rows", "error on a lane (vehicles)"))
+        if has_totals(self.summary) and self.summary["common_rows_total"]["mae"]:
+            panels.append(partial(self._error_bars, "common_rows_total", "error in the total (vehicles)"))
+        return [*panels, *[self._delay_bars] * bool(self.summary["compared"])]
+
+    def lanes_and_total(self, approach: str, estimators: Sequence[str]) -> dict[str, pd.DataFrame]:
+        """Return the rows of each lane by its title, and after several lanes those of their total."""
+        lanes = self.unbroken(approach, WINDOW_S)
+        panels = {f"Lane {self.names.lanes[name]}": rows for name, rows in zip(self.lane_ids(approach), lanes)}
+        if len(lanes) > 1:
+            panels["All lanes together" if len(lanes) > 2 else "Both lanes together"] = total_of(lanes, estimators)
+        return panels
 
     def overview(self, approach: str) -> Iterator[Captioned]:
-        """Its busiest lane over time, and below it the errors and the delays."""
-        has_errors, has_delays = self.summary.get("common_rows", self.summary)["mae"], self.summary["compared"]
-        below = [*[self._error_bars] * bool(has_errors), *[self._delay_bars] * bool(has_delays)]
-        figure = Figure(figsize=(9.5, 2.5 + 2.1 * bool(below)), layout="constrained")
-        parts = figure.subfigures(
-            1 + bool(below), 1, squeeze=False, height_ratios=[2.5, 2.1][: 1 + bool(below)]
-        ).ravel()
-        lanes = {lane["lane"]: busyness([lane]) for lane in self.summary["lanes"] if lane["approach"] == approach}
-        busiest, name = max(lanes, key=lanes.__getitem__), main_estimator(self.summary)
-        axes, rows = parts[0].subplots(), self.unbroken(approach, WINDOW_S)[list(lanes).index(busiest)]
-        shown = dict.fromkeys([*[name or ""] * bool(name), *filter(is_plugin, self.estimators)])
-        draw_lane(axes, rows, list(shown), self.names.lanes[busiest])
-        label_time(axes, self.clock)
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0)
+        """Draw the queue on each lane and their total over time, and below them the errors and the delays."""
+        shown = list(dict.fromkeys(filter(None, [main_estimator(self.summary), *filter(is_plugin, self.estimators)])))
+        lanes, below = self.lanes_and_total(approach, shown), self._bar_panels()
+        heights = [0.7 + 1.35 * len(lanes), *[2.1] * bool(below)]
+        figure = Figure(figsize=(9.5, sum(heights)), layout="constrained")
+        parts = figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).ravel()
+        panels = parts[0].subplots(len(lanes), sharex=True, squeeze=False).ravel()
+        for axes, (title, rows) in zip(panels, lanes.items()):
+            draw_lane(axes, rows, shown, title)
+        label_time(panels[-1], self.clock)
+        parts[0].legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=4)
         for draw, panel in zip(below, parts[1].subplots(1, len(below), squeeze=False).ravel() if below else ()):
             draw(panel)
-        caption = "The queue on the busiest lane, with its reds shaded."
-        caption += " The errors are over all lanes, on the red time that every estimator covers." * bool(has_errors)
-        yield Captioned(figure, "overview", caption + " The delays are of the same traffic." * bool(has_delays))
+        caption = f"The queues on approach {self.names.approaches[approach]}, with the red periods shaded."
+        caption += " The bars are means over the whole run, and shorter is better." * bool(below)
+        yield Captioned(figure, "overview", caption)
 
     def queues(self, approach: str) -> Iterator[Captioned]:
         lanes, titles = self.unbroken(approach, WINDOW_S), [self.names.lanes[name] for name in self.lane_ids(approach)]
         span = f" It shows {len(lanes[0])} s; queues.csv has the rest." * (len(self.seen(approach)) > len(lanes[0]))
-        caption = f"The queues on {self.names.approaches[approach]}, with red periods shaded.{span}"
+        caption = f"The queues on {self.names.approaches[approach]} by several estimators, with the reds shaded.{span}"
         figure = lanes_over_time(list(zip(titles, lanes)), self.estimators, self.clock)
         yield Captioned(figure, f"{shortened(approach)}-queues", caption)
 
@@ -118,8 +134,9 @@ class RunFigures:
         yield Captioned(
             time_space(lanes, probes[probes["time"] >= start], self.clock),
             f"{shortened(approach)}-time-space",
-            "Time and space at the end of the run: the probes, each lane's red (kerbside lane lowest), and the back "
-            "of each queue. The estimate is a mean, so it sinks as the queue becomes likelier to have cleared.",
+            "A time-space diagram of the end of the run. Each grey line is a probe on its way to the stop line at the "
+            "top. The bars above that line are the reds, with the kerb lane's lowest. The coloured lines are the "
+            "estimated back of each queue. They are means, so they sink as a queue becomes likelier to have cleared.",
         )
 
     def parameters(self, approach: str) -> Iterator[Captioned]:
@@ -127,7 +144,7 @@ class RunFigures:
         yield Captioned(
             parameters_over_time(self.seen(approach), self.summary["p"], true_rate, self.clock),
             f"{shortened(approach)}-parameters",
-            "The penetration rate and the flow, as the RSU held them over the run.",
+            "The penetration rate and the flow that the estimators worked with, as the run went on.",
         )
 
 

@@ -9,7 +9,7 @@ from controller.domain.lanes import TwoLanes
 from controller.report.figures import Captioned, Picture, drawing, picture
 from controller.report.learning import laws_over_time
 from controller.report.network import network_map
-from controller.report.page import Opening, Section, write_page
+from controller.report.page import Opening, Section, terms_section, write_page
 from controller.report.playback import playback_data
 from controller.report.queues import Posterior, heat_maps
 from controller.report.run_figures import WINDOW_S, RunFigures, approach_queues, busiest_approach
@@ -38,10 +38,12 @@ def _distributions(figures: RunFigures, approach: Approach, posterior: Posterior
     joints |= {f"posterior, {name}": posterior(mu, p, last_probe, probes, name).joint for name in ("paper", "exact")}
     true = [lane["true"][at] for lane in lanes] if lanes[0]["true"].notna()[at] else None
     when = figures.clock.time(float(seen["time"][at]))
+    seen_then = f"{probes} probes were queued and the last stood at place {last_probe}" if probes else "no probe stood"
     yield Captioned(
         heat_maps(joints, [shortened(lane.id, 20) for lane in approach.lanes], true),
         f"{shortened(approach.id)}-posterior",
-        f"The end of a red, at {when}: {probes} probes queued, the last at place {last_probe}.",
+        f"How likely each length of queue was at the end of one red, at {when}, when {seen_then}. The prior knows only "
+        "the flows. The two posteriors also know the probes, by the paper's likelihood and by the exact one.",
     )
 
 
@@ -53,8 +55,9 @@ def _laws(figures: RunFigures, approach: Approach) -> Iterator[Captioned]:
         yield Captioned(
             laws_over_time(seen, lanes, interval, clock=figures.clock),
             f"{shortened(approach.id)}-control",
-            f"The laws as applied, with N = {lane_n} and M = {lane_m}. Advice alone can balance the lanes while the "
-            "red ratio is in I, drawn for the final turn shares.",
+            f"What the control did on the kerb lane {lane_n} and the outer lane {lane_m}. The first panel has the "
+            "share of straight-going drivers whom it sent to the outer lane. Advice alone can balance the lanes while "
+            "the ratio of their reds lies in the shaded range of the second. The third has the length of each red.",
         )
 
 
@@ -95,8 +98,8 @@ def _many_junctions(figures: RunFigures, drawn: Mapping[str, str]) -> Iterator[S
 
 def _playback(result: RunResult, figures: RunFigures, junctions: Sequence[JunctionMap]) -> Section:
     text = (
-        "A bar's length is the number of halted vehicles. A report does not tell its lane, so probes are drawn beside "
-        "the road."
+        "The playback opens on a busy moment. A bar's length is the number of halted vehicles. "
+        "Probes are drawn beside the road, because a report does not tell its lane."
     )
     text += f" It shows the last {TRAJECTORY_S // 60} minutes at most." * (result.summary["duration_s"] > TRAJECTORY_S)
     return Section("Playback", [text], anchor="playback", playback=playback_data(result, figures, junctions))
@@ -125,6 +128,8 @@ def write_run_report(
             sections += _one_junction(figures, junctions[0], posterior)
         else:
             sections += _many_junctions(figures, {junction.id: busiest[junction.id] for junction in drawn})
+    controls = [run["control"] for run in (summary, *summary["compared"]) if summary["delay_s"] is not None]
+    sections.append(terms_section(summary["lanes"][0]["estimators"], controls))
     path = result.folder / "report.html"
     warnings = list(map(figures.names.shorten_ids, summary["warnings"]))
     write_page(path, headline(summary), warnings, sections, quality_account(summary), opening)

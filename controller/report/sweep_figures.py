@@ -13,10 +13,10 @@ from controller.results.statistics import (
     over_seeds,
     paired,
     reference_control,
-    run_errors,
     varying,
 )
 from controller.results.sweep_files import SweepResult, case_of
+from controller.results.sweep_tables import ON_A_LANE, errors_by_kind
 
 _BARS = "Bars are 95% intervals over seeds."
 
@@ -34,15 +34,15 @@ def _by_figure(means: pd.DataFrame, *drawn: str) -> Iterator[tuple[str, pd.DataF
 
 
 def error_figures(result: SweepResult, x: str) -> Iterator[Captioned]:
-    errors = run_errors(labelled(result))
-    for case, table in _by_figure(over_seeds(errors, [*case_of(errors), "estimator"], "mae"), x):
-        caption = f"Mean absolute error, on the rows that all estimators cover, with {case}. {_BARS}"
-        control, unit = table["control"].iloc[0], "error over red time (vehicles)"
-        is_crowded = table["estimator"].nunique() > MOST_WITH_BARS
-        for figure in curves(table, "estimator", unit, x):
-            yield Captioned(figure, f"error-{control}", caption + " The ranking has the baselines' bars." * is_crowded)
-        for figure in ranking(table, unit, x) if is_crowded else ():
-            yield Captioned(figure, f"ranking-{control}", f"The estimators ranked, best first. {caption}")
+    for kind, errors in errors_by_kind(result).items():
+        for case, table in _by_figure(over_seeds(errors, [*case_of(errors), "estimator"], "mae"), x):
+            caption = f"The mean absolute error {kind} during red, with {case}. {_BARS}"
+            name = f"{table['control'].iloc[0]}{'' if kind == ON_A_LANE else '-total'}"
+            unit, is_crowded = f"error {kind} (vehicles)", table["estimator"].nunique() > MOST_WITH_BARS
+            for figure in curves(table, "estimator", unit, x):
+                yield Captioned(figure, f"error-{name}", caption + " Those of the baselines are left out." * is_crowded)
+            for figure in ranking(table, unit, x) if is_crowded and kind == ON_A_LANE else ():
+                yield Captioned(figure, f"ranking-{name}", f"The estimators are ranked with the best first. {caption}")
 
 
 def delay_figures(result: SweepResult, x: str) -> Iterator[Captioned]:
@@ -50,7 +50,7 @@ def delay_figures(result: SweepResult, x: str) -> Iterator[Captioned]:
     runs = labelled(result, "runs")
     if is_paired := runs["control"].nunique() > 1:
         means, unit = paired(runs, "delay_s"), "change in delay (s/vehicle)"
-        what = f"Delay less that of {reference_control(runs)} on the same seed, where below zero is better"
+        what = f"The delay less that of `{reference_control(runs)}` on the same seed, where below zero is better"
     else:
         means, unit, what = over_seeds(runs, case_of(runs), "delay_s"), "delay (s/vehicle)", "Mean delay"
         if (runs["control"] == "none").all() and (means.groupby("scenario")["mean"].nunique() == 1).all():

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from string import ascii_uppercase
 
 from controller.report.page import Section
-from controller.results.digest import Table
 from controller.results.retime_digest import Summary, hours_of
+from controller.results.table import Table
 
 _FIXED = "Times are in seconds. The offset is the start of stage A's green, with cycles counted from local midnight."
 _NEMA = (

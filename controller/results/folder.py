@@ -52,6 +52,11 @@ def _untouched(folder: Path) -> set[str]:
     return {name for name in _manifest(folder)[1] if Path(name).name == name and is_unedited_result(folder / name)}
 
 
+def other_results(folder: Path, names: Iterable[str]) -> list[str]:
+    """Return the results in this folder that `staged` would remove as stale, if it wrote only these files."""
+    return sorted(_untouched(folder).difference(names))
+
+
 def _in_the_way(folder: Path, names: Iterable[str], settings: str) -> list[str]:
     """Files that would be lost. An unedited result of the same settings is not: it is about to be made again."""
     present = [name for name in names if os.path.lexists(folder / name)]

@@ -33,6 +33,7 @@ def _errors(summary: Summary) -> Iterator[Row]:
             **errors,
             "mae_common": common.get(name),
             **summary.get("intervals", {}).get(name, {}),
+            "mae_total": summary.get("mae_total", {}).get(name),
         }
 
 
@@ -40,6 +41,12 @@ def _lane_errors(summary: Summary) -> Iterator[Row]:
     for lane in summary["lanes"]:
         for name, scores in lane["estimators"].items():
             yield {key: lane[key] for key in ("junction", "approach", "lane")} | {"estimator": name, **scores}
+
+
+def _total_errors(summary: Summary) -> Iterator[Row]:
+    for approach in summary["approaches"]:
+        for name, error in approach.get("mae_total", {}).items():
+            yield _where(approach) | {"estimator": name, "mae_total": error}
 
 
 def _movements(summary: Summary) -> Iterator[Row]:
@@ -101,6 +108,7 @@ FRAMES: dict[str, tuple[Callable[[Summary], Iterable[Row]], tuple[str, ...]]] = 
     "errors": (_errors, ("estimator", *_ERRORS)),
     "lanes": (lambda summary: map(_plain, summary["lanes"]), ()),
     "lane_errors": (_lane_errors, ("junction", "approach", "lane", "estimator", *_ERRORS)),
+    "total_errors": (_total_errors, ("junction", "approach", "estimator", "mae_total")),
     "approach_totals": (lambda summary: map(_plain, summary["approaches"]), ()),
     "movements": (_movements, ()),
     "learned": (_learned, ()),

@@ -1,26 +1,24 @@
-"""A sweep's means and intervals as files: one tidy table, and the printed tables in LaTeX."""
+"""A sweep's means and intervals as files: one tidy table, and the tables of its report in LaTeX."""
 
-import re
 from collections.abc import Iterator
 
 import pandas as pd
 
 from controller.results.cells import as_text
-from controller.results.digest import Table
-from controller.results.statistics import MEASURES, labelled, over_seeds, paired, run_errors, sweep_tables
+from controller.results.latex import latex_file
+from controller.results.statistics import MEASURES, labelled, over_seeds, paired, paired_errors, run_errors
 from controller.results.sweep_files import CASE, SweepResult, case_of
+from controller.results.sweep_tables import sweep_tables
 
 _FIGURES = ["measure", "estimator", "mean", "half_width", "low", "high", "seeds"]
-_IN_LATEX = {
-    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "±": r"$\pm$"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}", "\n": " "},
-}
 
 
 def _parts(result: SweepResult, runs: pd.DataFrame) -> Iterator[pd.DataFrame]:
     case = case_of(runs)
-    yield over_seeds(run_errors(labelled(result)), [*case, "estimator"], "mae").assign(measure="mae")
+    for measure, table in (("mae", "results"), ("mae_total", "totals")):
+        errors = run_errors(labelled(result, table))
+        yield over_seeds(errors, [*case, "estimator"], "mae").assign(measure=measure)
+        yield paired_errors(errors).assign(measure=f"{measure}_difference")
     for column in (*MEASURES, "p_estimate"):
         yield over_seeds(runs, case, column).assign(measure=column)
     for column in MEASURES:
@@ -38,22 +36,7 @@ def means_table(result: SweepResult) -> pd.DataFrame:
     return table.reindex(columns=[*case_of(runs), *_FIGURES]).round(dict.fromkeys(_FIGURES[2:6], 4))
 
 
-def _latex_text(text: str) -> str:
-    return re.sub(r"^-(?=\d+\.\d)", "$-$", text.translate(str.maketrans(_IN_LATEX)).replace("--", "-{}-"))
-
-
-def latex(table: Table) -> str:
-    header, *rows = (" & ".join(map(_latex_text, row)) + r" \\" for row in (table.header, *table.rows))
-    lines = [
-        *(r"\begin{table}", r"\centering\small", rf"\caption{{{_latex_text(table.title)}}}"),
-        rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
-        *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}", r"\end{table}"),
-    ]
-    return "\n".join(lines) + "\n"
-
-
 def write_means(result: SweepResult) -> None:
     table = means_table(result).map(lambda cell: as_text(cell) if isinstance(cell, str) else cell)
     table.to_csv(result.folder / "means.csv", index=False, lineterminator="\n")
-    tables = [latex(each.trimmed()) for each in sweep_tables(result)]
-    (result.folder / "means.tex").write_text("\n".join(["% It needs \\usepackage{booktabs}.\n", *tables]), "utf-8")
+    (result.folder / "means.tex").write_text(latex_file(sweep_tables(result)), "utf-8")

@@ -1,10 +1,11 @@
-"""What happened in a run, in three sentences: how good the estimates were, what control did, and what to distrust."""
+"""What happened in a run, in up to three paragraphs: the estimates, the control, and what to distrust."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from controller.domain.names import DEFAULT_ESTIMATOR, TRUTH
-from controller.results.digest import junctions_with_figures, run_label
+from controller.results.digest import has_totals, junctions_with_figures, run_label
+from controller.results.glossary import CONTROLS
 from controller.results.naming import Names
 
 LEAST_COVERAGE = 0.8  # a 90% interval that holds less often is worth a word
@@ -41,84 +42,101 @@ def _without_truth(summary: Mapping[str, Any], name: str) -> str:
         if lane["junction"] in shown and (mean := lane["estimators"][name]["mean"]) is not None
     }
     if not means:
-        return "The data is too little to estimate queues from."
+        return "There is too little data to estimate queues from."
     worst = max(means, key=means.__getitem__)
     return (
-        f"About {summary['p_estimate']:.0%} of vehicles report, and by `{name}` the queue in red is longest on "
-        f"{Names(summary).lanes[worst]}, at {means[worst]:.1f} vehicles on average."
+        f"About {summary['p_estimate']:.0%} of the vehicles seem to be probes, which report their position and speed. "
+        f"The estimator `{name}` finds the longest queue on lane {Names(summary).lanes[worst]}, where "
+        f"{means[worst]:.1f} vehicles stand on average during red."
     )
 
 
-def _estimates(summary: Mapping[str, Any]) -> str:
-    if (name := main_estimator(summary)) is None:
-        true = summary["mae_zero"]
-        return "No estimator ran" + (
-            "." if true is None else f", and the true queue in red averaged {true:.2f} vehicles."
-        )
-    if summary["p"] is None:
-        return _without_truth(summary, name)
-    if name not in summary["mae"]:
-        return "No lane was red while an estimator applied, so there is no error to give."
+def _rival(summary: Mapping[str, Any], name: str) -> Iterator[str]:
+    """Compare with the best other estimator, on the same seconds of the same lanes."""
     common = summary["common_rows"]
-    sentence = (
-        f"With {percent(summary['p'])} of vehicles reporting, `{name}` was off by {summary['mae'][name]:.2f} vehicles "
-        f"a lane in red, where the true queue averaged {summary['mae_zero']:.2f}"
-    )
     others = {other: error for other, error in common["mae"].items() if other != name}
-    if others and name in common["mae"]:
-        best = min(others, key=others.__getitem__)
-        if common["rows"] == sum(lane["red_seconds"] for lane in summary["lanes"]):
-            sentence += f"; the best other estimator, `{best}`, was off by {others[best]:.2f}"
+    if not others or name not in common["mae"]:
+        return
+    best = min(others, key=others.__getitem__)
+    if common["rows"] < sum(lane["red_seconds"] for lane in summary["lanes"]):
+        yield (
+            f"On the lanes that every estimator covers, it was off by {common['mae'][name]:.2f}, and the best of the "
+            f"others, `{best}`, by {others[best]:.2f}."
+        )
+        return
+    in_total = f" and by {summary['mae_total'][best]:.2f} in the total" if has_totals(summary) else ""
+    yield f"The best of the others on a lane, `{best}`, was off by {others[best]:.2f}{in_total}."
+
+
+def _estimates(summary: Mapping[str, Any]) -> Iterator[str]:
+    name, true = main_estimator(summary), summary["mae_zero"]
+    if name is None:
+        yield "No estimator ran."
+        if true is not None:
+            yield f"The true queue on a lane averaged {true:.2f} vehicles during red."
+    elif summary["p"] is None:
+        yield _without_truth(summary, name)
+    elif name not in summary["mae"]:
+        yield "No lane was red while an estimator applied, so there is no error to give."
+    else:
+        yield f"Here {percent(summary['p'])} of the vehicles were probes, which report their position and speed."
+        yield f"During red, the true queue on a lane averaged {true:.2f} vehicles."
+        on_a_lane = f"The estimator `{name}` was off by {summary['mae'][name]:.2f} vehicles on a lane"
+        if has_totals(summary) and name in summary["mae_total"]:
+            yield f"{on_a_lane}, and by {summary['mae_total'][name]:.2f} in the total of an approach's lanes."
         else:
-            own = common["mae"][name]
-            sentence += (
-                f"; where all estimators apply it has {own:.2f}, and the best other, `{best}`, {others[best]:.2f}"
-            )
-    return sentence + "."
+            yield f"{on_a_lane}."
+        yield from _rival(summary, name)
 
 
 def _control(summary: Mapping[str, Any]) -> Iterator[str]:
     def under(run: Mapping[str, Any]) -> str:
-        return "the plan in place" if run_label(run) == "none" else f"`{run_label(run)}`"
+        return "with no control" if run_label(run) == "none" else f"under `{run_label(run)}`"
 
-    if (delay_s := summary["delay_s"]) is not None:
-        others = [
-            f"{change(other['delay_s'], delay_s)} under {under(other)} ({other['delay_s']:.1f} s)"
-            for other in summary["compared"]
-        ]
-        yield f"Under {under(summary)} a vehicle lost {delay_s:.1f} s{', which is ' * bool(others)}{listing(others)}."
+    if (delay_s := summary["delay_s"]) is None:
+        return
+    controls = [run["control"] for run in (summary, *summary["compared"])]
+    yield from (
+        f"The control `{name}` {CONTROLS[name].what}." for name in controls if name in CONTROLS.keys() - {"none"}
+    )
+    yield f"The average vehicle was delayed by {delay_s:.1f} s {under(summary)}."
+    others = [
+        f"{change(other['delay_s'], delay_s)} {under(other)} ({other['delay_s']:.1f} s)"
+        for other in summary["compared"]
+    ]
+    if others:
+        yield f"That is {listing(others)}."
 
 
 def _doubts(summary: Mapping[str, Any]) -> Iterator[str]:
     runs, name, p = [summary, *summary["compared"]], main_estimator(summary), summary["p"]
     for run in runs:
         if run["safety"]["violations"]:
-            yield f"`{run_label(run)}` broke the signal's safety rules"
+            yield f"The control `{run_label(run)}` broke the signal's safety rules."
         if run["control_from"] == TRUTH:
-            yield f"`{run['control']}` saw the true queues, as no street can"
+            yield f"The control `{run['control']}` was given the true queues, which no street would know."
     if teleports := max(run["teleports"] or 0 for run in runs):
-        yield f"SUMO teleported stuck vehicles ({teleports}), which hides delay"
+        yield f"SUMO teleported stuck vehicles ({teleports}), which hides some delay."
     if summary.get("inferred_timing"):
-        yield "the signal's times were inferred from these same probes"
+        yield "The signal's times were inferred from these same probes."
     if p is None:
-        yield "there is no truth to check the estimates against"
+        yield "There is no truth to check the estimates against."
     elif summary["known"]:
-        yield "the estimators were given the true p"
+        yield "The estimators were given the true share of probes."
     elif name and abs(summary["p_estimate"] - p) > MOST_P_ERROR * p:
-        yield f"the penetration rate was learned as {summary['p_estimate']:.2f}, not {p:g}"
+        yield f"The share of probes was learned as {summary['p_estimate']:.2f}, although it is {p:g}."
     if name in summary["mae"] and summary["mae"][name] > summary["mae_zero"]:
-        yield f"always saying zero would err less than `{name}`"
+        yield f"Always saying zero would have erred less than `{name}`."
     if (coverage := summary["coverage"]) is not None and coverage < LEAST_COVERAGE:
-        yield f"the 90% interval held the truth only {coverage:.0%} of the time"
-    if count := len(summary["warnings"]):
-        yield "a warning follows" if count == 1 else f"{count} warnings follow"
+        yield f"The 90% interval held the truth only {coverage:.0%} of the time."
     if summary["compared"]:
-        yield "this is one seed, and only a sweep can tell a gain from chance"
+        yield "This is one run with one random seed. The command `sweep` runs many, and tells a gain from chance."
 
 
-def caution(doubts: Sequence[str]) -> str:
-    return f"Take care: {'; '.join(doubts)}." if doubts else "No check found a cause for doubt."
+def paragraphs(*parts: Iterable[str]) -> list[str]:
+    """Join the sentences of each part, and leave out the parts that have none."""
+    return [text for part in parts if (text := " ".join(part))]
 
 
 def run_outcome(summary: Mapping[str, Any]) -> list[str]:
-    return [_estimates(summary), *_control(summary), caution(list(_doubts(summary)))]
+    return paragraphs(_estimates(summary), _control(summary), _doubts(summary))

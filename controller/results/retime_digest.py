@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from controller.domain.errors import some
-from controller.results.digest import Table, show
+from controller.results.table import Table, show
 
 Summary = Mapping[str, Any]
 WORST_SHOWN = 5
@@ -43,9 +43,9 @@ def _saving(gain: Summary, plans: str) -> str:
     )
 
 
-def outcome(summary: Summary) -> list[str]:
+def outcome(summary: Summary) -> str:
     if not summary["gain"]:
-        return ["The signals were measured, and no plans were sought."]
+        return "The signals were measured, and no plans were sought."
     sentences = [_saving(summary["gain"], "The advised plans")]
     if summary["weekend_gain"]:
         sentences.append(_saving(summary["weekend_gain"], "The weekend's plans"))
@@ -55,9 +55,9 @@ def outcome(summary: Summary) -> list[str]:
         which = f"{len(retimed)} of the {count}" if len(retimed) < count else f"all {count}" if count > 1 else "the"
         sentences.append(
             f"The plans retime {which} signal{'s' * (count > 1)}. "
-            "SUMO gave the saving, on the traffic that the probes show."
+            "The saving comes from simulating, in SUMO, the traffic that the probes show."
         )
-    return sentences
+    return " ".join(sentences)
 
 
 def penetration(summary: Summary) -> str:
@@ -78,7 +78,7 @@ def unchanged(summary: Summary) -> Iterator[str]:
             name if len(own) == len(summary["periods"]) else f"{name} ({', '.join(own)})"
             for name, own in signals.items()
         )
-        yield f"No change at {some(places)}, {'each ' * (len(signals) > 1)}because {why}."
+        yield f"No change is advised at {some(places)}, {'in each case ' * (len(signals) > 1)}because {why}."
 
 
 def worst_table(summary: Summary, count: int = WORST_SHOWN, days: str | None = None) -> Table:
@@ -86,7 +86,7 @@ def worst_table(summary: Summary, count: int = WORST_SHOWN, days: str | None = N
     header = [
         "Movement",
         "At",
-        "Vehicle-hours a day",
+        "Vehicle-hours lost a day",
         "Delay (s)",
         "Level of service",
         "Worst hour",
@@ -120,10 +120,10 @@ def period_table(summary: Summary) -> Table:
     header = [
         "Period",
         "Cycle × signals",
-        "Delay, advised over now",
+        "Advised delay ÷ delay now",
         "Vehicle-hours saved",
         "Measured delay (s)",
-        "In SUMO (s)",
+        "Simulated delay (s)",
     ]
     rows = [
         [
@@ -136,7 +136,9 @@ def period_table(summary: Summary) -> Table:
         ]
         for period in summary["periods"]
     ]
-    return Table("The plans, and how well SUMO reproduces the control delay under those in place", header, rows)
+    return Table(
+        "The advised plans. The last two columns show how well SUMO reproduces the control delay of today", header, rows
+    )
 
 
 def change_cells(change: Summary) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 from controller.domain.junction import JunctionMap
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.results.common_rows import CommonRows
+from controller.results.totals import approach_totals
 
 
 class Block(NamedTuple):
@@ -59,10 +60,13 @@ class Scores:
         self._abreast: dict[str, list[int]] = {}
         for i, (_, approach, _) in enumerate(self._lanes):
             self._abreast.setdefault(approach, []).append(i)
+        self._approach_index = {approach: i for i, approach in enumerate(self._abreast)}
         lanes = len(self._lanes)
         measures = ("mean", "mae", "rmse", "bias", "mae_end_of_red", "mape_end_of_red", "mae_green")
         self._measures = {name: Mean(lanes, len(estimators)) for name in measures}
         self._common = {key: CommonRows(lanes, len(estimators)) for key in ("common_rows", "common_rows_green")}
+        self._total_error = Mean(len(self._abreast), len(estimators))
+        self._common_totals = CommonRows(len(self._abreast), len(estimators))
         self._queue, self._median_error = Mean(lanes), Mean(lanes)
         self._coverage, self._width = Mean(lanes, len(with_intervals)), Mean(lanes, len(with_intervals))
         self._backs: dict[str, list[float]] = {key: [0.0] * lanes for key in ("cycles", "true", "error", "miss")}
@@ -86,6 +90,7 @@ class Scores:
         measures["mae_green"].add(abs(error), ~red)
         for common, rows in zip(self._common.values(), (red, block.red_s == 0)):
             common.add(error, block.true, rows)
+        self._add_totals(error, block.true, red)
         self._red_seconds += red.sum(axis=0)
         width = block.high - block.low
         self._coverage.add(np.where(np.isnan(width + true), np.nan, (block.low <= true) & (true <= block.high)), red)
@@ -102,6 +107,11 @@ class Scores:
         measures["mape_end_of_red"].add(100 * miss / np.where(true > 0, true, np.nan), ends)
         for second, lane in zip(*np.nonzero(ends & ~np.isnan(before.true))):
             self._note_end(lane, before.true[second, lane])
+
+    def _add_totals(self, error: np.ndarray, true: np.ndarray, red: np.ndarray) -> None:
+        error, true, red = approach_totals([lanes[0] for lanes in self._abreast.values()], error, true, red)
+        self._total_error.add(abs(error), red)
+        self._common_totals.add(error, true, red)
 
     def add_medians(self, times: np.ndarray, red_s: np.ndarray, errors: np.ndarray) -> None:
         """The errors of the default estimator's median, shaped [second, lane]."""
@@ -147,10 +157,22 @@ class Scores:
         value = self._measures[measure][lanes, column]
         return number(math.sqrt(value) if value is not None and measure == "rmse" else value)
 
-    def _on_common_rows(self, key: str, lanes: slice) -> dict[str, Any]:
-        rows, errors, zero = self._common[key].over(lanes)
+    def _on_common_rows(self, common: CommonRows, lanes: slice) -> dict[str, Any]:
+        rows, errors, zero = common.over(lanes)
         mae = {name: number(error) for name, error in zip(self._estimators, errors) if not math.isnan(error)}
         return {"rows": rows, "mae": mae, "mae_zero": number(zero)}
+
+    def _totals(self, approaches: slice) -> dict[str, Any]:
+        errors = {name: number(self._total_error[approaches, e]) for e, name in enumerate(self._estimators)}
+        return {
+            "mae_total": {name: error for name, error in errors.items() if error is not None},
+            "common_rows_total": self._on_common_rows(self._common_totals, approaches),
+        }
+
+    def of_approach(self, approach: str) -> dict[str, Any]:
+        """Return an approach's lane gap, and the errors in its total queue."""
+        i = self._approach_index[approach]
+        return {"lane_gap": self.lane_gap(approach), **self._totals(slice(i, i + 1))}
 
     def summary(self) -> dict[str, Any]:
         names = list(enumerate(self._estimators))
@@ -168,7 +190,7 @@ class Scores:
                 "mean_queue": number(self._queue[i]),
                 "max_queue": number(self._most[i]),
                 **self._default_estimator(slice(i, i + 1)),
-                "common_rows": self._on_common_rows("common_rows", slice(i, i + 1)),
+                "common_rows": self._on_common_rows(self._common["common_rows"], slice(i, i + 1)),
                 "estimators": {
                     name: {m: self._value(m, i, e) for m in self._measures}
                     | {"red_rows": int(self._measures["mean"].count[i, e])}
@@ -179,7 +201,8 @@ class Scores:
             for i, (junction, approach, lane) in enumerate(self._lanes)
         ]
         overall["mae_zero"] = number(self._queue[:])
-        overall |= {key: self._on_common_rows(key, slice(None)) for key in self._common}
+        overall |= {key: self._on_common_rows(common, slice(None)) for key, common in self._common.items()}
+        overall |= self._totals(slice(None))
         intervals = {name: self._interval(slice(None), name) for name in self._with_intervals}
         overall["intervals"] = {name: each for name, each in intervals.items() if each["interval_width"] is not None}
         return {**overall, **self._default_estimator(slice(None)), "lane_gap": self.lane_gap(), "lanes": lanes}

@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,7 +30,8 @@ _ROAD = ("street", "direction")
 _INTERVAL = ("coverage", "interval_width")
 _MARKS = ("control_from", "safety_violations")  # on every row, so that no figure is read without them
 _COMMON = ("red_rows", "common_rows", "mae_common", "mae_zero_common")
-FILES = ("results.csv", "runs.csv", "approaches.csv", "means.csv", "means.tex")
+_TOTALS = ("mae", *_COMMON[1:])
+FILES = ("results.csv", "runs.csv", "approaches.csv", "totals.csv", "means.csv", "means.tex")
 
 
 def axes_of(table: "pd.DataFrame") -> list[str]:
@@ -53,17 +55,15 @@ def write_tables(folder: Path, runs: Iterable[tuple[str, Mapping[str, Any]]], ax
 
     A summary also holds the value of each of the `axes`, under that key.
     """
-    paths, count = [folder / name for name in FILES], 0
-    with (
-        paths[0].open("w", encoding="utf-8", newline="") as first,
-        paths[1].open("w", encoding="utf-8", newline="") as second,
-        paths[2].open("w", encoding="utf-8", newline="") as third,
-    ):
-        errors, traffic, approaches = (csv.writer(file, lineterminator="\n") for file in (first, second, third))
+    count = 0
+    with ExitStack() as stack:
+        files = [stack.enter_context((folder / name).open("w", encoding="utf-8", newline="")) for name in FILES[:4]]
+        errors, traffic, approaches, totals = (csv.writer(file, lineterminator="\n") for file in files)
         scored = *_ERRORS, *_LANE, *_INTERVAL, *_MARKS, *_COMMON
         errors.writerow([*_FIRST, "seed", "junction", "lane", "estimator", *scored, *_LAST, *axes])
         traffic.writerow([*_FIRST, "seed", *_TRAFFIC, "longest_wait_s", *_MARKS, *_LAST, *_FAIRNESS, *axes])
         approaches.writerow([*_FIRST, "seed", "junction", "approach", *_APPROACH, *_MARKS, *_LAST, *_ROAD, *axes])
+        totals.writerow([*_FIRST, "seed", "junction", "approach", "estimator", *_TOTALS, *_MARKS, *_LAST, *axes])
         for scenario, summary in runs:
             case = [as_text(scenario), *(summary[key] for key in (*_FIRST[1:], "seed"))]
             marks = summary["control_from"], summary["safety"]["violations"]
@@ -75,6 +75,10 @@ def write_tables(folder: Path, runs: Iterable[tuple[str, Mapping[str, Any]]], ax
                 where = id_text(each["junction"]), id_text(each["approach"])
                 road = [as_text(each[key] or "") for key in _ROAD]
                 approaches.writerow([*case, *where, *(each[key] for key in _APPROACH), *marks, *last, *road, *swept])
+                common = each["common_rows_total"]
+                for name, error in each["mae_total"].items():
+                    figures = [error, common["rows"], common["mae"].get(name), common["mae_zero"]]
+                    totals.writerow([*case, *where, name, *figures, *marks, *last, *swept])
             for lane in summary["lanes"]:
                 where = id_text(lane["junction"]), id_text(lane["lane"])
                 for name, scores in lane["estimators"].items():
@@ -97,7 +101,7 @@ class SweepResult:
     data_quality: Sequence[str] = ()  # of a replay
 
     def to_pandas(self, table: str = "results") -> "pd.DataFrame":
-        """`results.csv`, `runs.csv`, `approaches.csv` or `means.csv`."""
+        """`results.csv`, `runs.csv`, `approaches.csv`, `totals.csv` or `means.csv`."""
         check_known("table", table, [name.removesuffix(".csv") for name in FILES if name.endswith(".csv")])
         text = ("scenario", "control", "control_from", "junction", "approach", "lane", "estimator", "detectors")
         return read_table(self.folder / f"{table}.csv", (*text, *_ROAD, "sumo_args", "junctions"))
@@ -105,6 +109,14 @@ class SweepResult:
     def to_latex(self) -> str:
         """The tables of means and intervals, for the package booktabs."""
         return (self.folder / "means.tex").read_text("utf-8")
+
+    def publish(
+        self, out: str | Path | None = None, *, estimators: Sequence[str] | None = None, overwrite: bool = False
+    ) -> list[Path]:
+        """Write error against p as a figure and as LaTeX tables for a journal's column, and return the two files."""
+        from controller.report.publication import publish
+
+        return publish(self, Path(out).expanduser() if out else self.folder / "publication", estimators, overwrite)
 
     def plot(self, kind: str | None = None, *, x: str | None = None) -> "Figures":
         """Matplotlib's figures of the `error` and the `delay`, or of one kind, against p or another axis."""

@@ -9,9 +9,11 @@ from controller.domain.request import Advice
 from controller.settings.run import RunSettings
 from controller.simulation.sampling import class_draw, uniforms
 
-# SUMO's lane-change mode, from the lowest pair of bits: a change that the route needs overrides the advice (2);
-# cooperative, speed and keep-right changes give way to it (1, 1, 1); it waits for a safe gap (2); sublanes (1).
-ADVISED_MODE = 0b01_10_01_01_01_10
+# SUMO's lane-change modes, from the lowest pair of bits. A change that the route needs overrides the advice (2), and
+# cooperative, speed and keep-right changes give way to it (1, 1, 1). The next pair tells the two modes apart. Both
+# wait for a safe gap. A driver who is held to the line slows down to find one (2), and any other does not (3).
+MANDATORY_MODE = 0b01_10_01_01_01_10
+DISCRETIONARY_MODE = 0b01_11_01_01_01_10
 HOLD_S = 3600.0
 LAST_CHANCE_M = 25.0  # nearer than this, a driver still in the other lane stays there rather than block it
 
@@ -98,5 +100,5 @@ class AdvisedDrivers:
         lane = int(approach.lanes[self._deal(vehicle, approach.id)].id.rpartition("_")[2])
         vehicles = self._sumo.vehicle
         self._held[approach.id][vehicle] = (lane, vehicles.getLaneChangeMode(vehicle))
-        vehicles.setLaneChangeMode(vehicle, ADVISED_MODE)
+        vehicles.setLaneChangeMode(vehicle, DISCRETIONARY_MODE if approach.sign.free_m else MANDATORY_MODE)
         vehicles.changeLane(vehicle, lane, HOLD_S)

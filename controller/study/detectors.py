@@ -69,7 +69,7 @@ def with_logged_loops(
             "lane and distance_m under loops in a --config file, or give SUMO's loops with --additional."
         )
     if silent := [name for name in settings.loops if name not in logged]:
-        notes.append(f"Loops that are not used, because the detector file has no event of them: {some(silent)}.")
+        notes.append(f"These loops are not used, because the detector file has no event of them: {some(silent)}.")
     if log.strangers:
-        notes.append(f"Detectors that are not used, because they have no place on the map: {some(log.strangers)}.")
+        notes.append(f"These detectors are not used, because they have no place on the map: {some(log.strangers)}.")
     return mapped

@@ -83,5 +83,5 @@ class Engine:
         last = [listener.last_beliefs[i] for i in range(len(listener.rsus))]
         learned = learned_summary(listener.rsus, last, with_plans, distrusted)
         for approach in learned["approaches"]:
-            approach |= {"true_arrival_rate": None, "delay_s": None, "lane_gap": scores.lane_gap(approach["approach"])}
+            approach |= {"true_arrival_rate": None, "delay_s": None, **scores.of_approach(approach["approach"])}
         return {"safety": safety_summary(self._monitors), **scores.summary(), **learned}

@@ -1,14 +1,14 @@
 """What a set of RSUs has learned by the end, for the summary."""
 
 import math
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 from controller.control.adaptive.timing import advised_plan
 from controller.control.laws import advised_laws
 from controller.domain.belief import Beliefs
 from controller.domain.errors import some
+from controller.domain.notes import SIGNAL, Note, sentences
 from controller.domain.signal import Phase
 from controller.results import timing
 from controller.results.scores import number
@@ -66,13 +66,6 @@ def _junction(rsu: Rsu, advice: dict[str, Any] | str | None) -> dict[str, Any]:
     }
 
 
-def _sentences(names_by_reason: Iterable[tuple[str, Sequence[str]]]) -> list[str]:
-    merged: dict[str, list[str]] = defaultdict(list)
-    for reason, names in names_by_reason:
-        merged[reason] += names
-    return [f"{reason}: {', '.join(names)}." for reason, names in merged.items()]
-
-
 def learned_summary(
     rsus: Sequence[Rsu], last: Sequence[Beliefs], with_plans: bool, distrusted: Collection[str]
 ) -> dict[str, Any]:
@@ -80,28 +73,28 @@ def learned_summary(
     warnings = []
     if full := [f"{name} for {seconds} s" for rsu in rsus for name, seconds in rsu.overflow_s.items()]:
         warnings.append(
-            "The queue reached ρ*, the end of the watched road, so demand is not moderate and the estimates leave out "
-            f"what stands beyond: {', '.join(full)}."
+            "The queue reached the end of the watched road, and the estimates leave out the vehicles that stood "
+            f"beyond it. That happened on {', '.join(full)}."
         )
     if broken := [f"{name} for {seconds} s" for rsu in rsus for name, seconds in rsu.sensors.loops.broken.items()]:
         warnings.append(
-            f"Loops that stayed on or off while traffic passed were taken for broken, and not used: {some(broken)}."
+            f"These loops stayed on or off while traffic passed, so they were ignored as broken: {some(broken)}."
         )
     advice = [
         _advice(rsu, each, rsu.junction.id in distrusted) if with_plans else None for rsu, each in zip(rsus, last)
     ]
     planless = [
-        (f"No plan is advised, and {timing.FILE} has none, because {why}", [rsu.junction.id])
+        (Note(SIGNAL, f"gets no advised plan in {timing.FILE}", why), [rsu.junction.id])
         for rsu, why in zip(rsus, advice)
         if isinstance(why, str)
     ]
-    left_alone = _sentences(note for rsu in rsus for note in rsu.notes.items())
+    left_alone = sentences(note for rsu in rsus for note in rsu.notes.items())
     weights = [1 / max(rsu.p_sd / rsu.p_estimate, 0.01) ** 2 for rsu in rsus]
     return {
         "p_estimate": number(sum(weight * rsu.p_estimate for weight, rsu in zip(weights, rsus)) / sum(weights)),
         "junctions": list(map(_junction, rsus, advice)),
         "approaches": [approach for rsu, beliefs in zip(rsus, last) for approach in _approaches(rsu, beliefs)],
         "warnings": warnings,
-        "notes": [*left_alone, *_sentences(planless)],
+        "notes": [*left_alone, *sentences(planless)],
         "left_alone": left_alone,
     }

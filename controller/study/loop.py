@@ -160,11 +160,15 @@ def _summary(
     flows = {each["approach"]: each["turn_shares"] for each in found["approaches"]} | rates
     found["notes"] += idle_laws(run.control, site.junctions, flows)
     if never_red := [each["lane"] for each in found["lanes"] if not each["red_seconds"]]:
-        found["notes"].append(f"Never red, and so not in the errors over red time: {some(never_red)}.")
+        found["notes"].append(
+            f"These lanes were never red, so the errors during red leave them out: {some(never_red)}."
+        )
     if roadless := site.network.roadless:
-        found["notes"].append(f"Not observed, because they govern no motor traffic: {', '.join(roadless)}.")
+        found["notes"].append(
+            f"These signals were not watched, because they govern no motor traffic: {', '.join(roadless)}."
+        )
     if run.detectors == "none" and (run.miscounts or run.stuck_loops):
-        found["notes"].append("miscounts and stuck_loops have no effect without --detectors.")
+        found["notes"].append("The settings `miscounts` and `stuck_loops` have no effect without --detectors.")
     summary = {
         "name": run.name,
         **run.model_dump(include={"p", "seed", "control", "known", *DataQuality.model_fields}),

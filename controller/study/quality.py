@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from datetime import tzinfo
 from typing import Any
 
-from controller.domain.clock import zone_of
+from controller.domain.clock import show_duration, zone_of
 from controller.domain.errors import some
 from controller.domain.spans import Span, length, united
-from controller.field.findings import show_duration, show_time
+from controller.field.findings import show_time
 from controller.settings.replay import ReplaySettings
 from controller.study.playback import UNTIMED
 from controller.study.recorded import Recorded
@@ -57,13 +57,15 @@ def data_quality(
     known_s = {name: length(coverage.spans) for name, coverage in zip(names, recorded.coverages)}
     nearly_all_s = NEARLY_ALL * length(spans) - SHORTEST_TOLD_S
     if less := [f"{name} ({show_duration(s)})" for name, s in known_s.items() if s < nearly_all_s]:
-        account.insert(2, f"They are known for less at {some(less)}.")
+        account.insert(2, f"They are known for a shorter time at {some(less)}.")
     if lulls := [
         f"{junction.approaches[i].id} for {show_duration(end - begin)} from {show_time(begin, zone)}"
         for junction, coverage in zip(recorded.network.junctions, recorded.coverages)
         for i, (begin, end) in coverage.lulls.items()
     ]:
-        account.append(f"Taken as empty, although the feed may have lost sight of it: {some(lulls)}.")
+        account.append(
+            f"These roads are taken to have been empty, although the feed may have lost sight of them: {some(lulls)}."
+        )
     quality = {"account": account, "corrections": findings.corrections, "observed_s": round(length(spans))}
     return quality | {"report_interval_s": feed.interval_s, "gaps": listed[:MOST_LISTED]}, warnings
 

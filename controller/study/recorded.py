@@ -147,7 +147,7 @@ def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
         if feed.first_s is None:
             if not signals:
                 raise InputError(f"{feed.name}: it holds no report.")
-            notes.append("The report file holds no report, so the estimates are the priors.")
+            notes.append("The report file holds no report, so the estimates are only starting guesses.")
         if signals:
             unwatched = {each.id for each in city.junctions} - {each.id for each in junctions} | set(city.roadless)
             records = read_signals(database, signals, settings, junctions, findings, unwatched, feed.first_s or 0.0)

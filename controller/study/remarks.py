@@ -11,10 +11,11 @@ from controller.domain.junction import JunctionMap
 from controller.domain.lanes import TwoLanes, ratio
 
 NEAR = 0.03  # a difference in share that no driver would notice
+_TRY = "To see moved red time cut the delay, try --scenario lopsided."
 
 
 def idle_laws(control: str, junctions: Sequence[JunctionMap], flows: Mapping[str, Mapping[str, float]]) -> list[str]:
-    """`flows` gives each approach's traffic by exit, as rates or as shares."""
+    """Say so if the paper's laws have little or nothing to do. `flows` has each approach's traffic by exit."""
     if control not in ("alpha", "red", "balance"):
         return []
     advice_acts = red_acts = False
@@ -35,12 +36,11 @@ def idle_laws(control: str, junctions: Sequence[JunctionMap], flows: Mapping[str
         if control == "alpha":
             return []
         return [
-            "Lane advice alone balances these turn shares, so r* leaves the signal as it is. "
-            "It acts in --scenario lopsided."
+            f"The choice of lanes alone can balance this traffic, so `{control}` has no need to move red time. {_TRY}"
         ]
     return [
-        f"With these lanes and turn shares, `{control}` has nothing to correct: any difference from no control is "
-        "chance, or the cost of advice that drivers do not need. To see the laws act, try --scenario lopsided."
+        f"`{control}` has nothing to correct with these lanes and turning flows, so expect about the same delay as "
+        f"with no control. {_TRY}"
     ]
 
 
@@ -61,8 +61,8 @@ def too_few_probes(junctions: Sequence[Mapping[str, Any]]) -> list[str]:
     if not (thin := [f"{each['junction']} ({each['probes']} probes)" for each in junctions if not each["enough_data"]]):
         return []
     return [
-        f"There are too few probes or cycles to learn from at {some(thin)}. Queues, flows and p are not shown there, "
-        "and what the files hold of them is mostly the priors. Give a longer time."
+        f"There are too few probes or cycles to learn from at {some(thin)}. The queues, flows and penetration rate "
+        "are not shown there, and the values in the files are mostly starting guesses. Replay a longer time."
     ]
 
 
@@ -80,14 +80,14 @@ class _Tally:
             self._examples.setdefault(kind, remark)
 
     def sentences(self) -> list[str]:
-        return [f"{kind[0]}, in {n} of its runs: {self._examples[kind]}" for kind, n in sorted(self._counts.items())]
+        return [f"In {n} of the runs of {kind[0]}: {self._examples[kind]}" for kind, n in sorted(self._counts.items())]
 
 
 def remarks_of_runs(runs: Iterable[tuple[str, Mapping[str, Any]]]) -> tuple[list[str], list[str]]:
     """A sweep's notes and warnings, from those of its runs. It has its own word on the unsafe ones."""
     notes, warnings = _Tally(), _Tally()
     for scenario, summary in runs:
-        case = f"{scenario}, control {summary['control']}"
+        case = f"{scenario} with control `{summary['control']}`"
         notes.add(case, set(summary["left_alone"]))
         warnings.add(case, set(summary["warnings"]).difference(unsafe_warnings(summary)))
     return notes.sentences(), warnings.sentences()

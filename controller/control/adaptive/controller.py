@@ -13,8 +13,9 @@ from controller.control.adaptive.planner import Planner, plan_in_place
 from controller.domain.belief import Beliefs
 from controller.domain.junction import JunctionMap
 from controller.domain.neighbours import Message
+from controller.domain.notes import left_alone
 from controller.domain.request import EndStage, Request, RequestStage
-from controller.domain.signal import Signal, left_alone
+from controller.domain.signal import Signal
 from controller.parameters.rsu import RsuSettings
 from controller.signals.plan import Plan
 

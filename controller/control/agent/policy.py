@@ -12,8 +12,9 @@ from controller.domain.belief import Beliefs
 from controller.domain.errors import InputError
 from controller.domain.junction import JunctionMap
 from controller.domain.names import DEFAULT_ESTIMATOR
+from controller.domain.notes import left_alone
 from controller.domain.request import Request, RequestStage
-from controller.domain.signal import Signal, left_alone
+from controller.domain.signal import Signal
 from controller.parameters.rsu import RsuSettings
 from controller.signals.plan import Plan
 from controller.signals.skipping import skips_from

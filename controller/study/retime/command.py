@@ -66,7 +66,7 @@ def _advise(twin: Twin, evidence: Evidence, inputs: Inputs, work: Work, begin: B
     effort = effort_for(vehicle_hours, inputs.settings.seeds, twin.settings.retiming)
     if effort.share < REFINING_SHARE:
         inputs.findings.notes.append(
-            f"So large a network got {effort.share:.0%} of the usual simulations. For all of them, set "
+            f"This network is large, so it got {effort.share:.0%} of the usual simulations. For all of them, set "
             f"rsu.retiming.check.largest_run to {math.ceil(vehicle_hours)}."
         )
     twin.calibrate(periods, evidence.pairs, effort.calibrating_seeds, begin)
@@ -144,7 +144,7 @@ def _write(stage: Path, inputs: Inputs, work: Work, begin: Begin) -> None:
             warnings.append(UNLIKE_ANYWHERE)
     if settings.timezone is None and inputs.feed.first_s > DATED_FROM_S:
         inputs.findings.notes.append(
-            "Times of day are those of UTC, or as written if they name no zone. Else give --timezone."
+            "Times of day are in UTC, or as written where the file names no zone. For local time, give --timezone."
         )
     head = {"kind": RETIME, "name": settings.name or settings.reports[0].name, "timezone": settings.timezone}
     remarks = {"data_quality": quality, "warnings": warnings, "notes": inputs.findings.notes}

@@ -96,7 +96,9 @@ class Evidence:
         self.follower = Follower(finder, site_of(self.graph, self.junctions), rsu)
         self.probes = probes = Probes(inputs.database, inputs.feed, self.follower, settings, work, begin)
         if probes.renamed:
-            inputs.findings.corrections.append(f"Ids that changed on the way were joined up: {probes.renamed:,}.")
+            inputs.findings.corrections.append(
+                f"Vehicles changed their id on the way {probes.renamed:,} times, and their tracks were joined."
+            )
         self.spacing_m = spacing_of(probes.halts_m(), rsu)
         begin("junctions", len(self.junctions))
         days = Days(probes.blocks, probes.before, probes.after, settings.timezone)
