@@ -113,7 +113,9 @@ def test_it_runs_on_any_estimator_and_on_the_truth(simulated):
     delay_s = runs.to_pandas("runs").set_index("control_from")["delay_s"]
     plan_s = run("crossing", control="none", duration=900).summary["delay_s"]
     assert delay_s.nunique() == 4 and delay_s.max() < 0.9 * plan_s
-    assert "upper bound" in headline(run("crossing", control="adaptive", control_from="truth", duration=20).summary)
+    assert "adaptive given the true queues" in headline(
+        run("crossing", control="adaptive", control_from="truth", duration=20).summary
+    )
     with pytest.raises(InputError, match="Did you mean 'tracker'"):
         run("crossing", control="adaptive", control_from="traker")
 

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -18,8 +19,12 @@ from controller.simulation.programs import failure
 def test_the_main_job():
     done = command("--scenario", "S3", "--p", "0.5", "--duration", "300")
     assert (done.returncode, without_notice(done.stderr)) == (0, "")
-    for expected in ("west_0", "error (MAE)", "penetration rate", "balance  none", "nothing to correct", "lopsided"):
-        assert expected in done.stdout
+    text = " ".join(done.stdout.split())
+    for expected in ("west_0", "probes, which report", "in the total", "balance no control", "nothing to correct"):
+        assert expected in text
+    assert max(map(len, done.stdout.splitlines())) <= 110
+    assert len(re.findall(r"^\S.*\n  ", done.stdout, re.MULTILINE)) == 2  # titles of tables
+    assert not re.search(r"RSU|MAE|[αρ]|r\*", text)
     (folder,) = Path("results").iterdir()
     assert str(folder) in done.stdout
     assert {"queues.csv", "summary.json", "tripinfo.xml", "config.yaml", "report.html"} <= set(os.listdir(folder))

@@ -5,7 +5,7 @@ from helpers import edited, run
 
 from controller import sweep
 from controller.results.digest import tables
-from controller.results.statistics import sweep_tables
+from controller.results.sweep_tables import sweep_tables
 
 
 def test_a_run_and_a_sweep_compare_like_with_like(simulated):
@@ -25,6 +25,6 @@ def test_a_run_and_a_sweep_compare_like_with_like(simulated):
         return sorted(float(cell) for cell in row if cell[0].isdigit())
 
     run_rows = tables(summary)[1].rows
-    swept = sweep_tables(sweep(scenario, seeds=1, **options))
-    for row, table, expected in zip(run_rows, reversed(swept), (on_all, on_both)):
+    on_common, *_, on_whole = sweep_tables(sweep(scenario, seeds=1, **options))
+    for row, table, expected in zip(run_rows, (on_whole, on_common), (on_all, on_both)):
         assert figures(row) == figures(table.rows[0][2:]) == pytest.approx(sorted(expected), abs=0.006)

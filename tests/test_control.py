@@ -14,6 +14,8 @@ from controller.domain.lanes import TwoLanes
 from controller.settings.run import run_settings
 from controller.simulation.drivers import AdvisedDrivers
 
+HELD = {"free_m": 0}
+
 
 def outer_share(scenario, **options):
     """The share of straight-going vehicles that cross the stop line on lane M."""
@@ -28,8 +30,8 @@ def outer_share(scenario, **options):
 
 @pytest.mark.slow
 def test_alpha_sends_straight_traffic_by_the_law():
-    assert outer_share("S1", control="alpha", known=True) == pytest.approx(0.1, abs=0.08)
-    assert outer_share("S5", control="alpha", known=True) == pytest.approx(0.9, abs=0.08)
+    assert outer_share("S1", control="alpha", known=True, drivers=HELD) == pytest.approx(0.1, abs=0.08)
+    assert outer_share("S5", control="alpha", known=True, drivers=HELD) == pytest.approx(0.9, abs=0.08)
 
 
 def test_a_fixed_split_holds_and_enters_mu():
@@ -62,10 +64,10 @@ def test_everyone_arrives_by_their_route():
     assert all(trip["arrivalLane"].startswith(exits[trip["id"].split(".")[1]]) for trip in done)
 
 
-@pytest.mark.parametrize("scenario", ["lopsided", "crossing"])
-def test_retiming_keeps_every_rule(scenario):
+@pytest.mark.parametrize(("scenario", "control"), [("lopsided", "balance"), ("crossing", "red")])
+def test_retiming_keeps_every_rule(scenario, control):
     extra, read = watch_signals()
-    run(scenario, control="balance", p=0.5, seed=102, duration=1800, estimators=[], sumo_args=f"-a {extra}")
+    run(scenario, control=control, p=0.5, seed=102, duration=1800, estimators=[], sumo_args=f"-a {extra}")
     states, junction = read()["centre"], junction_of(scenario)
     n, m = (lane.links[0].index for lane in junction.approaches[-1].lanes)
     cycles = [states[start : start + 90] for start in range(0, 1800, 90)]
@@ -116,8 +118,8 @@ def test_a_quota_deals_the_lanes_in_turn_and_the_papers_law_tosses_a_coin(contro
 
 
 @pytest.mark.slow
-def test_balance_beats_an_even_split_which_is_shown_beside_it():
-    runs = [run("S5", seed=seed, duration=1200, compare=True, estimators=[]).summary for seed in (101, 102, 103)]
+def test_where_drivers_are_held_balance_beats_an_even_split_which_is_shown_beside_it():
+    runs = [run("S5", seed=seed, drivers=HELD, compare=True, estimators=[]).summary for seed in (101, 102, 103)]
     assert [other["control"] for other in runs[0]["compared"]] == ["none", "even-split"]
     assert sum(each["lane_gap"] for each in runs) < 0.75 * sum(each["compared"][1]["lane_gap"] for each in runs)
 

@@ -28,7 +28,7 @@ def test_loops_cut_the_error_at_a_low_p_and_a_broken_one_is_noticed():
         assert summary["mae"]["input_output"] < 0.65 * without["mae"]["tracker"]
     share = exact["junctions"][0]["probes"] / exact["vehicles"]
     assert exact["p_estimate"] == pytest.approx(share, abs=0.01)
-    assert "taken for broken" in stuck["warnings"][0] and stuck["mae"]["tracker"] < 1.2 * without["mae"]["tracker"]
+    assert "ignored as broken" in stuck["warnings"][0] and stuck["mae"]["tracker"] < 1.2 * without["mae"]["tracker"]
 
 
 def test_faults_come_at_their_rates():

@@ -19,8 +19,8 @@ from scipy import stats
 
 from controller.cli import options as parsers
 from controller.domain.arguments import OPTIONS, for_the_caller
-from controller.results.digest import Table
-from controller.results.means import latex
+from controller.results.latex import latex
+from controller.results.table import Table
 from controller.study.by_value import fingerprint
 from probequeue import EndStage, Estimate, InputError, load_run, replay, sweep
 

@@ -134,7 +134,7 @@ def test_too_few_probes_give_no_figures():
     (approach,), shown = summary["approaches"], str(digest(summary))
     assert sum(each["probes"] for each in approach["movements"]) == 1 and approach["best_alpha"] is None
     assert "%" not in shown and "penetration" not in shown and "Mean queue" not in shown and "too few probes" in shown
-    assert "too few probes" in summary["warnings"][-1] and "timing.add.xml has none" in summary["notes"][0]
+    assert "too few probes" in summary["warnings"][-1] and "gets no advised plan" in summary["notes"][0]
     assert not len(ET.parse(result.folder / "timing.add.xml").getroot())
     assert "No plan is advised" in (result.folder / "timing.add.xml").read_text()
 
@@ -165,4 +165,4 @@ def test_one_silent_approach_is_named():
     which = ("crossing", 0.5, 700)
     rows, signals = tables(*which)
     result = replay_of(rows[(rows["time"] < 200) | (rows["x"] > -9)], signals, which, estimators=[])
-    assert "lost sight of it: west for" in result.summary["data_quality"]["account"][-1]
+    assert "lost sight of them: west for" in result.summary["data_quality"]["account"][-1]

@@ -220,7 +220,7 @@ def test_policies_run_in_a_sweep_beside_the_baselines(simulated):
     result = sweep(sumocfg=config, control=controls, p=0.5, seeds=1, estimators=[], report=False, out="out")
     runs = result.to_pandas("runs").fillna({"control_from": ""})
     assert list(runs["control_from"]) == ["", "truth", "tracker", ""] and runs["delay_s"].nunique() == 4
-    assert "policy from the truth (upper bound)" in set(result.to_pandas("means")["control"])
+    assert "policy given the true queues" in set(result.to_pandas("means")["control"])
     assert any("the policy has no function for it: B0" in note for note in result.notes)
 
 

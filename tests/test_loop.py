@@ -95,7 +95,7 @@ def test_the_rsu_learns_p_rates_and_shares(radio):
 
 def test_a_queue_that_reaches_the_limit_is_reported():
     assert run("S3", duration=400).summary["warnings"] == []
-    assert "reached ρ*" in run("S3", duration=400, rsu={"reach_m": 45}).summary["warnings"][0]
+    assert "reached the end of the watched road" in run("S3", duration=400, rsu={"reach_m": 45}).summary["warnings"][0]
 
 
 def test_the_first_car_is_place_one_and_the_lane_does_not_matter():

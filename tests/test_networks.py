@@ -140,7 +140,8 @@ def test_a_control_that_needs_a_fixed_plan_observes_other_programs_and_names_the
     config = configured(grid("city", "--tls.default-type", kind, "--turn-lanes", "1"), end=200)
     result = run(sumocfg=config, p=1, control=control)
     assert (
-        f"Observed but not retimed, because its program is {kind}, not fixed-time: A0, B0." in result.summary["notes"]
+        f"Each of these signals kept its timing, because its program is {kind}, not fixed-time: A0, B0."
+        in result.summary["notes"]
     )
     assert result.summary["mae"]["tracker"] < 1
     assert attributes(result.folder / "tripinfo.xml") == attributes(plain_sumo(config, 1))
@@ -157,7 +158,7 @@ def test_rail_crossings_and_rail_signals():
     train = '<vType id="train" vClass="rail"/><trip id="train" type="train" depart="20" from="t0" to="t2"/>'
     result = run(sumocfg=configured(converted(nodes, edges + OTHER_ARMS), routes=train), p=1, control="adaptive")
     notes = " ".join(result.summary["notes"])
-    assert "as at a rail crossing: x." in notes and "no motor traffic: r1." in notes
+    assert "Signal x kept its timing, because it has no program" in notes and "no motor traffic: r1." in notes
     barrier = result.to_pandas().query("lane == 'wx_0' and red_s > 0")
     assert barrier["true"].max() > 0 and (barrier["tracker"] - barrier["true"]).abs().mean() < 0.5
 

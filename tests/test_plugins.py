@@ -39,7 +39,7 @@ NO_YELLOW = "[ShowState(self.junction.stages[int(time // 12) % len(self.junction
 def test_the_example():
     words = ["--scenario", "crossing", "--plugin", EXAMPLE, "--control", "gap-out", "--duration", "300", "--no-report"]
     done = printed(*words)
-    assert "halfway" in done and "gap-out  none" in done
+    assert "halfway" in done and "gap-out  no control" in done
     result = sweep(
         "crossing",
         plugins=[EXAMPLE],
@@ -85,7 +85,7 @@ def test_its_requests_go_through_the_signal_machine():
 def test_a_request_that_cannot_be_served_is_named():
     config = configured(grid("city"), end=60, more='<tls.all-off value="true"/>')
     notes = run(sumocfg=config, **controller_that("[EndStage()]")).summary["notes"]
-    assert notes[0] == "Observed but not retimed, because it is switched off: A0, B0."
+    assert notes[0] == "Each of these signals kept its timing, because it is switched off: A0, B0."
 
 
 @pytest.mark.slow
@@ -93,7 +93,7 @@ def test_an_unsafe_one_runs_and_is_marked_wherever_it_is_shown(simulated):
     plugin = controller_that(NO_YELLOW, "rash")["plugins"][0]
     words = ["--scenario", "crossing", "--plugin", plugin, "--duration", "120", "--estimators", "prior"]
     own = printed(*words, "--control", "rash", "--out", "own")
-    assert "control rash (unsafe)" in own and "rash (unsafe)  none" in own
+    assert "control rash (unsafe)" in own and "rash (unsafe)  no control" in own
     assert re.search(r"Warning: `rash` is unsafe", own) and "rash (unsafe)" in Path("own/report.html").read_text()
     other = run("crossing", plugins=[plugin], control="none", against=["rash"], duration=120).summary
     assert other["safety"]["violations"] == 0 < other["compared"][0]["safety"]["by_rule"]["yellow"]
@@ -103,7 +103,7 @@ def test_an_unsafe_one_runs_and_is_marked_wherever_it_is_shown(simulated):
     rows = [line for line in swept.splitlines() if "rash" in line and "crossing" in line]
     assert len(rows) == 2 and all("rash (unsafe)" in row for row in rows) and rows[-1].endswith("unsafe")
     page = Path("out/report.html").read_text()
-    assert len(re.findall(r"rash(?! \(unsafe\)|`|-unsafe)", page)) == 0 and "no street could have" in page
+    assert len(re.findall(r"rash(?! \(unsafe\)|</code>|</th>|-unsafe)", page)) == 0 and "no street could have" in page
     for name in ("runs", "results", "approaches"):
         table = pd.read_csv(f"out/{name}.csv")
         assert (table["safety_violations"] > 0).equals(table["control"] == "rash")

@@ -63,7 +63,7 @@ def in_degrees(rows, back_m=0.0):
 def test_three_files_alone_give_the_same_estimates(recording):
     names = [shutil.copy(recording.folder / name, ".") for name in ("net.xml", "reports.csv", "signals.csv")]
     done = printed("replay", "--net", names[0], "--reports", names[1], "--signals", names[2], "--out", "out")
-    assert "control delay" in done and "advised" in done
+    assert "control delay" in done and "advised" in Path("out/report.html").read_text()
     queues = pd.read_csv("out/queues.csv")
     assert queues["true"].isna().all() and queues.drop(columns=["true", "true_back_m"]).equals(estimates(recording))
     assert "90% interval" in Path("out/report.html").read_text() and Path("out/timing.add.xml").exists()
@@ -265,7 +265,7 @@ def test_an_advised_plan_keeps_the_streets_yellow_and_not_the_networks(recording
 
 def test_no_plan_is_advised_from_a_log_without_a_whole_cycle(recording):
     result, tenths = advised_timing(recording, {"N": [(0, 400, 3)], "M": [(410, 400, 3)]})
-    assert not tenths and "is safe to repeat: centre." in " ".join(result.summary["notes"])
+    assert not tenths and "a logged cycle that is safe to repeat." in " ".join(result.summary["notes"])
 
 
 def test_files_that_do_not_belong_together(recording, rows):

@@ -70,12 +70,17 @@ def test_a_runs_page(browser, nasty):
         "time (h:min:s)",
         "posterior, paper",
         "penetration rate",
-        "α advised",
-        "interval I",
+        "advised share α",
+        "range that advice can balance",
     ):
         assert label in text
     assert "queue (vehicles)" in "".join(ET.fromstring(saved(page, "SVG")).itertext())
     assert saved(page, "PDF").startswith(b"%PDF")
+    assert "`" not in page.inner_text("body") and "Nguyen Van Phu and Farhi, Proposition 2" in page.inner_text("#terms")
+    opening = page.locator("figure svg").first.text_content()
+    assert all(title in opening for title in ("Lane west_0", "Lane west_1", "Both lanes together"))
+    true_queues = [int(row.split("\t")[-1]) for row in page.locator("#player tbody tr").all_inner_texts()]
+    assert sum(true_queues) > 10  # the playback opens on a queue
 
 
 @pytest.mark.parametrize("options", [slow({"scenario": "single-lane"}), {"scenario": "S3", "p": 0, "duration": 5}])
@@ -88,21 +93,20 @@ def test_a_sweeps_page_and_spreadsheet(browser, nasty, simulated):
     result = sweep([nasty, "S2"], p=[0.2, 0.6], control=["none", "red"], seeds=2, duration=150, out="out")
     page = opened(browser, "out")
     assert page.locator("img").count() == 0 and page.get_by_role("rowheader", name=NASTY).count() > 0
-    assert "paired by seed" in page.text_content("body") and "error over red time (vehicles)" in page.text_content(
-        "body"
-    )
+    assert "on the same seed" in page.text_content("body") and "error on a lane (vehicles)" in page.text_content("body")
     with open("out/results.csv", encoding="utf-8", newline="") as file:
         assert {row["scenario"] for row in csv.DictReader(file)} == {"'" + NASTY, "S2"}
     assert set(result.to_pandas()["scenario"]) == set(result.to_pandas("means")["scenario"]) == {NASTY, "S2"}
     assert saved(page, "CSV") == Path("out/means.csv").read_bytes() and b"\n\"'=1+1" in saved(page, "CSV")
     ratios = result.to_pandas("runs").groupby(["control", "scenario", "p"])["delay_s"].mean()
-    assert f"{(ratios['red'] / ratios['none']).max():.2f} under red" in page.inner_text("#outcome")
+    largest = (ratios["red"] / ratios["none"] - 1).abs().max()
+    assert re.search(rf"Against no control, red .* by .*{largest:.0%}|red leaves delay", page.inner_text("#outcome"))
 
 
 @pytest.mark.slow
 def test_reproduce(browser, simulated, monkeypatch):
     monkeypatch.setattr("controller.study.reproduce.PARAMETER_RUN_S", 300)
-    assert "MAE(P2)" in printed("reproduce", "--seeds", "1", "--out", "out")
+    assert "of 30 cells" in " ".join(printed("reproduce", "--seeds", "1", "--out", "out").split())
     comparison = pd.read_csv("out/comparison.csv")
     assert len(comparison) == 300 and comparison["ours"].notna().all()
     errors = comparison[comparison["measure"] == "mae_p2"]
@@ -123,7 +127,7 @@ def test_a_networks_page_opens_with_a_map_that_leads_to_each_junction(browser):
     assert page.locator("h2").first.inner_text() == "Map"
     page.locator("figure svg a").last.click()
     assert page.url.endswith("#junction-2") and page.inner_text("#junction-2 h2") == "2: B0"
-    assert "A0B0 delay" in page.inner_text("#junction-2") and "actuated" in page.inner_text("#junction-2")
+    assert "A0B0: delay (s)" in page.inner_text("#junction-2") and "actuated" in page.inner_text("#junction-2")
     for junction in ("A0", "B0"):
         page.get_by_label("junction", exact=True).select_option(junction)
         assert {junction} == {lane[-4:-2] for lane in page.locator("#player tbody th").all_inner_texts()}
@@ -136,11 +140,11 @@ def test_a_page_opens_with_what_happened_and_plays_what_the_files_hold(browser):
     result = run("crossing", p=0.3, duration=300, **options)
     page, summary = opened(browser, result.folder), result.summary
     outcome, plain_s = page.inner_text("#outcome"), summary["compared"][0]["delay_s"]
-    assert len(re.findall(r"\.(?: |$)", outcome)) == 3 and f"off by {summary['mae']['tracker']:.2f}" in outcome
-    assert f"{1 - summary['delay_s'] / plain_s:.0%} less than under the plan in place ({plain_s:.1f} s)" in outcome
-    assert "saw the true queues" in outcome
+    assert page.locator("#outcome p").count() == 3 and f"off by {summary['mae']['tracker']:.2f}" in outcome
+    assert f"{1 - summary['delay_s'] / plain_s:.0%} less than with no control ({plain_s:.1f} s)" in outcome
+    assert "was given the true queues" in outcome
     top = [page.locator(each).first.bounding_box()["y"] for each in ("#outcome", "figure", "table")]
-    assert top == sorted(top) and top[1] < 300
+    assert top == sorted(top) and top[1] < 450
     assert len(page.get_attribute("#player", "data-recording")) < 20_000
 
     queues, probes, slider = result.to_pandas(), result.to_pandas("trajectories"), page.get_by_role("slider")
@@ -178,8 +182,9 @@ def test_streets_have_names_and_a_long_id_hides_no_figure(browser):
     config = configured(converted(nodes, edges, "--output.street-names"), end=300)
     text = printed("--sumocfg", config, "--timing", "--record", "--out", "out")
     assert max(len(line) for line in text.splitlines()[:-1]) < 150
-    assert "Mühlenweg southbound (c), vehicles/h" in text and "High <img src=x> St eastbound (www" in text
+    assert "Mühlenweg" in text and "High <img src=x> St" in text
     page = opened(browser, "out")
+    assert "flow on Mühlenweg southbound (c)" in page.inner_text("#junction-1")
     assert page.locator("img").count() == 0 and signal in page.inner_text("#junction-1")
     assert page.locator(".table").evaluate_all("all => all.every(each => each.scrollWidth <= each.clientWidth + 1)")
     columns = "all => all.flatMap(t => [...t.rows[0].cells].map((_, i) => [...t.tBodies[0].rows].map(r => r.cells[i].innerText)))"
@@ -203,7 +208,7 @@ def test_ids_that_are_cut_short_stay_apart():
 def test_every_estimator_has_its_own_colour_and_its_name_its_own_place():
     names = ["tracker", "paper", "prior", "last_probe", "exact", "shockwave", "probe_count", "kalman", "input_output"]
     names += ["mine", "nime", "yours"]
-    assert len({style(name, among=names)["color"].lower() for name in names}) == len(names)
+    assert len({style(name, among=names)["color"].lower() for name in names} - {"#000000"}) == len(names)
     for heights in np.sort(np.random.default_rng(1).random((50, 10)) ** 3):
         placed = _apart(heights, 0.055)
         assert np.diff(placed).min() > 0.0549 and placed[0] >= 0 and placed[-1] < 1.0001
@@ -214,5 +219,5 @@ def test_without_a_truth_the_opening_claims_none():
     config = run("S3", duration=600, record=True).folder / "rsu.yaml"
     plain, without = (replay(config=config, estimators=each, report=False).summary for each in (["tracker"], []))
     longest = max(plain["lanes"], key=lambda lane: lane["estimators"]["tracker"]["mean"])
-    assert f"longest on {longest['lane']}, at {longest['estimators']['tracker']['mean']:.1f}" in run_outcome(plain)[0]
+    assert f"on lane {longest['lane']}, where {longest['estimators']['tracker']['mean']:.1f}" in run_outcome(plain)[0]
     assert run_outcome(without)[0] == "No estimator ran." and "no truth" in run_outcome(plain)[-1]

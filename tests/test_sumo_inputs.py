@@ -96,7 +96,9 @@ def test_an_included_plan():
 def test_a_controller_says_when_it_leaves_a_signal_alone(simulated):
     config = configured(junction(), end=60, additional=plan((9999, "GGrr"), (3, "yyrr"), (9999, "rrGG"), (3, "rryy")))
     result = run(sumocfg=config, against=["max-pressure"], estimators=[])
-    assert re.search("Under `max-pressure`: .*did not change.*: c.", " ".join(result.summary["notes"]))
+    assert re.search(
+        "Under `max-pressure`: Signal c kept its timing, because it did not change", " ".join(result.summary["notes"])
+    )
     (note,) = sweep(sumocfg=config, control="max-pressure", p=0.5, seeds=1, estimators=[], report=False).notes
     assert "did not change" in note
     off, shown = watched(

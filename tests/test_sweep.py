@@ -163,7 +163,7 @@ def test_a_gain_needs_its_whole_interval():
         {"scenario": "S", "p": 0.5, "control": control, **dict.fromkeys(QUALITY, 0), "seed": seed, "delay_s": delay}
         for control, change in changes.items()
         for seed, delay in enumerate(reference + change)
-    )
+    ).assign(safety_violations=0)
     table = paired(runs, "delay_s").set_index("control")
     assert dict(table["verdict"]) == {"small": "gain", "noisy": "no clear difference", "worse": "loss"}
     low, high = stats.ttest_rel(reference + changes["noisy"], reference).confidence_interval()

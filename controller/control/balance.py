@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from controller.control.junction_delay import FixedCycle, drawn_flows
-from controller.control.laws import NO_ADVICE, PaperLaws
+from controller.control.laws import NO_ADVICE, PaperLaws, red_shift, share_variance
 from controller.domain.belief import Beliefs
 from controller.domain.junction import JunctionMap
 from controller.domain.lanes import TwoLanes, ratio
@@ -32,16 +32,14 @@ def sure_shares(shares: TwoLanes, probes: float, variance_weight: float) -> TwoL
 class Balance(PaperLaws):
     """Applies α* and r* where they pay.
 
-    It aims at the share α* + queue_gain × the gap ahead, where α* is that of the `sure_shares`. Drivers who choose
-    again undo a part of the advice, so it leans further from an even split: α = ½ + (aim − ½) / the part that is kept.
-    It moves red toward r* as far as the delay of the whole junction falls.
+    It advises α = α* + queue_gain × the gap ahead, where α* is that of the `sure_shares`. It moves red toward r* as
+    far as the delay of the whole junction falls.
     """
 
     reads_queues = True
 
     def __init__(self, junction: JunctionMap, settings: RsuSettings) -> None:
         super().__init__(junction, settings, advise=True, retime=True)
-        self._variance_weight = settings.laws.sure_to_retime
         self._red_starts_s = {i: red_start_s(junction, junction.approaches[i].lanes[0]) for i in self._planned_reds_s}
         self._cycles: dict[tuple[tuple[int, int], ...], FixedCycle] = {}  # by the shifts that lead to them
         self._states_seen: set[str] = set()
@@ -71,25 +69,32 @@ class Balance(PaperLaws):
             self._note(BEHIND_A_YIELDER, approaches[i])
         return blocked
 
-    def _loads(self, i: int, beliefs: Beliefs) -> tuple[float, float]:
-        """Red makes up only for what the choice of lanes cannot, so r* is worked out at α* for the plan's reds."""
-        shares = super()._shares(i, beliefs)
-        return shares.loads(shares.best_alpha(ratio(*self._planned_reds_s[i])))
+    def _shift(self, i: int, beliefs: Beliefs) -> int:
+        """Return the whole shift that r* asks for, or 0 if a few chance turns could explain it.
+
+        Red makes up only for what the choice of lanes cannot, so r* is worked out at α* for the plan's reds.
+        """
+        shares, reds_s, probes = super()._shares(i, beliefs), self._planned_reds_s[i], beliefs.traffic.turns[i].probes
+        shift = red_shift(shares.loads(shares.best_alpha(ratio(*reds_s))), reds_s, probes, variance_weight=0.0)
+        return shift if (shift / sum(reds_s)) ** 2 > self._settings.laws.sure_to_retime * share_variance(probes) else 0
 
     def _choose_shifts(self, beliefs: Beliefs) -> dict[int, int]:
         """Return the part of each shift toward r* that cuts the junction's delay most. That may be none of it.
 
         The approach with the largest need goes first. A shift is judged on the cycle that the signal would then
-        show, by the delay that is expected over all the flows that the probes leave possible.
+        show, by the delay that is expected over all the flows that the probes leave possible. The formulas for
+        delay are not exact, so a shift must gain at least `least_gain`.
         """
         wanted, chosen = super()._choose_shifts(beliefs), dict[int, int]()
         if not wanted:
             return chosen
-        self.why_idle = "no safe shift of red time would have cut the delay of the whole junction"
+        self.why_idle = "no safe shift of red time would have clearly cut the delay of the whole junction"
         flows = drawn_flows(self._junction, beliefs.traffic)
         for i, most in sorted(wanted.items(), key=lambda item: -abs(item[1])):
             shifts = [int(math.copysign(size, most)) for size in range(abs(most) + 1)]
-            if best := min(shifts, key=lambda shift: self._cycle({**chosen, i: shift}).delay(flows).mean()):
+            delays = {shift: self._cycle({**chosen, i: shift}).delay(flows).mean() for shift in shifts}
+            best = min(delays, key=delays.__getitem__)
+            if delays[best] < (1 - self._settings.laws.least_gain) * delays[0]:
                 chosen[i] = best
         return chosen
 
@@ -106,8 +111,7 @@ class Balance(PaperLaws):
 
     def _alpha(self, i: int, beliefs: Beliefs) -> float:
         alpha = super()._alpha(i, beliefs) + self._settings.laws.queue_gain * self._gap_ahead(i, beliefs)
-        kept = self._junction.approaches[i].advice_kept(self._settings.driving.rechoice_m)
-        return min(max(0.5 + (alpha - 0.5) / kept, 0.0), 1.0)
+        return min(max(alpha, 0.0), 1.0)
 
     def _gap_ahead(self, i: int, beliefs: Beliefs) -> float:
         """The vehicles on N less those on M, in the queue that a vehicle which is advised now will join.

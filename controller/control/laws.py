@@ -21,6 +21,11 @@ SIGN_TOO_NEAR = Note(
 )
 
 
+def share_variance(probes: float) -> float:
+    """Return the sampling variance of a lane's share of the traffic, near one half, after so many probes."""
+    return 0.25 / (probes + 1)
+
+
 def red_shift(loads: tuple[float, float], reds_s: tuple[float, float], probes: float, variance_weight: float) -> int:
     """Seconds to move from N's red to M's so that their ratio is r*, with their sum kept.
 
@@ -31,7 +36,7 @@ def red_shift(loads: tuple[float, float], reds_s: tuple[float, float], probes: f
     """
     total_s = sum(reds_s)
     excess = loads[0] / sum(loads) - reds_s[1] / total_s
-    variance = variance_weight * 0.25 / (probes + 1)
+    variance = variance_weight * share_variance(probes)
     return round((excess - variance / excess) * total_s) if excess**2 > variance else 0
 
 
@@ -58,7 +63,6 @@ class PaperLaws:
 
     def __init__(self, junction: JunctionMap, settings: RsuSettings, *, advise: bool, retime: bool) -> None:
         self._junction, self._settings = junction, settings
-        self._variance_weight = settings.laws.variance_weight
         self._advised = [i for i, approach in enumerate(junction.approaches) if advise and approach.takes_advice]
         obstacle = why_reds_cannot_move(junction)
         self._planned_reds_s = {
@@ -108,14 +112,11 @@ class PaperLaws:
 
     def _choose_shifts(self, beliefs: Beliefs) -> dict[int, int]:
         """Return the shift of the reds that r* asks for, on each approach where it asks for one."""
-        return {i: shift for i in self._planned_reds_s if (shift := self._shift(i, beliefs))}
+        most_s = self._settings.max_shift_s
+        shifts = {i: max(-most_s, min(most_s, self._shift(i, beliefs))) for i in self._planned_reds_s}
+        return {i: shift for i, shift in shifts.items() if shift}
 
     def _shift(self, i: int, beliefs: Beliefs) -> int:
-        probes, most_s = beliefs.traffic.turns[i].probes, self._settings.max_shift_s
-        shift = red_shift(self._loads(i, beliefs), self._planned_reds_s[i], probes, self._variance_weight)
-        return max(-most_s, min(most_s, shift))
-
-    def _loads(self, i: int, beliefs: Beliefs) -> tuple[float, float]:
-        """Return the shares of the flow on N and M that the reds are to match."""
-        kerb, outer = beliefs.traffic.lanes["share"][self._junction.lane_spans[i]].tolist()
-        return kerb, outer
+        loads = tuple(beliefs.traffic.lanes["share"][self._junction.lane_spans[i]].tolist())
+        probes = beliefs.traffic.turns[i].probes
+        return red_shift(loads, self._planned_reds_s[i], probes, self._settings.laws.variance_weight)

@@ -1,4 +1,4 @@
-"""Three usual estimators to compare with. They get the same parameters as the rest, and give estimates during green."""
+"""Three simple estimators of our own to compare with. They get the same parameters as the rest, and cover green too."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,7 @@
-"""The usual estimate from loop detectors alone: the vehicles that have come in, less those that have gone out."""
+"""The usual estimate from loop detectors alone: the vehicles that have come in, less those that have gone out.
+
+It is our form of the input-output technique of Sharma, Bullock and Bonneson (Transportation Research Record 2035).
+"""
 
 from collections import deque
 from collections.abc import Mapping, Sequence

@@ -26,7 +26,8 @@ class LawParameters(Model):
 
     variance_weight: float = tuned(0.5, "× the sampling variance", "What a retiming by r* must overcome.", ge=0)
     sure_to_advise: float = tuned(4.0, "× the sampling variance", "What α* must overcome under `balance`.", ge=0)
-    sure_to_retime: float = tuned(0.75, "× the sampling variance", "What r* must overcome under `balance`.", ge=0)
+    sure_to_retime: float = tuned(2.25, "× the sampling variance", "What r* must overcome under `balance`.", ge=0)
+    least_gain: float = assumed(0.02, "share", "Of the delay, what a shift of red must save under `balance`.")
     queue_gain: float = tuned(0.2, "1/vehicle", "`balance` moves α by this for each vehicle of gap.", ge=0)
 
 

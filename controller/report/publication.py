@@ -70,7 +70,12 @@ def column_figure(means: Means, names: Sequence[str], title: str) -> Figure:
         step = DODGE * (table["p"].max() - table["p"].min())
         for n, (name, dashes, marker) in enumerate(zip(names, cycle(_DASHES), cycle(_MARKERS))):
             shade = "0.35" if n else "black"
-            look = {"color": shade, "linestyle": dashes, "marker": marker, "mfc": "white" if n else shade}
+            look: dict[str, Any] = {
+                "color": shade,
+                "linestyle": dashes,
+                "marker": marker,
+                "mfc": "white" if n else shade,
+            }
             look |= {"lw": 0.9 if n else 1.4, "zorder": 2 if n else 3, "capsize": 1.5}
             draw_curve(
                 axes,

@@ -31,14 +31,15 @@ def _estimators(summary: Mapping[str, Any], names: Names) -> Table:
 
 
 def brief_tables(summary: Mapping[str, Any]) -> list[Table]:
-    """Return the table of the queues, and the first that has rows of those that the command may have been run for."""
+    """Return the table of the queues, and one more: of the controls, or else of what the probes show of the signal."""
     names, is_one = Names(summary), len(summary["junctions"]) == 1
     is_scored = summary["common_rows"]["mae"]
     queues = _estimators(summary, names) if is_scored else digest.queue_table(summary, names, MOST_JUNCTIONS)
     others = [
-        *[digest.plan_table(summary["junctions"][0], names)] * (is_one and not summary["compared"]),
         digest.traffic_table(summary, True, [], names),
         digest.inferred_table(summary, names),
         *[digest.movements_table(summary["approaches"], names)] * is_one,
     ]
+    if is_one and summary["junctions"][0]["plan"] and summary["delay_s"] is not None and not summary["compared"]:
+        others.insert(0, digest.plan_table(summary["junctions"][0], names))  # the run was made for --timing
     return [table for table in (queues, *others) if table.rows][:2]
