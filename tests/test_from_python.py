@@ -283,7 +283,7 @@ def test_the_command_keeps_its_options_and_python_knows_them_all():
     flags = {
         flag[2:] for parser in every for action in parser._actions for flag in action.option_strings if flag[1] == "-"
     }
-    assert flags - OPTIONS == {"help", "set", "no-report", "no-compare", "no-plans"}
+    assert flags - OPTIONS == {"help", "set", "no-report", "no-compare", "no-plans", "publish"}
     assert for_the_caller("Write a--p with --fcd-output, or add --overwrite.").endswith(
         "a--p with --fcd-output, or add `overwrite=True`."
     )

@@ -221,7 +221,7 @@ def test_policies_run_in_a_sweep_beside_the_baselines(simulated):
     runs = result.to_pandas("runs").fillna({"control_from": ""})
     assert list(runs["control_from"]) == ["", "truth", "tracker", ""] and runs["delay_s"].nunique() == 4
     assert "policy given the true queues" in set(result.to_pandas("means")["control"])
-    assert any("the policy has no function for it: B0" in note for note in result.notes)
+    assert any("Signal B0 kept its timing, because the policy has no function for it" in note for note in result.notes)
 
 
 @pytest.mark.parametrize(

@@ -197,6 +197,7 @@ def test_streets_have_names_and_a_long_id_hides_no_figure(browser):
     page = opened(browser, dated.folder)
     figure = page.text_content("figure svg")
     assert "13:02:00" in figure and "time, 2025-03-04 CET" in figure and "e9" not in figure
+    page.get_by_role("slider").fill("0")
     assert re.fullmatch(r"13:00:\d\d 2025-03-04 CET", page.inner_text("#player output"))
 
 

@@ -22,7 +22,7 @@ class Driving(Model):
     joined_speed: float = tuned(0.4, "share", "Of the limit: a slower vehicle near a queue has joined it.")
     rechoice_m: float = parameter(
         "Fitted to SUMO's default driver; benchmarks/advice_kept.py measures it.",
-        110.0,
+        75.0,
         "m",
         "Once advised drivers choose freely again, the effect of the advice fades by e over this distance.",
     )

@@ -17,7 +17,7 @@ class Method(NamedTuple):
 
 _USERS = Method("a plugin", "yours")
 ESTIMATORS = {
-    "tracker": Method("a particle filter that follows each probe", OURS),
+    "tracker": Method("a particle filter on the probes' paths", OURS),
     "paper": Method("mean given the last queued probe", f"{PAPER}, Proposition 2"),
     "exact": Method("`paper` with the exact likelihood", OURS),
     "prior": Method("arrival rate times the time in red", f"{PAPER}, Proposition 1"),
