@@ -4,7 +4,6 @@ The effect is the share of straight-going vehicles that cross on the outer lane 
 when none is. `rsu.driving.rechoice_m` was fitted to this on S1, S3 and S4 with seeds 101 and 102.
 """
 
-import math
 import tempfile
 import xml.etree.ElementTree as ET
 from functools import partial
@@ -42,4 +41,4 @@ def outer_share(scenario, free_m, share):
 if __name__ == "__main__":
     for free_m in (0, 50, 100, 200, 300):
         kept = np.mean([outer_share(name, free_m, 1.0) - outer_share(name, free_m, 0.0) for name in PAPER_SCENARIOS])
-        print(f"free_m {free_m}: kept {kept:.2f}, assumed {math.exp(-free_m / RsuSettings().driving.rechoice_m):.2f}")
+        print(f"free_m {free_m}: kept {kept:.2f}, assumed {1 / (1 + free_m / RsuSettings().driving.rechoice_m):.2f}")

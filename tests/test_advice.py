@@ -45,7 +45,7 @@ def outer_shares(free_m):
 def test_drivers_follow_the_sign_and_then_choose_again_and_the_lane_shares_allow_for_it():
     far, near, believed = outer_shares(200)
     assert far > 0.7 > near  # unadvised, about 0.4 end on that lane
-    assert believed == pytest.approx(0.5 + math.exp(-200 / 75) * 0.25, abs=1e-3)
+    assert believed == pytest.approx(0.5 + 0.25 / (1 + 200 / 36), abs=1e-3)
     assert believed == pytest.approx((125 + 100 * near) / 300, abs=0.06)
     _, near, believed = outer_shares(0)
     assert near > 0.95 and believed == pytest.approx(0.75, abs=1e-3)

@@ -123,9 +123,10 @@ class Approach:
     def advice_kept(self, rechoice_m: float) -> float:
         """Return the part of the advice's effect on the lane shares that lasts to the stop line.
 
-        Drivers who are free change lanes at a steady rate per metre, so that part is exp(−free_m / rechoice_m).
+        Each driver who is free changes lanes at a steady rate per metre, and those rates differ as an exponential
+        distribution does. So that part is 1 / (1 + free_m / rechoice_m).
         """
-        return math.exp(-self.sign.free_m / rechoice_m) if self.takes_advice else 0.0
+        return 1 / (1 + self.sign.free_m / rechoice_m) if self.takes_advice else 0.0
 
     @property
     def bearing(self) -> float:

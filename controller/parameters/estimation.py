@@ -22,9 +22,9 @@ class Driving(Model):
     joined_speed: float = tuned(0.4, "share", "Of the limit: a slower vehicle near a queue has joined it.")
     rechoice_m: float = parameter(
         "Fitted to SUMO's default driver; benchmarks/advice_kept.py measures it.",
-        75.0,
+        36.0,
         "m",
-        "Once advised drivers choose freely again, the effect of the advice fades by e over this distance.",
+        "Once advised drivers choose freely again, half of the advice's effect is lost over this distance.",
     )
     settled_s: int = tuned(2, "s", "A shorter halt may be a lane change or a start from rest, and no queue.")
 
