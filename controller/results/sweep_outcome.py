@@ -70,7 +70,9 @@ def _control(runs: pd.DataFrame) -> Iterator[str]:
         yield f"Against {other}, `{control}` {_effect(own['change'])}."
         counts = own["verdict"].value_counts()
         if clear := [
-            f"a clear {word} in {_cases(counts[word], len(own))}" for word in ("gain", "loss") if word in counts
+            f"a clear {word}" + f" in {_cases(counts[word], len(own))}" * (len(own) > 1)
+            for word in ("gain", "loss")
+            if word in counts
         ]:
             yield f"That is {listing(clear)}."
         elif "unsafe" not in counts:
