@@ -74,7 +74,7 @@ def invented(junction):
         replace(each.phases[0], duration_s=20 if each.is_stage else each.duration_s, next=())
         for each in junction.intervals
     ]
-    return replace(junction, program=replace(junction.program, phases=tuple(phases), offset_s=0, ring_cycle=()))
+    return replace(junction, program=replace(junction.program, phases=tuple(phases), offset_s=0, rings=None))
 
 
 def start_errors_s(true, timing, clues, params, least_probes):

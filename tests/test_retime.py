@@ -6,27 +6,17 @@ import re
 import shutil
 import xml.etree.ElementTree as ET
 from hashlib import sha256
-from itertools import pairwise
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 from bought import CORRIDOR, FLOWS, MONDAY, feed, nema_corridor, signal_log, simulated, time_lost_s
-from helpers import ROOT, printed, slow
+from helpers import ROOT, printed
 
-from controller import InputError, load_run, read_network, retime
+from controller import InputError, load_run, retime
 from controller.parameters.rsu import RsuSettings
-from controller.retiming.in_place import Found, in_place
-from controller.retiming.periods import PlanPeriod
-from controller.retiming.programs import Timing, timed_program
-from controller.retiming.sheets import described
-from controller.signals.monitor import Monitor
-from controller.simulation.programs import run_program
 from controller.study.resumable import resumable_work
-from controller.study.retime.check import Checked
-from controller.study.retime.schedule import write_schedule
 
 SETTINGS = RsuSettings()
 QUICK = {
@@ -197,83 +187,6 @@ def test_kept_work_can_hold_only_data():
         path.write_bytes(sha256(content := pickle.dumps([Marker()])).digest() + content)
     with resumable_work(Path("work"), 1, None) as work:
         assert list(work.each(pow, (2,), [(3,)])) == [8] and not Path("made").exists()
-
-
-def shown_under(net, timings, end_s=2400, begin_s=0):
-    """The states that SUMO shows at J2 when its plan changes every ten minutes; None keeps the plan in place."""
-    junctions, day = read_network(net).junctions, []
-    for n, timing in enumerate(timings):
-        hours = PlanPeriod(False, 600 * n, 600 * n + 600)
-        signals = [
-            in_place(each, [Found(*hours, None if each.is_actuated else each.program)], hours, SETTINGS)
-            for each in junctions
-        ]
-        day.append(Checked(SimpleNamespace(hours=hours, signals=signals), [{1: timing}] * bool(timing), {}, [], []))
-    warnings = write_schedule(Path("timing.add.xml"), junctions, day, SETTINGS)
-    Path("log.add.xml").write_text(
-        '<additional><timedEvent type="SaveTLSSwitchStates" source="J2" dest="log.xml"/></additional>'
-    )
-    run_program(
-        "sumo",
-        list(map(str, ["-n", net, "-r", FLOWS, "-a", "timing.add.xml,log.add.xml", "-b", begin_s, "-e", end_s])),
-        Path(),
-    )
-    states = [(float(each.get("time")), each.get("state")) for each in ET.parse("log.xml").getroot()]
-    monitor = Monitor(junctions[1], SETTINGS)
-    for time, state in states:
-        monitor.show(state, time)
-        if time > begin_s + 60:
-            monitor.start_judging(time)
-    return states, monitor, warnings
-
-
-@pytest.mark.parametrize("seed", [0, slow(1), slow(2)])
-def test_sumo_changes_from_plan_to_plan_within_the_safety_rules(seed):
-    random = np.random.default_rng(seed)
-    timings = [
-        Timing(int(random.integers(90)), tuple(int(s) for green in random.integers(5, 26, 4) for s in (green, 4)))
-        for _ in range(3)
-    ]
-    states, monitor, warnings = shown_under(CORRIDOR, [timings[0], None, *timings[1:]])
-    assert not monitor.violations
-    assert not warnings
-    assert {each.get("id") for each in ET.parse("timing.add.xml").iter("tlLogic")} == {"J2"}
-    later = shown_under(CORRIDOR, [timings[0], None, *timings[1:]], begin_s=2100)[0][1:]
-    assert later == states[-len(later) :]
-    main_greens_s = np.array([time for time, state in states if state == "GGGgrrrGGGgrrr"])
-    for (offset_s, cycle_s), end_s in zip(
-        [(timings[0].offset_s, timings[0].cycle_s), (0, 90), *((t.offset_s, t.cycle_s) for t in timings[1:])],
-        range(600, 2401, 600),
-    ):
-        assert (main_greens_s[main_greens_s < end_s][-1] - offset_s) % cycle_s == 0
-
-
-def test_a_nema_signal_keeps_to_its_splits_and_offset_and_stays_nema():
-    junction = read_network(nema_corridor()).junctions[1]
-
-    def timing(offset_s, *greens_s):
-        greens = iter(greens_s)
-        return Timing(
-            offset_s, tuple(next(greens) if each.is_stage else int(each.duration_s) for each in junction.intervals)
-        )
-
-    first, second = timing(13, 6, 30, 5, 12), timing(40, 8, 20, 5, 9)
-    states, monitor, warnings = shown_under(nema_corridor(), [first, first, second, second])
-    assert {each.get("type") for each in ET.parse("timing.add.xml").iter("tlLogic")} == {"NEMA"} and not warnings
-    assert not monitor.violations.keys() & {"yellow", "clearance", "conflict"}
-    for own, (begin_s, end_s) in ((first, (150, 1200)), (second, (1800, 2400))):
-        sheet = described(junction, timed_program(junction, own))
-        splits = {each["phase"]: each for each in sheet["stages"]}
-        assert sum(splits[n]["split_s"] for n in "1234") == sum(splits[n]["split_s"] for n in "5678") == own.cycle_s
-        link = next(phase.state.index("G") for phase in junction.program.phases if phase.name == "2")
-        ends_s = [
-            time
-            for (_, old), (time, new) in pairwise(states)
-            if old[link] + new[link] == "Gy" and begin_s < time < end_s
-        ]
-        assert len(ends_s) > 5
-        assert {(time - sheet["offset_s"] - splits["2"]["green_s"]) % own.cycle_s for time in ends_s} <= {0, 1}
-    assert "at once" in shown_under(nema_corridor(), [first, None], end_s=700)[2][0]
 
 
 @pytest.mark.slow

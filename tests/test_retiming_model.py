@@ -33,16 +33,22 @@ from controller.retiming.movements import movements_of
 from controller.retiming.passages import Passages
 from controller.retiming.periods import PlanPeriod, _cuts, plan_periods
 from controller.retiming.programs import Timing, timed_program
-from controller.retiming.search import Search, fitted, moves
+from controller.retiming.search import Search, moves
 from controller.retiming.surges import departures, surges_of
 from controller.signals.monitor import audit_plan
+from controller.signals.plan import fitted
 
 SETTINGS = RsuSettings()
 PARAMS = SETTINGS.retiming
 JUNCTIONS = read_network(CORRIDOR).junctions
 MOVEMENTS = movements_of(JUNCTIONS)
 HOUR = PlanPeriod(False, 0, 3600)
-SIGNALS = [in_place(each, [Found(*HOUR, each.program)], HOUR, SETTINGS) for each in JUNCTIONS]
+ALL_SEEN = range(100)
+# As known programs at signals where nobody crosses on foot, they have only the limits of their own.
+SIGNALS = [
+    in_place(replace(each, crosswalks=()), [Found(*HOUR, replace(each.program, guessed=()))], HOUR, ALL_SEEN, SETTINGS)
+    for each in JUNCTIONS
+]
 NOW_S = (31, 4, 6, 4, 31, 4, 6, 4)
 
 
@@ -100,20 +106,24 @@ def test_any_fitted_or_moved_plan_keeps_its_cycle_its_clearances_and_the_rules(c
         every = list(moves(Timing(0, tuple(durations_s.tolist())), signal, 8))
         assert all(each.cycle_s == cycle_s and each.durations_s[1::2] == (4,) * 4 for each in every)
         program = timed_program(signal.junction, every[random.integers(len(every))])
-        assert cycle_s > 120 or not audit_plan(signal.junction, SETTINGS, program.cycle).violations
+        assert (
+            cycle_s > 120
+            or not audit_plan(signal.junction, SETTINGS, program.cycle, signal.junction.program.cycle * 3).violations
+        )
 
 
 def test_a_walk_is_never_cut_by_an_inferred_time_that_was_too_short():
     (junction,) = read_network(
-        grid("city", "--sidewalks.guess", "--crossings.guess", columns=1) / "city.net.xml"
+        grid("city", "--sidewalks.guess", "--crossings.guess", columns=1) / "city.net.xml", may_be_guessed=False
     ).junctions
+    junction = replace(junction, crosswalks=())
     true_s = [int(each.duration_s) for each in junction.intervals]
     walk = next(i for i, each in enumerate(junction.intervals) if each.is_stage and junction.shows_walk(each.state))
     for inferred_s, least_s in ((true_s[walk] - 1, true_s[walk]), (true_s[walk] - 12, true_s[walk] - 10)):
         program = timed_program(
             junction, Timing(0, tuple(inferred_s if i == walk else s for i, s in enumerate(true_s)))
         )
-        limits = in_place(junction, [Found(*HOUR, program, True, (2,) * len(true_s))], HOUR, SETTINGS)
+        limits = in_place(junction, [Found(*HOUR, program, True, (2,) * len(true_s))], HOUR, ALL_SEEN, SETTINGS)
         assert limits.least_s[walk] == least_s
         assert all(
             limits.least_s[i] == limits.most_s[i] == true_s[i]
@@ -305,7 +315,7 @@ def test_a_log_gives_each_fixed_plan_of_the_day_and_none_for_an_actuated_hour():
         for each in junction.intervals:
             log.add(time, each.state)
             time += random.integers(5, 40) if each.is_stage else 4
-    found = list(found_in_log(log, [(MONDAY, MONDAY + 10_800)], UTC))
+    found = list(found_in_log(junction, log, [(MONDAY, MONDAY + 10_800)], UTC, SETTINGS))
     assert [(each.from_s, each.program and each.program.cycle_s) for each in found] == [
         (0, 90),
         (4500, 110),

@@ -153,3 +153,60 @@ def test_of_the_shifts_that_fit_a_fixed_plan_the_nearest_is_given():
     rare = rows[(rows["time"] + rows.groupby("id").ngroup()) % 3 == 0]
     warning = replay_of(rare, later(signals, 20), which, estimators=[]).summary["warnings"][0]
     assert float(re.search(r"--clock-offset (\S+)\.", warning)[1]) == pytest.approx(-20, abs=2)
+
+
+def replayed(log, **groups):
+    reports, _ = tables()
+    return replay_of(reports, log, groups={name.replace("_", " ").strip(): links for name, links in groups.items()})
+
+
+def plan_of(result):
+    return [(stage["state"], stage["now_s"]) for stage in result.summary["junctions"][0]["plan"]["stages"]]
+
+
+def test_a_flashing_arrow_ends_with_a_steady_yellow():
+    _, signals = tables()
+    log = events(signals, {2: 0})
+    arrow = log[log["EventCode"].isin([1, 8])].replace({"EventCode": {1: 32, 8: 33}}).assign(EventParam=1)
+    assert plan_of(replayed(pd.concat([log, arrow]), _2=[0, 1, 2], fya_1=[3])) == [
+        ("GGGg", 42),
+        ("yyyy", 3),
+        ("rrrr", 45),
+    ]
+
+
+def test_an_arrow_that_goes_from_flashing_to_protected_shows_no_yellow_and_one_alone_gets_the_usual():
+    rows = "0,32,1 0,1,2 20,33,1 20,1,1 30,8,1 30,8,2 34,10,1 34,10,2 50,32,1 60,33,1 90,1,2"
+    Path("log.csv").write_text("\n".join(["time,event,parameter", *rows.split()]))
+    log = signals_in("log.csv", groups={"2": [0], "1": [3], "fya 1": [3]})[0].log([])
+    shown = [(time, state[3]) for time, state in zip(log.times, log.states)]
+    assert shown[:-1] == [(0, "g"), (20, "G"), (30, "y"), (34, "r"), (50, "g"), (60, "y"), (64, "r")]
+
+
+def spat_states(signals, flash=(0, 0)):
+    letters = signals["state"].str[0].map({"G": "green", "y": "yellow", "r": "red"})
+    each_second = letters.set_axis(signals["time"]).reindex(range(901), method="ffill").fillna("green")
+    each_second[flash[0] : flash[1]] = "caution-Conflicting-Traffic"
+    return pd.DataFrame({"time": each_second.index, "group": 2, "state": each_second.to_numpy()})
+
+
+@pytest.mark.parametrize("ball", [[0, 1, 2, 3], [0, 1]], ids=["beside a ball", "on its own"])
+def test_a_dark_arrow_is_no_green(ball):
+    log = spat_states(list(tables())[1])
+    clean = replayed(log, _2=[0, 1, 2, 3]).to_pandas()
+    dark = replayed(pd.concat([log, log.assign(group=5, state="dark")]), _2=ball, _5=[2, 3]).to_pandas()
+    pd.testing.assert_frame_equal(dark, clean)
+
+
+@pytest.mark.parametrize("form", ["events", "events without the end", "SPaT"])
+def test_a_signal_in_flash_is_a_gap_that_is_named_and_the_clocks_are_not_blamed(form):
+    _, signals = tables()
+    log = events(signals, {2: 0})
+    flash = [(410, 7, 173, 3), *[(720, 7, 173, 2)] * (form == "events")]
+    log = pd.concat(
+        [log[~(log["time"].between(410, 719) & (log["EventCode"] < 82))], pd.DataFrame(flash, columns=log.columns)]
+    )
+    summary = replayed(spat_states(signals, (410, 720)) if form == "SPaT" else log, _2=[0, 1, 2, 3]).summary
+    (warning,), (gap,) = summary["warnings"], summary["data_quality"]["gaps"]
+    assert "was in flash for 310 s" in warning and (gap["in"], gap["from"], gap["to"]) == ("flash", 410, 720)
+    assert summary["safety"]["longest_wait_s"] == 48

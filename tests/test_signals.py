@@ -74,11 +74,11 @@ LONG_ALL_RED = junction_with("42 G 3 y 45 r", [])
     ],
 )
 def test_the_monitor_names_the_rule_that_is_broken(junction, shown, rules):
-    assert sorted(audit_plan(junction, RsuSettings(), phases_of(shown)).violations) == rules
+    assert sorted(audit_plan(junction, RsuSettings(), phases_of(shown), junction.program.cycle * 3).violations) == rules
 
 
 def test_the_monitor_judges_nothing_of_the_plan_in_place_but_notes_the_waits():
-    monitor = Monitor(TWO, RsuSettings())
+    monitor = Monitor(TWO, RsuSettings(), lambda: [TWO.program.cycle * 3])
     for time, state in ((0, "Gr"), (200, "rG"), (202, "Gr")):
         monitor.show(state, time)
     monitor.start_judging(203)
@@ -129,7 +129,7 @@ def driven(junction, requests, seconds, settings=None, steps=lambda: 1):
 
 
 def audited(junction, shown, settings=None):
-    monitor = Monitor(junction, settings or RsuSettings(), 1)
+    monitor = Monitor(junction, settings or RsuSettings(), lambda: [junction.program.cycle * 3], 1)
     monitor.start_judging(0)
     for time, state in enumerate(shown):
         monitor.show(state, time)
@@ -183,7 +183,12 @@ def test_a_skip_takes_its_times_from_the_plan():
 def test_a_skip_stops_the_oncoming_traffic_rather_than_make_a_yellow_trap():
     shown = driven(LAGGING, lambda time: RequestStage(2 if time > 80 else 0) if time > 70 else None, 100)
     assert [state for state, _ in runs_of(shown[75:])] == ["gGr", "yyr", "rrr", "rGr"]
-    trap = audit_plan(LAGGING, RsuSettings(), phases_of("20 gGr 3 yGr 10 rGr 3 ryr 1 rrr 20 rrG 3 rry 1 rrr"))
+    trap = audit_plan(
+        LAGGING,
+        RsuSettings(),
+        phases_of("20 gGr 3 yGr 10 rGr 3 ryr 1 rrr 20 rrG 3 rry 1 rrr"),
+        LAGGING.program.cycle * 3,
+    )
     assert trap.yellow_traps == 3
 
 
@@ -279,12 +284,13 @@ def test_a_plan_that_repeats_its_changes_is_found_by_the_clock():
 
 
 def test_a_plan_that_fails_the_audit_is_not_written(monkeypatch):
-    from controller.study import learned
+    from controller.study import advised_plans
 
-    def rash(beliefs, settings):
-        return {"stages": [{"state": phase.state, "advised_s": 1} for phase in beliefs.junction.program.phases]}
+    def rash(beliefs, limits):
+        stages = [{"state": phase.state, "advised_s": 1} for phase in beliefs.junction.program.phases]
+        return {"offset_s": 0, "stages": stages}
 
-    monkeypatch.setattr(learned, "advised_plan", rash)
+    monkeypatch.setattr(advised_plans, "advised_plan", rash)
     result = run("S3", duration=10, timing=True, known=True)
     assert "the best one is unsafe" in result.summary["notes"][1]
     assert "tlLogic" not in (result.folder / "timing.add.xml").read_text()

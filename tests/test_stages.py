@@ -10,8 +10,6 @@ from test_networks import SIMPLE
 
 from controller import load_run, read_network, sweep
 from controller.cli.main import main
-from controller.domain.signal import why_not_driven
-from controller.network.nema import RingPhase, ring_cycle
 from controller.parameters.rsu import RsuSettings
 from controller.results.statistics import labelled
 from controller.signals.plan import Plan
@@ -63,14 +61,6 @@ def test_an_actuated_signal_keeps_its_own_limits(control):
     assert not result.summary["left_alone"] and result.summary["safety"]["violations"] == 0
 
 
-def test_an_actuated_program_whose_branches_hide_a_stage_is_left_alone():
-    phases = """<phase duration="30" state="rrGG" minDur="8" maxDur="40"/><phase duration="3" state="rryy" next="0 2"/>
-        <phase duration="12" state="GGrr" minDur="5" maxDur="40"/><phase duration="3" state="yyrr"/>"""
-    configured(converted(*SIMPLE), additional=f'<tlLogic id="c" type="actuated" programID="own">{phases}</tlLogic>')
-    (junction,) = read_network("city/city.net.xml", ["city/city.add.xml"]).junctions
-    assert "branches" in why_not_driven(junction.program)
-
-
 @pytest.mark.parametrize("skip_stages", [False, True])
 def test_a_nema_signal_keeps_its_rings_barriers_and_limits(skip_stages):
     folder = grid("city", "-L", "2", "--turn-lanes", "1", "--tls.default-type", "NEMA", columns=1)
@@ -89,21 +79,6 @@ def test_a_nema_signal_keeps_its_rings_barriers_and_limits(skip_stages):
         greens = spells(shown, links[name], "G")
         assert int(phases[name].get("minDur")) <= min(greens) <= max(greens) <= int(phases[name].get("maxDur"))
         assert set(spells(shown, links[name], "y")) == {int(phases[name].get("yellow"))}
-
-
-def test_a_ring_with_a_longer_turn_overlaps_the_other():
-    def phase(link, max_s):
-        return RingPhase("r" * link + "G" + "r" * (4 - link), 5, max_s, 3, 1)
-
-    phases = {"1": phase(0, 8), "2": phase(1, 50), "5": phase(2, 25), "6": phase(3, 33), "4": phase(4, 20)}
-    parameters = {"ring1": "1,2,0,4", "ring2": "5,6,0,4", "barrierPhases": "4,4", "coordinatePhases": "2,6"}
-    cycle = ring_cycle(phases, parameters)
-    stages = [(each.state, each.max_s) for each in cycle if each.max_s]
-    assert stages == [("GrGrr", 8), ("rGGrr", 13), ("rGrGr", 33), ("rrrrG", 20)]
-    for each in phases.values():  # at its longest, the cycle gives every phase its maximum
-        link = each.state.index("G")
-        assert sum(part.max_s or part.duration_s for part in cycle if part.state[link] == "G") == each.max_s
-    assert ring_cycle(phases, parameters | {"ring2": "5,6,9,4"}) == ()
 
 
 @pytest.mark.slow

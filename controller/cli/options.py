@@ -69,11 +69,17 @@ def scenario_list() -> str:
     return "\nscenarios:\n" + "\n".join(lines).replace("%", "%%")
 
 
+def add_crosswalk_option(parser: Parser) -> None:
+    about = "nobody crosses on foot at these signals, so a written plan needs no time for that"
+    parser.add_argument("--no-crosswalks", nargs="+", metavar="ID", help=about)
+
+
 def add_rsu_options(parser: Parser) -> None:
     add = parser.add_argument
     add("--warmup", metavar="S", help="leave the first seconds out of the scores (default: 0)")
     add("--estimators", nargs="+", metavar="NAME", help="run only these estimators")
     add("--junctions", nargs="+", metavar="ID", help="watch and control only these signals")
+    add_crosswalk_option(parser)
     add(
         "--plugin",
         dest="plugins",
@@ -292,6 +298,7 @@ def retime_parser() -> Parser:
     )
     add_feed_options(parser)
     parser.add_argument("--junctions", nargs="+", metavar="ID", help="measure and retime only these signals")
+    add_crosswalk_option(parser)
     add_retiming_options(parser)
     return parser
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
+from controller.domain.crosswalk import Crosswalk
 from controller.domain.neighbours import Block
 from controller.domain.signal import FIXED, GREEN, RED, STOP_AND_GO, STOPPING, Program
 from controller.domain.stages import Interval, intervals_of
@@ -22,6 +23,7 @@ class Link:
     exit: str
     turn: str  # "straight", "left", "right" or "u-turn"
     is_free: bool = False  # the signal never shows it red
+    across_m: float = 0.0  # its length, from the stop line to the far side of the junction
 
     def letter(self, state: str) -> str:
         return state[self.index] if self.index >= 0 else "O"
@@ -206,6 +208,7 @@ class JunctionMap:
     coordinated: bool = False  # it feeds, or is fed by, a nearby signal on the same cycle
     walk_links: frozenset[int] = frozenset()  # the signal's links that are pedestrian crossings
     blocks: tuple[Block, ...] = ()  # that begin or end here
+    crosswalks: tuple[Crosswalk, ...] = ()
 
     @property
     def is_actuated(self) -> bool:

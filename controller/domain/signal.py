@@ -1,11 +1,14 @@
 """Signal states and programs, in SUMO's letters."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
+
+from controller.domain.rings import RingInterval, Rings
 
 RED = "ru"
 GREEN = "Gg"
@@ -16,7 +19,13 @@ YIELDING = "gso"  # may go, but must give way
 LETTERS = "GgsuyYroO"
 FIXED, NEMA, OFF = "static", "NEMA", "off"  # kinds of program; the last is that of a signal that is switched off
 ACTUATED = ("actuated", "delay_based")  # those that run their phases in order, each between a minimum and a maximum
+YELLOWS, RED_CLEARANCES = "yellows", "red clearances"  # the times of a program that may be guesses
 Tag = tuple[str, dict[str, str]]  # an XML element's name and attributes
+
+
+def is_true(text: str) -> bool:
+    """Read a yes or no as SUMO does."""
+    return text.lower() in ("true", "1", "yes", "on", "x", "t")
 
 
 class Signal(NamedTuple):
@@ -33,7 +42,21 @@ class Phase:
     min_s: float | None = None
     max_s: float | None = None
     next: tuple[int, ...] = ()
-    name: str = ""  # in a NEMA program, the phase's number; in its `ring_cycle`, those of a stage, with spaces between
+    name: str = ""  # in a NEMA program, the phase's number; in its `cycle`, those of a stage, with spaces between
+
+
+def _phase_of(interval: RingInterval, is_coordinated: bool) -> Phase:
+    """Return a part of the rings' cycle. Where both rings are green it may vary, up to its time at full demand.
+
+    A coordinated program's maxima are its splits. Any other has no planned times, and its stages get √(min × max).
+    The minimum is the larger of the two phases', and is above the maximum where they overlap only briefly.
+    """
+    state, max_s, phases = interval
+    if not phases:
+        return Phase(state, max_s)
+    min_s = max(phase.min_s for phase in phases)
+    planned_s = max_s if is_coordinated else min(max(min_s, math.isqrt(int(min_s * max_s)), 1), max_s)
+    return Phase(state, planned_s, min_s, max_s, name=" ".join(phase.number for phase in phases))
 
 
 @dataclass(frozen=True)
@@ -44,10 +67,22 @@ class Program:
     kind: str
     offset_s: float
     phases: tuple[Phase, ...]
-    switched: bool = False  # a time-of-day schedule replaces it during the run
     loaded_at: float = 0.0  # the time at which the simulation begins
-    ring_cycle: tuple[Phase, ...] = ()  # a NEMA program's phases form no sequence; this is one that its rings allow
+    rings: Rings | None = None  # of a NEMA program, whose phases form no sequence
+    link_minimums_s: tuple[tuple[int, float], ...] = ()  # each a link, and its shortest green
+    schedule: tuple[tuple[float, "Program"], ...] = ()  # the programs of the day, each with the time when it starts
+    unmodelled: str | None = None  # the feature for which it cannot be driven
+    guessed: tuple[str, ...] = ()  # YELLOWS and RED_CLEARANCES, unless they are known to be the street's
     definition: tuple[Tag, ...] = field(default=(), compare=False)  # the elements within its tlLogic, if it had one
+
+    def at(self, time_s: float) -> "Program":
+        """Return the program that is in force at this time. For SUMO, it is the one listed before the next switch."""
+        coming = [(start_s, n) for n, (start_s, _) in enumerate(self.schedule) if start_s > time_s]
+        return self.schedule[min(coming)[1] - 1 if coming else -1][1] if self.schedule else self
+
+    @property
+    def has_fixed_cycle(self) -> bool:
+        return self.kind == FIXED or bool(self.rings and self.rings.is_coordinated)
 
     @property
     def parameters(self) -> dict[str, str]:
@@ -73,18 +108,22 @@ class Program:
         first = repeating.index(min(repeating))
         return {index: starts[index] for index in repeating[first:] + repeating[:first]}
 
-    @property
+    @cached_property
     def cycle(self) -> tuple[Phase, ...]:
         """The phases of one cycle, as `next` or the rings order them."""
-        return self.ring_cycle or tuple(self.phases[index] for index in self._cycle_starts)
+        if self.rings:
+            return tuple(_phase_of(each, self.rings.is_coordinated) for each in self.rings.intervals())
+        return tuple(self.phases[index] for index in self._cycle_starts)
 
     @property
     def cycle_s(self) -> float:
-        return sum(phase.duration_s for phase in self.cycle)
+        return round(sum(phase.duration_s for phase in self.cycle), 3)
 
     @property
     def cycle_start(self) -> float:
-        """A time at which a cycle begins. Without `next`, that is the offset."""
+        """A time at which a cycle begins. Without `next` or rings, that is the offset."""
+        if self.rings:
+            return (self.offset_s - self.rings.reference[0] + self.rings.services[0].start_s) % self.cycle_s
         later_s = round(next(iter(self._cycle_starts.values())) - self.offset_s, 3)
         return self.offset_s + (round(later_s % self.cycle_s, 3) % round(self.cycle_s, 3) if self.cycle_s else 0.0)
 
@@ -99,14 +138,14 @@ def why_not_driven(program: Program | None) -> str | None:
         return "it has no program, as at a rail crossing"
     if program.kind == OFF:
         return "it is switched off"
-    if program.switched:
+    if program.schedule:
         return "a schedule switches its programs"
-    if program.kind == NEMA and not program.ring_cycle:
-        return "its NEMA program does not name two rings and two barriers"
+    if program.unmodelled:
+        return program.unmodelled
     if program.kind not in (FIXED, NEMA, *ACTUATED):
         return f"its program is of the kind {program.kind}"
     if program.kind in ACTUATED and _served(program.cycle) != _served(program.phases):
-        return "its program branches, and its first choices do not serve every link"
+        return "its program's order of phases does not serve every link"
     if len({phase.state for phase in program.phases}) < 2:
         return "its program shows one state"
     return None
@@ -114,6 +153,6 @@ def why_not_driven(program: Program | None) -> str | None:
 
 def why_not_retimed(program: Program | None) -> str | None:
     """The reason why this signal has no fixed plan to retime, if there is one."""
-    if program and program.kind not in (FIXED, OFF) and not program.switched:
+    if program and program.kind not in (FIXED, OFF) and not program.schedule:
         return f"its program is {program.kind}, not fixed-time"
     return why_not_driven(program)

@@ -16,6 +16,10 @@ AT_ONCE_S = 2.0  # rows no farther apart than this are one stream
 HELD_S = 5.0  # a state holds through "unavailable" for so long
 STREAM_S = 60.0  # the mean length of unbroken streams, in a log that repeats the states as SPaT does
 WHOLE = ""  # in place of a group, for the state of all links
+FLASH = "*flash"  # in place of a group, for the start and the end of flashing operation
+FLASHING_ARROW = "fya"  # begins the name of a flashing yellow arrow's group
+USUAL_YELLOW_S = 3.0  # of such an arrow, in a log that has no yellow at all
+TOGETHER_S = 0.5  # two heads that change within this time change together
 Series = list[tuple[float, str | None]]
 
 
@@ -27,6 +31,7 @@ class SignalRecord:
         self.heard: list[Span] = []  # from the first to the last row of each stream
         self._series: dict[str, Series] = {}
         self._last_row_s: dict[str, float] = {}
+        self._flashes: list[Span] = []
 
     def hear(self, time: float) -> None:
         if self.heard and time - self.heard[-1][1] <= AT_ONCE_S:
@@ -40,6 +45,23 @@ class SignalRecord:
         if not series or series[-1][1] != state or time - self._last_row_s[group] > AT_ONCE_S:
             series.append((time, state))
         self._last_row_s[group] = time
+        if self._of_events and state == "G" and self._flashes and time - self._flashes[-1][0] > AT_ONCE_S:
+            self.set_flash(time, False)  # in case that event was lost
+        elif not self._of_events and group != WHOLE:  # SPaT shows a flash as stop-then-go or caution on every head
+            shown = {each[-1][1] for each in self._series.values()} - {None, "O"}
+            self.set_flash(time, bool(shown) and shown <= {"s", "o"})
+
+    def set_flash(self, time: float, is_on: bool) -> None:
+        was_on = bool(self._flashes) and self._flashes[-1][1] == math.inf
+        if is_on and not was_on:
+            self._flashes.append((time, math.inf))
+        elif was_on and not is_on:
+            self._flashes[-1] = self._flashes[-1][0], time
+
+    @property
+    def flashes(self) -> list[Span]:
+        """The times for which the signal is in flash, and so shows no stages."""
+        return [(begin, end) for begin, end in self._flashes if begin < end]
 
     @property
     def groups(self) -> list[str]:
@@ -52,8 +74,8 @@ class SignalRecord:
 
     @property
     def blanks(self) -> list[Span]:
-        """Where a state is unavailable for long, or a green's end is missing from the events."""
-        spans = []
+        """Where the signal is in flash, a state is long unavailable, or a green's end is missing from the events."""
+        spans = self.flashes
         for series in map(self._series.__getitem__, self.groups):
             steps = list(pairwise([*series, (math.inf, None)]))
             unavailable = united((begin, end) for (begin, state), (end, _) in steps if state is None)
@@ -65,7 +87,9 @@ class SignalRecord:
     def _shown(self, group: str) -> list[tuple[float, str]]:
         """Among events, a green that goes straight to red has lost its yellow, and gets the group's usual one."""
         series = [(time, state) for time, state in self._series[group] if state]
-        yellows_s = [end - begin for (begin, state), (end, _) in pairwise(series) if state in YELLOW]
+        if self._of_events and group.startswith(FLASHING_ARROW):
+            return self._with_steady_yellows(series)
+        yellows_s = [end - begin for begin, end in _yellows(series)]
         if not self._of_events or not yellows_s:
             return series
         yellow_s = median(yellows_s)
@@ -75,6 +99,22 @@ class SignalRecord:
             if state in GREEN and after == "r" and end - begin > yellow_s
         ]
         return sorted(series + lost, key=itemgetter(0))
+
+    def _with_steady_yellows(self, arrow: list[tuple[float, str]]) -> list[tuple[float, str]]:
+        """A flashing arrow ends with a steady yellow, which has no event. It lasts as long as the oncoming one."""
+        yellows = sorted(each for series in self._series.values() for each in _yellows(series))
+        usual_s = median(end - begin for begin, end in yellows) if yellows else USUAL_YELLOW_S
+        shown = arrow[:1]
+        for ((_, before), (time, state)), (until, _) in zip(pairwise(arrow), [*arrow[2:], (math.inf, "")]):
+            if before in GREEN and state == "r":
+                together = yellows[
+                    bisect_left(yellows, (time - TOGETHER_S,)) : bisect_left(yellows, (time + TOGETHER_S,))
+                ]
+                shown.append((time, "y"))
+                time = max((end for _, end in together), default=round(time + usual_s, 3))
+            if time < until:
+                shown.append((time, state))
+        return shown
 
     def log(self, gaps: Sequence[Span]) -> SignalLog:
         log, shown = SignalLog(), {group: self._shown(group) for group in self.groups}
@@ -87,6 +127,10 @@ class SignalRecord:
             if end < math.inf:
                 log.add(end, UNKNOWN)
         return log
+
+
+def _yellows(series: Sequence[tuple[float, str | None]]) -> list[Span]:
+    return [(begin, end) for (begin, state), (end, _) in pairwise(series) if state and state in YELLOW]
 
 
 def _within(series: list[tuple[float, str]], begin: float, end: float, group: str) -> Iterator[tuple[float, str]]:

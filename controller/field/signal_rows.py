@@ -14,6 +14,7 @@ from controller.field.database import Database
 from controller.field.findings import Findings
 from controller.field.headers import Layout, Role
 from controller.field.j2735 import is_spat, read_spat
+from controller.field.signal_record import FLASH, FLASHING_ARROW
 from controller.field.table import Table, open_files
 from controller.field.times import TIME_ROLES, Times
 from controller.settings.replay import Forms
@@ -34,9 +35,10 @@ EVENT_ROLES = {
 _EVENTS = {
     1: ("", "green"), 8: ("", "yellow"), **dict.fromkeys((9, 10, 11, 12), ("", "red")),
     21: ("walk ", "green"), 22: ("walk ", "red"), 23: ("walk ", "red"),
-    32: ("fya ", "g"), 33: ("fya ", "red"),
+    32: (f"{FLASHING_ARROW} ", "g"), 33: (f"{FLASHING_ARROW} ", "red"),
     61: ("overlap ", "green"), 63: ("overlap ", "yellow"), 64: ("overlap ", "red"), 65: ("overlap ", "red"),
 }  # fmt: skip
+_FLASH_STATUS, _NOT_FLASHING = 173, 2  # an event, and its parameter when the flash is over
 ALIVE = "*"  # the group of any other event, which says only that the controller is logging
 
 
@@ -86,6 +88,9 @@ def _table_rows(table: Table, times: Times) -> Iterator[Row]:
             continue
         events = chunk.numbers("event").tolist(), chunk.numbers("parameter").tolist(), chunk.lines.tolist()
         for at, name, code, number, line in zip(*columns, *events):
+            if code == _FLASH_STATUS:
+                yield at, name, FLASH, "off" if number == _NOT_FLASHING else "on", line
+                continue
             kind, state = _EVENTS.get(code, (None, ""))
             yield at, name, ALIVE if kind is None else f"{kind}{number:g}", state, line
 

@@ -13,7 +13,7 @@ from controller.field.files import name_of
 from controller.field.findings import Findings, lost_seconds
 from controller.field.numbers import UNAVAILABLE
 from controller.field.signal_groups import Wiring, group_key, letter_of, link_count
-from controller.field.signal_record import WHOLE, SignalRecord
+from controller.field.signal_record import FLASH, WHOLE, SignalRecord
 from controller.field.signal_rows import ALIVE, store_signal_rows
 from controller.field.strays import without_strays
 from controller.settings.replay import Controller, Forms
@@ -79,6 +79,8 @@ class _Sorter:
             return
         time = round(time + self._controllers[name].clock_offset, 3)
         record.hear(time)
+        if group == FLASH:
+            return record.set_flash(time, state == "on")
         is_whole = len(state) >= self._links[name] and not state.strip(LETTERS)
         if group and (self._given[name] or not is_whole):
             if self._key(group) in record.wiring.names:

@@ -1,109 +1,65 @@
-"""A NEMA ring-and-barrier program, written out as one cycle of stages and transitions.
-
-Each ring shows one phase at a time, and both cross a barrier together. So every pair of phases that can show side by
-side as the rings advance is a stage, and a controller that keeps to those stages keeps to the rings and barriers.
-"""
+"""Reads a NEMA program as SUMO's NEMAController.cpp does."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
-from controller.domain.signal import GREEN, Phase
+from controller.domain.rings import RingPhase, Rings
+from controller.domain.signal import Phase, Program, is_true
+from controller.domain.xml import seconds
 
-_PRECEDENCE = "GgsyuOor"  # where two rings give a link different letters, SUMO shows the first of these
-
-
-class RingPhase(NamedTuple):
-    state: str
-    min_s: float
-    max_s: float
-    yellow_s: float
-    red_s: float
+PLACES_ON_A_SIDE = 2  # the barrier lies between a ring's second and third places, whichever phases hold them
 
 
-class _Pair(NamedTuple):
-    """The phase of each ring, by number, and for how long they may show together."""
-
-    numbers: tuple[str, ...]
-    min_s: float
-    max_s: float
+class UnmodelledError(Exception):
+    """The program uses a feature that `Rings` lacks. The message names it."""
 
 
 def _numbers(text: str) -> list[str]:
-    """A ring lists 0 where it has no phase."""
-    return [number for number in text.replace(",", " ").split() if number != "0"]
+    """SUMO takes each digit for a phase, whatever stands between them. A 0 is an empty place."""
+    return [each for each in text if each.isdigit()]
 
 
-def _sides(ring: list[str], first_barrier: str, second_barrier: str) -> tuple[list[str], list[str]]:
-    """A ring's phases up to each barrier."""
-    start = ring.index(second_barrier) + 1
-    ring = ring[start:] + ring[:start]
-    middle = ring.index(first_barrier) + 1
-    return ring[:middle], ring[middle:]
+def _ring_phase(phase: Phase, attributes: Mapping[str, str], parameters: Mapping[str, str]) -> RingPhase:
+    number, yellow_s, red_s = phase.name.strip(), *(seconds(attributes.get(key, "0")) for key in ("yellow", "red"))
+    if phase.min_s is not None and phase.max_s is None:
+        raise UnmodelledError(f"its NEMA phase {number} has a minDur and no maxDur")
+    if yellow_s <= 0:
+        raise UnmodelledError(f"its NEMA phase {number} has no yellow")
+    min_s, max_s = (phase.duration_s if each is None else each for each in (phase.min_s, phase.max_s))
+    recalls = {"max": parameters.get("maxRecall", ""), "min": parameters.get("minRecall", "12345678")}
+    recall = next((kind for kind, listed in recalls.items() if number in _numbers(listed)), "")
+    return RingPhase(number, phase.state, min_s, max_s, yellow_s, red_s, recall)
 
 
-def _pairs(rings: Sequence[Sequence[str]], phases: Mapping[str, RingPhase]) -> Iterator[_Pair]:
-    """From one barrier to the next. The rings change together, unless one has a whole green more to give."""
-    ahead = [list(ring) for ring in rings]
-    left_s = [phases[ring[0]].max_s for ring in ahead]  # of each showing phase's maximum
-    while True:
-        showing = [phases[ring[0]] for ring in ahead]
-        min_s = max(phase.min_s for phase in showing)
-        max_s = max(min_s, min(left_s))
-        yield _Pair(tuple(ring[0] for ring in ahead), min_s, max_s)
-        moving = [i for i, ring in enumerate(ahead) if len(ring) > 1]
-        if not moving:
-            return
-        first_s, change_s = min(left_s[i] for i in moving), max(phase.yellow_s + phase.red_s for phase in showing)
-        for i, ring in enumerate(ahead):
-            if i in moving and left_s[i] - first_s < change_s + min_s:
-                del ring[0]
-                left_s[i] = phases[ring[0]].max_s
-            else:
-                left_s[i] -= max_s + change_s
+def _sides(places: Sequence[str]) -> list[list[str]]:
+    if len(places) > 2 * PLACES_ON_A_SIDE:
+        raise UnmodelledError("a ring of its NEMA program has more than four places")
+    return [[each for each in side if each != "0"] for side in (places[:PLACES_ON_A_SIDE], places[PLACES_ON_A_SIDE:])]
 
 
-def _merged(states: Sequence[str]) -> str:
-    return "".join(min(letters, key=_PRECEDENCE.find) for letters in zip(*states))
-
-
-def _change(ending: Sequence[RingPhase], lasting: Sequence[RingPhase]) -> Iterator[Phase]:
-    """The yellows and red clearances of the phases that end."""
-    total_s = max(phase.yellow_s + phase.red_s for phase in ending)
-    for start_s, end_s in pairwise(sorted({0.0, total_s, *(phase.yellow_s for phase in ending)})):
-        cleared = [
-            "".join(("y" if start_s < phase.yellow_s else "r") if each in GREEN else each for each in phase.state)
-            for phase in ending
-        ]
-        yield Phase(_merged([*cleared, *(phase.state for phase in lasting)]), end_s - start_s)
-
-
-def is_coordinated(parameters: Mapping[str, str]) -> bool:
-    return parameters.get("coordinate-mode", "").lower() in ("true", "1", "yes", "on")
-
-
-def ring_cycle(phases: Mapping[str, RingPhase], parameters: Mapping[str, str]) -> tuple[Phase, ...]:
-    """`parameters` are the program's. The cycle is empty if they do not describe two rings with two barriers.
-
-    A coordinated program's maxima are its splits. Any other has no planned times, and its stages get √(min × max).
-    """
-    rings = [_numbers(parameters.get(key, "")) for key in ("ring1", "ring2")]
-    first = _numbers(parameters.get("barrier2Phases") or parameters.get("coordinatePhases", ""))
-    second = _numbers(parameters.get("barrierPhases", ""))
-    if not len(first) == len(second) == 2:
-        return ()
-    for ring, one, other in zip(rings, first, second):
-        if one == other or not {one, other} <= set(ring) <= set(phases):
-            return ()
-    pairs = [pair for side in zip(*map(_sides, rings, first, second)) for pair in _pairs(side, phases)]
-    cycle = []
-    for pair, following in pairwise([*pairs, pairs[0]]):
-        usual_s = max(pair.min_s, math.isqrt(int(pair.min_s * pair.max_s)))
-        planned_s = pair.max_s if is_coordinated(parameters) else usual_s
-        state = _merged([phases[number].state for number in pair.numbers])
-        cycle.append(Phase(state, planned_s, pair.min_s, pair.max_s, name=" ".join(pair.numbers)))
-        ending = [phases[number] for number in pair.numbers if number not in following.numbers]
-        lasting = [phases[number] for number in pair.numbers if number in following.numbers]
-        cycle += _change(ending, lasting) if ending else ()
-    return tuple(cycle)
+def read_rings(program: Program) -> Rings:
+    """Raises UnmodelledError for a program that the rings cannot describe."""
+    parameters, tags = program.parameters, [tag for name, tag in program.definition if name == "phase"]
+    given = {phase.name.strip(): (phase, tag) for phase, tag in reversed(list(zip(program.phases, tags)))}
+    rings = [_sides(_numbers(parameters.get(key, ""))) for key in ("ring1", "ring2")]
+    mains = _numbers(parameters.get("coordinatePhases", parameters.get("barrier2Phases", "")))[:2]
+    if len(mains) < 2 or not all(
+        first and second and main in {*first, *second} <= given.keys() for (first, second), main in zip(rings, mains)
+    ):
+        raise UnmodelledError("its NEMA program does not name two rings and two barriers")
+    if any(len({*first, *second}) < len(first + second) for first, second in rings):
+        raise UnmodelledError("a ring of its NEMA program serves a phase twice")
+    found = Rings(
+        tuple(
+            tuple(tuple(_ring_phase(*given[number], parameters) for number in ring) for ring in side)
+            for side in zip(*rings)
+        ),
+        tuple(mains),
+        is_true(parameters.get("coordinate-mode", "")),
+        "170" in parameters.get("controllerType", ""),
+    )
+    stated = (parameters[key] for key in ("total-cycle-length", "cycle-length", "cycleTime") if key in parameters)
+    adds_up = math.isclose(sum(phase.split_s for phase in found.ring(0)), float(next(stated, "60")))
+    if found.is_coordinated and not (adds_up and found.are_level):
+        raise UnmodelledError("the splits of its NEMA rings do not add up to its cycle")
+    return found

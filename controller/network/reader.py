@@ -1,23 +1,26 @@
 """Builds a junction map for every signal of a SUMO network."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import permutations
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import sumolib
 
 from controller.domain.errors import InputError, suggest
 from controller.domain.junction import Approach, JunctionMap, Lane, Link, Point, Sign
-from controller.domain.signal import FIXED
+from controller.domain.signal import FIXED, is_true
 from controller.domain.xml import read_tags
 from controller.network.blocks import blocks_by_signal
+from controller.network.crosswalks import crosswalks_of
 from controller.network.paths import (
     Stretch,
     claim_edges,
     claim_lanes,
+    inner_lanes,
     keep_clear_zones,
     side_roads,
     signal_of,
@@ -41,15 +44,29 @@ class Network:
     roadless: tuple[str, ...]  # signals that govern no motor traffic, such as rail signals
     projection: Projection
 
-    def watching(self, names: Sequence[str], source: object) -> "Network":
-        """With only the named junctions, or with all where none is named."""
+    def _known(self, names: Sequence[str], option: str) -> list[str]:
+        """Return the signals that an option names, which may be separated by commas."""
         known = [junction.id for junction in self.junctions]
-        if not known:
-            raise InputError(f"{source}: the network has no traffic signal on a road.")
         names = [part for name in names for part in ([name] if name in known else name.split(","))]
         for name in names:
             if name not in known:
-                raise InputError(f"--junctions: the network has no signal '{name}'. {suggest(name, known)}")
+                raise InputError(f"{option}: the network has no signal '{name}'. {suggest(name, known)}")
+        return names
+
+    def without_crosswalks(self, names: Sequence[str]) -> "Network":
+        """Return the network with no crosswalk assumed at these signals. Those that the map draws remain."""
+        bare = self._known(names, "--no-crosswalks")
+
+        def drawn_only(junction: JunctionMap) -> JunctionMap:
+            return replace(junction, crosswalks=tuple(each for each in junction.crosswalks if each.link is not None))
+
+        return replace(self, junctions=tuple(drawn_only(each) if each.id in bare else each for each in self.junctions))
+
+    def watching(self, names: Sequence[str], source: object) -> "Network":
+        """With only the named junctions, or with all where none is named."""
+        if not self.junctions:
+            raise InputError(f"{source}: the network has no traffic signal on a road.")
+        names = self._known(names, "--junctions")
         if not names:
             return self
         return replace(self, junctions=tuple(each for each in self.junctions if each.id in names), roadless=())
@@ -72,13 +89,18 @@ def _holds_cars(offset: dict[str, str]) -> bool:
     return bool(classes & named) and not exceptions & named
 
 
-def read_net(path: Path, programs: ProgramReader) -> tuple[Any, dict[str, float], set[str], Projection]:
-    """sumolib's graph, and what it does not give.
+class _Net(NamedTuple):
+    """sumolib's graph, and what it does not give."""
 
-    That is how far a stop line stands before the end of its edge or lane, the inner lanes on which vehicles
-    may wait, and the projection.
-    """
-    projection = Projection()
+    graph: Any
+    offsets_m: dict[str, float]  # how far a stop line stands before the end of its edge or lane
+    blockable: set[str]  # the inner lanes on which vehicles may wait
+    projection: Projection
+    is_left_hand: bool
+
+
+def read_net(path: Path, programs: ProgramReader) -> _Net:
+    projection, is_left_hand = Projection(), False
     blockable: set[str] = set()
     offsets_m: dict[str, float] = {}
     place = ""  # the edge or lane that is being read
@@ -94,6 +116,8 @@ def read_net(path: Path, programs: ProgramReader) -> tuple[Any, dict[str, float]
                 reader.startElement(name, attributes)
                 if name in ("edge", "lane"):
                     place = attributes["id"]
+                elif name == "net":
+                    is_left_hand = is_true(attributes.get("lefthand", ""))
                 elif name == "location":
                     east, north, *_ = map(float, attributes["netOffset"].split(","))
                     projection = Projection(attributes["projParameter"], (east, north))
@@ -106,13 +130,23 @@ def read_net(path: Path, programs: ProgramReader) -> tuple[Any, dict[str, float]
             raise InputError(f"{path}, line {line}: <{name}> cannot be read: {problem}.") from None
         if attributes is not None:
             programs.read(path, line, name, attributes)
-    return reader.getNet(), offsets_m, blockable, projection
+    try:
+        reader.endDocument()
+    except KeyError as error:
+        raise InputError(f"{path}: a pedestrian crossing names the edge {error}, which the network lacks.") from None
+    return _Net(reader.getNet(), offsets_m, blockable, projection, is_left_hand)
 
 
 def _stop_offsets(edge: Any, offsets_m: Mapping[str, float]) -> dict[Any, float]:
     """By lane at the stop line. A lane's own offset takes the place of its edge's."""
     usual_m = offsets_m.get(edge.getID(), 0.0)
     return {lane: offsets_m.get(lane.getID(), usual_m) for lane in traffic_lanes(edge) if ways_on(lane)}
+
+
+def _link(net: Any, way: Any) -> Link:
+    driven_m = sum(lane.getLength() for lane in inner_lanes(net, way))  # a network may be built without them
+    across_m = max(driven_m, math.dist(way.getFromLane().getShape()[-1], way.getToLane().getShape()[0]))
+    return Link(way.getTLLinkIndex(), way.getTo().getID(), _TURNS.get(way.getDirection(), "straight"), False, across_m)
 
 
 def _approach(
@@ -134,10 +168,7 @@ def _approach(
     lanes = tuple(
         Lane(
             head.getID(),
-            tuple(
-                Link(way.getTLLinkIndex(), way.getTo().getID(), _TURNS.get(way.getDirection(), "straight"))
-                for way in ways_on(head)
-            ),
+            tuple(_link(net, way) for way in ways_on(head)),
             min(reach_m, max(piece.start_m for piece in pieces[k])),
             tuple(pieces[k]),
             spills.get(k),
@@ -185,10 +216,14 @@ def read_network(
     begin_s: float = 0.0,
     stop_offsets: Mapping[str, float] | None = None,
     all_off: bool = False,
+    may_be_guessed: bool = True,
 ) -> Network:
-    """The maps of a `.net.xml` file, with the signal programs that it and the `additional` files load."""
-    programs = ProgramReader(begin_s, all_off)
-    graph, offsets_m, blockable, projection = read_net(Path(net), programs)
+    """The maps of a `.net.xml` file, with the signal programs that it and the `additional` files load.
+
+    `may_be_guessed` is false for a network whose own programs are known to be real ones, and not netconvert's.
+    """
+    programs = ProgramReader(begin_s, all_off, may_be_guessed)
+    graph, offsets_m, blockable, projection, is_left_hand = read_net(Path(net), programs)
     lanes = {lane.getID(): edge.getID() for edge in graph.getEdges(False) for lane in edge.getLanes()}
     for name in (given := stop_offsets or {}).keys() - lanes.keys() - {*lanes.values()}:
         raise InputError(f"stop_offsets: the network has no edge or lane '{name}'.")
@@ -240,6 +275,7 @@ def read_network(
                 signal in feeding or any(approach.coordinated for approach in approaches),
                 _walk_links(graph, signal),
                 tuple(blocks.get(signal, ())),
+                tuple(crosswalks_of(graph, signal, edges, is_left_hand)),
             ).with_free_turns([phase.state for phase in program.phases] if program else ())
         )
     roadless = sorted({signal.getID() for signal in graph.getTrafficLights()} - stop_edges.keys())

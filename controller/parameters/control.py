@@ -4,7 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from controller.parameters.model import Model, assumed, tuned
+from controller.domain.crosswalk import Crosswalk
+from controller.parameters.model import Model, assumed, parameter, tuned
 
 Extensions = Annotated[tuple[Annotated[int, Field(ge=1, le=120)], ...], Field(min_length=1, max_length=20)]
 
@@ -19,6 +20,43 @@ class SignalParameters(Model):
     longest_clearance_s: float = assumed(
         10.0, "s", "A longer interval between stages stands for traffic that the map lacks, and is never left out."
     )
+
+
+_MUTCD = "The Manual on Uniform Traffic Control Devices (2009), section 4E.06."
+_NCHRP = "NCHRP Report 731."
+
+
+class StreetParameters(Model):
+    """What a plan that is written for a street owes to drivers and to people on foot."""
+
+    walk_s: float = parameter(_MUTCD, 7.0, "s", "The shortest walk interval.")
+    walking_speed: float = parameter(_MUTCD, 1.07, "m/s", "The pedestrian clearance is a crosswalk's length at this.")
+    buffer_s: float = parameter(_MUTCD, 3.0, "s", "From the end of the flashing hand to a conflicting green.", ge=0)
+    unmapped_width_m: float = assumed(
+        3.2, "m", "An assumed crosswalk is this much longer than the lanes, for a turn lane or parking.", ge=0
+    )
+    reaction_s: float = parameter(_NCHRP, 1.0, "s", "A driver's reaction time, in the formula for a yellow.", ge=0)
+    deceleration: float = parameter(_NCHRP, 3.05, "m/s²", "A driver's braking, in the formula for a yellow.")
+    shortest_yellow_s: float = assumed(3.0, "s", "The formula gives no shorter yellow.")
+    vehicle_length_m: float = assumed(6.0, "m", "Added to the way across, in the formula for a red clearance.", ge=0)
+
+    def yellow_s(self, speed: float) -> float:
+        """yellow = reaction time + v / (2 × deceleration), with v the approach speed."""
+        return max(self.reaction_s + speed / (2 * self.deceleration), self.shortest_yellow_s)
+
+    def red_clearance_s(self, across_m: float, speed: float) -> float:
+        """red clearance = (the way across the junction + a vehicle's length) / v"""
+        return (across_m + self.vehicle_length_m) / speed
+
+    def length_m(self, crosswalk: Crosswalk) -> float:
+        return crosswalk.length_m + self.unmapped_width_m * (crosswalk.link is None)
+
+    def pedestrian_clearance_s(self, crosswalk: Crosswalk) -> float:
+        """Return the time from the end of the walk to the next conflicting green."""
+        return max(self.length_m(crosswalk) / self.walking_speed, self.buffer_s)
+
+    def time_to_cross_s(self, crosswalk: Crosswalk) -> float:
+        return self.walk_s + self.pedestrian_clearance_s(crosswalk)
 
 
 class LawParameters(Model):

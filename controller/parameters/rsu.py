@@ -4,7 +4,13 @@ from typing import Any
 
 from pydantic import BaseModel, Field, SerializerFunctionWrapHandler, model_serializer
 
-from controller.parameters.control import AdaptiveParameters, LawParameters, MaxPressureParameters, SignalParameters
+from controller.parameters.control import (
+    AdaptiveParameters,
+    LawParameters,
+    MaxPressureParameters,
+    SignalParameters,
+    StreetParameters,
+)
 from controller.parameters.estimation import (
     BaselineParameters,
     CyclicProfileParameters,
@@ -79,6 +85,7 @@ class RsuSettings(Model):
     inference: InferenceParameters = InferenceParameters()
     retiming: RetimingParameters = RetimingParameters()
     signals: SignalParameters = SignalParameters()
+    street: StreetParameters = StreetParameters()
     laws: LawParameters = LawParameters()
     adaptive: AdaptiveParameters = AdaptiveParameters()
     max_pressure: MaxPressureParameters = MaxPressureParameters()

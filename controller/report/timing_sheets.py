@@ -8,11 +8,16 @@ from controller.report.page import Section
 from controller.results.retime_digest import Summary, hours_of
 from controller.results.table import Table
 
-_FIXED = "Times are in seconds. The offset is the start of stage A's green, with cycles counted from local midnight."
-_NEMA = (
-    "Times are in seconds. A split holds its phase's green, yellow and red clearance. The offset is the start of the "
-    "first coordinated green, with cycles counted from local midnight. The other phases stay actuated."
-)
+_SETTINGS = {
+    "min_green_s": "Minimum green",
+    "yellow_s": "Yellow",
+    "clearance_s": "Further clearance",
+    "walk_s": "Walk",
+    "flashing_dont_walk_s": "Flashing don't walk",
+    "recall": "Recall",
+}
+_NEMA = "A split holds its phase's green, yellow and red clearance. Phases that are not coordinated stay actuated."
+Labelled = tuple[str, str, Summary]  # the hours, "now" or "advised", and the plan
 
 
 def _brief(movements: Sequence[str]) -> str:
@@ -23,51 +28,69 @@ def _brief(movements: Sequence[str]) -> str:
     return "; ".join(f"{road} {', '.join(own)}" for road, own in turns.items()) or "-"
 
 
-def _labels(plan: Summary) -> list[str]:
-    return [
-        stage.get("phase") or ascii_uppercase[n % 26] + str(n // 26 or "") for n, stage in enumerate(plan["stages"])
-    ]
+def _cell(value: float | str | None) -> str:
+    return "-" if value is None else value if isinstance(value, str) else f"{value:g}"
 
 
-def _stage_rows(plan: Summary) -> Iterator[tuple[str, ...]]:
-    for label, stage in zip(_labels(plan), plan["stages"]):
+def _movement_rows(plan: Summary) -> Iterator[tuple[str, ...]]:
+    for n, stage in enumerate(plan["stages"]):
+        label = stage.get("phase") or ascii_uppercase[n % 26] + str(n // 26 or "")
         yield (
             label + ", coordinated" * stage.get("coordinated", False),
-            _brief(stage["protected"]),
-            _brief(stage["permitted"]),
-            "yes" if stage["walk"] else "-",
-            *(f"{stage[key]:g}" for key in ("yellow_s", "clearance_s")),
+            *(_brief(stage[key]) for key in ("protected", "permitted")),
         )
 
 
-def _tables(plans: Sequence[tuple[str, Summary]]) -> Iterator[Table]:
+def _setting(plans: Sequence[Labelled], n: int, key: str) -> str:
+    """Return a stage's value, or the one in place and the one advised where they differ."""
+    sides = (
+        " or ".join(dict.fromkeys(_cell(plan["stages"][n][key]) for _, own, plan in plans if own == side))
+        for side in ("now", "advised")
+    )
+    return " → ".join(dict.fromkeys(filter(None, sides)))
+
+
+def _tables(plans: Sequence[Labelled]) -> Iterator[Table]:
     """Plans with the same stages share a pair of tables."""
     by_stages = defaultdict(list)
-    for label, plan in plans:
-        by_stages[tuple(_stage_rows(plan))].append((label, plan))
+    for each in plans:
+        by_stages[tuple(_movement_rows(each[2]))].append(each)
     for stages, own in by_stages.items():
-        is_nema = own[0][1]["kind"] == "NEMA"
-        word, key = ("Phase", "split_s") if is_nema else ("Stage", "green_s")
-        header = [word, "Green for", "May go, giving way", "Walk", "Yellow", "Further clearance"]
-        yield Table("Phases" if is_nema else "Stages, in their order", header, list(map(list, stages)))
-        header = ["Plan", "Cycle", "Offset", *(f"{word} {each}" for each in _labels(own[0][1]))]
-        rows = []
-        for label, plan in own:
-            times_s = plan["cycle_s"], plan["offset_s"], *(stage[key] for stage in plan["stages"])
-            rows.append([label, *(f"{each:g}" for each in times_s)])
+        is_nema, keys = own[0][2]["kind"] == "NEMA", [key for key in _SETTINGS if key in own[0][2]["stages"][0]]
+        word, time_key = ("Phase", "split_s") if is_nema else ("Stage", "green_s")
+        header = [word, "Green for", "May go, giving way", *map(_SETTINGS.__getitem__, keys)]
+        rows = [[*stage, *(_setting(own, n, key) for key in keys)] for n, stage in enumerate(stages)]
+        yield Table(f"{'Phases' if is_nema else 'Stages, in their order'} (now → advised)", header, rows)
+        header = ["Plan", "Cycle", "Offset", *(f"{word} {stage[0].partition(',')[0]}" for stage in stages)]
+        rows = [
+            [f"{hours}, {side}", _cell(plan["cycle_s"] or "free"), _cell(plan["offset_s"])]
+            + [_cell(stage[time_key]) for stage in plan["stages"]]
+            for hours, side, plan in own
+        ]
         yield Table("Splits" if is_nema else "Green times", header, rows)
+
+
+def _how_to_read(plans: Sequence[Summary]) -> Iterator[str]:
+    if references := dict.fromkeys(filter(None, (plan["offset_refers_to"] for plan in plans))):
+        yield f"Times are in seconds. The offset is {' or '.join(references)}, with cycles counted from local midnight."
+    for rings in dict.fromkeys(
+        " and ".join(" | ".join(" ".join(side) for side in ring) for ring in plan["rings"])
+        for plan in plans
+        if "rings" in plan
+    ):
+        yield f"The rings run {rings}, where | is a barrier. {_NEMA}"
 
 
 def timing_sheets(summary: Summary) -> Iterator[Section]:
     for n, junction in enumerate(summary["junctions"] if summary["periods"] else ()):
         own = [(hours_of(period), period["signals"][n]) for period in summary["periods"]]
-        plans = [(f"{hours}, {key}", signal[key]) for hours, signal in own for key in ("now", "advised") if signal[key]]
+        plans = [(hours, side, signal[side]) for hours, signal in own for side in ("now", "advised") if signal[side]]
         kept = defaultdict(list)
         for hours, signal in own:
             kept[signal["why_no_change"]].append(hours)
         text = [f"{', '.join(hours)}: no change, because {why}." for why, hours in kept.items() if why]
-        text += dict.fromkeys(_NEMA if plan["kind"] == "NEMA" else _FIXED for _, plan in plans)
+        text += [*_how_to_read([plan for *_, plan in plans]), *junction["notes"]]
         if kept[None]:
-            text.append("Check the stages, the clearances and the pedestrian times on site before any change.")
+            text.append("Check the stages, the clearances and the crosswalks' lengths on site before any change.")
         title = f"Timing sheet {n + 1}: {junction['name']}"
         yield Section(title, text, list(_tables(plans)), anchor=f"junction-{n + 1}", is_sheet=True)

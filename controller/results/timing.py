@@ -5,24 +5,32 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from controller.domain.markup import add, write_xml
+from controller.domain.markup import write_xml
+from controller.domain.program_xml import add_program
+from controller.domain.signal import FIXED, Phase, Program
 from controller.results.folder import digest_text
 
 FILE = "timing.add.xml"
 NO_PLAN = " No plan is advised. summary.json says why. "
 
 
-def write_timing(folder: Path, summary: Mapping[str, Any]) -> None:
+def timing_file(plans: Mapping[str, Mapping[str, Any]]) -> ET.Element:
+    """Return the file's content for these plans, which are by signal and as the summary has them."""
     root = ET.Element("additional")
-    for junction in summary["junctions"]:
-        if plan := junction["plan"]:
-            # Named by its content, so that it can be loaded on top of an earlier one.
-            name = f"probequeue-{digest_text(repr(plan))[:6]}"
-            program = add(
-                root, "tlLogic", id=junction["junction"], type="static", programID=name, offset=plan["offset_s"]
-            )
-            for stage in plan["stages"]:
-                add(program, "phase", duration=f"{stage['advised_s']:g}", state=stage["state"])
+    for signal, plan in plans.items():
+        phases = tuple(Phase(stage["state"], stage["advised_s"]) for stage in plan["stages"])
+        # Named by its content, so that it can be loaded on top of an earlier one.
+        name = f"probequeue-{digest_text(repr(plan))[:6]}"
+        add_program(root, signal, name, Program(name, FIXED, plan["offset_s"], phases))
+    return root
+
+
+def write_plans(root: ET.Element, path: Path) -> None:
     if not len(root):
         root.append(ET.Comment(NO_PLAN))
-    write_xml(root, folder / FILE)
+    write_xml(root, path)
+
+
+def write_timing(folder: Path, summary: Mapping[str, Any]) -> None:
+    plans = {each["junction"]: each["plan"] for each in summary["junctions"] if each["plan"]}
+    write_plans(timing_file(plans), folder / FILE)

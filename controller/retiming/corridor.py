@@ -6,13 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.domain.signal import FIXED, GREEN, NEMA, Program
+from controller.domain.signal import GREEN, Program
 from controller.domain.spans import Span, united
-from controller.network.nema import is_coordinated
 from controller.retiming.model import Inflow
 from controller.retiming.movements import Movement
 from controller.retiming.passages import Passages
-from controller.retiming.programs import coordinated_phases, splits_of
 
 MOST_SIGNALS = 10
 
@@ -52,13 +50,9 @@ def busiest_corridor(links: Sequence[Inflow], movements: Sequence[Movement]) -> 
 
 def greens(program: Program | None, movement: Movement, span: Span) -> list[Span] | None:
     """Those of a movement around this time, or None if they are not fixed. A NEMA program's are its splits."""
-    if program and program.kind == NEMA and program.ring_cycle and is_coordinated(program.parameters):
-        start_s = program.offset_s - min(splits_of(program)[number].start_s for number in coordinated_phases(program))
-    elif program and program.kind == FIXED:
-        start_s = program.cycle_start
-    else:
+    if not program or not program.has_fixed_cycle:
         return None
-    start_s = span[0] - (span[0] - start_s) % program.cycle_s
+    start_s = span[0] - (span[0] - program.cycle_start) % program.cycle_s
     phases = program.cycle * int((span[1] - start_s) // program.cycle_s + 1)
     starts_s = accumulate((phase.duration_s for phase in phases), initial=start_s)
     return united(

@@ -12,7 +12,7 @@ from controller.parameters.retiming import CheckParameters
 from controller.retiming.groups import Plan
 from controller.retiming.in_place import InPlace
 from controller.retiming.programs import Timing
-from controller.retiming.search import fitted
+from controller.signals.plan import fitted
 
 
 class Evolution:
@@ -35,7 +35,7 @@ class Evolution:
         """The middle of its longest interval stays where it was, but for the change of offset."""
         first, least_s, most_s = plan[n], self._signals[n].least_s, self._signals[n].most_s
         wanted_s = np.clip(first.durations_s * np.exp(change[1:]), least_s, most_s)
-        cycle_s = first.cycle_s if len(plan) > 1 else round(wanted_s.sum())
+        cycle_s = first.cycle_s if len(plan) > 1 else min(round(wanted_s.sum()), self._signals[n].longest_cycle_s)
         durations_s = fitted(wanted_s.tolist(), least_s, most_s, cycle_s)
         assert durations_s is not None
         cut_s, longest = first.durations_s - durations_s, np.argmax(first.durations_s)

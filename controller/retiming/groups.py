@@ -21,12 +21,16 @@ class Group(NamedTuple):
 
 
 def _cycles_s(signals: Sequence[InPlace], params: PlanParameters) -> list[int]:
-    """Each is about `cycle_step` longer than the last. Beyond the limit there are only those that run now."""
-    own_s = {round(each.program.cycle_s) for each in signals if each.program and not each.why_not_retimed}
+    """Each is about `cycle_step` longer than the last. Those that run now are tried too, even beyond the limit."""
+    own_s = {
+        round(each.program.cycle_s)
+        for each in signals
+        if each.program and each.program.has_fixed_cycle and not each.why_not_retimed
+    }
     cycles_s = [params.shortest_cycle_s]
     while (longer_s := cycles_s[-1] + 2 * max(round(cycles_s[-1] * params.cycle_step / 2), 1)) < params.longest_cycle_s:
         cycles_s.append(longer_s)
-    return sorted({*cycles_s, params.longest_cycle_s, *(each for each in own_s if each > params.longest_cycle_s)})
+    return sorted({*cycles_s, params.longest_cycle_s, *own_s})
 
 
 def merged(

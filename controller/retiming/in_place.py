@@ -1,6 +1,7 @@
 """What each signal runs now in a period, and within which limits it may be retimed."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from itertools import groupby
@@ -9,16 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.domain.junction import JunctionMap
+from controller.domain.notes import Note
 from controller.domain.signal import FIXED, NEMA, OFF, Program
 from controller.domain.spans import Span, common
+from controller.domain.stages import first_interval_start
 from controller.field.inference.schedule import Period
 from controller.field.signal_log import SignalLog
-from controller.network.nema import is_coordinated
 from controller.parameters.rsu import RsuSettings
 from controller.retiming.day import BIN_S, when
 from controller.retiming.periods import PlanPeriod
 from controller.retiming.programs import Timing, timed_program
-from controller.signals.plan import Plan
+from controller.retiming.street_notes import street_notes
+from controller.signals.clearances import as_logged
+from controller.signals.plan import Plan, fitted
+from controller.signals.street_plan import StreetPlan, unseen_stages
 
 AS_PLANNED = 0.95  # the share of a bin's seconds in which a fixed plan must show what the log does
 
@@ -40,14 +45,16 @@ class InPlace(NamedTuple):
     why_not_retimed: str | None = None
     least_s: tuple[int, ...] = ()  # for each interval
     most_s: tuple[int, ...] = ()
+    longest_cycle_s: int = 0
+    made_safe: Program | None = None  # the plan in place with what the street is owed, if it lacks any of that
+    notes: tuple[Note, ...] = ()
 
 
 def _with_intervals(junction: JunctionMap) -> JunctionMap:
     """An actuated program's stages, as a fixed plan."""
     assert junction.program
-    return replace(
-        junction, program=Program("", FIXED, 0.0, tuple(replace(each, next=()) for each in junction.program.cycle))
-    )
+    phases = tuple(replace(each, next=()) for each in junction.program.cycle)
+    return replace(junction, program=Program("", FIXED, 0.0, phases, guessed=junction.program.guessed))
 
 
 def found_by_probes(junction: JunctionMap, schedule: Sequence[Period], least_probes: int) -> Iterator[Found]:
@@ -69,7 +76,9 @@ def _shows(program: Program, log: SignalLog, span: Span, midnight_s: float) -> b
     return bool(np.mean(np.array([phase.state for phase in program.phases])[planned] == logged) >= AS_PLANNED)
 
 
-def found_in_log(log: SignalLog, spans: Sequence[Span], zone: tzinfo) -> Iterator[Found]:
+def found_in_log(
+    junction: JunctionMap, log: SignalLog, spans: Sequence[Span], zone: tzinfo, settings: RsuSettings
+) -> Iterator[Found]:
     """Each bin of the day is taken from the last day that has most of it. Its typical cycle is a fixed plan if the log
     keeps to that. A plan changes within some bin, so one that keeps to none, between two that do, is passed over.
     """
@@ -96,50 +105,95 @@ def found_in_log(log: SignalLog, spans: Sequence[Span], zone: tzinfo) -> Iterato
     ]
     for _, run in groupby(kept, lambda each: (each.on_weekend, each.program)):
         first_bin, *others = run
-        yield first_bin._replace(to_s=(others or [first_bin])[-1].to_s)
+        program = first_bin.program and as_logged(junction, first_bin.program, settings)
+        yield first_bin._replace(to_s=(others or [first_bin])[-1].to_s, program=program)
 
 
-def _limits(junction: JunctionMap, mapped: JunctionMap, found: Found, settings: RsuSettings) -> InPlace:
-    """An inferred time may be too short. So no interval gets less than in the network's plan, except a walk that is
-    shorter than the network's beyond doubt.
+def _at_its_longest(junction: JunctionMap, found: Found, seen: Collection[int], settings: RsuSettings) -> Program:
+    """Return a found plan with each time raised to the network's minimum, since an inferred one may be too short.
+
+    A walk, or a green without probes, is raised to the network's whole time, but by no more than its error.
     """
-    plan = Plan(junction, settings)
-    least_s, most_s = np.array(plan.min_s), np.array(plan.max_s)
-    if found.errors_s:
-        walks = [each.is_stage and junction.shows_walk(each.state) for each in junction.intervals]
-        longest_s = np.where(walks, np.add(plan.planned_s, found.errors_s), np.inf)
-        least_s = np.maximum(least_s, np.minimum(Plan(mapped, settings).min_s, longest_s)).astype(int)
-    if junction.program and is_coordinated(junction.program.parameters):  # its maxima are only the splits that it has
-        most_s[plan.stages] += settings.max_shift_s
-    limits = tuple(least_s.tolist()), tuple(np.maximum(least_s, most_s).tolist())
-    return InPlace(junction.program, junction, plan.why_not_adapted, *limits)
+    assert found.program
+    if not found.errors_s:
+        return found.program
+    mapped, found_s = _with_intervals(junction), [each.duration_s for each in found.program.phases]
+    least_s, unseen = Plan(mapped, settings).min_s, unseen_stages(mapped, seen)
+    for i, interval in enumerate(mapped.intervals):
+        if i in unseen or (interval.is_stage and junction.shows_walk(interval.state)):
+            least_s[i] = math.ceil(min(interval.duration_s, found_s[i] + found.errors_s[i]))
+    durations_s = np.maximum(found_s, least_s).astype(int)
+    return timed_program(mapped, Timing(int(found.program.offset_s), tuple(durations_s.tolist())))
 
 
-def in_place(junction: JunctionMap, day: Sequence[Found], period: PlanPeriod, settings: RsuSettings) -> InPlace:
-    """From what was found for most of the period. Where that is no fixed plan, the network's program is simulated."""
+def _made_safe(program: Program, plan: StreetPlan) -> Program | None:
+    """Return the nearest timing to a plan in place that keeps the rules, or None if it keeps them already."""
+    assert plan.junction.program
+    now_s = [math.ceil(each.duration_s) for each in plan.intervals]
+    if not program.has_fixed_cycle or (plan.planned_s == now_s and plan.junction.program.cycle_s == program.cycle_s):
+        return None
+    same_cycle_s = fitted(plan.planned_s, plan.min_s, plan.max_s, round(program.cycle_s))
+    durations_s = plan.planned_s if same_cycle_s is None else same_cycle_s.tolist()
+    return timed_program(plan.junction, Timing(round(first_interval_start(program)), tuple(durations_s)))
+
+
+def _limits(
+    junction: JunctionMap, start: Program, running: Program, seen: Collection[int], settings: RsuSettings
+) -> InPlace:
+    """A new plan is made from the `start` program, and the `running` one is simulated as the plan in place."""
+    junction = replace(junction, program=start)
+    if why := Plan(junction, settings).why_not_adapted:
+        return InPlace(running, junction, why)
+    plan = StreetPlan(junction, settings, seen)
+    if why := timed_program(plan.junction, Timing(0, tuple(plan.planned_s))).unmodelled:
+        return InPlace(running, junction, why)
+    usual_s = max(settings.retiming.plans.longest_cycle_s, round(running.cycle_s) * running.has_fixed_cycle)
+    limits = tuple(plan.min_s), tuple(plan.max_s), min(plan.longest_cycle_s, usual_s)
+    return InPlace(
+        running, plan.junction, None, *limits, _made_safe(running, plan), tuple(street_notes(junction, plan))
+    )
+
+
+def _nema_in_place(junction: JunctionMap, mapped: Program, found: Found) -> Program:
+    """Return the network's NEMA program, unless the signal was found to run a fixed plan on another cycle."""
+    if not found.program or (mapped.has_fixed_cycle and mapped.cycle_s == found.program.cycle_s):
+        return mapped
+    if not found.errors_s:
+        return found.program
+    times = Timing(int(found.program.offset_s), tuple(int(each.duration_s) for each in found.program.phases))
+    timed = timed_program(junction, times)
+    return found.program if timed.unmodelled else timed
+
+
+def in_place(
+    junction: JunctionMap, day: Sequence[Found], period: PlanPeriod, seen: Collection[int], settings: RsuSettings
+) -> InPlace:
+    """Return what was found for most of the period. Where that is no fixed plan, the network's program is simulated.
+
+    `seen` has the links of the movements that the feed shows.
+    """
     overlaps = [
         (min(each.to_s, period.to_s) - max(each.from_s, period.from_s), n)
         for n, each in enumerate(day)
         if each.on_weekend == period.on_weekend
     ]
     overlap_s, n = max(overlaps, default=(0, 0))
-    found, mapped = day[n] if overlap_s > 0 else Found(*period, None, False), junction.program
+    found = day[n] if overlap_s > 0 else Found(*period, None, False)
+    mapped = junction.program and junction.program.at((period.from_s + period.to_s) / 2)
     if mapped is None or mapped.kind == OFF:
         return InPlace(None, junction, "the network gives it no program")
     if not junction.stages and not found.program:
         return InPlace(mapped, junction, "the network gives it no stages")
+    if found.is_seen and mapped.kind == NEMA:
+        return _limits(junction, mapped, _nema_in_place(junction, mapped, found), seen, settings)
+    if found.is_seen and found.program:
+        return _limits(junction, _at_its_longest(junction, found, seen, settings), found.program, seen, settings)
     if not found.is_seen:
-        return InPlace(mapped, junction, "too few probes cross it")
-    if mapped.kind == NEMA:
-        own = _limits(
-            replace(junction, program=replace(mapped, switched=False)), junction, found._replace(errors_s=()), settings
-        )
-        if not found.program or (is_coordinated(mapped.parameters) and mapped.cycle_s == found.program.cycle_s):
-            return own
-        times = Timing(int(found.program.offset_s), tuple(int(each.duration_s) for each in found.program.phases))
-        return own._replace(program=timed_program(junction, times) if found.errors_s else found.program)
-    if found.program:
-        return _limits(replace(junction, program=found.program), _with_intervals(junction), found, settings)
-    if junction.is_actuated:
-        return InPlace(mapped, junction, "it is actuated")
-    return InPlace(mapped, junction, "it keeps to no fixed plan with the network's stages, as where it is actuated")
+        why = "too few probes cross it"
+    elif mapped.kind != FIXED:
+        why = "it is actuated"
+    else:
+        why = "it keeps to no fixed plan with the network's stages, as where it is actuated"
+    if not mapped.has_fixed_cycle:
+        return InPlace(mapped, junction, why)
+    return _limits(junction, mapped, mapped, seen, settings)._replace(why_not_retimed=why, notes=())

@@ -1,14 +1,15 @@
 """A signal's timing as a program for SUMO. A NEMA signal stays one, in its coordinated mode."""
 
-import xml.etree.ElementTree as ET
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
 
+import numpy as np
+
 from controller.domain.junction import JunctionMap
-from controller.domain.markup import add
-from controller.domain.signal import FIXED, NEMA, Phase, Program
+from controller.domain.rings import RingPhase
+from controller.domain.signal import FIXED, Phase, Program, Tag
+from controller.domain.stages import first_interval_start
 
 
 class Timing(NamedTuple):
@@ -20,75 +21,68 @@ class Timing(NamedTuple):
         return sum(self.durations_s)
 
 
-class Split(NamedTuple):
-    """Of one NEMA phase."""
+def _ring_starts_s(junction: JunctionMap, timing: Timing) -> list[tuple[RingPhase, int, int]]:
+    """Return each NEMA phase with the start of its green under this timing, and that of the next phase in its ring."""
+    program = junction.program
+    assert program and program.rings
+    lead_s = program.cycle_start - first_interval_start(program)
+    full_s, planned_s, old_s, new_s = (
+        list(accumulate(durations_s, initial=0.0))
+        for durations_s in (
+            [each.seconds for each in program.rings.intervals()],
+            [each.duration_s for each in program.cycle],
+            [each.duration_s for each in junction.intervals],
+            timing.durations_s,
+        )
+    )
 
-    start_s: float  # of its green, in the cycle
-    green_s: float
-    yellow_s: float
-    red_s: float
+    def retimed_s(time_s: float) -> int:
+        assert program.rings
+        laps, into_s = divmod(
+            lead_s + np.interp(time_s - program.rings.services[0].start_s, full_s, planned_s), old_s[-1]
+        )
+        return round(laps * timing.cycle_s + np.interp(into_s, old_s, new_s))
 
-
-def splits_of(program: Program) -> dict[str, Split]:
-    """By phase number. A split runs from the phase's green to the next one's in its ring, so the rings stay level."""
-    cycle, cycle_s = program.ring_cycle, program.cycle_s
-    starts_s = accumulate((phase.duration_s for phase in cycle), initial=0.0)
-    stages = [(phase.name.split(), start_s) for phase, start_s in zip(cycle, starts_s) if phase.name]
-    tags = {tag.get("name"): tag for name, tag in program.definition if name == "phase"}
-    splits = {}
-    for ring in range(2):
-        greens = {numbers[ring]: start_s for numbers, start_s in reversed(stages)}  # each phase's first stage
-        for number, start_s in greens.items():
-            end_s = min((each for each in greens.values() if each > start_s), default=cycle_s)
-            yellow_s, red_s = (float(tags[number].get(key, 0)) for key in ("yellow", "red"))
-            splits[number] = Split(start_s, end_s - start_s - yellow_s - red_s, yellow_s, red_s)
-    return splits
-
-
-def coordinated_phases(program: Program) -> list[str]:
-    listed = program.parameters.get("barrier2Phases") or program.parameters["coordinatePhases"]
-    return listed.replace(",", " ").split()
+    return [(each.phase, retimed_s(each.start_s), retimed_s(each.end_s)) for each in program.rings.services]
 
 
-def _coordinated(program: Program, cycle: Sequence[Phase], start_s: int) -> Program:
-    """As in a TS2 controller, its offset is the start of the first coordinated green."""
-    timed = replace(program, ring_cycle=tuple(cycle))
-    splits, main = splits_of(timed), coordinated_phases(program)
-    parameters = program.parameters | {
-        "coordinate-mode": "true",
-        "controllerType": "TS2",
-        "total-cycle-length": f"{timed.cycle_s:g}",
-        "coordinatePhases": ",".join(main),
-        "minRecall": program.parameters.get("minRecall", ",".join(main)),
-    }
-    phases = [
-        ("phase", tag | ({"maxDur": f"{splits[tag['name']].green_s:g}"} if tag.get("name") in splits else {}))
-        for name, tag in program.definition
-        if name == "phase"
-    ]
-    definition = (*phases, *(("param", {"key": key, "value": value}) for key, value in parameters.items()))
-    offset_s = (start_s + min(splits[number].start_s for number in main)) % timed.cycle_s
-    return replace(timed, offset_s=offset_s, definition=definition)
+def _coordinated(junction: JunctionMap, timing: Timing) -> Program:
+    """Return the NEMA program with this timing's splits. Its recalls, detectors and type of controller stay."""
+    program, starts_s = junction.program, _ring_starts_s(junction, timing)
+    assert program and program.rings
+    greens_s = {phase.number: round(end_s - start_s - phase.clearance_s, 3) for phase, start_s, end_s in starts_s}
+    rings = program.rings.with_phases(lambda phase: phase._replace(max_s=greens_s[phase.number]))
+    rings = replace(rings, is_coordinated=True)
+
+    def retimed(tag: dict[str, str]) -> Tag:
+        phase = rings.phases.get(tag.get("name", "").strip())
+        times_s = (
+            {"minDur": phase.min_s, "maxDur": phase.max_s, "yellow": phase.yellow_s, "red": phase.red_s}
+            if phase
+            else {}
+        )
+        return "phase", tag | {key: f"{seconds:g}" for key, seconds in times_s.items()}
+
+    parameters = program.parameters | {"coordinate-mode": "true", "total-cycle-length": f"{timing.cycle_s}"}
+    definition = (
+        *(retimed(tag) for name, tag in program.definition if name == "phase"),
+        *(("param", {"key": key, "value": value}) for key, value in parameters.items()),
+    )
+    offset_s = (timing.offset_s + starts_s[0][1] + rings.reference[0]) % timing.cycle_s
+    is_valid = rings.are_level and all(phase.min_s <= phase.max_s for phase in rings.phases.values())
+    unmodelled = None if is_valid else "its rings cannot be given splits that add up to one cycle"
+    return replace(program, offset_s=offset_s, rings=rings, definition=definition, schedule=(), unmodelled=unmodelled)
 
 
 def timed_program(junction: JunctionMap, timing: Timing) -> Program:
-    """The junction's intervals with these times. A stage keeps the limits that its own phase declares."""
+    """Return the junction's intervals with these times. A stage keeps the limits that its own phase declares."""
     assert junction.program
+    if junction.program.rings:
+        return _coordinated(junction, timing)
     cycle = [
-        replace(each.phases[0], duration_s=float(seconds), next=())
+        replace(each.phases[0], duration_s=float(seconds), next=(), name="")
         if len(each.phases) == 1
         else Phase(each.state, float(seconds))
         for each, seconds in zip(junction.intervals, timing.durations_s)
     ]
-    if junction.program.kind == NEMA:
-        return _coordinated(junction.program, cycle, timing.offset_s)
-    return Program("", FIXED, float(timing.offset_s % timing.cycle_s), tuple(cycle))
-
-
-def add_program(root: ET.Element, signal: str, name: str, program: Program) -> None:
-    element = add(root, "tlLogic", id=signal, type=program.kind, programID=name, offset=f"{program.offset_s:.10g}")
-    for tag, attributes in program.definition:
-        if attributes.get("key") != "file":  # to which its detectors would write
-            ET.SubElement(element, tag, attributes)
-    for phase in () if program.definition else program.phases:
-        add(element, "phase", duration=f"{phase.duration_s:g}", state=phase.state)
+    return Program("", FIXED, float(timing.offset_s % timing.cycle_s), tuple(cycle), guessed=junction.program.guessed)

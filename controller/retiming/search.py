@@ -8,23 +8,12 @@ import numpy as np
 from controller.retiming.in_place import InPlace
 from controller.retiming.model import Model, Plans, delay
 from controller.retiming.programs import Timing
+from controller.signals.plan import fitted
 
 STEPS_S = (8, 3, 1)
 MOST_ROUNDS = 8  # at each step
 OFFSETS_TRIED = 20  # round the cycle
 WORTHWHILE = 1e-4  # the share of the delay that a move must save
-
-
-def fitted(
-    durations_s: Sequence[float], least_s: Sequence[int], most_s: Sequence[int], cycle_s: int
-) -> np.ndarray | None:
-    """Whole seconds within the limits that add up to the cycle, in about these proportions. None if there are none."""
-    if not sum(least_s) <= cycle_s <= sum(most_s):
-        return None
-    whole = np.array(least_s)
-    for _ in range(cycle_s - sum(least_s)):
-        whole[np.where(whole < most_s, (whole + 0.5) / np.maximum(durations_s, 0.1), np.inf).argmin()] += 1
-    return whole
 
 
 def moves(timing: Timing, signal: InPlace, step_s: int) -> Iterator[Timing]:
@@ -51,7 +40,8 @@ class Search:
         self.delays_alone = np.full(len(signals), np.inf)  # with no neighbour's platoons
         for n, signal in enumerate(signals):
             now_s = [each.duration_s for each in signal.junction.intervals]
-            start = None if signal.why_not_retimed else fitted(now_s, signal.least_s, signal.most_s, cycle_s)
+            is_barred = signal.why_not_retimed or cycle_s > signal.longest_cycle_s
+            start = None if is_barred else fitted(now_s, signal.least_s, signal.most_s, cycle_s)
             if start is not None:
                 plans = self._plans({n: Timing(0, tuple(start.tolist()))})
                 self.delays_alone[n] = self._climb(plans, [n])

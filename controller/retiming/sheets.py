@@ -1,17 +1,21 @@
 """A program in the terms of a timing sheet."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import takewhile
 from typing import Any
 
 from controller.domain.junction import JunctionMap
-from controller.domain.signal import FIXED, GREEN, NEMA, YELLOW, Program
+from controller.domain.rings import Rings
+from controller.domain.signal import GREEN, YELLOW, Program
 from controller.domain.stages import first_interval_start
-from controller.network.nema import is_coordinated
+from controller.parameters.control import StreetParameters
+from controller.parameters.rsu import RsuSettings
 from controller.retiming.movements import movements_of
 from controller.retiming.names import movement_names
-from controller.retiming.programs import coordinated_phases, splits_of
+from controller.signals.plan import Plan
+from controller.signals.street_plan import Walk, walks_of
 
 
 def _served(junction: JunctionMap, state: str) -> dict[str, Any]:
@@ -20,47 +24,67 @@ def _served(junction: JunctionMap, state: str) -> dict[str, Any]:
     return {
         "protected": [name for name, own in named if "G" in own],
         "permitted": [name for name, own in named if "g" in own and "G" not in own],
-        "walk": junction.shows_walk(state),
     }
 
 
-def _stages(junction: JunctionMap) -> Iterator[dict[str, Any]]:
-    intervals = junction.intervals
-    for i in (i for i, each in enumerate(intervals) if each.is_stage):
-        change = list(takewhile(lambda each: not each.is_stage, (*intervals[i + 1 :], *intervals[:i])))
-        yellow_s = sum(each.duration_s for each in change if set(each.state) & set(YELLOW))
-        times = {"green_s": intervals[i].duration_s, "yellow_s": yellow_s}
+def _pedestrian_times(walks: Sequence[Walk], params: StreetParameters) -> dict[str, Any]:
+    """Return the walk and the flashing don't walk that the longest of these crosswalks needs."""
+    clearance_s = max((params.pedestrian_clearance_s(each.crosswalk) for each in walks), default=0)
+    return {
+        "walk": bool(walks),
+        "walk_s": params.walk_s if walks else None,
+        "flashing_dont_walk_s": math.ceil(clearance_s - params.buffer_s) if walks else None,
+    }
+
+
+def _stages(plan: Plan, walks: Sequence[Walk]) -> Iterator[dict[str, Any]]:
+    """A walk in an interval that is no stage, such as a pedestrian stage, is listed with the stage before it."""
+    intervals = plan.intervals
+    for i in plan.stages:
+        change = list(takewhile(lambda later: not intervals[later].is_stage, plan.after(i)))
+        yellow_s = sum(intervals[k].duration_s for k in change if set(intervals[k].state) & set(YELLOW))
         yield (
-            _served(junction, intervals[i].state)
-            | times
-            | {"clearance_s": sum(each.duration_s for each in change) - yellow_s}
+            _served(plan.junction, intervals[i].state)
+            | _pedestrian_times([each for each in walks if each.stage in (i, *change)], plan.settings.street)
+            | {"green_s": intervals[i].duration_s, "yellow_s": yellow_s}
+            | {"clearance_s": sum(intervals[k].duration_s for k in change) - yellow_s}
         )
 
 
-def _nema_phases(junction: JunctionMap, program: Program) -> Iterator[dict[str, Any]]:
-    states = {phase.name: phase.state for phase in program.phases}
-    for number, (_, green_s, yellow_s, red_s) in sorted(splits_of(program).items()):
-        if set(states[number]) & set(GREEN):
-            times = {
-                "green_s": green_s,
-                "yellow_s": yellow_s,
-                "clearance_s": red_s,
-                "split_s": green_s + yellow_s + red_s,
-            }
+def _runs_beside(plan: Plan, walk: Walk, rings: Rings) -> list[str]:
+    """Return the NEMA phases that time this walk."""
+    numbers, crosswalk = plan.intervals[walk.stage].phases[0].name.split(), walk.crosswalk
+    links = crosswalk.beside if crosswalk.link is None else [crosswalk.link]
+    return [each for each in numbers if any(rings.phases[each].state[link] in GREEN for link in links)] or numbers
+
+
+def _nema_phases(plan: Plan, walks: Sequence[Walk], rings: Rings) -> Iterator[dict[str, Any]]:
+    for number, phase in sorted(rings.phases.items()):
+        if set(phase.state) & set(GREEN):
+            own_walks = [each for each in walks if number in _runs_beside(plan, each, rings)]
             yield (
-                {"phase": number, "coordinated": number in coordinated_phases(program)}
-                | _served(junction, states[number])
-                | times
+                {"phase": number, "coordinated": number in rings.main_phases}
+                | _served(plan.junction, phase.state)
+                | _pedestrian_times(own_walks, plan.settings.street)
+                | {"min_green_s": phase.min_s, "green_s": phase.max_s, "yellow_s": phase.yellow_s}
+                | {"clearance_s": phase.red_s, "split_s": round(phase.split_s, 3), "recall": phase.recall or "none"}
             )
 
 
-def described(junction: JunctionMap, program: Program | None) -> dict[str, Any] | None:
-    """None for one without a fixed cycle. Its offset is the start of the first stage, or coordinated phase."""
-    if program and program.kind == NEMA and program.ring_cycle and is_coordinated(program.parameters):
-        offset_s, stages = program.offset_s, list(_nema_phases(junction, program))
-    elif program and program.kind == FIXED and (junction := replace(junction, program=program)).stages:
-        lead_s = sum(each.duration_s for each in takewhile(lambda each: not each.is_stage, junction.intervals))
-        offset_s, stages = first_interval_start(program) + lead_s, list(_stages(junction))
-    else:
+def described(junction: JunctionMap, program: Program | None, settings: RsuSettings) -> dict[str, Any] | None:
+    """Return a fixed plan or a NEMA program as the summary has it. One that runs free has no cycle and no offset."""
+    junction = replace(junction, program=program)
+    if not program or not (program.rings or program.has_fixed_cycle) or not junction.stages:
         return None
-    return {"kind": program.kind, "cycle_s": program.cycle_s, "offset_s": offset_s % program.cycle_s, "stages": stages}
+    plan, rings = Plan(junction, settings), program.rings
+    walks = [walk for crosswalk in junction.crosswalks for walk in walks_of(plan, crosswalk)]
+    if rings:
+        offset_s, reference, stages = program.offset_s, rings.reference[1], _nema_phases(plan, walks, rings)
+        order = {"rings": [[[phase.number for phase in side[index]] for side in rings.sides] for index in (0, 1)]}
+    else:
+        lead_s = sum(each.duration_s for each in junction.intervals[: plan.stages[0]])
+        offset_s, reference = first_interval_start(program) + lead_s, "the start of stage A's green"
+        stages, order = _stages(plan, walks), {}
+    clock = {"cycle_s": program.cycle_s, "offset_s": offset_s % program.cycle_s, "offset_refers_to": reference}
+    clock = clock if program.has_fixed_cycle else dict.fromkeys(clock)
+    return {"kind": program.kind, **clock, **order, "stages": list(stages)}

@@ -166,6 +166,7 @@ class ReplaySettings(Forms):
     signal_gap_s: Positive | None = None
     stop_offsets: StopOffsets = Field(default_factory=dict)
     junctions: Values[str] = ()
+    no_crosswalks: Values[str] = ()
     p: Values[Share] = ()
     seed: Values[Seed] = ()
     seeds: Annotated[int, Field(ge=1, le=MOST_SAMPLINGS)] | None = None

@@ -45,6 +45,7 @@ class RetimeSettings(Forms):
     signal_gap_s: Positive | None = None
     stop_offsets: StopOffsets = Field(default_factory=dict)
     junctions: Values[str] = ()
+    no_crosswalks: Values[str] = ()
     penetration: Annotated[float, Field(gt=0, le=1)] | None = None
     plans: bool = True
     seeds: Annotated[int, Field(ge=3, le=1000)] | None = None

@@ -94,6 +94,7 @@ class SharedSettings(Model):
     backend: Annotated[Literal["libsumo", "traci"], BeforeValidator(lower)] | None = None
     sumo_args: Annotated[str, AfterValidator(_quoted)] = ""
     junctions: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
+    no_crosswalks: Annotated[tuple[str, ...], BeforeValidator(listed)] = ()
     plugins: Annotated[tuple[Annotated[Path, AfterValidator(Path.absolute)], ...], BeforeValidator(listed)] = ()
     plugin_parameters: PluginParameters = Field(default_factory=dict)
     baseline_parameters: dict[str, str] = Field(default_factory=dict)

@@ -81,10 +81,20 @@ class SignalMachine:
         self._shown = state
         return state
 
+    def _can_take_over(self, interval: int) -> bool:
+        """An actuated program may have reached this interval by another way than our cycle's, with other times.
+
+        So we take it over only in a stage that needs nothing from the intervals before it, if it has such a stage.
+        """
+        plan = self._plan
+        if not plan.junction.is_actuated:
+            return True
+        return plan.stands_alone(interval) if any(map(plan.stands_alone, plan.stages)) else interval in plan.stages
+
     def _serve(self, request: RequestStage | EndStage) -> None:
         plan, position = self._plan, self._position
-        if position.interval is None or position.cycle_start is None:
-            self._pending = None if isinstance(request, EndStage) else request  # it waits until the place is known
+        if position.interval is None or not (self._sequencer or self._can_take_over(position.interval)):
+            self._pending = None if isinstance(request, EndStage) else request  # it waits for its place in the plan
             return
         self._pending = None
         assert self._waits is not None

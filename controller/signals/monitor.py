@@ -6,15 +6,15 @@ machine is not also one of its audit.
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
 from controller.domain.junction import JunctionMap
-from controller.domain.signal import GREEN, Phase
+from controller.domain.signal import GREEN
 from controller.parameters.rsu import RsuSettings
 from controller.signals.measurement import TRAP, Right, Stopwatch
-from controller.signals.rules import Rules, reference_phases
+from controller.signals.rules import Rules, Series
 
 MOST_EXAMPLES = 5
 _ALL_RED = -1  # it waits its turn like a link, where it stands for traffic that the map lacks
@@ -26,10 +26,22 @@ def _green_links(state: str) -> frozenset[int]:
 
 
 class Monitor:
-    """Show it every change of state. `step_s` is the step to which the signal rounds its times."""
+    """Show it every change of state.
 
-    def __init__(self, junction: JunctionMap, settings: RsuSettings, step_s: float = 0.001) -> None:
+    `own_series` gives states that the signal showed under the plan in place. It is called only if judging begins.
+    `step_s` is the step to which the signal rounds its times, and the rules in `ignored` are not applied.
+    """
+
+    def __init__(
+        self,
+        junction: JunctionMap,
+        settings: RsuSettings,
+        own_series: Callable[[], Sequence[Series]] = tuple,
+        step_s: float = 0.001,
+        ignored: Collection[str] = (),
+    ) -> None:
         self._junction, self._settings, self._step_s = junction, settings, step_s
+        self._own_series, self._ignored = own_series, ignored
         self._stopwatch = Stopwatch(junction.conflicts)
         self._rules: Rules | None = None
         self._bars_s: dict[tuple[str, tuple[Right, ...]], float] = {}
@@ -43,11 +55,14 @@ class Monitor:
         self.examples: list[str] = []
         self.yellow_traps = 0  # that the plan lacks. The paper's r* makes them, so they are told apart from violations
 
-    def start_judging(self, time: float, phases: Sequence[Phase] | None = None) -> None:
+    def start_judging(self, time: float) -> None:
         """Until then the signal runs the plan in place, which is the measure of all else, and only waits are noted."""
         if self._rules is None:
-            reference = reference_phases(self._junction) if phases is None else phases
-            self._rules, self._judged_from = Rules(self._junction, self._settings, reference), time
+            own_series = self._own_series()
+            self._rules, self._judged_from = Rules(self._junction, self._settings, own_series), time
+            if shown := {link for series in own_series for phase in series for link in _green_links(phase.state)}:
+                self._served = shown  # SUMO never serves some phases that a program lists
+                self._waiting_since = {link: since for link, since in self._waiting_since.items() if link in shown}
             self._stopwatch.horizon_s = self._rules.longest_clearance_s
 
     def show(self, state: str, time: float) -> None:
@@ -60,11 +75,11 @@ class Monitor:
                 faults.setdefault(rule, _describe(rule, subject, seconds, least_s))
         self._state, self._since = state, time
         self.yellow_traps += faults.pop(TRAP, None) is not None
-        self._count(faults, time)
+        self.count(faults, time)
 
     def finish(self, time: float) -> None:
         """What still shows, or still waits, at the end counts too."""
-        self._count(self._close_state(time, None), time)
+        self.count(self._close_state(time, None), time)
 
     def interrupt(self, time: float) -> None:
         """The states from now on are unknown, and those after the gap follow from none before it."""
@@ -112,7 +127,9 @@ class Monitor:
         self._waiting_since = {link: self._waiting_since.get(link, time) for link in waiting}
         return waits_s
 
-    def _count(self, faults: dict[str, str], time: float) -> None:
+    def count(self, faults: dict[str, str], time: float) -> None:
+        """Count what was found at this time. `faults` says, by rule, what happened."""
+        faults = {rule: what for rule, what in faults.items() if rule not in self._ignored}
         if not faults:
             return
         self.violations.update(faults.keys())
@@ -129,17 +146,11 @@ def _describe(rule: str, subject: tuple[Right, ...], seconds: float, least_s: fl
     return f"link {first} got a {rule.split()[-1]} of {seconds:g} s, not {round(least_s, 2):g} s"
 
 
-def audit_plan(
-    junction: JunctionMap,
-    settings: RsuSettings,
-    cycle: Sequence[Phase],
-    against: Sequence[Phase] | None = None,
-    times: int = 3,
-) -> Monitor:
-    """A monitor that has seen this cycle run so many times. `against` takes the place of the junction's own plan."""
-    monitor, time = Monitor(junction, settings), 0.0
-    monitor.start_judging(time, against)
-    for phase in tuple(cycle) * times:
+def audit_plan(junction: JunctionMap, settings: RsuSettings, cycle: Series, against: Series) -> Monitor:
+    """Return a monitor that has seen this cycle run three times, with the states `against` as the plan in place."""
+    monitor, time = Monitor(junction, settings, lambda: [against]), 0.0
+    monitor.start_judging(time)
+    for phase in tuple(cycle) * 3:
         monitor.show(phase.state, time)
         time += phase.duration_s
     monitor.finish(time)

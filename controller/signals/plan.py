@@ -2,8 +2,10 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import dropwhile, groupby, pairwise, takewhile
+
+import numpy as np
 
 from controller.domain.junction import JunctionMap, Lane
 from controller.domain.signal import GREEN, YELLOW, why_not_driven, why_not_retimed
@@ -31,7 +33,7 @@ def _actuated_limits(interval: Interval, settings: RsuSettings) -> tuple[float, 
     """An actuated stage has limits of its own. As in SUMO, a phase that states none does not vary."""
     least = most = 0.0
     for phase in interval.phases:
-        least += phase.duration_s if phase.min_s is None else phase.min_s
+        least += phase.duration_s if phase.min_s is None else min(phase.min_s, phase.max_s or math.inf)
         most += phase.max_s or max(phase.duration_s, 0 if phase.min_s is None else settings.max_green_s)
     least = max(least, min(interval.duration_s, settings.min_green_s))
     return least, max(least, most)
@@ -40,8 +42,10 @@ def _actuated_limits(interval: Interval, settings: RsuSettings) -> tuple[float, 
 def _limits(interval: Interval, junction: JunctionMap, settings: RsuSettings) -> tuple[int, int]:
     """Only a stage may vary. One that shows a fixed plan's pedestrian green may only grow."""
     least = most = interval.duration_s
-    if interval.is_stage and junction.is_actuated:
+    if junction.is_actuated:
         least, most = _actuated_limits(interval, settings)
+        if not interval.is_stage:
+            least = most = max(least, interval.duration_s)
     elif interval.is_stage:
         least, most = _fixed_limits(interval, settings)
         least = interval.duration_s if junction.shows_walk(interval.state) else least
@@ -67,6 +71,19 @@ class Plan:
             bisect_left(self.stages, i) % len(self.stages) if self.stages else None for i in range(len(self.intervals))
         ]
         self.stage_states = len({self.intervals[i].state for i in self.stages})  # fewer, in a plan of many cycles
+        self._link_minimums_s = dict(junction.program.link_minimums_s if junction.program else ())
+        for link, seconds in self._link_minimums_s.items():
+            for period in self.periods(link, GREEN):
+                self.give(period, seconds)
+
+    def give(self, intervals: Sequence[int], seconds: float) -> None:
+        """Raise the shortest times until these intervals together last so long. Their longest stage takes the rest."""
+        if (lack_s := math.ceil(seconds - sum(self.min_s[i] for i in intervals) - 1e-6)) > 0:
+            i = max(
+                intervals, key=lambda i: (self.min_s[i] < self.max_s[i], self.intervals[i].is_stage, self.planned_s[i])
+            )
+            self.min_s[i] += lack_s
+            self.planned_s[i], self.max_s[i] = max(self.planned_s[i], self.min_s[i]), max(self.max_s[i], self.min_s[i])
 
     @property
     def why_not_adapted(self) -> str | None:
@@ -91,13 +108,22 @@ class Plan:
         """Whether interval i is a stage that lasts at least a minimum green, whatever is asked."""
         return self.intervals[i].is_stage and self.min_s[i] >= self.settings.min_green_s
 
-    def periods_s(self, link: int, letters: str, *, other: bool = False) -> list[int]:
-        """The length of each period of a cycle in which the link shows one of these letters, or any `other`."""
+    def stands_alone(self, i: int) -> bool:
+        """Whether interval i is a stage that gives each of its greens its whole minimum by itself."""
+        interval = self.intervals[i]
+        needs_s = [seconds for link, seconds in self._link_minimums_s.items() if interval.state[link] in GREEN]
+        needs_s += [phase.min_s or 0 for phase in interval.phases if self.junction.is_actuated]
+        return self.is_full_stage(i) and self.min_s[i] >= max(needs_s, default=0)
+
+    def periods(self, link: int, letters: str, *, other: bool = False) -> list[list[int]]:
+        """Return the intervals of each period in which the link shows one of these letters, or any `other`."""
         shows = [(interval.state[link] in letters) != other for interval in self.intervals]
         if all(shows):
             return []
-        order = self.after(shows.index(False))
-        return [sum(self.planned_s[i] for i in period) for on, period in groupby(order, shows.__getitem__) if on]
+        return [list(period) for on, period in groupby(self.after(shows.index(False)), shows.__getitem__) if on]
+
+    def periods_s(self, link: int, letters: str, *, other: bool = False) -> list[int]:
+        return [sum(self.planned_s[i] for i in period) for period in self.periods(link, letters, other=other)]
 
     def yellow_s(self, link: int) -> int:
         """The link's longest. A vehicle link that has none gets the plan's longest, or else the usual one."""
@@ -133,6 +159,18 @@ class Plan:
         phases = [phase for interval in self.intervals if interval.state[link] in GREEN for phase in interval.phases]
         wanted_s = max(self.settings.min_green_s, *(phase.min_s or 0 for phase in phases), 0)
         return min([wanted_s, *self.periods_s(link, GREEN)])
+
+
+def fitted(
+    durations_s: Sequence[float], least_s: Sequence[int], most_s: Sequence[int], cycle_s: int
+) -> np.ndarray | None:
+    """Whole seconds within the limits that add up to the cycle, in about these proportions. None if there are none."""
+    if not sum(least_s) <= cycle_s <= sum(most_s):
+        return None
+    whole = np.array(least_s)
+    for _ in range(cycle_s - sum(least_s)):
+        whole[np.where(whole < most_s, (whole + 0.5) / np.maximum(durations_s, 0.1), np.inf).argmin()] += 1
+    return whole
 
 
 def planned_red_s(junction: JunctionMap, lane: Lane) -> float:

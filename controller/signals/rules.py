@@ -1,4 +1,8 @@
-"""The safety rules that the monitor applies. The plan in place sets every bar, by being measured like any other."""
+"""The safety rules that the monitor applies. The plan in place sets every bar, by being measured like any other.
+
+Its states are those that SUMO or a log showed, and never our model of its cycle. From its file come only the limits
+that it states.
+"""
 
 import math
 from bisect import bisect_left
@@ -7,70 +11,105 @@ from itertools import accumulate, groupby, pairwise
 from operator import itemgetter
 
 from controller.domain.junction import JunctionMap
-from controller.domain.signal import FIXED, GREEN, NEMA, Phase
+from controller.domain.signal import ACTUATED, GREEN, NEMA, Phase
+from controller.domain.xml import seconds as seconds_of
 from controller.parameters.rsu import RsuSettings
 from controller.signals.measurement import GO, PRIORITY, TRAP, Right, Stopwatch
 
-
-def reference_phases(junction: JunctionMap) -> Sequence[Phase]:
-    """Three cycles of the plan in place, so that every green lies whole within them."""
-    program = junction.program
-    if program is None or (program.kind == NEMA and not program.ring_cycle):
-        return ()
-    return (program.cycle if program.kind in (FIXED, NEMA) else program.phases) * 3
+Series = Sequence[Phase]  # states in the order in which they were shown, each with its length
 
 
 class Rules:
-    """`phases` is a series of states that is safe by definition. Without one, only what holds anywhere is asked."""
+    """Each of the `own_series` is safe by definition. Without any, only what holds anywhere is asked."""
 
-    def __init__(self, junction: JunctionMap, settings: RsuSettings, phases: Sequence[Phase]) -> None:
-        self._vehicle_links, self._settings, self._phases = junction.vehicle_links, settings, phases
-        self._fixed_walks = () if junction.is_actuated else junction.walk_links
-        self._starts = list(accumulate((phase.duration_s for phase in phases), initial=0.0))
-        self._openings = [
-            start for start, (old, new) in zip(self._starts[1:], pairwise(phases)) if self._opens(old.state, new.state)
-        ]
+    def __init__(self, junction: JunctionMap, settings: RsuSettings, own_series: Sequence[Series]) -> None:
+        self._junction, self._settings, self._vehicle_links = junction, settings, junction.vehicle_links
+        self._listed = junction.program.phases if junction.program else ()
+        self._is_nema = bool(junction.program and junction.program.kind == NEMA)
+        own_series = [*filter(None, own_series)]
+        self._has_plan = bool(own_series)
         self._least_s: dict[tuple[str, tuple[Right, ...]], float] = {}
-        stopwatch = Stopwatch(junction.conflicts)
-        for phase, start in zip(phases, self._starts):
-            for rule, subject, seconds in stopwatch.show(phase.state, start):
-                needed_s = self._needed_s(rule, subject[0][0], start - seconds, start)
-                self._least_s[rule, subject] = min(needed_s, self._least_s.get((rule, subject), math.inf))
+        # A listed phase may come only on call. It shows whole, unless it is that of one ring.
+        for phases in (*own_series, *([phase] for phase in self._listed if own_series and not self._is_nema)):
+            self._measure(phases)
         clearances_s = [seconds for (rule, _), seconds in self._least_s.items() if rule == "clearance"]
         self.longest_clearance_s = max(clearances_s, default=0.0)
 
-        runs = [list(run) for _, run in groupby(phases, lambda phase: phase.state)]
+        runs = [[self._joined(list(run)) for _, run in groupby(each, lambda phase: phase.state)] for each in own_series]
         self._longest_s: dict[str, float] = {}
-        for run in runs:
-            shifted_s = math.ceil(sum(phase.duration_s for phase in run)) + settings.max_shift_s
-            self._longest_s[run[0].state] = max(self._most_s(run), shifted_s, self._longest_s.get(run[0].state, 0))
+        for run in (run for own in runs for run in own):
+            shifted_s = math.ceil(run.duration_s) + settings.max_shift_s
+            self._longest_s[run.state] = max(run.max_s or 0, shifted_s, self._longest_s.get(run.state, 0))
 
         # An all-red too long for a clearance stands for traffic that the map lacks. r* may take its share of it.
-        all_reds_s = [sum(phase.duration_s for phase in run) * self.stops_all(run[0].state) for run in runs]
-        all_red_s = max(all_reds_s, default=0.0)
-        is_served = [
-            [run[0].state[link] in GREEN for run in runs] for link in range(len(runs[0][0].state) if runs else 0)
-        ]
-        self.all_red_s = None
-        if all_red_s > settings.signals.longest_clearance_s:
-            self.all_red_s = max(all_red_s - settings.max_shift_s, 1.0)
-            is_served.append([seconds == all_red_s for seconds in all_reds_s])
-
-        # A wait may be as long as the plan's own order makes it, with every stage at its longest or its red moved.
-        most_s = [self._most_s(run) for run in runs]
-        waits_s = [
-            sum(seconds for _, seconds in period)
-            for served in filter(any, is_served)
-            for green, period in groupby(zip(served, most_s), itemgetter(0))
-            if not green
-        ]
+        all_red_s = max((run.duration_s for own in runs for run in own if self.stops_all(run.state)), default=0.0)
+        is_long = all_red_s > settings.signals.longest_clearance_s
+        self.all_red_s = max(all_red_s - settings.max_shift_s, 1.0) if is_long else None
+        waits_s = [wait_s for own in runs for wait_s in self._waits_s(own, all_red_s if is_long else math.inf)]
         self.longest_wait_s = max(settings.max_wait_s, max(waits_s, default=math.inf) + 2 * settings.max_shift_s)
 
-    def _most_s(self, run: Sequence[Phase]) -> int:
-        """For phases in a row with one state: their maxDur, or for a green the settings' maximum, or their own time."""
-        most_s, state = sum(max(phase.max_s or 0, phase.duration_s) for phase in run), run[0].state
-        is_free = not self.stops_all(state) and "y" not in state.lower() and all(phase.max_s is None for phase in run)
-        return math.ceil(max(most_s, self._settings.max_green_s * is_free))
+    def _measure(self, phases: Series) -> None:
+        """Lower the bars to what this series shows, as far as safety needs that. The rest only serves traffic."""
+        starts = list(accumulate((phase.duration_s for phase in phases), initial=0.0))
+        opens = [False, *(self._opens(old.state, new.state) for old, new in pairwise(phases))]
+        openings = [start for start, does in zip(starts, opens) if does]
+        stopwatch = Stopwatch(self._junction.conflicts)
+        for now, (phase, time) in enumerate(zip(phases, starts)):
+            for rule, subject, seconds in stopwatch.show(phase.state, time):
+                began = time - seconds
+                if rule == "minimum green":
+                    first = bisect_left(starts, began - 1e-6)
+                    stages = {phases[i].state for i in range(first, now) if i == first or opens[i]}
+                    link = subject[0][0]
+                    seconds = max(min(seconds, self._stated_minimum_s(link, stages)), self._link_minimum_s(link))
+                elif rule == "clearance":  # which is over once the plan starts other traffic, for a whole green
+                    opening = openings[bisect_left(openings, began - 1e-6) :][:1]
+                    if opening and opening[0] + self._settings.min_green_s <= time:
+                        seconds = opening[0] - began
+                self._least_s[rule, subject] = min(seconds, self._least_s.get((rule, subject), math.inf))
+
+    def _stated_minimum_s(self, link: int, stages: set[str]) -> float:
+        """Return the shortest green that the program and the settings allow a link which is green in these stages."""
+        junction = self._junction
+        if link in junction.walk_links and not junction.is_actuated:
+            return math.inf  # a fixed plan's walk keeps its time
+        own = [each for each in self._listed if (each.state[link] in GREEN if self._is_nema else each.state in stages)]
+        stated_s = [each.duration_s * junction.is_actuated if each.min_s is None else each.min_s for each in own]
+        return max(self._settings.min_green_s, min(stated_s, default=0))
+
+    def _link_minimum_s(self, link: int) -> float:
+        program = self._junction.program
+        return (
+            seconds_of(program.parameters.get(f"linkMinDur:{link}", "0"))
+            if program and program.kind in ACTUATED
+            else 0.0
+        )
+
+    def _joined(self, run: Series) -> Phase:
+        """Return phases in a row with one state as one, with the most that it may last.
+
+        That is its maxDur, or for a green without one the settings' maximum, or else its own time. It is no less
+        than the minimum of any of its links.
+        """
+        state, seconds = run[0].state, sum(phase.duration_s for phase in run)
+        stated = [each for each in self._listed if each.state == state and each.max_s is not None]
+        is_free = not (self._is_nema or stated or self.stops_all(state) or "y" in state.lower())
+        spare_s = sum(max((each.max_s or 0) - each.duration_s, 0) for each in set(stated) if not self._is_nema)
+        owed_s = [self._link_minimum_s(link) for link, letter in enumerate(state) if letter in GREEN]
+        return Phase(
+            state, seconds, max_s=math.ceil(max(seconds + spare_s, *owed_s, self._settings.max_green_s * is_free))
+        )
+
+    def _waits_s(self, runs: Series, all_red_s: float) -> list[float]:
+        """Return the waits that the plan's own order makes, with every stage at its longest."""
+        is_served = [[run.state[link] in GREEN for run in runs] for link in range(len(runs[0].state))]
+        is_served.append([self.stops_all(run.state) and run.duration_s >= all_red_s - 1 for run in runs])
+        return [
+            sum(run.max_s or 0 for _, run in period)
+            for served in filter(any, is_served)
+            for green, period in groupby(zip(served, runs), itemgetter(0))
+            if not green
+        ]
 
     def stops_all(self, state: str) -> bool:
         return not any(state[link] in GO + "yY" for link in self._vehicle_links)
@@ -78,19 +117,6 @@ class Rules:
     def _opens(self, before: str, state: str) -> bool:
         kinds = (GO, PRIORITY)
         return any(state[link] in kind and before[link] not in kind for link in self._vehicle_links for kind in kinds)
-
-    def _needed_s(self, rule: str, link: int, began: float, time: float) -> float:
-        """The part of a time in the plan that safety needs; the rest only serves traffic."""
-        min_green_s = self._settings.min_green_s
-        if rule == "minimum green" and link not in self._fixed_walks:
-            during = self._phases[bisect_left(self._starts, began - 1e-6) : bisect_left(self._starts, time - 1e-6)]
-            declared_s = [min(each.min_s or 0, each.duration_s) for each in during if "y" not in each.state.lower()]
-            return min(time - began, max(min_green_s, min(declared_s, default=0)))
-        if rule == "clearance":  # which is over once the plan starts other traffic, for a whole green
-            opening = self._openings[bisect_left(self._openings, began - 1e-6) :][:1]
-            if opening and opening[0] + min_green_s <= time:
-                return opening[0] - began
-        return time - began
 
     def least_s(self, rule: str, subject: tuple[Right, ...]) -> float:
         """What the measured time must reach. Two rights that may not show together have no time that would do."""
@@ -101,11 +127,10 @@ class Rules:
         if rule == TRAP:
             return math.inf if all(link in self._vehicle_links for link, _ in subject) else 0.0
         if rule == "conflict":
-            return math.inf if self._phases or all(kind == PRIORITY for _, kind in subject) else 0.0
+            return math.inf if self._has_plan or all(kind == PRIORITY for _, kind in subject) else 0.0
         if rule == "minimum green":
             return self._settings.min_green_s
-        link, kind = subject[0]
-        needs_yellow = rule == "yellow" and kind == GO and link in self._vehicle_links
+        needs_yellow = rule == "yellow" and subject[0][0] in self._vehicle_links
         return self._settings.signals.usual_yellow_s if needs_yellow else 0.0
 
     def longest_s(self, state: str) -> float:

@@ -41,10 +41,10 @@ def _may_skip(plan: Plan, stage: int) -> bool:
 def skips_from(plan: Plan, stage: int) -> list[int]:
     """The stages that a skip can lead to from this one, nearest first. Stages go by their interval's index.
 
-    A skip runs between full stages with different states, so that every green gets its minimum and has its maximum.
-    Of several stages with one state, as in a plan of many cycles, it leads only to the first.
+    A skip runs between stages that stand alone and differ in state, so that every green gets its minimum and has its
+    maximum. Of several stages with one state, as in a plan of many cycles, it leads only to the first.
     """
-    if not plan.is_full_stage(stage):
+    if not plan.stands_alone(stage):
         return []
     ahead = [i for i in plan.after(stage) if plan.intervals[i].is_stage]
     reachable, passed = [], {plan.intervals[stage].state}
@@ -52,7 +52,7 @@ def skips_from(plan: Plan, stage: int) -> list[int]:
         passed.add(plan.intervals[left_out].state)
         if len(passed) == plan.stage_states or not _may_skip(plan, left_out):
             break
-        if plan.is_full_stage(later) and plan.intervals[later].state not in passed:
+        if plan.stands_alone(later) and plan.intervals[later].state not in passed:
             reachable.append(later)
     return reachable
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from controller.domain.errors import InputError
+from controller.domain.signal import is_true
 from controller.simulation.programs import SumoError, run_program
 
 OUTPUTS_TYPED_AS_TEXT = {"device.ssm.file", "device.toc.file"}
@@ -48,7 +49,7 @@ def canonical(arguments: list[str], folder: Path, source: str) -> dict[str, str]
 
 
 def is_on(options: dict[str, str], name: str) -> bool:
-    return options.get(name, "false").lower() in ("true", "1", "yes", "on", "x", "t")
+    return is_true(options.get(name, ""))
 
 
 def file_list(value: str, folder: Path) -> list[str]:

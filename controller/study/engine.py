@@ -5,6 +5,7 @@ source ──> monitors, and each listener's RSUs and scores ──> commands �
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any, Protocol, Self
 
 from controller.domain.frame import Second
@@ -77,11 +78,14 @@ class Engine:
                 if rsu.skips_requested:
                     self._recorder.note_skips(rsu.junction.id)
 
-    def summary(self, listener: Listener, with_plans: bool, distrusted: Collection[str] = ()) -> dict[str, Any]:
-        """The part of a summary that does not depend on the source. It is whole once the context has ended."""
+    def summary(self, listener: Listener, net: Path | None, distrusted: Collection[str] = ()) -> dict[str, Any]:
+        """The part of a summary that does not depend on the source. It is whole once the context has ended.
+
+        Given the network's file, it advises plans, and checks them in SUMO.
+        """
         scores = listener.tables.scores
         last = [listener.last_beliefs[i] for i in range(len(listener.rsus))]
-        learned = learned_summary(listener.rsus, last, with_plans, distrusted)
+        learned = learned_summary(listener.rsus, last, net, distrusted)
         for approach in learned["approaches"]:
             approach |= {"true_arrival_rate": None, "delay_s": None, **scores.of_approach(approach["approach"])}
         return {"safety": safety_summary(self._monitors), **scores.summary(), **learned}

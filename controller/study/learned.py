@@ -1,20 +1,16 @@
 """What a set of RSUs has learned by the end, for the summary."""
 
-import math
 from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
-from controller.control.adaptive.timing import advised_plan
 from controller.control.laws import advised_laws
 from controller.domain.belief import Beliefs
 from controller.domain.errors import some
-from controller.domain.notes import SIGNAL, Note, sentences
-from controller.domain.signal import Phase
-from controller.results import timing
+from controller.domain.notes import sentences
 from controller.results.scores import number
 from controller.rsu import Rsu
-from controller.signals.monitor import audit_plan
-from controller.signals.plan import Plan
+from controller.study.advised_plans import Advised, advised_plans
 
 
 def _approaches(rsu: Rsu, beliefs: Beliefs) -> Iterator[dict[str, Any]]:
@@ -40,36 +36,21 @@ def _approaches(rsu: Rsu, beliefs: Beliefs) -> Iterator[dict[str, Any]]:
         }
 
 
-def _advice(rsu: Rsu, beliefs: Beliefs, is_distrusted: bool) -> dict[str, Any] | str:
-    """A plan that the monitor has passed, or the reason for none."""
-    if obstacle := Plan(rsu.junction, rsu.settings).why_not_replaced:
-        return obstacle if rsu.junction.program else "it has no program, nor a logged cycle that is safe to repeat"
-    if is_distrusted:
-        return "its probes contradict its signal"
-    if not rsu.has_seen_enough and not all(math.isinf(turns.probes) for turns in beliefs.traffic.turns):
-        return "too few probes and cycles were seen"
-    plan = advised_plan(beliefs, rsu.settings)
-    cycle = [Phase(stage["state"], stage["advised_s"]) for stage in plan["stages"]]
-    if faults := audit_plan(rsu.junction, rsu.settings, cycle).examples:
-        return f"the best one is unsafe ({faults[0]})"
-    return plan
-
-
-def _junction(rsu: Rsu, advice: dict[str, Any] | str | None) -> dict[str, Any]:
+def _junction(rsu: Rsu, advice: Advised) -> dict[str, Any]:
     return {
         "junction": rsu.junction.id,
         "probes": rsu.probes,
         "enough_data": rsu.has_seen_enough,
         "p_estimate": number(rsu.p_estimate),
         "p_sd": number(rsu.p_sd),
-        "plan": None if isinstance(advice, str) else advice,
+        "plan": advice.plan,
     }
 
 
 def learned_summary(
-    rsus: Sequence[Rsu], last: Sequence[Beliefs], with_plans: bool, distrusted: Collection[str]
+    rsus: Sequence[Rsu], last: Sequence[Beliefs], net: Path | None, distrusted: Collection[str]
 ) -> dict[str, Any]:
-    """`last` has each RSU's last beliefs. A junction in `distrusted` gets no plan."""
+    """`last` has each RSU's last beliefs. Plans are advised only with a `net`, and not for the `distrusted`."""
     warnings = []
     if full := [f"{name} for {seconds} s" for rsu in rsus for name, seconds in rsu.overflow_s.items()]:
         warnings.append(
@@ -80,14 +61,8 @@ def learned_summary(
         warnings.append(
             f"These loops stayed on or off while traffic passed, so they were ignored as broken: {some(broken)}."
         )
-    advice = [
-        _advice(rsu, each, rsu.junction.id in distrusted) if with_plans else None for rsu, each in zip(rsus, last)
-    ]
-    planless = [
-        (Note(SIGNAL, f"gets no advised plan in {timing.FILE}", why), [rsu.junction.id])
-        for rsu, why in zip(rsus, advice)
-        if isinstance(why, str)
-    ]
+    advice = advised_plans(net, rsus, last, distrusted) if net else [Advised()] * len(rsus)
+    about_plans = [(note, [rsu.junction.id]) for rsu, each in zip(rsus, advice) for note in each.notes]
     left_alone = sentences(note for rsu in rsus for note in rsu.notes.items())
     weights = [1 / max(rsu.p_sd / rsu.p_estimate, 0.01) ** 2 for rsu in rsus]
     return {
@@ -95,6 +70,6 @@ def learned_summary(
         "junctions": list(map(_junction, rsus, advice)),
         "approaches": [approach for rsu, beliefs in zip(rsus, last) for approach in _approaches(rsu, beliefs)],
         "warnings": warnings,
-        "notes": [*left_alone, *sentences(planless)],
+        "notes": [*left_alone, *sentences(about_plans)],
         "left_alone": left_alone,
     }

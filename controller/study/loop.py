@@ -3,6 +3,7 @@
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +15,7 @@ from controller.domain.loops import SumoLoop, with_loops
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.domain.request import Advice
 from controller.domain.scratch import scratch_folder
+from controller.domain.signal import OFF, Phase
 from controller.estimation import estimator_names
 from controller.network.reader import Network, read_network
 from controller.parameters.rsu import Hearing, Known
@@ -30,6 +32,7 @@ from controller.simulation.inputs import SumoInputs, blaming, lay_out, scratch_p
 from controller.simulation.loops import FaultyLoops
 from controller.simulation.options import is_on
 from controller.simulation.radio import Radio
+from controller.simulation.rehearsal import net_alone, own_states, with_lagging_phases
 from controller.simulation.world import EXIT_TIMES, World, simulate
 from controller.study.detectors import chosen_loops
 from controller.study.engine import Engine
@@ -55,13 +58,29 @@ class Site:
     def junctions(self) -> Sequence[JunctionMap]:
         return self.network.junctions
 
+    @cached_property
+    def _own_states(self) -> list[dict[str, list[Phase]]]:
+        programs = {each.id: each.program for each in self.junctions if each.program and each.program.kind != OFF}
+        lagging = {signal: whole for signal, each in programs.items() if (whole := with_lagging_phases(each))}
+        net = net_alone(self.inputs.net)
+        return [own_states(net, programs), own_states(net, lagging)]
+
+    def own_series(self, signal: str) -> list[list[Phase]]:
+        """Return the states that SUMO shows under this signal's own program, by which its monitor judges."""
+        return [states[signal] for states in self._own_states if signal in states]
+
 
 def site_in(scratch: Path, settings: RunSettings, bundle: Bundle) -> Site:
     inputs = lay_out(settings, bundle, scratch)
     all_off = is_on(inputs.options, "tls.all-off")
     network = read_network(
-        inputs.net, inputs.additional, reach_m=settings.rsu.reach_m, begin_s=inputs.begin_s, all_off=all_off
-    )
+        inputs.net,
+        inputs.additional,
+        reach_m=settings.rsu.reach_m,
+        begin_s=inputs.begin_s,
+        all_off=all_off,
+        may_be_guessed=settings.scenario is None,
+    ).without_crosswalks(settings.no_crosswalks)
     sign = Sign(settings.drivers.sign_m, settings.drivers.free_m)
     fixed_splits = dict.fromkeys(inputs.splits, sign._replace(free_m=0.0))  # they hold drivers to the line
     return Site(inputs, network.watching(settings.junctions, settings.sumocfg).with_signs(sign, fixed_splits), bundle)
@@ -141,7 +160,9 @@ def simulated(site: Site, runs: Sequence[RunSettings], folder: Path | None = Non
             known, maps = _known(inputs, first), [rsu.junction for rsu in listeners[0].rsus]
             recorder = Recorder(folder, inputs.net, maps, first, known, inputs.begin_s, inputs.splits)
             stack.enter_context(recorder)
-        monitors = [Monitor(junction, first.rsu, inputs.step_s) for junction in site.junctions]
+        monitors = [
+            Monitor(each, first.rsu, partial(site.own_series, each.id), inputs.step_s) for each in site.junctions
+        ]
         for junction, monitor in zip(site.junctions, monitors):
             if is_run_by_sumo(junction, first):
                 monitor.start_judging(inputs.begin_s)
@@ -197,7 +218,7 @@ def loop_steps(
     traffic, delays = read_delays(inputs.folder / "tripinfo.xml", edge_data, site.junctions)
     traffic |= worst_movement(inputs.folder / EXIT_TIMES, site.junctions, inputs.begin_s)
     summaries = [
-        _summary(site, run, engine.summary(listener, with_plans=run.timing), traffic | ended, delays)
+        _summary(site, run, engine.summary(listener, inputs.net if run.timing else None), traffic | ended, delays)
         for run, listener in zip(runs, engine.listeners)
     ]
     for summary in summaries if traffic["vehicles"] < world.vehicles else ():

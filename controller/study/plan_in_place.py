@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from controller.domain.junction import JunctionMap
-from controller.domain.signal import Program, why_not_retimed
+from controller.domain.signal import FIXED, Program, why_not_retimed
 from controller.field.signal_log import UNKNOWN, SignalLog
 from controller.parameters.rsu import RsuSettings
+from controller.signals.clearances import as_logged
 from controller.signals.monitor import audit_plan
 
 AUDITED_CHANGES = 100  # of state, on either side of a cycle, that set the rules for it
@@ -19,20 +20,22 @@ def with_plan_in_place(junction: JunctionMap, log: SignalLog, settings: RsuSetti
     """
     program, states = junction.program, set(log.states) - {UNKNOWN}
     log = log.within(*max(log.known, key=lambda span: span[1] - span[0]))
-    if not program or not {phase.state for phase in program.phases} >= states:
+    if not program or program.schedule or not {phase.state for phase in program.phases} >= states:
         junction = junction.with_free_turns(states)
     else:
         if why_not_retimed(program):
             return junction
         violations = audit_plan(junction, settings, program.cycle, log.phases(0, 2 * AUDITED_CHANGES)).violations
         if not violations.keys() & {"yellow", "clearance"}:  # a short log says little of the other rules
-            return junction
+            is_whole = states == {phase.state for phase in program.cycle}
+            guessed = as_logged(junction, replace(program, phases=program.cycle), settings).guessed
+            return replace(junction, program=replace(program, guessed=guessed)) if is_whole else junction
     for first, last in log.cycles()[:MOST_CYCLES_TRIED]:
         cycle = tuple(log.phases(first, last))
         offset_s = round(log.times[first] % (log.times[last] - log.times[first]), 3)
-        observed = replace(junction, program=Program("observed", "static", offset_s, cycle))
+        observed = replace(junction, program=(program := Program("observed", FIXED, offset_s, cycle)))
         if not audit_plan(
             observed, settings, cycle, log.phases(first - AUDITED_CHANGES, last + AUDITED_CHANGES)
         ).violations:
-            return observed
+            return replace(junction, program=as_logged(junction, program, settings))
     return replace(junction, program=None)

@@ -16,7 +16,7 @@ from controller.study.field_truth import FieldTruth
 from controller.study.recorded import Recorded
 
 UNTIMED = "outside the time of the signal states"
-IN_GAP = "in a gap, from no approach or parked"
+IN_GAP, IN_FLASH = "in a gap, from no approach or parked", "while the signal was in flash"
 
 
 class Playback:
@@ -33,8 +33,12 @@ class Playback:
         self._changes = deque(sorted(changes, key=itemgetter(0)))
         self._edges = deque(sorted((edge, i) for i, _, span in spans for edge in span))  # each opens or closes a gap
         self._in_gap = frozenset(range(len(junctions)))
-        gaps = united(gap for each in recorded.coverages for gap in each.feed_gaps)
-        self._gap_edges, self._unused = [edge for gap in gaps for edge in gap], {UNTIMED: 0, IN_GAP: 0}
+        gaps = {
+            IN_FLASH: united(gap for each in recorded.coverages for gap in each.flashes),
+            IN_GAP: united(gap for each in recorded.coverages for gap in each.feed_gaps),
+        }
+        self._gap_edges = {why: [edge for gap in own for edge in gap] for why, own in gaps.items()}
+        self._unused = dict.fromkeys((UNTIMED, *gaps), 0)
         self._seconds = self._play()
         self.played_s = 0
 
@@ -74,7 +78,8 @@ class Playback:
             self._recorded.findings.dropped[why] = count
 
     def _drop(self, time: float, reports: Sequence[Report]) -> None:
-        self._unused[IN_GAP if bisect_left(self._gap_edges, time) % 2 else UNTIMED] += len(reports)
+        why = next((why for why, edges in self._gap_edges.items() if bisect_left(edges, time) % 2), UNTIMED)
+        self._unused[why] += len(reports)
 
     def advance(self) -> Second | None:
         return next(self._seconds, None)

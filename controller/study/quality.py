@@ -42,6 +42,13 @@ def data_quality(
         if gaps := {name: each for name, each in found if each}:
             warnings.append(_gap_warning(what, key, gaps, len(names) > 1, zone))
             listed += [{"junction": name, "in": what, "from": a, "to": b} for name in gaps for a, b in gaps[name]]
+    for name, coverage in zip(names, recorded.coverages):
+        if flashes := _told(coverage.flashes):
+            warnings.append(
+                f"Signal {name} was in flash for {show_duration(length(flashes))}, first from "
+                f"{show_time(flashes[0][0], zone)}. That time is a gap, in which nothing is estimated or learned."
+            )
+            listed += [{"junction": name, "in": "flash", "from": begin, "to": end} for begin, end in flashes]
     dropped = +findings.dropped
     if (damaged := sum(dropped[why] for why in _DAMAGED)) > DAMAGED_SHARE * feed.rows:
         worst = max(_DAMAGED, key=dropped.__getitem__)

@@ -135,7 +135,7 @@ def _with_a_timing(inferred: Mapping[str, Inferred], feed: Feed, findings: Findi
 def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
     city = read_network(
         settings.net, settings.additional, reach_m=settings.rsu.reach_m, stop_offsets=settings.stop_offsets
-    )
+    ).without_crosswalks(settings.no_crosswalks)
     signs = {approach: place.sign for approach, place in settings.signs.items()}
     network, findings = city.watching(settings.junctions, settings.net).with_signs(SignPlace().sign, signs), Findings()
     reports, signals = files_in(settings.reports, "--reports"), files_in(settings.signals, "--signals")

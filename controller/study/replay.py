@@ -132,7 +132,7 @@ def _play(
         raise missed_roads(recorded.feed)
     summaries, (quality, warnings) = [], data_quality(recorded, settings)
     for (p, seed), listener, counts in zip(chosen, listeners, fates):
-        found = engine.summary(listener, folder is not None, recorded.distrusted)
+        found = engine.summary(listener, folder and settings.net, recorded.distrusted)
         trusted = [each for each in found["junctions"] if each["junction"] not in recorded.distrusted]
         found["warnings"][:0] = [*warnings, *too_few_probes(trusted) * (p is None)]
         found["notes"] += recorded.findings.notes

@@ -1,7 +1,8 @@
 """Checks the chosen plans against those in place, on seeds that had no part in the choice."""
 
 import math
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -28,11 +29,17 @@ class Checked(NamedTuple):
     refused: dict[int, str]  # by signal: why its plan is not
     now: Sequence[Simulated]
     advised: Sequence[Simulated]  # seed by seed with those
+    made_safe: Mapping[int, Program] = MappingProxyType({})  # by signal: what it runs if none of `plans` holds it
+
+    @property
+    def amended(self) -> dict[int, Program]:
+        """By signal, where the plan in place stays but for the times that it owes the street."""
+        return {n: each for n, each in self.made_safe.items() if not any(n in plan for plan in self.plans)}
 
     @property
     def programs(self) -> dict[int, Program]:
-        """By signal, where one is advised."""
-        return programs_of(self.period, self.plans)
+        """By signal, where the file differs from the plan in place."""
+        return programs_of(self.period, self.plans) | self.amended
 
 
 def mean_delays(street: Met, simulated: Met, own: np.ndarray) -> tuple[float, float, float]:
@@ -49,6 +56,19 @@ def delay_ratio(now: Sequence[Simulated], advised: Sequence[Simulated], signals:
         [run.by_signal_s[list(signals)].sum() if signals else run.lost_s for run in runs] for runs in (now, advised)
     )
     return ratio_of(*map(np.array, lost_s))
+
+
+def lost_in_a_day_s(day: Sequence[Checked]) -> list[np.ndarray]:
+    """Return the time lost on each seed, now and as advised. A period's simulated hour stands for all of it."""
+    stretch = [(each.period.hours.to_s - each.period.hours.from_s) / each.period.demand.duration_s for each in day]
+    return [
+        stretch @ np.array([[run.lost_s for run in runs] for runs in own])
+        for own in zip(*((each.now, each.advised) for each in day))
+    ]
+
+
+def day_ratio(day: Sequence[Checked]) -> Estimate:
+    return ratio_of(*lost_in_a_day_s(day))
 
 
 def _fresh(seeds: int) -> range:
@@ -92,27 +112,11 @@ def _why_refused(checked: Checked, plan: Plan, params: CheckParameters) -> str |
     return OVERFLOWING if overflows(checked, plan, params) and ratio.high > 1 - params.overflow_gain else None
 
 
-def _sifted(checked: Checked, params: CheckParameters) -> Checked:
+def sifted(checked: Checked, params: CheckParameters) -> Checked:
     """Without the plans of the groups that do not clearly gain, or without any if the whole does not."""
     reasons = [_why_refused(checked, plan, params) for plan in checked.plans]
     if not any(reasons) and delay_ratio(checked.now, checked.advised).high >= 1:
         reasons = [UNCLEAR] * len(reasons)
     checked.refused.update((n, why) for plan, why in zip(checked.plans, reasons) if why for n in plan)
     plans = [plan for plan, why in zip(checked.plans, reasons) if not why]
-    return checked._replace(plans=plans, advised=checked.advised if plans else checked.now)
-
-
-def check(twin: Twin, checks: Sequence[Checked], chosen: Sequence[Sequence[Plan]], begin: Begin) -> list[Checked]:
-    """Where a group's plan is refused, the rest are simulated again without it. So the gain is that of the advice."""
-    checks, seeds = [each._replace(plans=plans) for each, plans in zip(checks, chosen)], _fresh(len(checks[0].now))
-    todo = [n for n, each in enumerate(checks) if each.plans]
-    begin("check", len(seeds) * len(todo))
-    while todo:
-        cases = (
-            [twin.case(checks[n].period, checks[n].programs, seed, seed == seeds[0]) for seed in seeds] for n in todo
-        )
-        counts = [len(checks[n].plans) for n in todo]
-        for n, runs in zip(todo, twin.run(cases)):
-            checks[n] = _sifted(checks[n]._replace(advised=runs), twin.settings.retiming.check)
-        todo = [n for n, count in zip(todo, counts) if 0 < len(checks[n].plans) < count]
-    return checks
+    return checked._replace(plans=plans)

@@ -4,15 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controller.domain.junction import JunctionMap
 from controller.domain.signal import Program
 from controller.parameters.rsu import RsuSettings
 from controller.retiming.evolution import Evolution
 from controller.retiming.groups import Group, Plan, propose
 from controller.retiming.in_place import InPlace
 from controller.retiming.model import Inflow, build_model, count_error
-from controller.retiming.programs import Timing, timed_program
-from controller.signals.monitor import audit_plan
+from controller.retiming.programs import timed_program
 from controller.study.resumable import Work
 from controller.study.retime.effort import Effort
 from controller.study.retime.simulated import Case
@@ -22,16 +20,6 @@ from controller.study.retime.twin import Period, Twin
 UNSEEN_PROBES = 0.5  # are assumed on every movement, beyond those that were seen
 CHOOSING_SEED, REFINING_SEED = 200, 600
 Plans = list[Plan]  # one for each group
-
-
-def _safe(group: Group, signals: Sequence[InPlace], settings: RsuSettings) -> Group:
-    """With only those of its plans that pass the safety monitor."""
-
-    def passes(junction: JunctionMap, timing: Timing) -> bool:
-        return not audit_plan(junction, settings, timed_program(junction, timing).cycle).violations
-
-    plans = [plan for plan in group.plans if all(passes(signals[n].junction, timing) for n, timing in plan.items())]
-    return group._replace(plans=plans)
 
 
 def programs_of(period: Period, plans: Sequence[Plan]) -> dict[int, Program]:
@@ -49,8 +37,7 @@ def proposals(
 ) -> list[Group]:
     junctions, params = [each.junction for each in signals], settings.retiming
     model = build_model(junctions, flows, probes, feeds, headway_s, duration_s, params.model)
-    groups = (_safe(group, signals, settings) for group in propose(model, signals, feeds, params.plans))
-    return [group for group in groups if group.plans]
+    return propose(model, signals, feeds, params.plans)
 
 
 def _caution(twin: Twin, period: Period) -> np.ndarray:
@@ -120,14 +107,14 @@ def choose(
     twin: Twin, periods: Sequence[Period], proposed: Sequence[Sequence[Group]], effort: Effort, begin: Begin
 ) -> list[Plans]:
     """For each period, a plan for each group: the best of the proposals, or that refined if it is better still."""
-    params, settings = twin.settings.retiming, twin.settings
+    params = twin.settings.retiming
     seeds, refining = effort.choosing_seeds, effort.generations * params.check.variants
     begin("choice", len(periods) * (params.plans.cycles_tried * seeds + (refining and refining + 3 * seeds)))
     first = _best(twin, periods, proposed, range(CHOOSING_SEED, CHOOSING_SEED + seeds))
     if not effort.generations:
         return first
     rivals = [
-        [_safe(Group(tuple(one), [one, other]), period.signals, settings) for one, other in zip(plans, refined)]
-        for period, plans, refined in zip(periods, first, _refined(twin, periods, first, effort.generations))
+        [Group(tuple(one), [one, other]) for one, other in zip(plans, refined)]
+        for plans, refined in zip(first, _refined(twin, periods, first, effort.generations))
     ]
     return _best(twin, periods, rivals, range(CHOOSING_SEED, CHOOSING_SEED + 2 * seeds))

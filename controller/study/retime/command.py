@@ -6,14 +6,13 @@ feed ──> trips ──> each signal's timing and measures ──> periods ─
 import gzip
 import math
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from controller.domain.clock import DATED_FROM_S
 from controller.domain.errors import InputError, some
+from controller.domain.notes import sentences
 from controller.domain.reading import remembering_reads
-from controller.domain.text import open_bytes
 from controller.results import timing
 from controller.results.cells import write_table
 from controller.results.folder import default_folder, staged
@@ -25,12 +24,13 @@ from controller.retiming.gain import Estimate
 from controller.retiming.measures import Z
 from controller.retiming.names import junction_names
 from controller.settings.retime import RetimeSettings, retime_settings
+from controller.simulation.rehearsal import net_alone
 from controller.study.resumable import Work, resumable_work
-from controller.study.retime.check import Checked, as_it_is, check, is_reproduced, overflows, worth_trying
+from controller.study.retime.advice import Day, settled
+from controller.study.retime.check import Checked, as_it_is, is_reproduced, overflows, worth_trying
 from controller.study.retime.choice import choose, proposed_for
 from controller.study.retime.effort import REFINING_SHARE, effort_for
 from controller.study.retime.evidence import Evidence, Inputs, open_inputs
-from controller.study.retime.schedule import write_schedule
 from controller.study.retime.simulated import Scene
 from controller.study.retime.stages import Begin, stages
 from controller.study.retime.summary import logged_timing, plans_summary, records, with_interval
@@ -51,15 +51,13 @@ DRAWN_S = 300  # of a time-space diagram
 
 def _twin(inputs: Inputs, evidence: Evidence, work: Work) -> Twin:
     settings = inputs.settings
-    with open_bytes(settings.net) as net:
-        packed = gzip.compress(net.read(), 1, mtime=0)
+    packed = gzip.compress(net_alone(settings.net), 1, mtime=0)
     interval_s = max(round(inputs.feed.interval_s or 1), 1)
     scene = Scene(packed, evidence.graph, evidence.junctions, inputs.unwatched, evidence.follower, interval_s)
     return Twin(scene, work, Drivers(evidence.spacing_m), *evidence.penetration())
 
 
-def _advise(twin: Twin, evidence: Evidence, inputs: Inputs, work: Work, begin: Begin) -> list[list[Checked]]:
-    """The periods of the weekdays and those of the weekends, as far as the feed has them."""
+def _advise(twin: Twin, evidence: Evidence, inputs: Inputs, work: Work, begin: Begin) -> list[Day]:
     if not (periods := list(evidence.periods())):
         raise InputError("--reports: too few trips are in the files to build a demand. Give more, or --no-plans.")
     vehicle_hours = max(period.demand.vehicle_hours(twin.penetration) for period in periods)
@@ -72,8 +70,7 @@ def _advise(twin: Twin, evidence: Evidence, inputs: Inputs, work: Work, begin: B
     twin.calibrate(periods, evidence.pairs, effort.calibrating_seeds, begin)
     checks = as_it_is(twin, periods, effort.checking_seeds, begin)
     proposed = [worth_trying(twin, *each) for each in zip(checks, proposed_for(twin, periods, work, begin))]
-    checks = check(twin, checks, choose(twin, periods, proposed, effort, begin), begin)
-    return [list(day) for _, day in groupby(checks, lambda each: each.period.hours.on_weekend)]
+    return settled(twin, checks, choose(twin, periods, proposed, effort, begin), begin)
 
 
 def _beyond_the_network(twin: Twin, checks: Sequence[Checked]) -> Iterator[str]:
@@ -115,28 +112,32 @@ def _write_measures(stage: Path, evidence: Evidence, settings: RetimeSettings, p
     return {
         **with_interval("p_estimate", Estimate(p, p * math.exp(-Z * p_sd), min(p * math.exp(Z * p_sd), 1.0))),
         "known": settings.penetration is not None,
-        "junctions": [
-            {"junction": each.id, "name": name}
-            for each, name in zip(evidence.junctions, junction_names(evidence.junctions))
-        ],
         "worst_movements": records(ranking[ranking["rank"] <= WORST]),
         "comparison": comparison,
         "inferred_timing": [period for each in evidence.studied for period in each.inferred_timing],
-        "logged_timing": list(logged_timing(evidence)),
+        "logged_timing": list(logged_timing(evidence, settings.rsu)),
     }
+
+
+def _junctions(evidence: Evidence, checks: Sequence[Checked]) -> Iterator[dict[str, Any]]:
+    """Yield each signal's name, with the notes on what it owes the street in any period."""
+    for n, (junction, name) in enumerate(zip(evidence.junctions, junction_names(evidence.junctions))):
+        notes = dict.fromkeys(note for each in checks for note in each.period.signals[n].notes)
+        yield {"junction": junction.id, "name": name, "notes": sentences((note, [name]) for note in notes)}
 
 
 def _write(stage: Path, inputs: Inputs, work: Work, begin: Begin) -> None:
     settings, evidence = inputs.settings, Evidence(inputs, work, begin)
     (quality, warnings), penetration, diagrams = evidence.quality(), evidence.penetration(), {}
     plans: dict[str, Any] = {"gain": None, "weekend_gain": None, "periods": []}
+    checks: list[Checked] = []
     if settings.plans:
         twin = _twin(inputs, evidence, work)
         days = _advise(twin, evidence, inputs, work, begin)
         for name, day in zip(TIMING_FILES, days):
-            warnings += write_schedule(stage / name, evidence.junctions, day, settings.rsu)
-        plans, diagrams = plans_summary(twin, days), _time_space(twin, days[0])
-        checks = [each for day in days for each in day]
+            timing.write_plans(day.schedule.file, stage / name)
+        plans, diagrams = plans_summary(twin, days), _time_space(twin, days[0].periods)
+        checks = [each for day in days for each in day.periods]
         warnings += _beyond_the_network(twin, checks)
         if any(is_reproduced(twin, each, range(len(evidence.junctions))) for each in checks):
             penetration = twin.penetration, twin.penetration_sd
@@ -146,7 +147,17 @@ def _write(stage: Path, inputs: Inputs, work: Work, begin: Begin) -> None:
         inputs.findings.notes.append(
             "Times of day are in UTC, or as written where the file names no zone. For local time, give --timezone."
         )
-    head = {"kind": RETIME, "name": settings.name or settings.reports[0].name, "timezone": settings.timezone}
+    head: dict[str, Any] = {
+        "kind": RETIME,
+        "name": settings.name or settings.reports[0].name,
+        "timezone": settings.timezone,
+    }
+    names = junction_names(evidence.junctions)
+    owed = {
+        (note, name): None for each in checks for name, own in zip(names, each.period.signals) for note in own.notes
+    }
+    inputs.findings.notes += sentences((note, [name]) for note, name in owed)
+    head["junctions"] = list(_junctions(evidence, checks))
     remarks = {"data_quality": quality, "warnings": warnings, "notes": inputs.findings.notes}
     write_summary(stage, head | remarks | plans | _write_measures(stage, evidence, settings, *penetration))
     if settings.report:

@@ -62,7 +62,7 @@ def open_inputs(settings: RetimeSettings) -> Iterator[Inputs]:
     """With the readers and the checks of a replay."""
     city = read_network(
         settings.net, settings.additional, reach_m=settings.rsu.reach_m, stop_offsets=settings.stop_offsets
-    )
+    ).without_crosswalks(settings.no_crosswalks)
     network, findings, reading = city.watching(settings.junctions, settings.net), Findings(), settings.reading
     watched = {each.id for each in network.junctions}
     unwatched = {each.id: each.program for each in city.junctions if each.id not in watched}
@@ -169,7 +169,7 @@ class Evidence:
                     sampled_s = share * observed_s[hours.bins].max(axis=1).sum()
                     demand = demand_of(journeys, self.follower.site, hours, sampled_s, rsu.retiming.check.longest_s)
                     signals = [
-                        in_place(junction, each.found, hours, rsu)
+                        in_place(junction, each.found, hours, each.seen_links, rsu)
                         for junction, each in zip(self.junctions, self.studied)
                     ]
                     routes = RouteErrors(demand.probes, demand.crossings(self.follower.site), count)

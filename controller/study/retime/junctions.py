@@ -84,7 +84,7 @@ def observed(
     if doubt := disagreement(junction, logged, survey, reading):
         findings.warnings.append(f"{doubt.replace('The figures of', 'The log of')} Its timing was inferred instead.")
         return coverage
-    return replace(coverage, log=logged.log, signal_gaps=logged.signal_gaps)
+    return replace(coverage, log=logged.log, signal_gaps=logged.signal_gaps, flashes=logged.flashes)
 
 
 class Days(NamedTuple):
@@ -103,6 +103,7 @@ class Studied(NamedTuple):
     observed_s: dict[int, np.ndarray]
     hours: list[dict[str, Any]]
     comparison: list[dict[str, Any]]
+    seen_links: list[int]  # of the movements that have a probe in the last block
 
 
 def _with_causes(
@@ -135,7 +136,7 @@ def study_junction(
         own = passages.rows(is_own := (day >= block.start) & (day < block.stop))
         heard = common(spans, [(own.entered_s.min(), own.crossed_s.max())]) if own.size else []
         if common(heard, log.known):
-            states, found, described = log, list(found_in_log(log, heard, zone)), []
+            states, found, described = log, list(found_in_log(junction, log, heard, zone, settings)), []
         else:
             inferred = infer(junction, survey_of(junction, own), zone, settings)
             states, described = inferred.log, inferred.periods
@@ -151,4 +152,5 @@ def study_junction(
         _on_days(seconds, days.blocks[-1]),
         list(_with_causes(junction, hours, settings)),
         list(compared(before, after, least)) if days.before else [],
+        sorted({link.index for m in set(own.movement.tolist()) for link in movements[m].links}),
     )

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.domain.junction import JunctionMap
+from controller.domain.program_xml import add_program
 from controller.domain.road_graph import RoadGraph
 from controller.domain.signal import Program
 from controller.retiming.demand import Demand, Drivers, routes_xml
 from controller.retiming.movements import movements_of
 from controller.retiming.passages import Passages
-from controller.retiming.programs import add_program
+from controller.simulation.rehearsal import without_detectors
 from controller.simulation.trial import Trial, run_trial
 from controller.study.retime.probes import Follower
 
@@ -66,7 +67,7 @@ def simulate(scene: Scene, case: Case) -> Simulated:
     demand, settings, programs = case.demand, scene.follower.settings, ET.Element("additional")
     for signal, program in (*zip((each.id for each in scene.junctions), case.programs), *scene.unwatched.items()):
         if program:
-            add_program(programs, signal, "probequeue-check", program)
+            without_detectors(add_program(programs, signal, "probequeue-check", program))
     expected = demand.vehicles * float(case.factors @ demand.probes)
     losses = run_trial(
         Trial(

@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from controller.parameters.rsu import RsuSettings
 from controller.results.scores import number
 from controller.retiming.day import DAYS, clock_time
 from controller.retiming.gain import Estimate, ratio_of
 from controller.retiming.measures import Z
 from controller.retiming.names import movement_names
 from controller.retiming.sheets import described
-from controller.signals.monitor import audit_plan, safety_summary
-from controller.study.retime.check import Checked, mean_delays
+from controller.signals.monitor import safety_summary
+from controller.study.retime.advice import Day
+from controller.study.retime.check import Checked, lost_in_a_day_s, mean_delays
 from controller.study.retime.evidence import Evidence
 from controller.study.retime.twin import Twin
 
 LEAST_PROBES = 20  # of a movement whose simulated delay is shown beside the measured
-NO_SAFE_PLAN = "no other plan was found that passes the safety monitor"
+NO_ROOM = "no cycle that was tried has room for the times that it owes the street"
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -32,12 +34,8 @@ def with_interval(name: str, estimate: Estimate) -> dict[str, float | None]:
 
 
 def gain_over(day: Sequence[Checked], penetration_sd: float) -> dict[str, Any]:
-    """Each period's simulated hour stands for all of that period. The hours saved are as uncertain as p, too."""
-    stretch = [(each.period.hours.to_s - each.period.hours.from_s) / each.period.demand.duration_s for each in day]
-    now_s, advised_s = (
-        stretch @ np.array([[run.lost_s for run in getattr(each, plans)] for each in day])
-        for plans in ("now", "advised")
-    )
+    """The hours saved are as uncertain as p, too."""
+    now_s, advised_s = lost_in_a_day_s(day)
     ratio, hours, ratios = ratio_of(now_s, advised_s), now_s.mean() / 3600, (advised_s + 1) / (now_s + 1)
     saved = hours * (1 - ratio.value)
     half = math.hypot(hours * (ratio.high - ratio.low) / 2, Z * penetration_sd * saved)
@@ -72,28 +70,23 @@ def _fit(twin: Twin, checked: Checked) -> dict[str, Any]:
     }
 
 
-def _signals(checked: Checked) -> Iterator[dict[str, Any]]:
+def _signals(checked: Checked, settings: RsuSettings) -> Iterator[dict[str, Any]]:
     for n, signal in enumerate(checked.period.signals):
-        advised = checked.programs.get(n)
+        now, advised = (None, None) if signal.why_not_retimed else (signal.program, checked.programs.get(n))
         yield {
             "junction": signal.junction.id,
-            "now": described(signal.junction, signal.program) if signal.least_s else None,
-            "advised": described(signal.junction, advised),
-            "why_no_change": None if advised else signal.why_not_retimed or checked.refused.get(n, NO_SAFE_PLAN),
+            "now": described(signal.junction, now, settings),
+            "advised": described(signal.junction, advised, settings),
+            "why_no_change": None if advised else signal.why_not_retimed or checked.refused.get(n, NO_ROOM),
         }
 
 
-def plans_summary(twin: Twin, days: Sequence[Sequence[Checked]]) -> dict[str, Any]:
-    """`days` holds the periods of the weekdays, those of the weekends, or both."""
-    checks, junctions = [each for day in days for each in day], twin.scene.junctions
-    audits = [
-        audit_plan(each.period.signals[n].junction, twin.settings, program.cycle)
-        for each in checks
-        for n, program in each.programs.items()
-    ]
+def plans_summary(twin: Twin, days: Sequence[Day]) -> dict[str, Any]:
+    checks, junctions = [each for day in days for each in day.periods], twin.scene.junctions
+    audits = [monitor for day in days for monitor in day.schedule.monitors]
     return {
-        "gain": gain_over(days[0], twin.penetration_sd),
-        "weekend_gain": gain_over(days[1], twin.penetration_sd) if days[1:] else None,
+        "gain": gain_over(days[0].periods, twin.penetration_sd),
+        "weekend_gain": gain_over(days[1].periods, twin.penetration_sd) if days[1:] else None,
         "safety": safety_summary(audits) if audits else {"violations": 0},
         "drivers": {name: number(value, 2) for name, value in twin.drivers._asdict().items()},
         "periods": [
@@ -103,16 +96,16 @@ def plans_summary(twin: Twin, days: Sequence[Sequence[Checked]]) -> dict[str, An
                 "gain": gain_over([each], twin.penetration_sd),
                 "fit": _fit(twin, each),
                 "groups": [[junctions[n].id for n in plan] for plan in each.plans],
-                "signals": list(_signals(each)),
+                "signals": list(_signals(each, twin.settings)),
             }
             for each in checks
         ],
     }
 
 
-def logged_timing(evidence: Evidence) -> Iterator[dict[str, Any]]:
+def logged_timing(evidence: Evidence, settings: RsuSettings) -> Iterator[dict[str, Any]]:
     """Of the signals whose timing was not inferred."""
     for junction, studied in zip(evidence.junctions, evidence.studied):
         for found in () if studied.inferred_timing else studied.found:
             times = {"days": DAYS[found.on_weekend], "from": clock_time(found.from_s), "to": clock_time(found.to_s)}
-            yield {"junction": junction.id, **times, "plan": described(junction, found.program)}
+            yield {"junction": junction.id, **times, "plan": described(junction, found.program, settings)}
