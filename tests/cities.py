@@ -57,6 +57,12 @@ def configured(folder, rate=0.35, end=400, routes="", additional=None, more=""):
     return folder / "city.sumocfg"
 
 
+def as_known(net, name="known.net.xml"):
+    """The network with its programs named as real ones, so that their clearances are not taken for guesses."""
+    Path(name).write_text(Path(net).read_text().replace('programID="0"', 'programID="real"'))
+    return name
+
+
 def plain_sumo(config, seed, *options):
     """The tripinfo file of SUMO run by itself."""
     unfinished = ["--tripinfo-output.write-unfinished", "--tripinfo-output.write-undeparted"]

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from bought import CORRIDOR, FLOWS, MONDAY, feed, nema_corridor, signal_log, simulated, time_lost_s
+from cities import as_known
 from helpers import ROOT, printed
 
 from controller import InputError, load_run, retime
@@ -35,6 +36,11 @@ def planned(reports=None, check=None, **options):
     return measured(reports, **{"plans": True, "seeds": 3, "rsu": {"retiming": quick}} | options)
 
 
+def unhindered(net=CORRIDOR):
+    """Options under which a new plan owes no more than the plan in place gives, to judge the search by."""
+    return {"net": as_known(net), "no_crosswalks": ["J1", "J2", "J3"]}
+
+
 def mean_loss_s(**options):
     return np.mean(list(time_lost_s(simulated(50, **options)[1]).values()))
 
@@ -44,7 +50,7 @@ def programs_in(path):
 
 
 def test_a_short_search_advises_safe_plans_that_gain_in_sumo():
-    summary = planned(check={"longest_s": 300, "rounds": 1}, penetration=0.2, report=True).summary
+    summary = planned(check={"longest_s": 300, "rounds": 1}, penetration=0.2, report=True, **unhindered()).summary
     assert summary["gain"]["delay_ratio_high"] < 1 and summary["safety"]["violations"] == 0
     assert mean_loss_s(additional=programs_in("out/timing.add.xml")) < 0.5 * mean_loss_s()
     assert Path("out/report.html").read_text("utf-8").count('class="sheet"') == 3
@@ -55,7 +61,9 @@ def test_it_finds_a_green_wave_whose_gain_sumo_bears_out_and_it_resumes():
     text = CORRIDOR.read_text().replace('duration="31"', 'duration="20"').replace("State St", "=1+1 &lt;b&gt;St")
     Path("invented.net.xml").write_text(text)
     steps = []
-    result = planned(net="invented.net.xml", report=True, progress=lambda done, total: steps.append(done / total))
+    result = planned(
+        **unhindered("invented.net.xml"), report=True, progress=lambda done, total: steps.append(done / total)
+    )
     summary, (period,) = result.summary, result.summary["periods"]
     true = mean_loss_s(additional=programs_in("out/timing.add.xml")) / mean_loss_s()
     assert true < 0.5 and summary["gain"]["delay_ratio"] == pytest.approx(true, abs=0.1)
@@ -77,7 +85,7 @@ def test_it_finds_a_green_wave_whose_gain_sumo_bears_out_and_it_resumes():
     kept = {path: path.stat().st_mtime_ns for path in Path("out/work").iterdir()}
     damaged = next(iter(kept))
     damaged.write_bytes(damaged.read_bytes()[:-9])
-    assert planned("feed.csv", net="invented.net.xml").summary == summary
+    assert planned("feed.csv", **unhindered("invented.net.xml")).summary == summary
     assert [path for path in Path("out/work").iterdir() if path.stat().st_mtime_ns != kept[path]] == [damaged]
 
 
@@ -191,7 +199,7 @@ def test_kept_work_can_hold_only_data():
 
 @pytest.mark.slow
 def test_a_free_running_nema_corridor_is_coordinated():
-    summary = planned(feed(net=nema_corridor()), net=nema_corridor(), report=True).summary
+    summary = planned(feed(net=nema_corridor()), **unhindered(nema_corridor()), report=True).summary
     assert {each["verdict"] for each in summary["inferred_timing"]} == {"not fixed-time"}
     assert load_run("out").to_pandas("movements")["arrivals_on_green"].isna().all()
     true = mean_loss_s(net=nema_corridor(), additional=programs_in("out/timing.add.xml")) / mean_loss_s(

@@ -15,7 +15,7 @@ from bought import CORRIDOR, FLOWS, feed, signal_log
 from cities import configured, converted, grid
 from helpers import ROOT, run, slow, spells
 from random_programs import generated
-from test_retime import planned
+from test_retime import mean_loss_s, planned, programs_in
 
 from controller import InputError, read_network
 from controller.domain.markup import write_xml
@@ -25,7 +25,7 @@ from controller.retiming.in_place import Found, in_place
 from controller.retiming.periods import PlanPeriod
 from controller.retiming.programs import Timing, timed_program
 from controller.retiming.sheets import described
-from controller.signals import street_plan
+from controller.signals import practice, street_plan
 from controller.signals.clearances import as_logged
 from controller.signals.plan import fitted
 from controller.simulation.programs import run_program
@@ -85,7 +85,7 @@ def test_crosswalks_are_measured_where_drawn_and_assumed_elsewhere():
     assert {each.link for each in drawn.crosswalks} == drawn.walk_links and len(drawn.crosswalks) == 4
     assert {(each.length_m, each.link) for each in bare.crosswalks} == {(16.0, None)}
     assert {each.name: each.length_m for each in drawn.crosswalks} == {each.name: 16.0 for each in bare.crosswalks}
-    assert math.ceil(SETTINGS.street.time_to_cross_s(drawn.crosswalks[0])) == 22
+    assert math.ceil(practice.time_to_cross_s(SETTINGS.street, drawn.crosswalks[0])) == 22
 
 
 def test_nobody_is_assumed_to_cross_where_nobody_may_walk_or_the_user_says_so():
@@ -137,7 +137,8 @@ def test_a_log_without_yellows_gives_a_plan_with_them():
     assert {stage["yellow_s"] for each in summary["logged_timing"] for stage in each["plan"]["stages"]} == {4}
     for junction in read_network(CORRIDOR).junctions:
         assert_formulas(shown_under(CORRIDOR, "out/timing.add.xml", junction.id), junction)
-    assert summary["gain"]["delay_ratio"] < 1
+    true = mean_loss_s(additional=programs_in("out/timing.add.xml")) / mean_loss_s()
+    assert true < 0.7 and summary["gain"]["delay_ratio"] == pytest.approx(true, abs=0.1)
 
 
 @pytest.mark.parametrize("yellow_as", ["r", "green"])

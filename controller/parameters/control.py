@@ -4,7 +4,6 @@ from typing import Annotated
 
 from pydantic import Field
 
-from controller.domain.crosswalk import Crosswalk
 from controller.parameters.model import Model, assumed, parameter, tuned
 
 Extensions = Annotated[tuple[Annotated[int, Field(ge=1, le=120)], ...], Field(min_length=1, max_length=20)]
@@ -39,24 +38,6 @@ class StreetParameters(Model):
     deceleration: float = parameter(_NCHRP, 3.05, "m/s²", "A driver's braking, in the formula for a yellow.")
     shortest_yellow_s: float = assumed(3.0, "s", "The formula gives no shorter yellow.")
     vehicle_length_m: float = assumed(6.0, "m", "Added to the way across, in the formula for a red clearance.", ge=0)
-
-    def yellow_s(self, speed: float) -> float:
-        """yellow = reaction time + v / (2 × deceleration), with v the approach speed."""
-        return max(self.reaction_s + speed / (2 * self.deceleration), self.shortest_yellow_s)
-
-    def red_clearance_s(self, across_m: float, speed: float) -> float:
-        """red clearance = (the way across the junction + a vehicle's length) / v"""
-        return (across_m + self.vehicle_length_m) / speed
-
-    def length_m(self, crosswalk: Crosswalk) -> float:
-        return crosswalk.length_m + self.unmapped_width_m * (crosswalk.link is None)
-
-    def pedestrian_clearance_s(self, crosswalk: Crosswalk) -> float:
-        """Return the time from the end of the walk to the next conflicting green."""
-        return max(self.length_m(crosswalk) / self.walking_speed, self.buffer_s)
-
-    def time_to_cross_s(self, crosswalk: Crosswalk) -> float:
-        return self.walk_s + self.pedestrian_clearance_s(crosswalk)
 
 
 class LawParameters(Model):

@@ -14,6 +14,7 @@ from controller.parameters.control import StreetParameters
 from controller.parameters.rsu import RsuSettings
 from controller.retiming.movements import movements_of
 from controller.retiming.names import movement_names
+from controller.signals import practice
 from controller.signals.plan import Plan
 from controller.signals.street_plan import Walk, walks_of
 
@@ -29,7 +30,7 @@ def _served(junction: JunctionMap, state: str) -> dict[str, Any]:
 
 def _pedestrian_times(walks: Sequence[Walk], params: StreetParameters) -> dict[str, Any]:
     """Return the walk and the flashing don't walk that the longest of these crosswalks needs."""
-    clearance_s = max((params.pedestrian_clearance_s(each.crosswalk) for each in walks), default=0)
+    clearance_s = max((practice.pedestrian_clearance_s(params, each.crosswalk) for each in walks), default=0)
     return {
         "walk": bool(walks),
         "walk_s": params.walk_s if walks else None,

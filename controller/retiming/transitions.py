@@ -14,6 +14,7 @@ from controller.retiming.in_place import InPlace
 from controller.signals.plan import fitted
 
 MOST_CYCLES = 8  # of a transition
+STRETCHES = (1, 1.25)  # of the longest cycle. Its cycles keep within the first if they can, since waits grow with them
 
 
 def _sure_starts(junction: JunctionMap, program: Program) -> Iterator[tuple[str, float]]:
@@ -42,7 +43,7 @@ def transition(signal: InPlace, old: Program, new: Program, time_s: int) -> Prog
         for i, interval in enumerate(intervals)
         if state == other == interval.state
     ]
-    for count, (i, begin_s, new_s) in product(range(1, MOST_CYCLES + 1), shared):
+    for stretch, count, (i, begin_s, new_s) in product(STRETCHES, range(1, MOST_CYCLES + 1), shared):
         cycle = [*intervals[i:], *intervals[:i]]
         least_s, most_s = (np.roll(each, -i).tolist() for each in (signal.least_s, signal.most_s))
         usual_s = count * old.cycle_s
@@ -53,7 +54,7 @@ def transition(signal: InPlace, old: Program, new: Program, time_s: int) -> Prog
                 for k in range(count)
             ]
             phases = [Phase(each.state, float(s)) for own in cycles if own is not None for each, s in zip(cycle, own)]
-            is_too_long = total_s > count * max(signal.longest_cycle_s, old.cycle_s, new.cycle_s)
+            is_too_long = total_s > stretch * count * max(signal.longest_cycle_s, old.cycle_s, new.cycle_s)
             if len(phases) == count * len(cycle) and not is_too_long:
                 return Program("", FIXED, begin_s, tuple(phases))
     return None

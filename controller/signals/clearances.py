@@ -10,6 +10,7 @@ from controller.domain.rings import RingPhase
 from controller.domain.signal import GREEN, RED_CLEARANCES, YELLOW, YELLOWS, Phase, Program
 from controller.parameters.control import StreetParameters
 from controller.parameters.rsu import RsuSettings
+from controller.signals import practice
 from controller.signals.plan import Plan, right_of_way
 
 ADDED = "added"  # the name of a phase that the plan in place lacks
@@ -22,8 +23,10 @@ def formulas_s(junction: JunctionMap, params: StreetParameters) -> tuple[dict[in
     reds_s = yellows_s.copy()
     for approach in junction.approaches:
         for link in (link for lane in approach.lanes for link in lane.links if link.index >= 0):
-            red_s = params.red_clearance_s(link.across_m, approach.speed_limit)
-            yellows_s[link.index] = max(yellows_s[link.index], math.ceil(params.yellow_s(approach.speed_limit)))
+            red_s = practice.red_clearance_s(params, link.across_m, approach.speed_limit)
+            yellows_s[link.index] = max(
+                yellows_s[link.index], math.ceil(practice.yellow_s(params, approach.speed_limit))
+            )
             reds_s[link.index] = max(reds_s[link.index], math.ceil(red_s))
     return yellows_s, reds_s
 
@@ -116,7 +119,11 @@ def with_clearances(junction: JunctionMap, params: StreetParameters) -> Program:
 
         rings = program.rings.with_phases(cleared)
         return program if rings == program.rings else replace(program, rings=replace(rings, is_coordinated=False))
-    walks_s = {each.link: params.pedestrian_clearance_s(each) for each in junction.crosswalks if each.link is not None}
+    walks_s = {
+        each.link: practice.pedestrian_clearance_s(params, each)
+        for each in junction.crosswalks
+        if each.link is not None
+    }
     cycle = _filled([replace(phase, next=()) for phase in program.cycle], lambda own: _missing_yellow(own, yellows_s))
     cycle = _filled(cycle, lambda own: _missing_red(own, reds_s, junction))
     cycle = _filled(cycle, lambda own: _missing_walk_clearance(own, walks_s, junction))

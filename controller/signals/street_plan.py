@@ -12,6 +12,7 @@ from controller.domain.notes import SIGNAL, Note
 from controller.domain.signal import GREEN, YELLOW
 from controller.domain.stages import Interval
 from controller.parameters.rsu import RsuSettings
+from controller.signals import practice
 from controller.signals.clearances import ADDED, opening, with_clearances
 from controller.signals.plan import Plan
 
@@ -83,7 +84,7 @@ def pedestrian_notes(junction: JunctionMap, settings: RsuSettings) -> Iterator[N
     """Yield a note for each crosswalk to which the plan in place gives too little time, or none."""
     plan, params = Plan(junction, settings), settings.street
     for crosswalk in junction.crosswalks:
-        needs_s, length_m = params.time_to_cross_s(crosswalk), params.length_m(crosswalk)
+        needs_s, length_m = practice.time_to_cross_s(params, crosswalk), practice.length_m(params, crosswalk)
         name = f"{crosswalk.name}, which is {'taken to be ' * (crosswalk.link is None)}{length_m:.0f} m long,"
         times_s = [
             sum(at_full_demand_s(junction, plan.intervals[i]) for i in walk.intervals)
@@ -135,7 +136,7 @@ class StreetPlan(Plan):
                         [i for i in walk.intervals if _may_walk(crosswalk, self.intervals[i].state)],
                         settings.street.walk_s,
                     )
-                self.give(walk.intervals, settings.street.time_to_cross_s(crosswalk))
+                self.give(walk.intervals, practice.time_to_cross_s(settings.street, crosswalk))
         if program.rings and junction.program:
             for i in (i for i in self.stages if self.intervals[i].phases[0].max_s):
                 self.give([i], self.min_s[i] + program.rings.barrier_delay_s)

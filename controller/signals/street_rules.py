@@ -11,6 +11,7 @@ from controller.domain.crosswalk import Crosswalk
 from controller.domain.junction import JunctionMap
 from controller.domain.signal import GREEN, RED_CLEARANCES, YELLOW, YELLOWS
 from controller.parameters.rsu import RsuSettings
+from controller.signals import practice
 from controller.signals.measurement import GO, Stopwatch
 from controller.signals.rules import Series
 
@@ -31,8 +32,8 @@ def clearance_faults(
     least_s: dict[tuple[str, int], float] = {}
     for approach in junction.approaches:
         for way in (way for lane in approach.lanes for way in lane.links):
-            least_s["yellow", way.index] = params.yellow_s(approach.speed_limit) * (YELLOWS in guessed)
-            red_s = params.red_clearance_s(way.across_m, approach.speed_limit)
+            least_s["yellow", way.index] = practice.yellow_s(params, approach.speed_limit) * (YELLOWS in guessed)
+            red_s = practice.red_clearance_s(params, way.across_m, approach.speed_limit)
             least_s["clearance", way.index] = red_s * (RED_CLEARANCES in guessed)
     stopwatch = Stopwatch(junction.conflicts)
     for phase, time in zip(shown, accumulate((phase.duration_s for phase in shown), initial=0.0)):
@@ -83,6 +84,6 @@ def crossing_faults(junction: JunctionMap, settings: RsuSettings, shown: Series)
     for crosswalk in junction.crosswalks:
         least_s = _times_to_cross_s(junction, settings, crosswalk, shown)
         least_s = least_s or _times_to_cross_s(junction, settings, crosswalk._replace(turning=frozenset()), shown)
-        needed_s = settings.street.time_to_cross_s(crosswalk)
+        needed_s = practice.time_to_cross_s(settings.street, crosswalk)
         if (seconds := max(least_s.values(), default=math.inf)) < needed_s - _TOLERANCE_S:
             yield 0.0, "time to cross", f"{crosswalk.name} got {seconds:g} s, not {math.ceil(needed_s)} s"
