@@ -25,7 +25,7 @@ from controller.retiming.day import observed_s, quiet_hours, when
 from controller.retiming.evolution import Evolution
 from controller.retiming.gain import ratio_of
 from controller.retiming.groups import merged
-from controller.retiming.in_place import Found, found_in_log, in_place
+from controller.retiming.in_place import Found, Shown, found_in_log, in_place
 from controller.retiming.lanes import lanes_in_use
 from controller.retiming.measures import MEANS, SHARES, _share, against_signal, level_of_service, queue_95
 from controller.retiming.model import Inflow, Plans, build_model, delay, overflow_delay_s
@@ -43,7 +43,7 @@ PARAMS = SETTINGS.retiming
 JUNCTIONS = read_network(CORRIDOR).junctions
 MOVEMENTS = movements_of(JUNCTIONS)
 HOUR = PlanPeriod(False, 0, 3600)
-ALL_SEEN = range(100)
+ALL_SEEN = Shown(range(100))
 # As known programs at signals where nobody crosses on foot, they have only the limits of their own.
 SIGNALS = [
     in_place(replace(each, crosswalks=()), [Found(*HOUR, replace(each.program, guessed=()))], HOUR, ALL_SEEN, SETTINGS)

@@ -19,9 +19,12 @@ from test_retime import mean_loss_s, planned, programs_in
 
 from controller import InputError, read_network
 from controller.domain.markup import write_xml
+from controller.domain.rings import Rings
 from controller.domain.signal import Phase
+from controller.field.signal_log import SignalLog
 from controller.parameters.rsu import RsuSettings
-from controller.retiming.in_place import Found, in_place
+from controller.retiming.in_place import Found, Shown, in_place
+from controller.retiming.logged_clearances import logged_clearances
 from controller.retiming.periods import PlanPeriod
 from controller.retiming.programs import Timing, timed_program
 from controller.retiming.sheets import described
@@ -32,7 +35,7 @@ from controller.simulation.programs import run_program
 from controller.study.retime import schedule
 from controller.study.retime.check import Checked
 
-SETTINGS, ALL_SEEN = RsuSettings(), range(100)
+SETTINGS, ALL_SEEN = RsuSettings(), Shown(range(100))
 FAULTS, NEMA_CORRIDOR = ROOT / "tests" / "signal_programs", CORRIDOR.with_name("corridor-nema.net.xml")
 MAIN, SIDE, SIDE_LEFT = 1, 5, 6  # links of the corridor's signals
 
@@ -94,7 +97,7 @@ def test_nobody_is_assumed_to_cross_where_nobody_may_walk_or_the_user_says_so():
     assert read_network(converted(nodes, edges) / "city.net.xml").junctions[0].crosswalks == ()
     network = read_network(CORRIDOR).without_crosswalks(["J1,J3"])
     assert [len(each.crosswalks) for each in network.junctions] == [0, 4, 0]
-    with pytest.raises(InputError, match="--no-crosswalks: the network has no signal 'J9'"):
+    with pytest.raises(InputError, match="no_crosswalks: the network has no signal 'J9'"):
         run(sumocfg=CORRIDOR.with_name("corridor.sumocfg"), no_crosswalks="J9")
 
 
@@ -235,7 +238,7 @@ def test_the_audit_catches_a_short_crossing_a_missing_red_and_an_abrupt_change(m
 
     assert fault() == ""
     assert "crosswalk got" in fault(walks_of=lambda plan, crosswalk: [])
-    assert "where the formula gives" in fault(with_clearances=lambda junction, params: junction.program)
+    assert "where the formula gives" in fault(with_clearances=lambda junction, *_: junction.program)
     assert "unsafe in SUMO" in fault(transition=at_once)
 
 
@@ -249,3 +252,38 @@ def test_a_coordinated_nema_street_gets_a_plan_that_sumo_loads():
         summary = planned(reports, net=NEMA_CORRIDOR, additional=additional, penetration=0.2).summary
         assert summary["safety"]["violations"] == 0
         assert shown_under(NEMA_CORRIDOR, "out/timing.add.xml", "J1")
+
+
+def test_the_audit_catches_a_type_170_offset_that_is_read_as_a_ts2_one(monkeypatch):
+    reference = Rings.reference.fget
+    monkeypatch.setattr(Rings, "reference", property(lambda rings: reference(replace(rings, is_type_170=False))))
+    junction = read_network(NEMA_CORRIDOR, [FAULTS / "170.add.xml"]).junctions[0]
+    assert "unsafe in SUMO" in written(NEMA_CORRIDOR, day_of(junction, random.Random(1))).unsafe[0]
+
+
+def test_a_nema_plan_keeps_the_longer_clearances_of_the_log():
+    junction, log = read_network(NEMA_CORRIDOR).junctions[0], SignalLog()
+    text = (
+        (FAULTS / "uneven-actuated.add.xml")
+        .read_text()
+        .replace('maxDur="32" vehext="2" yellow="3" red="2"', 'maxDur="28" yellow="5" red="4"')
+    )
+    Path("street.add.xml").write_text(text)
+    for time_s, state in enumerate(shown_under(NEMA_CORRIDOR, "street.add.xml", "J1", "-r", FLOWS)):
+        log.add(time_s, state)
+    logged, hours = logged_clearances(junction, log), PlanPeriod(False, 0, 3600)
+    assert logged["2"] == (5, 4) and logged["1"] == logged["8"] == (3, 2)
+    signal = in_place(junction, [Found(*hours, None)], hours, Shown(range(100), logged), SETTINGS)
+    advised = timed_program(signal.junction, Timing(0, signal.least_s)).rings.phases
+    assert (advised["2"].yellow_s, advised["2"].red_s) == (5, 4)
+
+
+@pytest.mark.parametrize("files", [["street.net.xml", "street.add.xml"], ["guessed.net.xml"]], ids=["drawn", "guessed"])
+def test_the_shortest_plan_for_the_arterial_gives_22_seconds_to_cross_five_lanes(shared, files):
+    net, *additional = (shared / "networks" / "arterial" / name for name in files)
+    junction = read_network(net, additional).junctions[0]
+    (period,) = day_of(junction, random.Random(1), [True])
+    assert not written(net, [period._replace(plans=[{0: Timing(0, period.period.signals[0].least_s)}])]).unsafe
+    text = Path("timing.add.xml").read_text().replace('"maxRecall" value=""', '"maxRecall" value="1,2,3,4,5,6,7,8"')
+    Path("timing.add.xml").write_text(text)
+    assert 22 <= split_s(shown_under(net, "timing.add.xml", junction.id), 1) <= 23

@@ -73,6 +73,8 @@ def _tables(plans: Sequence[Labelled]) -> Iterator[Table]:
 def _how_to_read(plans: Sequence[Summary]) -> Iterator[str]:
     if references := dict.fromkeys(filter(None, (plan["offset_refers_to"] for plan in plans))):
         yield f"Times are in seconds. The offset is {' or '.join(references)}, with cycles counted from local midnight."
+    if any(stage["walk"] for plan in plans for stage in plan["stages"]):
+        yield "The walk and the flashing don't walk are what the crosswalks need. The advised plans have room for them."
     for rings in dict.fromkeys(
         " and ".join(" | ".join(" ".join(side) for side in ring) for ring in plan["rings"])
         for plan in plans

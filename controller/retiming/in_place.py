@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from itertools import groupby
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from controller.retiming.day import BIN_S, when
 from controller.retiming.periods import PlanPeriod
 from controller.retiming.programs import Timing, timed_program
 from controller.retiming.street_notes import street_notes
-from controller.signals.clearances import as_logged
+from controller.signals.clearances import Clearances, as_logged
 from controller.signals.plan import Plan, fitted
 from controller.signals.street_plan import StreetPlan, unseen_stages
 
@@ -37,6 +38,13 @@ class Found(NamedTuple):
     program: Program | None  # None where it keeps to no fixed plan
     is_seen: bool = True  # it was logged, or had enough probes to tell
     errors_s: tuple[int, ...] = ()  # of an inferred plan: by how much each interval could be longer
+
+
+class Shown(NamedTuple):
+    """What the files show of a signal, whatever the time of day."""
+
+    links: Collection[int]  # of the movements that have a probe
+    clearances: Clearances = MappingProxyType({})  # of its NEMA phases, where it has a log
 
 
 class InPlace(NamedTuple):
@@ -109,7 +117,7 @@ def found_in_log(
         yield first_bin._replace(to_s=(others or [first_bin])[-1].to_s, program=program)
 
 
-def _at_its_longest(junction: JunctionMap, found: Found, seen: Collection[int], settings: RsuSettings) -> Program:
+def _at_its_longest(junction: JunctionMap, found: Found, shown: Shown, settings: RsuSettings) -> Program:
     """Return a found plan with each time raised to the network's minimum, since an inferred one may be too short.
 
     A walk, or a green without probes, is raised to the network's whole time, but by no more than its error.
@@ -118,7 +126,7 @@ def _at_its_longest(junction: JunctionMap, found: Found, seen: Collection[int], 
     if not found.errors_s:
         return found.program
     mapped, found_s = _with_intervals(junction), [each.duration_s for each in found.program.phases]
-    least_s, unseen = Plan(mapped, settings).min_s, unseen_stages(mapped, seen)
+    least_s, unseen = Plan(mapped, settings).min_s, unseen_stages(mapped, shown.links)
     for i, interval in enumerate(mapped.intervals):
         if i in unseen or (interval.is_stage and junction.shows_walk(interval.state)):
             least_s[i] = math.ceil(min(interval.duration_s, found_s[i] + found.errors_s[i]))
@@ -137,14 +145,12 @@ def _made_safe(program: Program, plan: StreetPlan) -> Program | None:
     return timed_program(plan.junction, Timing(round(first_interval_start(program)), tuple(durations_s)))
 
 
-def _limits(
-    junction: JunctionMap, start: Program, running: Program, seen: Collection[int], settings: RsuSettings
-) -> InPlace:
+def _limits(junction: JunctionMap, start: Program, running: Program, shown: Shown, settings: RsuSettings) -> InPlace:
     """A new plan is made from the `start` program, and the `running` one is simulated as the plan in place."""
     junction = replace(junction, program=start)
     if why := Plan(junction, settings).why_not_adapted:
         return InPlace(running, junction, why)
-    plan = StreetPlan(junction, settings, seen)
+    plan = StreetPlan(junction, settings, *shown)
     if why := timed_program(plan.junction, Timing(0, tuple(plan.planned_s))).unmodelled:
         return InPlace(running, junction, why)
     usual_s = max(settings.retiming.plans.longest_cycle_s, round(running.cycle_s) * running.has_fixed_cycle)
@@ -166,12 +172,9 @@ def _nema_in_place(junction: JunctionMap, mapped: Program, found: Found) -> Prog
 
 
 def in_place(
-    junction: JunctionMap, day: Sequence[Found], period: PlanPeriod, seen: Collection[int], settings: RsuSettings
+    junction: JunctionMap, day: Sequence[Found], period: PlanPeriod, shown: Shown, settings: RsuSettings
 ) -> InPlace:
-    """Return what was found for most of the period. Where that is no fixed plan, the network's program is simulated.
-
-    `seen` has the links of the movements that the feed shows.
-    """
+    """Return what was found for most of the period. Where that is no fixed plan, the network's program is simulated."""
     overlaps = [
         (min(each.to_s, period.to_s) - max(each.from_s, period.from_s), n)
         for n, each in enumerate(day)
@@ -185,9 +188,9 @@ def in_place(
     if not junction.stages and not found.program:
         return InPlace(mapped, junction, "the network gives it no stages")
     if found.is_seen and mapped.kind == NEMA:
-        return _limits(junction, mapped, _nema_in_place(junction, mapped, found), seen, settings)
+        return _limits(junction, mapped, _nema_in_place(junction, mapped, found), shown, settings)
     if found.is_seen and found.program:
-        return _limits(junction, _at_its_longest(junction, found, seen, settings), found.program, seen, settings)
+        return _limits(junction, _at_its_longest(junction, found, shown, settings), found.program, shown, settings)
     if not found.is_seen:
         why = "too few probes cross it"
     elif mapped.kind != FIXED:
@@ -196,4 +199,4 @@ def in_place(
         why = "it keeps to no fixed plan with the network's stages, as where it is actuated"
     if not mapped.has_fixed_cycle:
         return InPlace(mapped, junction, why)
-    return _limits(junction, mapped, mapped, seen, settings)._replace(why_not_retimed=why, notes=())
+    return _limits(junction, mapped, mapped, shown, settings)._replace(why_not_retimed=why, notes=())

@@ -15,6 +15,7 @@ from controller.signals.plan import Plan, right_of_way
 
 ADDED = "added"  # the name of a phase that the plan in place lacks
 Cycle = Sequence[Phase]
+Clearances = Mapping[str, tuple[float, float]]  # by NEMA phase: its yellow, and its red clearance
 
 
 def formulas_s(junction: JunctionMap, params: StreetParameters) -> tuple[dict[int, int], dict[int, int]]:
@@ -97,10 +98,11 @@ def _missing_walk_clearance(cycle: Cycle, needs_s: Mapping[int, float], junction
     return _with(before, {link: after[link] for link in ending}), max(lacks_s, default=0)
 
 
-def with_clearances(junction: JunctionMap, params: StreetParameters) -> Program:
+def with_clearances(junction: JunctionMap, params: StreetParameters, logged: Clearances) -> Program:
     """Return the junction's program with the formulas' clearances, where its own are guessed and shorter.
 
-    In a fixed plan, a drawn crosswalk's walk is also followed by the whole time that it takes to cross.
+    A NEMA phase also gets its `logged` ones, if those are longer. In a fixed plan, a drawn crosswalk's walk is
+    followed by the whole time that it takes to cross.
     """
     program = junction.program
     assert program
@@ -112,9 +114,10 @@ def with_clearances(junction: JunctionMap, params: StreetParameters) -> Program:
 
         def cleared(phase: RingPhase) -> RingPhase:
             links = [link for link, letter in enumerate(phase.state) if letter in GREEN]
+            yellow_s, red_s = logged.get(phase.number, (0, 0))
             return phase._replace(
-                yellow_s=max([phase.yellow_s, *(yellows_s.get(link, 0) for link in links)]),
-                red_s=max([phase.red_s, *(reds_s.get(link, 0) for link in links)]),
+                yellow_s=max([phase.yellow_s, yellow_s, *(yellows_s.get(link, 0) for link in links)]),
+                red_s=max([phase.red_s, red_s, *(reds_s.get(link, 0) for link in links)]),
             )
 
         rings = program.rings.with_phases(cleared)

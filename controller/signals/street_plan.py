@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import dropwhile, takewhile
+from types import MappingProxyType
 from typing import NamedTuple
 
 from controller.domain.crosswalk import Crosswalk
@@ -13,7 +14,7 @@ from controller.domain.signal import GREEN, YELLOW
 from controller.domain.stages import Interval
 from controller.parameters.rsu import RsuSettings
 from controller.signals import practice
-from controller.signals.clearances import ADDED, opening, with_clearances
+from controller.signals.clearances import ADDED, Clearances, opening, with_clearances
 from controller.signals.plan import Plan
 
 
@@ -116,16 +117,23 @@ def unseen_stages(junction: JunctionMap, seen: Collection[int]) -> dict[int, set
 class StreetPlan(Plan):
     """Its junction has the plan in place with any clearances that it lacks, and `min_s` holds the rest of the rules.
 
-    `seen` has the links of the movements on which probes came. Without it, the traffic is known.
+    `seen` has the links of the movements on which probes came. `logged` has the clearances that a log shows for a
+    NEMA program.
     """
 
-    def __init__(self, junction: JunctionMap, settings: RsuSettings, seen: Collection[int] | None = None) -> None:
-        program = with_clearances(junction, settings.street)
+    def __init__(
+        self,
+        junction: JunctionMap,
+        settings: RsuSettings,
+        seen: Collection[int],
+        logged: Clearances = MappingProxyType({}),
+    ) -> None:
+        program = with_clearances(junction, settings.street, logged)
         super().__init__(replace(junction, program=program), settings)
         self.in_place_s = [
             sum(phase.duration_s for phase in each.phases if phase.name != ADDED) for each in self.intervals
         ]
-        kept = {} if seen is None else unseen_stages(self.junction, seen)
+        kept = unseen_stages(self.junction, seen)
         self.kept_links = {link for links in kept.values() for link in links}
         for i in kept:
             self.give([i], at_full_demand_s(self.junction, self.intervals[i]))

@@ -19,6 +19,7 @@ from controller.domain.xml import seconds
 from controller.simulation.programs import run_program
 
 LAPS = 4  # of a program, the first of which is its start-up
+LONGEST_S = 86_400  # that a program is run for, since a phase that is meant to stay may last for years
 _TIMES = ("offset", "time", "duration", "minDur", "maxDur", "yellow", "red")
 
 
@@ -36,13 +37,13 @@ def without_detectors(program: ET.Element) -> ET.Element:
 
 def net_alone(path: Path) -> bytes:
     """Return a network in which no program needs another file."""
+
+    def alone(found: re.Match[bytes]) -> bytes:
+        may_need = found[1] and re.search(rb"<param|<condition|Target=", found[1])
+        return ET.tostring(without_detectors(ET.fromstring(found[1]))) if may_need else found[0]
+
     with open_bytes(path) as file:
-        return re.sub(
-            rb"<tlLogic\s[^>]*[^/]>.*?</tlLogic>",
-            lambda found: ET.tostring(without_detectors(ET.fromstring(found[0]))),
-            file.read(),
-            flags=re.DOTALL,
-        )
+        return re.sub(rb"<!--.*?-->|(<tlLogic\s[^>]*[^/]>.*?</tlLogic>)", alone, file.read(), flags=re.DOTALL)
 
 
 def _call_every_phase(program: ET.Element) -> None:
@@ -129,5 +130,6 @@ def own_states(net: bytes, programs: Mapping[str, Program], at_full_demand: bool
     root, laps_s = ET.Element("additional"), {signal: longest_lap_s(each) for signal, each in programs.items()}
     for signal, program in programs.items():
         add_program(root, signal, "probequeue-rehearsal", program)
-    shown = changes_shown(net, root, (0, LAPS * max(laps_s.values())), at_full_demand) if programs else {}
-    return {signal: phases_between(shown[signal], lap_s, LAPS * lap_s) for signal, lap_s in laps_s.items()}
+    spans = {signal: (s, LAPS * s) if LAPS * s <= LONGEST_S else (0, LONGEST_S) for signal, s in laps_s.items()}
+    shown = changes_shown(net, root, (0, max(end_s for _, end_s in spans.values())), at_full_demand) if spans else {}
+    return {signal: phases_between(shown[signal], *span) for signal, span in spans.items()}

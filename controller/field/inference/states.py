@@ -45,5 +45,6 @@ def inferred_log(junction: JunctionMap, periods: Sequence[Period], times_s: np.n
 
 def inferred_program(junction: JunctionMap, timing: FixedTiming) -> Program:
     """Its offset counts from local midnight."""
+    assert junction.program
     phases = (Phase(each.state, float(seconds)) for each, seconds in zip(junction.intervals, timing.durations_s))
-    return Program("inferred", FIXED, float(timing.starts_s[0]), tuple(phases))
+    return Program("inferred", FIXED, float(timing.starts_s[0]), tuple(phases), guessed=junction.program.guessed)

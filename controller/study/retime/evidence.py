@@ -169,7 +169,7 @@ class Evidence:
                     sampled_s = share * observed_s[hours.bins].max(axis=1).sum()
                     demand = demand_of(journeys, self.follower.site, hours, sampled_s, rsu.retiming.check.longest_s)
                     signals = [
-                        in_place(junction, each.found, hours, each.seen_links, rsu)
+                        in_place(junction, each.found, hours, each.shown, rsu)
                         for junction, each in zip(self.junctions, self.studied)
                     ]
                     routes = RouteErrors(demand.probes, demand.crossings(self.follower.site), count)

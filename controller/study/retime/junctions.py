@@ -22,7 +22,8 @@ from controller.retiming.causes import likely_cause, rivals
 from controller.retiming.comparison import compared
 from controller.retiming.day import observed_s, when
 from controller.retiming.discharge import Pairs, pairs_in
-from controller.retiming.in_place import Found, found_by_probes, found_in_log
+from controller.retiming.in_place import Found, Shown, found_by_probes, found_in_log
+from controller.retiming.logged_clearances import logged_clearances
 from controller.retiming.measures import against_signal, by_hour, per_probe
 from controller.retiming.movements import movements_of
 from controller.retiming.passages import Passages
@@ -95,7 +96,7 @@ class Days(NamedTuple):
 
 
 class Studied(NamedTuple):
-    """Of one signal. Its movements count from 0. The first four are of the last block of days."""
+    """Of one signal. Its movements count from 0. All but the hours and the comparison are of the last block of days."""
 
     found: list[Found]
     inferred_timing: list[dict[str, Any]]
@@ -103,7 +104,7 @@ class Studied(NamedTuple):
     observed_s: dict[int, np.ndarray]
     hours: list[dict[str, Any]]
     comparison: list[dict[str, Any]]
-    seen_links: list[int]  # of the movements that have a probe in the last block
+    shown: Shown
 
 
 def _with_causes(
@@ -145,6 +146,7 @@ def study_junction(
     probes = per_probe(passages, signal, spacing_m, zone, settings)
     before, after = probes[np.isin(day, days.before)], probes[np.isin(day, days.after)]
     hours = list(by_hour(after, len(movements), _on_days(seconds, days.after), spacing_m, least))
+    seen_links = sorted({link.index for m in set(own.movement.tolist()) for link in movements[m].links})
     return Studied(
         found,
         described,
@@ -152,5 +154,5 @@ def study_junction(
         _on_days(seconds, days.blocks[-1]),
         list(_with_causes(junction, hours, settings)),
         list(compared(before, after, least)) if days.before else [],
-        sorted({link.index for m in set(own.movement.tolist()) for link in movements[m].links}),
+        Shown(seen_links, logged_clearances(junction, log.within(heard[0][0], heard[-1][1])) if states is log else {}),
     )
