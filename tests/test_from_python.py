@@ -1,10 +1,6 @@
 """What a notebook uses: classes as arguments, any setting as an axis, tables, figures and messages."""
 
-import importlib
-import os
 import re
-import subprocess
-import sys
 from functools import partial
 from pathlib import Path
 
@@ -21,7 +17,6 @@ from controller.cli import options as parsers
 from controller.domain.arguments import OPTIONS, for_the_caller
 from controller.results.latex import latex
 from controller.results.table import Table
-from controller.study.by_value import fingerprint
 from probequeue import EndStage, Estimate, InputError, load_run, replay, sweep
 
 SMALL = {"p": 0.5, "seeds": 1, "duration": 100, "report": False, "out": "out"}
@@ -102,47 +97,20 @@ def defined(source):
     return space["Mine"]
 
 
-def test_a_fingerprint_follows_all_that_a_class_uses_and_nothing_else():
-    edits = ("FACTOR = 1", "return 2", "return 0", "extra = 0", "bias=0", "sin(0")
-    sources = [CELL, *(CELL.replace(old, old[:-1] + "5") for old in edits), CELL.replace('"c"', '"c", "d"')]
-    sources += [CELL.replace("math.sin", "math.cos"), CELL.replace("* FACTOR", "/ FACTOR")]
-    assert len({fingerprint(defined(source)) for source in sources}) == len(sources)
-    usual = fingerprint(defined(CELL))
-    assert (
-        fingerprint(defined(f"# moved down\nUNUSED = 4\n{CELL}"))
-        == usual
-        != fingerprint(partial(defined(CELL), bias=1))
-    )
-    code = f"from controller.study.by_value import fingerprint\n{CELL}\nprint(fingerprint(Mine))"
-    elsewhere = subprocess.check_output(
-        [sys.executable, "-c", code], text=True, env=os.environ | {"PYTHONHASHSEED": "7"}
-    )
-    assert elsewhere.strip() == usual
+class FromFile(Constant):
+    def __init__(self, approach, settings):
+        super().__init__(approach, settings, float(Path("queue.txt").read_text()))
 
 
-def test_a_fingerprint_follows_the_users_own_modules(monkeypatch):
-    monkeypatch.syspath_prepend(Path.cwd())
-    monkeypatch.setattr("sys.dont_write_bytecode", True)
-    prints = set()
-    for early, late in ((1, 1), (22, 1), (22, 333)):
-        Path("early.py").write_text(f"def value(): return {early}")
-        Path("late.py").write_text(f"VALUE = {late}")
-        importlib.invalidate_caches()
-        importlib.reload(importlib.import_module("early"))
-        prints.add(
-            fingerprint(defined("import early\nclass Mine:\n def f(self):\n  import late; return early.value()"))
-        )
-    del sys.modules["early"]
-    assert len(prints) == 3
+def test_what_uses_a_users_class_is_run_again_unless_it_is_said_to_be_unchanged(simulated):
+    def swept(queue, **options):
+        Path("queue.txt").write_text(str(queue))
+        result = sweep("S3", estimators=[], control=["none", "adaptive"], control_from=FromFile, **SMALL | options)
+        return result.reused, set(result.to_pandas().groupby("seed")["bias"].sum() > 50)
 
-
-def test_a_changed_class_is_run_again_and_its_baseline_is_not(simulated):
-    def swept(source):
-        result = sweep("S3", estimators=[], control=["none", "adaptive"], control_from=defined(source), **SMALL)
-        return result.reused, result.to_pandas()["bias"].sum()
-
-    first, same, changed = map(swept, (CELL, CELL, CELL.replace("FACTOR = 1", "FACTOR = 3")))
-    assert [first[0], same[0], changed[0]] == [0, 2, 1] and first[1] == same[1] < changed[1]
+    assert swept(1, seeds=2) == (0, {False}) and swept(100) == (1, {True})
+    # The second seed was last made with the old data, so it is not among what the user vouches for.
+    assert swept(100, seeds=2, plugins_unchanged=True) == (3, {True})
 
 
 @pytest.mark.slow
@@ -187,7 +155,7 @@ def test_any_setting_is_an_axis(simulated):
     figures = result.plot("delay", x="rsu.min_green_s")
     assert len(figures) == 2 and "end_after.seconds 10" in figures[0].get_label()
     assert figures[0].axes[0].lines[0].get_ydata()[1] == pytest.approx(difference, abs=1e-3)
-    assert sweep(config="out/config.yaml", control=options["control"], out="out").reused == 16
+    assert sweep(config="out/config.yaml", control=options["control"], out="out", plugins_unchanged=True).reused == 16
     assert sweep(config="out/config.yaml", control=options["control"], out="out", **{"rsu.min_green_s": 20}).done == 8
 
 

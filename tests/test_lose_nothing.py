@@ -12,6 +12,7 @@ from feeds import recorded
 from helpers import edited, run
 
 from controller import InputError, RunError, replay, sweep
+from controller.results.folder import results_folder
 
 
 def contents(folder):
@@ -72,3 +73,24 @@ def test_a_full_temporary_folder_is_named(job):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         signal.signal(signal.SIGXFSZ, handler)
     assert "XML" not in str(failure.value)
+
+
+def test_two_sweeps_never_share_a_default_folder_but_they_share_their_runs(simulated):
+    def swept(**options):
+        result = sweep("S3", p=0.5, duration=20, report=False, estimators=["prior"], **options)
+        return result.folder.name, result.reused
+
+    assert swept(seeds=1) == ("sweep", 0)
+    before = Path("results/sweep/results.csv").read_bytes()
+    assert [swept(seeds=2), swept(seeds=1), swept(seeds=2)] == [("sweep-2", 1), ("sweep", 1), ("sweep-2", 2)]
+    assert (
+        Path("results/sweep/results.csv").read_bytes() == before
+        and len(list(Path("results/sweep-2/runs").iterdir())) == 2
+    )
+
+
+def test_two_jobs_that_start_together_get_a_folder_each_and_a_failed_one_leaves_none():
+    with results_folder(None, "job", ["a.csv"], "one") as one, results_folder(None, "job", ["a.csv"], "other") as other:
+        assert (one.name, other.name) == ("job", "job-2")
+        (other / "a.csv").touch()
+    assert [path.name for path in Path("results").iterdir()] == ["job-2"]

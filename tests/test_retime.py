@@ -1,11 +1,8 @@
 """The command `retime`, from files to plans that real SUMO runs."""
 
-import os
-import pickle
 import re
 import shutil
 import xml.etree.ElementTree as ET
-from hashlib import sha256
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +14,7 @@ from helpers import ROOT, printed
 
 from controller import InputError, load_run, retime
 from controller.parameters.rsu import RsuSettings
-from controller.study.resumable import resumable_work
+from controller.study.resumable import Call
 
 SETTINGS = RsuSettings()
 QUICK = {
@@ -57,7 +54,7 @@ def test_a_short_search_advises_safe_plans_that_gain_in_sumo():
 
 
 @pytest.mark.slow
-def test_it_finds_a_green_wave_whose_gain_sumo_bears_out_and_it_resumes():
+def test_it_finds_a_green_wave_whose_gain_sumo_bears_out():
     text = CORRIDOR.read_text().replace('duration="31"', 'duration="20"').replace("State St", "=1+1 &lt;b&gt;St")
     Path("invented.net.xml").write_text(text)
     steps = []
@@ -81,12 +78,6 @@ def test_it_finds_a_green_wave_whose_gain_sumo_bears_out_and_it_resumes():
     assert "<b>St" not in page and not re.search("[Gy]{3}g?rrr|[α-ω]", words)
     assert "'=1+1 <b>St eastbound through" in Path("out/movements.csv").read_text()
     assert "=1+1 <b>St eastbound through" in set(result.to_pandas("movements")["movement"])
-
-    kept = {path: path.stat().st_mtime_ns for path in Path("out/work").iterdir()}
-    damaged = next(iter(kept))
-    damaged.write_bytes(damaged.read_bytes()[:-9])
-    assert planned("feed.csv", **unhindered("invented.net.xml")).summary == summary
-    assert [path for path in Path("out/work").iterdir() if path.stat().st_mtime_ns != kept[path]] == [damaged]
 
 
 def test_the_measures_are_those_of_all_the_traffic():
@@ -183,18 +174,24 @@ def test_a_users_file_is_not_replaced():
     assert Path("out/movements.csv").read_text() == "mine"
 
 
-def test_kept_work_can_hold_only_data():
-    with resumable_work(Path("work"), 1, None) as work:
-        assert list(work.each(pow, (2,), [(3,), (4,), (3,)])) == [8, 16, 8] and work.made == 2
+def test_interrupted_work_resumes_from_the_cache_and_no_route_is_left_anywhere(monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(Path("cache").resolve()))
+    whole, calls = measured(penetration=0.2).summary, []
 
-    class Marker:
-        def __reduce__(self):
-            return os.mkdir, ("made",)
+    def interrupt(done, total):
+        if done > 80:
+            raise KeyboardInterrupt
 
-    for path in Path("work").iterdir():
-        path.write_bytes(sha256(content := pickle.dumps([Marker()])).digest() + content)
-    with resumable_work(Path("work"), 1, None) as work:
-        assert list(work.each(pow, (2,), [(3,)])) == [8] and not Path("made").exists()
+    with pytest.raises(KeyboardInterrupt):
+        measured("feed.csv", penetration=0.2, out="again", progress=interrupt)
+    damaged, *sound = Path("cache").rglob("*.kept")
+    damaged.write_bytes(damaged.read_bytes()[:-9])
+    perform = Call.perform
+    monkeypatch.setattr(Call, "perform", lambda call: calls.append(call.key) or perform(call))
+    assert measured("feed.csv", penetration=0.2, out="again").summary == whole
+    assert sound and damaged.stem in calls and not {path.stem for path in sound} & set(calls)
+    assert not list(Path("cache").rglob("*.kept")) and all(path.is_file() for path in Path("again").iterdir())
+    assert whole["reports"]["rows"] == whole["reports"]["used"] == len(pd.read_csv("feed.csv"))
 
 
 @pytest.mark.slow

@@ -211,6 +211,7 @@ def sweep_parser() -> Parser:
     add("--seed", metavar="N", help="use these seeds instead")
     add_simulation_options(parser)
     add_worker_options(parser)
+    parser.flag("--plugins-unchanged", "keep the runs of your plugins too, since their code and data are as they were")
     parser.add_argument(
         "--publish", action="store_true", help="also write error against p as a PDF and LaTeX, for a journal's column"
     )

@@ -12,7 +12,7 @@ OPTIONS = {
     "junctions", "known", "lane-accuracy", "latency", "loss", "miscounts", "net", "offset", "out", "overwrite", "p",
     "penetration", "plugin", "position", "radio-range", "record", "report-interval", "reports", "scenario", "scheduler",
     "seed", "seeds", "signals", "skip-stages", "speed-noise", "step-length", "sumo-args", "sumocfg", "timezone",
-    "timing", "to", "warmup", "no-crosswalks",
+    "timing", "to", "warmup", "no-crosswalks", "plugins-unchanged",
 }  # fmt: skip
 _SPELT_OTHERWISE = {"from": "from_", "plugin": "plugins", "overwrite": "overwrite=True"}
 _OPTION = re.compile(

@@ -17,6 +17,8 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from controller.domain.scratch import personal_cache
+
 F = TypeVar("F", bound=Callable[..., object])
 PACKAGE = Path(__file__).resolve().parents[1]
 # A kernel can call only into its own folder and these, because the check of the layers forbids the rest.
@@ -37,8 +39,7 @@ def source_digest(*parts: str) -> str:
 def _cache_homes() -> list[Path]:
     install = f"probequeue-{hashlib.sha256(bytes(PACKAGE)).hexdigest()[:12]}"
     chosen = os.environ.get("NUMBA_CACHE_DIR")
-    personal = os.path.expanduser(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
-    return [Path(chosen, install) if chosen else PACKAGE / "__pycache__", Path(personal, "probequeue", install)]
+    return [Path(chosen, install) if chosen else PACKAGE / "__pycache__", personal_cache() / install]
 
 
 @cache

@@ -1,5 +1,6 @@
 """A temporary folder that owns up when it is full."""
 
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -39,3 +40,7 @@ def scratch_folder(parent: str | None = None) -> Iterator[Path]:
         except (InputError, RunError, OSError):
             check_room(Path(name))
             raise
+
+
+def personal_cache() -> Path:
+    return Path(os.path.expanduser(os.environ.get("XDG_CACHE_HOME") or "~/.cache"), "probequeue")

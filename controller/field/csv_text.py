@@ -69,17 +69,37 @@ def find_heading(path: Path, layout: Layout) -> Heading | None:
     raise layout.refusal(best[2], f"{path}, line {best[1]}")
 
 
-def tidy_blocks(path: Path, heading: Heading) -> Iterator[str]:
-    """The text below the header. A comment, an empty line or the header again becomes a row of empty cells."""
-    separator, above = heading.separator, heading.line
-    no_row = re.compile(f"^(?:{_COMMENT}|\ufeff?{re.escape(heading.text)}|)\n", re.MULTILINE)
-    with open_text(path) as file:
-        for block in _blocks(file, path):
-            if above:
-                *skipped, block = block.split("\n", above)
-                above -= len(skipped)
-            if separator == " ":
-                block = re.sub(r"(?m)^ +| +$|(?<= ) +", "", block)
-            elif '  "' in block:
-                block = re.sub(f'(?m)(^|{re.escape(separator)}) +"', r'\1"', block)
-            yield no_row.sub(separator + "\n", block)
+class TidyText:
+    """The text below the header, in which a comment, an empty line or the header again is a row of empty cells.
+
+    A line that starts with # is no comment if it has the header's cells and the first may hold text, such as an id.
+    Where that cell must hold a number or a time, the line is a row that was commented out, and is counted.
+    """
+
+    def __init__(self, path: Path, heading: Heading, starts_with_text: bool) -> None:
+        self._path, self._heading, self._starts_with_text = path, heading, starts_with_text
+        self.commented_out = 0
+
+    def _blanked(self, found: re.Match[str]) -> str:
+        line, heading = found[0][:-1], self._heading
+        cells, blank = _cells(line.lstrip("#\ufeff"), heading.separator), heading.separator + "\n"
+        if len(cells) < len(heading.headers) or cells == heading.headers or not re.search(r"\d", line):
+            return blank
+        if self._starts_with_text and not line.lstrip().startswith("# "):
+            return found[0]
+        self.commented_out += 1
+        return blank
+
+    def __iter__(self) -> Iterator[str]:
+        separator, above, self.commented_out = self._heading.separator, self._heading.line, 0
+        no_row = re.compile(f"^(?:{_COMMENT}|\ufeff?{re.escape(self._heading.text)}|)\n", re.MULTILINE)
+        with open_text(self._path) as file:
+            for block in _blocks(file, self._path):
+                if above:
+                    *skipped, block = block.split("\n", above)
+                    above -= len(skipped)
+                if separator == " ":
+                    block = re.sub(r"(?m)^ +| +$|(?<= ) +", "", block)
+                elif '  "' in block:
+                    block = re.sub(f'(?m)(^|{re.escape(separator)}) +"', r'\1"', block)
+                yield no_row.sub(self._blanked, block)

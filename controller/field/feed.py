@@ -10,7 +10,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from controller.domain.errors import InputError
+from controller.domain.errors import InputError, RunError
 from controller.domain.report import Report
 from controller.field import motion, rest
 from controller.field.batch import Batch, Form
@@ -29,7 +29,7 @@ from controller.settings.replay import ReplaySettings
 
 FASTEST = 100.0  # m/s; J2735's "unavailable" decodes to 163.82
 SAMPLE_ROWS = 100_000
-NOT_CARS = "cyclists and pedestrians"
+NOT_CARS, SUPERSEDED = "cyclists and pedestrians", "followed by a newer one in the same second"
 
 
 class Feed:
@@ -174,6 +174,13 @@ class Feed:
                 f"{math.ceil(silent_s / max(rsu.silence_s, 1))} in a --config file."
             )
 
+    def check_account(self, used: int) -> None:
+        """Make sure that the rows which were read are the `used` ones plus those dropped for some reason."""
+        if lost := self.rows - used - self._findings.dropped.total():
+            raise RunError(
+                f"{self.name}: {lost} of its {self.rows} rows are not accounted for. Please report this fault."
+            )
+
     @property
     def flaws(self) -> Flaws:
         return Flaws(self._floor, self._settings.rsu.queue_speed, self._heading_from)
@@ -205,6 +212,7 @@ class Feed:
         distinct = rows.drop_duplicates(["id", "time"])
         self._findings.dropped["duplicates"] += len(rows) - len(distinct)
         newest = distinct.assign(second=np.ceil(distinct["time"])).drop_duplicates(["id", "second"], keep="last")
+        self._findings.dropped[SUPERSEDED] += len(distinct) - len(newest)
         return newest.iloc[:, : len(get_args(Row))]
 
     def seconds(self) -> Iterator[tuple[float, list[Report]]]:
@@ -212,7 +220,7 @@ class Feed:
         mend = Mender(self.flaws).report
         columns = f"id, time, x, y, {self._speed}, {self._heading}, length, at_centre"
         newest: dict[str, Row] = {}
-        second, duplicates, latency_s = -math.inf, 0, self._settings.latency
+        second, duplicates, superseded, latency_s = -math.inf, 0, 0, self._settings.latency
         for row in self._database.each_row(f"SELECT {columns} FROM {self._kept} ORDER BY time, id, rowid"):
             if (heard_s := round(row[1] + latency_s, 3) if latency_s else row[1]) > second:
                 if newest:
@@ -221,7 +229,8 @@ class Feed:
             if (before := newest.get(row[0])) and before[1] == row[1]:
                 duplicates += 1
             else:
+                superseded += before is not None
                 newest[row[0]] = row
-        self._findings.dropped["duplicates"] = duplicates
+        self._findings.dropped["duplicates"], self._findings.dropped[SUPERSEDED] = duplicates, superseded
         if newest:
             yield second, list(map(mend, newest.values()))

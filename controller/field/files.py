@@ -1,7 +1,7 @@
 """The files behind --reports and --signals, and the format of each."""
 
 import glob
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -11,14 +11,21 @@ from controller.domain.text import open_bytes, open_text
 _NOT_DATA = (".md", ".pdf", ".html", ".yaml", ".yml", ".crc")
 
 
-def _inside(folder: Path) -> list[Path]:
-    """At any depth, without hidden files, descriptions, and the markers that an export leaves, such as _SUCCESS."""
-    return [
-        path
-        for path in sorted(folder.rglob("*"))
-        if path.is_file() and path.suffix.lower() not in _NOT_DATA and not path.name.lower().startswith("readme")
-        if not any(part.startswith((".", "_", "~$")) for part in path.relative_to(folder).parts)
-    ]
+def _inside(folder: Path, visited: set[Path]) -> Iterator[Path]:
+    """Yield the files at any depth, and behind links too. A broken link is yielded, to be named as unreadable.
+
+    Left out are hidden files, descriptions, and the markers that an export leaves, such as _SUCCESS.
+    """
+    visited.add(folder.resolve())
+    try:
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "_", "~$")))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read ({error.strerror}). Check its permissions.") from None
+    for path in paths:
+        if path.is_dir():
+            yield from () if path.resolve() in visited else _inside(path, visited)
+        elif path.suffix.lower() not in _NOT_DATA and not path.name.lower().startswith("readme"):
+            yield from [path] * (path.is_file() or not path.exists())
 
 
 def _matches(pattern: Path) -> list[Path]:
@@ -32,7 +39,7 @@ def files_in(places: Iterable[Path], option: str) -> list[Path]:
     files = []
     for place in places:
         named = _matches(place) if glob.has_magic(str(place)) and not place.exists() else [place]
-        found = [file for each in named for file in (_inside(each) if each.is_dir() else [each])]
+        found = [file for each in named for file in (_inside(each, set()) if each.is_dir() else [each])]
         if not found:
             raise InputError(f"{option}: no file is found by {place}. Check the path.")
         files += found

@@ -59,6 +59,12 @@ class Layout(NamedTuple):
     def refusal(self, headers: Sequence[str], where: str) -> InputError:
         role = self.lacks(self.find(headers, where))[0]
         name = self.roles[role].names[0]
+        if 2 * sum(bool(re.match(r"\s*-?\d", header)) for header in headers) > len(headers):
+            names = " or ".join(",".join(self.roles[each].names[0] for each in roles) for roles in self.required)
+            return InputError(
+                f"{where}: the file has values here, and no header. Add a first line that names each column. Among the "
+                f"names must be {names}."
+            )
         return InputError(
             f"{where}: no column for '{name}' in a header. Name it under {self.key}.{role} in a --config file. "
             f"{suggest(name, [header[:40] for header in headers])}"

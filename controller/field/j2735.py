@@ -87,8 +87,10 @@ def _spat_time(message: Any, intersection: Any, times: Times, near_s: float) -> 
     mark = _number(intersection.get("timeStamp"))
     if (logged_s := _logged_at(message, times)) is not None:
         return _at_mark(logged_s, mark) if mark <= LAST_MARK else logged_s
-    if not (minute := _number(intersection.get("moy"))) <= LAST_MINUTE:
-        raise ValueError("it has neither metadata.odeReceivedAt nor moy, which give the minute")
+    own = [holder.get("timeStamp") for holder in holders(message, "intersections")]  # the message's is a minute too
+    minutes = (_number(each) for each in (intersection.get("moy"), *own))
+    if (minute := next((each for each in minutes if each <= LAST_MINUTE), None)) is None:
+        raise ValueError("it has no metadata.odeReceivedAt, moy or timeStamp of its own, which give the minute")
     year = datetime.fromtimestamp(near_s, UTC).year
     starts = (datetime(each, 1, 1, tzinfo=UTC).timestamp() + 60 * minute for each in (year - 1, year, year + 1))
     return min(starts, key=lambda start: abs(start - near_s)) + (mark / 1000 if mark <= LAST_MARK else math.nan)

@@ -38,6 +38,7 @@ _ROLES = {
     "length": Role(("length", "vehiclelength"), tuple(_LENGTH_UNITS)),
     "type": Role((*_TYPES, "persontype", "category", "mode")),
     "sumo edge": Role(("vehicleedge", "personedge", "edge")),
+    "sumo lane": Role(("vehiclelane", "personlane", "lane")),
 }
 _NUMBERS = ("x", "y", "speed", "vx", "vy", "heading", "length")
 
@@ -76,6 +77,7 @@ def _is_fcd(table: Table) -> bool:
 
 def _batches(table: Table, forms: Forms, times: Times, findings: Findings) -> Iterator[Batch]:
     columns, id_role, is_fcd = table.columns, _id_role(table), _is_fcd(table)
+    has_lanes = is_fcd and any(any(chunk.texts("sumo lane")) for chunk in table.chunks(["sumo lane"]))
     speed_unit = _unit(table, "speed" if "speed" in columns else "vx", forms.units.speed, SPEED_UNITS)
     to_metres = _LENGTH_UNITS[_unit(table, "length", forms.units.length, _LENGTH_UNITS)]
     in_degrees = all(columns[axis].name in names for axis, names in _DEGREES.items())
@@ -83,20 +85,22 @@ def _batches(table: Table, forms: Forms, times: Times, findings: Findings) -> It
     if heading_unit == "compass" and "heading" in columns and columns["heading"].unit.startswith("rad"):
         heading_unit = "compass-radians"
     form = Form("lonlat" if in_degrees else "network", "front", speed_unit, heading_unit)
-    for chunk, time in times.read(table, [id_role, "type", *["sumo edge"] * is_fcd], _NUMBERS):
+    for chunk, time in times.read(table, [id_role, "type", *["sumo edge"] * has_lanes], _NUMBERS):
         east, north = chunk.numbers("vx"), chunk.numbers("vy")
         speed = chunk.numbers("speed") if "speed" in columns else np.hypot(east, north)
         heading = chunk.numbers("heading")
         if "heading" not in columns:
             heading = np.where(np.hypot(east, north) > 0, np.degrees(np.arctan2(east, north)) % 360, np.nan)
         ids, types = chunk.texts(id_role), chunk.texts("type")
-        types[chunk.texts("sumo edge") != ""] = ON_FOOT  # in FCD a person has an edge, and a vehicle a lane
+        # In FCD a person has an edge, and a vehicle has a lane. But in a mesoscopic run all have only an edge.
+        types[chunk.texts("sumo edge") != ""] = ON_FOOT
         x, y, length = chunk.numbers("x"), chunk.numbers("y"), chunk.numbers("length") * to_metres
         values = ids, types, time, x, y, speed * SPEED_UNITS[speed_unit], heading, length
         kept = (ids != "") | (not is_fcd)  # FCD gives a step without vehicles a row of its own
         if kept.any():
             yield Batch._make([*(each[kept] for each in values), form])
     findings.dropped["cut short"] += table.cut_short
+    findings.dropped["commented out"] += table.commented_out
 
 
 def read_report_table(table: Table, forms: Forms, times: Times, findings: Findings) -> Iterator[Batch]:

@@ -28,7 +28,7 @@ EVENT_ROLES = {
     "event": Role(("eventid", "eventcode", "eventtypeid", "eventtype", "event", "code")),
     "parameter": Role(("parameter", "eventparam", "eventparameter", "param")),
     "junction": Role(_DEVICES),
-    "signal id": Role(("signalid", "locationidentifier")),
+    "signal id": Role(("signalid", "locationidentifier", "locationid")),
 }
 # The Indiana enumerations: the kind of group that an event's parameter numbers, and its state from then on.
 # Every event after a yellow says red, so that one lost event costs little.

@@ -11,8 +11,8 @@ from controller.domain.clock import DAY_S
 _EPOCH = datetime(1970, 1, 1)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
-    r"(?:(?P<date>.*?\d)\.?[,\s_t]+)?(?:(?P<days>\d+):(?=\d+:\d+:\d))?(?P<h>\d{1,2}):(?P<m>\d\d)"
-    r"(?::(?P<s>\d\d(?:[.,]\d+)?))?\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?\s*"
+    r"(?:(?P<date>.*?\d)\.?[,\s_t]+)?(?:(?P<days>\d+):(?=\d+:\d+:\d))?(?P<h>\d{1,2}):(?P<m>\d\d?)"
+    r"(?::(?P<s>\d\d?(?:[.,]\d+)?))?\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?\s*"
     r"(?:(?:utc|gmt)?(?P<offset>z\b|[+-]\d\d?(?::?\d\d)?))?\s*[\[(]?(?P<zone>[a-z][\w/+-]*)?[\])]?",
     re.IGNORECASE,
 )

@@ -1,6 +1,5 @@
 """Time stamps that lie far from all the others, as when a clock restarts in 1970."""
 
-from controller.domain.spans import Span, united
 from controller.field.database import Database
 
 APART_S = 3600
@@ -9,25 +8,27 @@ LONE_ROWS, LONE_SHARE = 2, 0.05
 
 
 def without_strays(database: Database, table: str) -> str:
-    """An SQL condition on the `time` of this table.
+    """Return an SQL condition on the `time` of this table.
 
     Times fall into clusters that lie over an hour apart. A cluster is stray if it is one or two instants among many,
     or if it lies over a year from the largest.
     """
-    query = f"SELECT min(time), max(time), count(*) FROM {table} GROUP BY floor(time / {APART_S}) ORDER BY 1"
-    hours = database.rows(query)
-    clusters: list[tuple[Span, int]] = [
-        ((begin, end - APART_S), sum(rows for first, _, rows in hours if begin <= first < end))
-        for begin, end in united((first, last + APART_S) for first, last, _ in hours)
-    ]
-    if len(clusters) < 2:
+    hour = f"floor(time / {APART_S})"
+    hours = database.frame(
+        f"SELECT {hour} AS hour, min(time) AS first, max(time) AS last, count(*) AS rows "
+        f"FROM {table} GROUP BY 1 ORDER BY 1"
+    )
+    if len(hours) < 2:
         return "true"
-    (main_begin, main_end), _ = max(clusters, key=lambda cluster: cluster[1])
-    total = sum(rows for _, rows in clusters)
-    strays = [
-        f"time NOT BETWEEN {begin - 1} AND {end + 1}"
-        for (begin, end), rows in clusters
-        if max(main_begin - end, begin - main_end) > YEAR_S
-        or ((rows <= LONE_ROWS or end - begin < 1) and rows <= LONE_SHARE * total)
-    ]
-    return " AND ".join(strays) or "true"
+    clusters = hours.groupby((hours["first"] - hours["last"].shift() > APART_S).cumsum())
+    first, last, rows = (
+        clusters[name].transform(how) for name, how in (("first", "min"), ("last", "max"), ("rows", "sum"))
+    )
+    main = rows.idxmax()
+    is_far = (first[main] - last > YEAR_S) | (first - last[main] > YEAR_S)
+    is_lone = ((rows <= LONE_ROWS) | (last - first < 1)) & (rows <= LONE_SHARE * hours["rows"].sum())
+    if not len(strays := hours["hour"][is_far | is_lone]):
+        return "true"
+    database.rows(f"CREATE OR REPLACE TABLE stray_{table} (hour DOUBLE)")
+    database.append(f"stray_{table}", hour=strays)
+    return f"{hour} NOT IN (FROM stray_{table})"

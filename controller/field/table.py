@@ -5,6 +5,7 @@ import glob
 import io
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -15,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from controller.domain.errors import InputError
-from controller.field.csv_text import LONGEST_LINE, Heading, find_heading, tidy_blocks
+from controller.field.csv_text import LONGEST_LINE, Heading, TidyText, find_heading
 from controller.field.database import Database
 from controller.field.files import format_of
 from controller.field.headers import Layout
@@ -24,6 +25,7 @@ from controller.field.numbers import Numbers, bare
 
 SPARE_CELLS = 20  # a spreadsheet may end its rows with empty cells beyond the header
 _END = "end of this piece"
+_TEXT_ROLES = ("id", "other id", "type", "junction", "signal id", "group", "detector")  # whose cells may start with #
 
 
 @dataclass
@@ -75,6 +77,7 @@ class Table(ABC):
         if layout.lacks(self.columns):
             raise layout.refusal(headers, str(path))
         self.cut_short = False  # its last row ends early, as when a logger is stopped
+        self.commented_out = 0  # rows
 
     @abstractmethod
     def chunks(self, texts: Collection[str], numbers: Collection[str] = ()) -> Iterator[Chunk]:
@@ -110,7 +113,10 @@ class _Csv(Table):
         self._heading = heading
 
     def _blocks(self) -> Iterator[str]:
-        return tidy_blocks(self.path, self._heading)
+        first = [role for role, column in self.columns.items() if column.at == 0]
+        text = TidyText(self.path, self._heading, all(role in _TEXT_ROLES for role in first))
+        yield from text
+        self.commented_out = text.commented_out
 
     def chunks(self, texts: Collection[str], numbers: Collection[str] = ()) -> Iterator[Chunk]:
         for at in (column.at for role, column in self.columns.items() if role in numbers and role != "time"):
@@ -123,6 +129,7 @@ class _Csv(Table):
                 if len(text) > 2 * LONGEST_LINE:
                     break
                 continue
+            self._check_lines(text, above, rows)
             above, text, rows = above + text.count("\n"), "", rows[~rows["is_blank"] & ~rows["ends"]]
             odd = rows["line"][rows["is_short"] | rows["is_long"]]
             if len(rows) and (short or rows["is_long"].any() or rows["is_short"].iloc[:-1].any()):
@@ -133,6 +140,24 @@ class _Csv(Table):
         if text:
             raise InputError(f"{self.where(rows['line'].iloc[-1])}: a quoted cell never ends. Check its quotes.")
         self.cut_short = short is not None
+
+    def _check_lines(self, text: str, above: int, rows: pd.DataFrame) -> None:
+        """Make sure that every line of the text is in some row, and that no quoted cell has swallowed a whole row."""
+        if len(rows) == text.count("\n") + 1:  # with the last line, which marks the end
+            return
+        separator, line = self._heading.separator, above + 1
+        reader, count = csv.reader(io.StringIO(text), delimiter=separator), 0
+        with suppress(csv.Error):  # as for a cell of over 128 KiB, which is then named below
+            for cells in reader:
+                inner = [each for cell in cells for each in cell.split("\n")[1:]]
+                if any(each.count(separator) >= len(self.headers) - 1 for each in inner):
+                    break
+                line, count = above + reader.line_num + 1, count + 1
+        if count + 1 != len(rows):
+            raise InputError(
+                f"{self.where(line)}: a quote opens here, and its cell runs on over the rows below. Remove the stray "
+                "quote, or double it within a quoted cell."
+            )
 
     def _split(self, text: str, above: int, texts: Collection[str], numbers: Collection[str]) -> pd.DataFrame:
         """At a quote that never closes, DuckDB drops the rest in silence. So a last line marks that it got through."""
@@ -189,6 +214,10 @@ class _Parquet(Table):
     def __init__(self, database: Database, path: Path, layout: Layout, decimal: str | None) -> None:
         self._database, self.path = database, path
         headers, self._cells, self._types = zip(*self._leaves("", ""))
+        # DuckDB gives these no zone, although the format defines them as instants in UTC.
+        in_utc = "type = 'INT96' OR regexp_matches(logical_type, '^TimestampType\\(isAdjustedToUTC=1')"
+        schema = self._frames(f"SELECT name FROM parquet_schema(?) WHERE {in_utc}")
+        self._in_utc = {name for rows in schema for name in rows["name"]}
         super().__init__(database, path, headers, layout, Numbers(decimal))
 
     def _frames(self, query: str) -> Iterator[pd.DataFrame]:
@@ -213,7 +242,9 @@ class _Parquet(Table):
         return f"{self.path}, row {line}"
 
     def stored_as(self, role: str) -> str:
-        return self._types[self.columns[role].at]
+        at = self.columns[role].at
+        is_instant = self.headers[at] in self._in_utc or self.headers[at].rpartition(".")[2] in self._in_utc
+        return "TIMESTAMP WITH TIME ZONE" if is_instant else self._types[at]
 
     def chunks(self, texts: Collection[str], numbers: Collection[str] = ()) -> Iterator[Chunk]:
         selection = self._selection(self._cells, texts, numbers)

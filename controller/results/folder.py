@@ -22,6 +22,7 @@ from controller.domain.reading import was_read
 from controller.results import recording
 
 MANIFEST, CONFIG = ".probequeue.json", "config.yaml"
+_JOB = ".job"  # in a default folder, the digest of the job that it belongs to
 _STAGE = f".partial-{zlib.crc32(platform.node().encode()):08x}-"
 
 
@@ -64,11 +65,40 @@ def _in_the_way(folder: Path, names: Iterable[str], settings: str) -> list[str]:
     return [name for name in present if name not in same]
 
 
-def default_folder(label: str, names: Iterable[str], settings: str) -> Path:
-    """A folder under results/ that holds nothing to lose."""
-    stem = re.sub(r"[^\w.-]+", "_", label)[-100:].lstrip(".-")
+def _claims(folder: Path, job: str) -> bool:
+    """Whether this job has the folder now. Making a folder is atomic, so of two jobs that try only one gets it."""
+    try:
+        folder.mkdir(parents=True)
+    except FileExistsError:
+        return (folder / _JOB).is_file() and (folder / _JOB).read_text("utf-8") == job
+    (folder / _JOB).write_text(job, "utf-8")
+    return True
+
+
+@contextmanager
+def results_folder(
+    out: str | Path | None, label: str, names: Iterable[str], settings: str, job: str = ""
+) -> Iterator[Path]:
+    """Yield `out`, or else a folder under results/ that is new, or that this same job made and nobody has edited.
+
+    Two jobs are the same if both their `settings` and their `job` are. A new folder goes again if it gets no results.
+    """
+    if out is not None:
+        yield Path(out).expanduser()
+        return
+    stem, digest = re.sub(r"[^\w.-]+", "_", label)[-100:].lstrip(".-"), digest_text(settings + job)
     candidates = (Path("results", stem if n == 1 else f"{stem}-{n}") for n in count(1))
-    return next(folder for folder in candidates if not _in_the_way(folder, names, settings))
+    try:
+        Path("results").mkdir(exist_ok=True)
+        folder = next(each for each in candidates if _claims(each, digest) and not _in_the_way(each, names, settings))
+    except OSError as error:
+        raise cannot_write(Path("results"), error) from None
+    try:
+        yield folder
+    finally:
+        with suppress(OSError):
+            if os.listdir(folder) == [_JOB]:
+                shutil.rmtree(folder)
 
 
 def _clear_abandoned(folder: Path) -> None:

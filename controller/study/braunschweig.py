@@ -1,6 +1,5 @@
 """The real junction: DLR's sample on the map of it that ships with SUMO."""
 
-import os
 from collections import defaultdict
 from pathlib import Path
 from statistics import median
@@ -9,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from controller.domain.reading import remembering_reads
+from controller.domain.scratch import personal_cache
 from controller.field import dlr
 from controller.field.database import scratch_database
 from controller.field.feed import Feed
@@ -72,7 +72,7 @@ def braunschweig(
     lane_accuracy: float | None = None,
     gps_drift: float | None = None,
 ) -> RunResult | SweepResult:
-    folder = Path(cache or Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "probequeue")).expanduser()
+    folder = Path(cache or personal_cache()).expanduser()
     options: dict[str, Any] = {"name": "Braunschweig", "net": home() / NET, "rsu": RSU, "report": report, **dlr.FORMS}
     options |= {
         "p": p or (0.1, 0.2, 0.5, 0.9),

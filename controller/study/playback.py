@@ -40,7 +40,7 @@ class Playback:
         self._gap_edges = {why: [edge for gap in own for edge in gap] for why, own in gaps.items()}
         self._unused = dict.fromkeys((UNTIMED, *gaps), 0)
         self._seconds = self._play()
-        self.played_s = 0
+        self.played_s = self.reports = 0
 
     def _times(self) -> Iterator[float]:
         spans = self._recorded.spans
@@ -66,6 +66,7 @@ class Playback:
                 self.played_s += 1
                 if heard_s == time:
                     reports, (heard_s, heard) = heard, next(feed, (math.inf, []))
+            self.reports += len(reports)
             detections = []
             while detection and detection.time <= time:
                 detections += [detection] * (detection.time >= time - 1)  # an earlier one lies in a gap
@@ -76,6 +77,7 @@ class Playback:
             self._drop(*rest)
         for why, count in self._unused.items():  # set, not added, since every pass finds the same
             self._recorded.findings.dropped[why] = count
+        self._recorded.feed.check_account(self.reports)
 
     def _drop(self, time: float, reports: Sequence[Report]) -> None:
         why = next((why for why, edges in self._gap_edges.items() if bisect_left(edges, time) % 2), UNTIMED)

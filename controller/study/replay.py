@@ -18,7 +18,7 @@ from controller.estimation import estimator_names
 from controller.estimation.paper.posterior import queue_posterior
 from controller.parameters.rsu import Hearing, Known
 from controller.results import sweep_files, tables, timing
-from controller.results.folder import default_folder, staged
+from controller.results.folder import results_folder, staged
 from controller.results.means import write_means
 from controller.results.result import RunResult, load_run, write_summary
 from controller.results.sweep_files import SweepResult
@@ -97,6 +97,7 @@ def _account_of_reports(recorded: Recorded, listener: Listener, fates: Counter[i
     renamed = Counter({"changed ids joined up": sum(rsu.sensors.tracks.renamed for rsu in listener.rsus)})
     return {
         "rows": recorded.feed.rows,
+        "used": recorded.feed.rows - recorded.findings.dropped.total(),
         "dropped": dict(+recorded.findings.dropped),
         "ignored": {why: fates[fate] for fate, why in _FATES.items() if fates[fate]},
         "repaired": dict(recorded.findings.repaired + renamed),
@@ -208,8 +209,10 @@ def replay_with(
         # Logs grow and get replaced under one name, so the same settings alone do not mean the same results.
         identity = text + repr([(path.stat().st_size, path.stat().st_mtime_ns) for path in recorded.files])
         label = f"replay-{settings.name or settings.reports[0].name.partition('.')[0]}"
-        folder = default_folder(label, names, identity) if out is None else Path(out).expanduser()
-        with staged(folder, names, identity, overwrite, config=text) as stage:
+        with (
+            results_folder(out, label, names, identity) as folder,
+            staged(folder, names, identity, overwrite, config=text) as stage,
+        ):
             if single:
                 _write_one(recorded, settings, stage, progress)
             else:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from controller.estimation.paper.posterior import queue_posterior
 from controller.results.comparison import compare
-from controller.results.folder import staged
+from controller.results.folder import results_folder, staged
 from controller.results.published import SCENARIOS, SHARES
 from controller.settings.scenario import load_scenario
 from controller.settings.sweep import sweep_settings
@@ -49,11 +49,14 @@ def reproduce(
     progress: Progress | None = None,
     **workers: Any,
 ) -> Reproduction:
-    folder = Path(out or "results/reproduce").expanduser()
     count = len(sweep_settings(scenario="S1", seeds=seeds).seed_list)
     shared: dict[str, Any] = {"known": True, "report": False, "overwrite": overwrite}
     swept = {"p": SHARES, "seeds": count, **shared, **workers}
-    with staged(folder, ["comparison.csv", "report.html"], "reproduce", overwrite) as stage:
+    names = ["comparison.csv", "report.html"]
+    with (
+        results_folder(out, "reproduce", names, "reproduce", job=f"{count} {report is not False}") as folder,
+        staged(folder, names, "reproduce", overwrite) as stage,
+    ):
         tables = sweep(
             SCENARIOS, estimators=ESTIMATORS, out=folder / "tables", progress=part_of(progress, 0, 2), **swept
         )

@@ -1,9 +1,10 @@
 """Calls functions in worker processes, and keeps what each call gave, so that interrupted work resumes."""
 
 import hashlib
-import io
 import os
 import pickle
+import shutil
+import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, fields, is_dataclass
@@ -14,13 +15,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from controller.domain.arguments import for_the_caller
-from controller.domain.errors import RunError
+from controller.domain.errors import InputError, RunError
+from controller.domain.scratch import personal_cache
 from controller.study.tasks import Outcome, code_digest
 from controller.study.workers import local_workers, on_dask
 
 T = TypeVar("T")
 _SUFFIX = ".kept"
-_ARRAYS = ("_frombuffer", "_reconstruct", "dtype", "ndarray", "scalar")  # what NumPy's pickles call
+ABANDONED_S = 7 * 86_400  # work that nobody has resumed for so long is removed
 
 
 @dataclass(frozen=True)
@@ -49,20 +51,6 @@ def _digest(value: Any) -> bytes:
     return hashlib.sha256(content).digest()
 
 
-class _OnlyData(pickle.Unpickler):
-    """A folder of results may come from anyone, so what is kept there can hold only arrays and our own records."""
-
-    def find_class(self, module: str, name: str) -> Any:
-        package = module.partition(".")[0]
-        if package == "numpy" and name in _ARRAYS:
-            return super().find_class(module, name)
-        if package == "controller" and "." not in name:
-            found = super().find_class(module, name)
-            if isinstance(found, type) and (issubclass(found, tuple) or is_dataclass(found)):
-                return found
-        raise pickle.UnpicklingError(name)
-
-
 def _in_this_process(calls: Iterable[Call]) -> Generator[tuple[Call, Outcome], None, None]:
     return ((call, call.perform()) for call in calls)
 
@@ -73,7 +61,6 @@ class Work:
     def __init__(self, folder: Path, outcomes: Callable[..., Generator[tuple[Call, Outcome], None, None]]) -> None:
         self._folder, self._outcomes = folder, outcomes
         self._used: set[Path] = set()
-        self.made = self.reused = 0
         self.on_result: Callable[[], None] = lambda: None
 
     def _path(self, key: str) -> Path:
@@ -84,7 +71,7 @@ class Work:
         with suppress(OSError, pickle.UnpicklingError):
             content = self._path(key).read_bytes()
             if hashlib.sha256(content[32:]).digest() == content[:32]:
-                return list(_OnlyData(io.BytesIO(content[32:])).load())
+                return list(pickle.loads(content[32:]))
         return []
 
     def _save(self, key: str, outcome: list[Any]) -> None:
@@ -101,7 +88,6 @@ class Work:
             for arguments in own:
                 keys.append(key := _digest([common, arguments]).hex()[:32])
                 if self._path(key) in self._used or self._load(key):
-                    self.reused += self._path(key) not in self._used
                     self.on_result()
                 else:
                     yield Call(function, (*shared, *arguments), key, code_digest())
@@ -112,20 +98,40 @@ class Work:
                 if isinstance(outcome, str):
                     raise RunError(f"{for_the_caller(outcome)}\nThe same command resumes the work.")
                 self._save(call.key, outcome)
-                self.made += 1
                 self.on_result()
         return (self._load(key)[0] for key in keys)
 
-    def forget(self, *, all_of_it: bool = False) -> None:
-        """Removes the results that this work has not asked for, or all."""
-        for path in set(self._folder.glob(f"{'[0-9a-f]' * 32}*{_SUFFIX}")) - (set() if all_of_it else self._used):
-            path.unlink(missing_ok=True)
+
+def _work_folder(results: Path) -> Path:
+    """Return the place of the work toward these results, which only this user can read. Abandoned work is removed."""
+    home = personal_cache() / "work"
+    try:
+        home.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for other in home.iterdir():
+            with suppress(FileNotFoundError):  # its job may have just ended
+                if time.time() - other.stat().st_mtime > ABANDONED_S:
+                    shutil.rmtree(other, ignore_errors=True)
+    except OSError as error:
+        raise RunError(
+            f"Cannot keep work in {home} ({error.strerror}). Set XDG_CACHE_HOME to another folder."
+        ) from None
+    return home / _digest(str(results.resolve())).hex()[:16]
 
 
 @contextmanager
-def resumable_work(folder: Path, jobs: int, scheduler: str | None) -> Iterator[Work]:
-    if scheduler or jobs == 1:
-        yield Work(folder, partial(on_dask, address=scheduler) if scheduler else _in_this_process)
-    else:
-        with local_workers(jobs) as outcomes:
-            yield Work(folder, outcomes)
+def resumable_work(results: Path, jobs: int, scheduler: str | None) -> Iterator[Work]:
+    """Yield the work toward a folder of `results`. It holds the probes' routes, and so is kept in the user's cache.
+
+    It is removed when the job is done or its input is refused. After any other failure, the same job resumes it.
+    """
+    folder = _work_folder(results)
+    try:
+        if scheduler or jobs == 1:
+            yield Work(folder, partial(on_dask, address=scheduler) if scheduler else _in_this_process)
+        else:
+            with local_workers(jobs) as outcomes:
+                yield Work(folder, outcomes)
+    except InputError:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    shutil.rmtree(folder, ignore_errors=True)

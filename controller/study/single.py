@@ -11,7 +11,7 @@ from controller.domain.names import DEFAULT_ESTIMATOR, EVEN_SPLIT
 from controller.domain.reading import remembering_reads
 from controller.estimation.paper.posterior import queue_posterior
 from controller.results import recording, tables, timing
-from controller.results.folder import default_folder, staged
+from controller.results.folder import results_folder, staged
 from controller.results.result import VERSION, RunResult, load_run, write_summary
 from controller.rsu import check_control_from
 from controller.settings.run import RunSettings, run_settings
@@ -97,8 +97,10 @@ def written_steps(
     settings = settings.model_copy(update={"duration": duration, "step_length": inputs.step_s})
     text = settings.to_yaml()
     label = f"{settings.name}-p{settings.p:g}-{settings.control}-seed{settings.seed}"
-    folder = default_folder(label, names, text) if out is None else Path(out).expanduser()
-    with staged(folder, names, text, overwrite, config=text) as stage:
+    with (
+        results_folder(out, label, names, text, site.bundle.digest) as folder,
+        staged(folder, names, text, overwrite, config=text) as stage,
+    ):
         summary = yield from summary_steps(site, settings, stage, progress)
         write_summary(stage, summary)
         if settings.timing:

@@ -8,7 +8,7 @@ from typing import Any
 from controller.domain.arguments import for_the_caller
 from controller.domain.compiled import warn_if_uncompiled
 from controller.domain.reading import remembering_reads
-from controller.results.folder import staged
+from controller.results.folder import results_folder, staged
 from controller.results.means import write_means
 from controller.results.store import RunStore
 from controller.results.sweep_files import FILES, SweepResult, write_tables
@@ -27,6 +27,7 @@ def sweep(
     config: str | Path | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
+    plugins_unchanged: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -34,17 +35,20 @@ def sweep(
 ) -> SweepResult:
     """Run what `out` does not hold yet, then write the tables. `options` are the keys of a sweep's YAML file.
 
+    The runs that use a plugin are made again, unless `plugins_unchanged` says that its code and data are as they were.
     A run that fails does not raise: it is listed in the result's `failures`.
     """
     options, classes = take_classes(options)
     settings = sweep_settings(config, scenario=scenario, **options)
-    folder = Path("results", Path(config).stem if config else "sweep") if out is None else Path(out).expanduser()
-    store = RunStore(folder / "runs")
-    plan = SweepPlan(settings, classes, store)
-    workers = worker_count(jobs)
+    plan, workers, text = SweepPlan(settings, classes), worker_count(jobs), settings.to_yaml()
     names = [*FILES, "config.yaml", *(["report.html"] if settings.report else [])]
-    # Any sweep may replace another's unedited tables, because the runs behind them are kept.
-    with staged(folder, names, "sweep", overwrite, config=settings.to_yaml()) as stage:
+    # Under `out`, any sweep may replace another's unedited tables, because the runs behind them are kept.
+    with (
+        results_folder(out, Path(config).stem if config else "sweep", names, "sweep", job=text) as folder,
+        staged(folder, names, "sweep", overwrite, config=text) as stage,
+    ):
+        store = RunStore(folder / "runs", sorted(folder.parent.glob("*/runs")) if out is None else ())
+        plan.use_store(store, plugins_unchanged)
         reused = sum(1 for _ in plan.finished())
         tried, todo = 0, plan.runs_to_make()
         failures = []

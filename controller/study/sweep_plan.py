@@ -14,7 +14,7 @@ from controller.rsu import check_control_from
 from controller.settings.run import RunSettings, read_plugins
 from controller.settings.sweep import SweepSettings
 from controller.simulation.bundle import Bundle, collect
-from controller.study.by_value import fingerprint, packed
+from controller.study.by_value import packed
 from controller.study.loop import traffic_settings
 from controller.study.plugins import Plugins, load_plugins, plugged_in
 from controller.study.tasks import Task, code_digest, run_key
@@ -27,7 +27,7 @@ class _Case(NamedTuple):
     axes: dict[str, Any]
     settings: RunSettings
     bundle: Bundle
-    classes: str  # the fingerprints of those that it uses
+    plugins: tuple[str, ...]  # the names of those that it uses
     hears_probes: bool
 
 
@@ -44,34 +44,40 @@ def _controls(settings: SweepSettings) -> Iterator[dict[str, Any]]:
                 yield {"control": control, "control_from": name, "skip_stages": skips}
 
 
-def _case(name: str, axes: dict[str, Any], run: RunSettings, bundle: Bundle, prints: dict[Any, str]) -> _Case:
+def _case(name: str, axes: dict[str, Any], run: RunSettings, bundle: Bundle, plugins: Plugins) -> _Case:
     """Without the plugins that it does not use, so that a baseline is simulated once however those change."""
     used = {run.control, run.control_from, *needs_of(run.control), *estimator_names(run.estimators, with_loops=True)}
     parameters = {plugin: values for plugin, values in run.plugin_parameters.items() if plugin in used}
-    classes = repr([(plugin, each) for (_, plugin), each in prints.items() if plugin in used])
+    own = tuple(sorted({plugin for _, plugin in plugins} & used))
     run = run.model_copy(update={"plugin_parameters": parameters})
-    return _Case(name, axes, run, bundle, classes, uses_probes(run.control))
+    return _Case(name, axes, run, bundle, own, uses_probes(run.control))
 
 
 class SweepPlan:
-    def __init__(self, settings: SweepSettings, classes: Plugins, store: RunStore) -> None:
-        self._settings, self._store = settings, store
+    def __init__(self, settings: SweepSettings, classes: Plugins) -> None:
+        self._settings = settings
         self._classes = packed(classes) if classes else b""
-        prints, sources = {key: fingerprint(each) for key, each in classes.items()}, read_plugins(settings.plugins)
+        sources = read_plugins(settings.plugins)
         bundles: dict[tuple[str, str], Bundle] = {}
         self._cases: list[_Case] = []
         for axes, variant in settings.variants():
-            with plugged_in(load_plugins(sources, classes, variant.plugin_parameters)):
+            with plugged_in(plugins := load_plugins(sources, classes, variant.plugin_parameters)):
                 for (name, place), control in product(settings.places(variant).items(), _controls(settings)):
                     if (files := (name, place.sumo_args)) not in bundles:
                         bundles[files] = collect(place)
-                    self._cases.append(_case(name, axes, place.model_copy(update=control), bundles[files], prints))
+                    self._cases.append(_case(name, axes, place.model_copy(update=control), bundles[files], plugins))
+
+    def use_store(self, store: RunStore, plugins_unchanged: bool) -> None:
+        """Call it before asking for any run. Those that use a plugin count as missing, unless it is unchanged."""
+        names = {name for case in self._cases for name in case.plugins}
+        self._store, self._editions = store, {name: store.edition(name, plugins_unchanged) for name in names}
 
     def _groups(self) -> Iterator[tuple[_Case, dict[str, RunSettings]]]:
         """The runs of one case and seed, by their keys."""
         for case, seed in product(self._cases, self._settings.seed_list):
             runs = (case.settings.model_copy(update={"seed": seed, **radio}) for radio in self._settings.radios())
-            yield case, {run_key(run, case.bundle, case.classes): run for run in runs}
+            editions = " ".join(self._editions[name] for name in case.plugins)
+            yield case, {run_key(run, case.bundle, editions): run for run in runs}
 
     def missing(self) -> Iterator[Task]:
         """One task for all the runs that have the same traffic."""

@@ -22,13 +22,13 @@ def code_digest() -> str:
     return hashlib.sha256(f"{version('eclipse-sumo')}{source_digest(*parts)}{networks}".encode()).hexdigest()
 
 
-def run_key(settings: RunSettings, bundle: Bundle, classes: str = "") -> str:
+def run_key(settings: RunSettings, bundle: Bundle, editions: str = "") -> str:
     """Equal for two runs only if their results must be equal.
 
-    The bundle stands for the paths and SUMO's options, and `classes` for the code of those that the run uses.
+    The bundle stands for the paths and SUMO's options, and `editions` for the plugins that the run uses.
     """
     shaping = settings.model_dump_json(exclude={"sumocfg", "sumo_args", "plugins", "report", "backend"})
-    return hashlib.sha256(f"{code_digest()}{bundle.digest}{classes}{shaping}".encode()).hexdigest()[:32]
+    return hashlib.sha256(f"{code_digest()}{bundle.digest}{editions}{shaping}".encode()).hexdigest()[:32]
 
 
 class Job(Protocol):

@@ -15,7 +15,7 @@ from controller.domain.notes import sentences
 from controller.domain.reading import remembering_reads
 from controller.results import timing
 from controller.results.cells import write_table
-from controller.results.folder import default_folder, staged
+from controller.results.folder import results_folder, staged
 from controller.results.result import RETIME, RunResult, load_run, write_summary
 from controller.retiming import tables
 from controller.retiming.corridor import Diagram, busiest_corridor, diagram
@@ -158,6 +158,11 @@ def _write(stage: Path, inputs: Inputs, work: Work, begin: Begin) -> None:
     }
     inputs.findings.notes += sentences((note, [name]) for note, name in owed)
     head["junctions"] = list(_junctions(evidence, checks))
+    head["reports"] = {
+        "rows": inputs.feed.rows,
+        "used": evidence.probes.reports,
+        "dropped": dict(+inputs.findings.dropped),
+    }
     remarks = {"data_quality": quality, "warnings": warnings, "notes": inputs.findings.notes}
     write_summary(stage, head | remarks | plans | _write_measures(stage, evidence, settings, *penetration))
     if settings.report:
@@ -186,12 +191,10 @@ def retime(
         # Feeds grow and get replaced under one name, so the same settings alone do not mean the same results.
         identity = text + repr([(path.stat().st_size, path.stat().st_mtime_ns) for path in inputs.files])
         label = f"retime-{settings.name or settings.reports[0].name.partition('.')[0]}"
-        folder = default_folder(label, names, identity) if out is None else Path(out).expanduser()
         with (
+            results_folder(out, label, names, identity) as folder,
             staged(folder, names, identity, overwrite, config=text) as stage,
-            resumable_work(folder / "work", workers, scheduler) as work,
+            resumable_work(folder, workers, scheduler) as work,
         ):
             _write(stage, inputs, work, stages(work, MEASURING | (PLANNING if settings.plans else {}), progress))
-    if settings.plans:
-        work.forget()
     return load_run(folder)

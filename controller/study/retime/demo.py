@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from controller.domain.markup import add
-from controller.results.folder import is_unedited_result, staged
+from controller.results.folder import is_unedited_result, results_folder, staged
 from controller.results.result import RunResult
 from controller.settings.files import bundled_folder
 from controller.settings.retime import retime_settings
@@ -89,7 +89,6 @@ def make_week(folder: Path, overwrite: bool, jobs: int, scheduler: str | None, p
             (stage / NET).write_bytes(net)
             for name, text in zip(days, work.each(simulated_day, (), _week(net, flows))):
                 (stage / name).write_text(text, "utf-8")
-            work.forget(all_of_it=True)
     return [folder / name for name in days]
 
 
@@ -102,11 +101,10 @@ def retime_demo(
     progress: Progress | None = None,
     **options: Any,
 ) -> RunResult:
-    folder = Path(out or Path("results", "retime-demo")).expanduser()
-    options |= {"name": "a simulated week on the corridor", "net": folder / "input" / NET}
-    retime_settings(**options, reports=".")  # a bad option is refused before the week is made
-    reports = make_week(folder / "input", overwrite, worker_count(jobs), scheduler, progress)
-    rest = progress and (lambda done, total: progress(MAKING * total + (1 - MAKING) * done, total))
-    return retime(
-        out=folder, overwrite=overwrite, jobs=jobs, scheduler=scheduler, progress=rest, reports=reports, **options
-    )
+    options |= {"name": "a simulated week on the corridor"}
+    job = retime_settings(**options, net=NET, reports=".").to_yaml()  # a bad option is refused before the week is made
+    with results_folder(out, "retime-demo", (), job) as folder:
+        reports = make_week(folder / "input", overwrite, worker_count(jobs), scheduler, progress)
+        rest = progress and (lambda done, total: progress(MAKING * total + (1 - MAKING) * done, total))
+        options |= {"net": folder / "input" / NET, "reports": reports, "progress": rest}
+        return retime(out=folder, overwrite=overwrite, jobs=jobs, scheduler=scheduler, **options)

@@ -83,6 +83,7 @@ class Probes:
             self._store("journeys", found.journeys, found.journeys.depart_s)
             self.on_roads += found.on_roads
             self.renamed += found.renamed
+        feed.check_account(self.reports)
         database.rows("DROP TABLE reports")
         stored = database.rows("SELECT DISTINCT day FROM passages ORDER BY day") if self.on_roads else []
         if not (days := [day for (day,) in stored]):
