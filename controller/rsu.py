@@ -6,7 +6,7 @@ frame ── sensing ──> events ── estimation ──> beliefs ── con
 import math
 from collections.abc import Iterable, Sequence
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from controller.control import make_controller, needs_of, reads_queues
 from controller.control.adaptive.controller import Adaptive
@@ -24,7 +24,6 @@ from controller.domain.signal import LETTERS, Signal
 from controller.estimation import ESTIMATORS, estimator_names, make_estimators
 from controller.estimation.estimator import Learned
 from controller.estimation.for_control import Completion, true_belief
-from controller.estimation.measures import Measures
 from controller.estimation.penetration.posterior import Penetration
 from controller.estimation.room import Room
 from controller.estimation.traffic import TrafficLearner
@@ -82,7 +81,6 @@ class Rsu:
         self._control_row = self.estimators.index(source) if source in self.estimators else None
         self._inbox, self.sensors = Inbox(settings.tracks), Sensors(junction, settings, hearing)
         self._traffic = TrafficLearner(junction, settings, known, hearing.radio_range)
-        self._measures = [Measures(approach, settings.measures) for approach in junction.approaches]
         self._room = Room(junction)
         is_whole = any(source in each.rows and each.is_whole for each in self._estimators)
         self._completion = Completion(lanes, settings) if reads_queues(control) and not is_whole else None
@@ -144,16 +142,11 @@ class Rsu:
 
     def _estimate(self, frame: Frame, truth: TrueQueues | None) -> Beliefs | None:
         if frame.after_pause:
-            for part in (self.sensors, self._traffic, self._completion, *self._measures, *self._estimators):
+            for part in (self.sensors, self._traffic, self._completion, *self._estimators):
                 if part is not None:
                     part.restart()
         if (events := self.sensors.observe(frame)) is None:
             return None
-        for change in events.changes:
-            for measures in self._measures:
-                measures.show(change.state)
-        for i, seen in events.approaches.items():
-            self._measures[i].update(events.time, seen)
         traffic = self._traffic.update(events)
         estimates, distributions = self._blank.new(), {}
         for estimator in self._estimators:
@@ -313,7 +306,3 @@ class Rsu:
         for estimator in self._estimators:
             learned |= estimator.learned(self._index[approach])
         return learned
-
-    def movements(self, approach: str) -> list[dict[str, Any]]:
-        """Control delay, arrivals on green, split failures and downstream blockage, from the probes."""
-        return self._measures[self._index[approach]].by_movement()

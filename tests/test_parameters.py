@@ -82,3 +82,8 @@ def test_any_values_within_their_bounds_give_finite_estimates(seed):
     result = run("crossing", control="adaptive", duration=240, gps_noise=seed % 2, rsu=nested(changes))
     assert np.isfinite(result.to_pandas()[["tracker", "low", "high", "kalman", "shockwave"]]).all(axis=None)
     assert result.summary["safety"]["violations"] == 0
+
+
+def test_a_stored_config_with_parameters_that_are_gone_still_opens():
+    Path("old.yaml").write_text("rsu: {measures: {stopped_speed: 1.0, Blocked-Within-S: 10, least_probes: 7}}")
+    assert run_settings("old.yaml", scenario="S3").rsu.measures.least_probes == 7

@@ -12,7 +12,7 @@ from bought import CORRIDOR, FLOWS, MONDAY, feed, nema_corridor, signal_log, sim
 from cities import as_known
 from helpers import ROOT, printed
 
-from controller import InputError, load_run, retime
+from controller import InputError, load_run, replay, retime
 from controller.parameters.rsu import RsuSettings
 from controller.study.resumable import Call
 
@@ -136,6 +136,23 @@ def test_before_and_after_are_each_judged_by_their_own_timing():
     assert unchanged["change_low"] < 0 < unchanged["change_high"]
     offsets_s = [each["stages"][0]["start_s"] for each in load_run("out").summary["inferred_timing"]]
     assert offsets_s == pytest.approx([0, 30, 60], abs=1)
+
+
+@pytest.mark.parametrize("batch_rows", [100_000, 500])
+def test_a_replay_gives_the_same_measures_for_the_same_feed(monkeypatch, batch_rows):
+    monkeypatch.setattr("controller.trips.meter.BATCH_ROWS", batch_rows)
+    files = {"reports": feed(days=(0,)), "signals": signal_log(days=(0,)), "penetration": 0.2}
+    retimed = measured(**files).to_pandas("movements").rename(columns={"blockage": "downstream_blockage"})
+    replayed = replay(net=CORRIDOR, **files, estimators=[], report=False).to_pandas("movements")
+    one, other = (each.set_index(["approach", "exit"]).sort_index() for each in (retimed, replayed))
+    measures, is_busy = (
+        ["control_delay_s", "arrivals_on_green", "split_failures", "downstream_blockage"],
+        one["probes"] >= 10,
+    )
+    assert one["probes"].equals(other["probes"]) and is_busy.sum() > 5
+    pd.testing.assert_frame_equal(
+        one.loc[is_busy, measures], other.loc[is_busy, measures], atol=0.006, check_dtype=False
+    )
 
 
 def test_a_gap_in_the_feed_is_no_empty_road():

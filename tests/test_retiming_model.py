@@ -21,22 +21,22 @@ from controller.parameters.rsu import RsuSettings
 from controller.retiming.calibration import Met, RouteErrors, scale_error
 from controller.retiming.causes import likely_cause
 from controller.retiming.comparison import compared
-from controller.retiming.day import observed_s, quiet_hours, when
 from controller.retiming.evolution import Evolution
-from controller.retiming.gain import ratio_of
 from controller.retiming.groups import merged
 from controller.retiming.in_place import Found, Shown, found_in_log, in_place
 from controller.retiming.lanes import lanes_in_use
-from controller.retiming.measures import MEANS, SHARES, _share, against_signal, level_of_service, queue_95
 from controller.retiming.model import Inflow, Plans, build_model, delay, overflow_delay_s
-from controller.retiming.movements import movements_of
-from controller.retiming.passages import Passages
 from controller.retiming.periods import PlanPeriod, _cuts, plan_periods
 from controller.retiming.programs import Timing, timed_program
 from controller.retiming.search import Search, moves
 from controller.retiming.surges import departures, surges_of
 from controller.signals.monitor import audit_plan
 from controller.signals.plan import fitted
+from controller.trips.day import observed_s, quiet_hours, when
+from controller.trips.intervals import ratio_of
+from controller.trips.measures import MEANS, SHARES, _share, against_signal, level_of_service, queue_95
+from controller.trips.movements import movements_of
+from controller.trips.passages import Passages
 
 SETTINGS = RsuSettings()
 PARAMS = SETTINGS.retiming

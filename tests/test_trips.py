@@ -17,13 +17,13 @@ from controller.network.graph import read_road_graph
 from controller.network.reader import read_network
 from controller.parameters.rsu import RsuSettings
 from controller.retiming.discharge import pairs_in, spacing_of
-from controller.retiming.movements import movements_of
-from controller.retiming.passages import site_of
-from controller.sensing.routes import route_finder
-from controller.sensing.waypoints import with_pseudonyms_joined
 from controller.settings.replay import replay_settings
 from controller.study.recorded import area_of
 from controller.study.retime.probes import Follower, _blocks
+from controller.trips.movements import movements_of
+from controller.trips.passages import site_of
+from controller.trips.routes import route_finder
+from controller.trips.waypoints import with_pseudonyms_joined
 
 SETTINGS = RsuSettings()
 NETWORK = read_network(CORRIDOR)

@@ -17,3 +17,4 @@ class GraphRoad(NamedTuple):
 
 
 RoadGraph = tuple[GraphRoad, ...]
+Box = tuple[float, float, float, float]  # least x and y, greatest x and y

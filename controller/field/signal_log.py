@@ -40,6 +40,11 @@ class SignalLog:
         last = bisect_left(self.times, end_s)
         return SignalLog(self.times[first:last], self.states[first:last])
 
+    def since(self, time_s: float) -> "SignalLog":
+        """Return the log from the state that shows at this time."""
+        first = max(bisect_right(self.times, time_s) - 1, 0)
+        return SignalLog(self.times[first:], self.states[first:])
+
     @property
     def changes(self) -> list[Signal]:
         return list(map(Signal, self.states, self.times))

@@ -6,13 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from controller.domain.junction import Road
-from controller.domain.road_graph import GraphRoad, RoadGraph
+from controller.domain.road_graph import Box, GraphRoad, RoadGraph
 from controller.network.paths import MOTOR_VEHICLES, inner_lanes, traffic_lanes, ways_on
 from controller.network.programs import ProgramReader
 from controller.network.reader import read_net
 from controller.network.roads import centre_line
-
-Box = tuple[float, float, float, float]  # least x and y, greatest x and y
 
 
 def _touches(edge: Any, box: Box) -> bool:

@@ -12,6 +12,7 @@ import sumolib
 
 from controller.domain.errors import InputError, suggest
 from controller.domain.junction import Approach, JunctionMap, Lane, Link, Point, Sign
+from controller.domain.road_graph import Box
 from controller.domain.signal import FIXED, is_true
 from controller.domain.xml import read_tags
 from controller.network.blocks import blocks_by_signal
@@ -32,6 +33,7 @@ from controller.network.programs import ProgramReader
 from controller.network.projection import Projection
 from controller.network.roads import RoadFinder
 
+MARGIN_M = 60.0
 _TURNS = {"s": "straight", "l": "left", "L": "left", "r": "right", "R": "right", "t": "u-turn", "T": "u-turn"}
 
 
@@ -43,6 +45,12 @@ class Network:
     streets: tuple[tuple[Point, ...], ...]  # every road's centre line, for drawing
     roadless: tuple[str, ...]  # signals that govern no motor traffic, such as rail signals
     projection: Projection
+
+    @property
+    def box(self) -> Box:
+        """The area around the watched roads, which is wider than any RSU listens."""
+        xs, ys = zip(*(point for junction in self.junctions for road in junction.roads for point in road.shape))
+        return min(xs) - MARGIN_M, min(ys) - MARGIN_M, max(xs) + MARGIN_M, max(ys) + MARGIN_M
 
     def _known(self, names: Sequence[str], option: str) -> list[str]:
         """Return the signals that an option names, which may be separated by commas."""

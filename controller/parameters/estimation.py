@@ -1,10 +1,10 @@
 """The parameters of what every estimator is given, and of the baselines."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from controller.parameters.model import Model, assumed, from_sumo, parameter, tuned
+from controller.parameters.model import Model, assumed, from_sumo, key_of, parameter, tuned
 
 Spreads = Annotated[tuple[Annotated[float, Field(ge=0.005, le=10)], ...], Field(min_length=1, max_length=20)]
 
@@ -77,13 +77,20 @@ class CyclicProfileParameters(Model):
 
 
 class MeasureParameters(Model):
-    """Signal performance measures."""
+    """How much data a figure needs."""
 
-    stopped_speed: float = assumed(1.0, "m/s", "A probe that falls below this has stopped.")
-    blocked_within_s: float = assumed(10.0, "s", "A probe was blocked if its exit was this recently.")
     least_probes: int = assumed(10, "probes", "With fewer, a movement gets no measures and an approach no α* or r*.")
     least_junction_probes: int = assumed(30, "probes", "With fewer, a junction gets no plan, and a replay no figures.")
     least_queues: int = assumed(3, "reds", "The same holds where fewer reds have ended with a probe in the queue.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_those_of_version_1(cls, data: Any) -> Any:
+        """A stored config may hold two parameters of measures that are now defined under `retiming.measures`."""
+        retired = ("stopped_speed", "blocked_within_s")
+        return (
+            {key: each for key, each in data.items() if key_of(key) not in retired} if isinstance(data, dict) else data
+        )
 
 
 class BaselineParameters(Model):

@@ -13,7 +13,7 @@ from controller.report.figures import BLUE, GREEN, GREY, ORANGE, VERMILION, grid
 from controller.results.naming import shortened
 from controller.results.retime_digest import Summary, hours_of
 from controller.retiming.corridor import Diagram
-from controller.retiming.measures import LEVELS_S
+from controller.trips.measures import LEVELS_S
 
 MOST_ROWS = 24
 BEYOND_M = 120  # of a corridor's ends is drawn

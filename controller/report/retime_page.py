@@ -16,7 +16,7 @@ from controller.results.result import RunResult
 from controller.results.retime_digest import Summary
 from controller.results.table import Table
 from controller.retiming.corridor import Diagram
-from controller.retiming.movements import movements_of
+from controller.trips.movements import movements_of
 
 MOST_RANKED = MOST_COMPARED = 20
 _CAUSES = (

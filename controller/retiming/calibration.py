@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.parameters.retiming import CheckParameters
-from controller.retiming.passages import Passages
+from controller.trips.passages import Passages
 
 
 class Met(NamedTuple):

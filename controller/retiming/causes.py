@@ -5,7 +5,7 @@ from typing import Any
 
 from controller.domain.junction import JunctionMap
 from controller.parameters.retiming import CauseParameters
-from controller.retiming.movements import Movement
+from controller.trips.movements import Movement
 
 SPILLBACK, CAPACITY, SPLIT, OFFSET, UNKNOWN = "spillback", "capacity", "split", "offset", "unknown"
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from controller.retiming.measures import MEANS, SHARES
+from controller.trips.measures import MEANS, SHARES
 
 
 def compared(before: pd.DataFrame, after: pd.DataFrame, least_probes: int) -> Iterator[dict[str, Any]]:

@@ -9,8 +9,8 @@ import numpy as np
 from controller.domain.signal import GREEN, Program
 from controller.domain.spans import Span, united
 from controller.retiming.model import Inflow
-from controller.retiming.movements import Movement
-from controller.retiming.passages import Passages
+from controller.trips.movements import Movement
+from controller.trips.passages import Passages
 
 MOST_SIGNALS = 10
 

@@ -8,9 +8,9 @@ import numpy as np
 from controller.domain.markup import add
 from controller.domain.road_graph import RoadGraph
 from controller.parameters.rsu import RsuSettings
-from controller.retiming.passages import Journeys, Site
 from controller.retiming.periods import PlanPeriod
 from controller.retiming.surges import departures, surges_of
+from controller.trips.passages import Journeys, Site
 
 SUMO_TAU_S = 1.0  # its default driver's reaction time
 

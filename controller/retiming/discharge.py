@@ -8,8 +8,8 @@ import numpy as np
 
 from controller.parameters.rsu import RsuSettings
 from controller.retiming.lanes import lanes_in_use
-from controller.retiming.movements import Movement
-from controller.retiming.passages import Passages
+from controller.trips.movements import Movement
+from controller.trips.passages import Passages
 
 SPACINGS_M = np.arange(5.0, 10.0, 0.05)
 

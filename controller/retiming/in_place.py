@@ -18,13 +18,13 @@ from controller.domain.stages import first_interval_start
 from controller.field.inference.schedule import Period
 from controller.field.signal_log import SignalLog
 from controller.parameters.rsu import RsuSettings
-from controller.retiming.day import BIN_S, when
 from controller.retiming.periods import PlanPeriod
 from controller.retiming.programs import Timing, timed_program
 from controller.retiming.street_notes import street_notes
 from controller.signals.clearances import Clearances, as_logged
 from controller.signals.plan import Plan, fitted
 from controller.signals.street_plan import StreetPlan, unseen_stages
+from controller.trips.day import BIN_S, when
 
 AS_PLANNED = 0.95  # the share of a bin's seconds in which a fixed plan must show what the log does
 

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from controller.retiming.movements import Movement
+from controller.trips.movements import Movement
 
 ROUNDS = 50
 

@@ -21,7 +21,7 @@ from controller.domain.records import Array, Record, for_kernels, zeros
 from controller.domain.signal import YELLOW, YIELDING
 from controller.parameters.retiming import ModelParameters
 from controller.retiming.lanes import lanes_in_use
-from controller.retiming.movements import Movement, movements_of
+from controller.trips.movements import Movement, movements_of
 
 STOP, CLEAR, GIVE_WAY, GO = range(4)  # what a movement is shown
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from controller.parameters.retiming import PlanParameters
-from controller.retiming.day import BIN_S, DAYS, clock_time
+from controller.trips.day import BIN_S, DAYS, clock_time
 
 COVERED = 1 / 3  # a bin that was observed for a smaller share of the usual time is left out
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from controller.domain.junction import JunctionMap
 from controller.domain.notes import SIGNAL, Note
 from controller.domain.signal import Program
-from controller.retiming.movements import movements_of
-from controller.retiming.names import movement_names
 from controller.signals.street_plan import StreetPlan, pedestrian_notes
+from controller.trips.movements import movements_of
+from controller.trips.names import movement_names
 
 
 def _starved_phases(program: Program) -> list[str]:

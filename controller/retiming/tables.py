@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from controller.domain.junction import JunctionMap
-from controller.retiming.day import DAYS, clock_time
-from controller.retiming.measures import MEANS, SHARES, Z, level_of_service
-from controller.retiming.movements import movements_of
-from controller.retiming.names import junction_names, movement_names
+from controller.trips.day import DAYS, clock_time
+from controller.trips.measures import MEANS, SHARES, Z, level_of_service
+from controller.trips.movements import movements_of
+from controller.trips.names import junction_names, movement_names
 
 WHERE = ("junction", "junction_name", "approach", "exit", "street", "direction", "turn", "movement")
 _FIGURES = ("volume_vph", "vehicle_hours_lost", *MEANS, *SHARES, "queue_95_m")

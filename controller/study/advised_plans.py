@@ -1,7 +1,7 @@
 """The fixed plans that a run under --timing, or a replay, writes for the flows that its roadside units have learned."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from controller.simulation.rehearsal import net_alone
 from controller.study.written_plans import audit_file, first_fault
 
 AUDITED_CYCLES = 3
+Movements = Mapping[str, Sequence[Mapping[str, Any]]]  # by approach: the measures of each way from it
 
 
 class Advised(NamedTuple):
@@ -29,18 +30,18 @@ def _none(why: str, notes: Sequence[Note] = ()) -> Advised:
     return Advised(None, [Note(SIGNAL, f"gets no advised plan in {timing.FILE}", why), *notes])
 
 
-def _seen_links(rsu: Rsu, beliefs: Beliefs) -> set[int]:
+def _seen_links(rsu: Rsu, beliefs: Beliefs, movements: Movements) -> set[int]:
     """Return the links of the movements that had a probe, or whose flows were given."""
     return {
         link.index
         for approach, turns in zip(rsu.junction.approaches, beliefs.traffic.turns)
-        for links, movement in zip(approach.links_to, rsu.movements(approach.id))
+        for links, movement in zip(approach.links_to, movements[approach.id])
         if movement["probes"] or math.isinf(turns.probes)
         for link in links
     }
 
 
-def _advised(rsu: Rsu, beliefs: Beliefs, is_distrusted: bool) -> Advised:
+def _advised(rsu: Rsu, beliefs: Beliefs, movements: Movements, is_distrusted: bool) -> Advised:
     junction = rsu.junction
     if obstacle := Plan(junction, rsu.settings).why_not_replaced:
         return _none(obstacle if junction.program else "it has no program, nor a logged cycle that is safe to repeat")
@@ -48,16 +49,18 @@ def _advised(rsu: Rsu, beliefs: Beliefs, is_distrusted: bool) -> Advised:
         return _none("its probes contradict its signal")
     if not rsu.has_seen_enough and not all(math.isinf(turns.probes) for turns in beliefs.traffic.turns):
         return _none("too few probes and cycles were seen")
-    limits = StreetPlan(junction, rsu.settings, _seen_links(rsu, beliefs))
+    limits = StreetPlan(junction, rsu.settings, _seen_links(rsu, beliefs, movements))
     plan, notes = advised_plan(beliefs, limits), list(street_notes(junction, limits))
     return Advised(plan, notes) if plan else _none("the times that it owes do not fit its neighbours' cycle", notes)
 
 
 def advised_plans(
-    net: Path, rsus: Sequence[Rsu], last: Sequence[Beliefs], distrusted: Collection[str]
+    net: Path, rsus: Sequence[Rsu], last: Sequence[Beliefs], movements: Movements, distrusted: Collection[str]
 ) -> list[Advised]:
     """Return each junction's plan, if SUMO runs it and the monitor passes what SUMO shows."""
-    advice = {rsu.junction.id: _advised(rsu, each, rsu.junction.id in distrusted) for rsu, each in zip(rsus, last)}
+    advice = {
+        rsu.junction.id: _advised(rsu, each, movements, rsu.junction.id in distrusted) for rsu, each in zip(rsus, last)
+    }
     if plans := {signal: each.plan for signal, each in advice.items() if each.plan}:
         in_place = {rsu.junction.id: [rsu.junction] for rsu in rsus if rsu.junction.id in plans}
         cycle_s = max(sum(stage["advised_s"] for stage in plan["stages"]) for plan in plans.values())

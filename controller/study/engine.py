@@ -3,6 +3,7 @@
 source ──> monitors, and each listener's RSUs and scores ──> commands ──> source
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -85,7 +86,10 @@ class Engine:
         """
         scores = listener.tables.scores
         last = [listener.last_beliefs[i] for i in range(len(listener.rsus))]
-        learned = learned_summary(listener.rsus, last, net, distrusted)
+        movements = defaultdict(list)
+        for name, measures in listener.meter.by_movement() if listener.meter else ():
+            movements[name].append(measures)
+        learned = learned_summary(listener.rsus, last, movements, net, distrusted)
         for approach in learned["approaches"]:
             approach |= {"true_arrival_rate": None, "delay_s": None, **scores.of_approach(approach["approach"])}
         return {"safety": safety_summary(self._monitors), **scores.summary(), **learned}

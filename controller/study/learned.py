@@ -10,10 +10,10 @@ from controller.domain.errors import some
 from controller.domain.notes import sentences
 from controller.results.scores import number
 from controller.rsu import Rsu
-from controller.study.advised_plans import Advised, advised_plans
+from controller.study.advised_plans import Advised, Movements, advised_plans
 
 
-def _approaches(rsu: Rsu, beliefs: Beliefs) -> Iterator[dict[str, Any]]:
+def _approaches(rsu: Rsu, beliefs: Beliefs, movements: Movements) -> Iterator[dict[str, Any]]:
     laws = advised_laws(beliefs)
     least = rsu.settings.measures.least_probes
     for approach, belief in zip(rsu.junction.approaches, beliefs):
@@ -29,7 +29,7 @@ def _approaches(rsu: Rsu, beliefs: Beliefs) -> Iterator[dict[str, Any]]:
                 name: {"mean": number(mean), "sd": number(sd)} for name, (mean, sd) in rsu.learned(approach.id).items()
             },
             **dict(zip(("best_alpha", "best_red_ratio"), map(number, best))),
-            "movements": rsu.movements(approach.id),
+            "movements": movements[approach.id],
             "paper_p": number(belief.paper.p),
             "biased_p": number(belief.paper.biased_p),
             "paper_arrival_rate": number(belief.paper.arrival_rate),
@@ -48,7 +48,7 @@ def _junction(rsu: Rsu, advice: Advised) -> dict[str, Any]:
 
 
 def learned_summary(
-    rsus: Sequence[Rsu], last: Sequence[Beliefs], net: Path | None, distrusted: Collection[str]
+    rsus: Sequence[Rsu], last: Sequence[Beliefs], movements: Movements, net: Path | None, distrusted: Collection[str]
 ) -> dict[str, Any]:
     """`last` has each RSU's last beliefs. Plans are advised only with a `net`, and not for the `distrusted`."""
     warnings = []
@@ -61,14 +61,16 @@ def learned_summary(
         warnings.append(
             f"These loops stayed on or off while traffic passed, so they were ignored as broken: {some(broken)}."
         )
-    advice = advised_plans(net, rsus, last, distrusted) if net else [Advised()] * len(rsus)
+    advice = advised_plans(net, rsus, last, movements, distrusted) if net else [Advised()] * len(rsus)
     about_plans = [(note, [rsu.junction.id]) for rsu, each in zip(rsus, advice) for note in each.notes]
     left_alone = sentences(note for rsu in rsus for note in rsu.notes.items())
     weights = [1 / max(rsu.p_sd / rsu.p_estimate, 0.01) ** 2 for rsu in rsus]
     return {
         "p_estimate": number(sum(weight * rsu.p_estimate for weight, rsu in zip(weights, rsus)) / sum(weights)),
         "junctions": list(map(_junction, rsus, advice)),
-        "approaches": [approach for rsu, beliefs in zip(rsus, last) for approach in _approaches(rsu, beliefs)],
+        "approaches": [
+            approach for rsu, beliefs in zip(rsus, last) for approach in _approaches(rsu, beliefs, movements)
+        ],
         "warnings": warnings,
         "notes": [*left_alone, *sentences(about_plans)],
         "left_alone": left_alone,

@@ -14,9 +14,13 @@ from controller.domain.report import Detection, Report
 from controller.domain.request import Advice, Command
 from controller.domain.signal import Signal
 from controller.estimation.penetration.posterior import pool
+from controller.network.graph import read_road_graph
+from controller.network.reader import Network
+from controller.parameters.rsu import RsuSettings
 from controller.results.tables import Tables
 from controller.rsu import Rsu
 from controller.study.vicinities import Vicinities
+from controller.trips.meter import MovementMeter
 
 Heard = tuple[list[Report], Sequence[Detection]]
 
@@ -27,10 +31,15 @@ class Skips(NamedTuple):
     junction: str
 
 
+def meter_of(net: Path, network: Network, settings: RsuSettings) -> MovementMeter:
+    return MovementMeter(network.junctions, read_road_graph(net, network.box), network.box, settings)
+
+
 class Listener:
     """`hear` picks and distorts the data. `cues` are what the RSUs are told besides, each just after its time.
 
-    A message from one RSU to another takes `latency_s`, and is heard in the next second at the earliest.
+    A message from one RSU to another takes `latency_s`, and is heard in the next second at the earliest. The
+    measures of the movements are taken only with a `meter`.
     """
 
     def __init__(
@@ -41,10 +50,12 @@ class Listener:
         folder: Path | None,
         cues: Iterable[tuple[float, Advice | Skips]] = (),
         latency_s: float = 0.0,
+        meter: MovementMeter | None = None,
     ) -> None:
         self.rsus, self._hear, self._pooling = rsus, hear, rsus[0].settings.penetration
         junctions = [rsu.junction for rsu in rsus]
         self.tables = Tables(junctions, rsus[0].estimators, rsus[0].with_intervals, scored_from_s, folder)
+        self.meter = meter
         self._cues = deque(sorted(cues, key=itemgetter(0)))
         self._by_junction, self._latency_s = {rsu.junction.id: rsu for rsu in rsus}, latency_s
         self._in_the_air: deque[Message] = deque()
@@ -80,6 +91,8 @@ class Listener:
             self.beliefs.append(beliefs)
             self.last_beliefs[i] = beliefs
         self.tables.add(second, self.beliefs)
+        if self.meter:
+            self.meter.add(second, self.heard)
 
     def act(self, time: float) -> list[Sequence[Command]]:
         """Each junction's commands, from the beliefs of this second."""

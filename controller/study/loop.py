@@ -36,10 +36,11 @@ from controller.simulation.rehearsal import net_alone, own_states, with_lagging_
 from controller.simulation.world import EXIT_TIMES, World, simulate
 from controller.study.detectors import chosen_loops
 from controller.study.engine import Engine
-from controller.study.listener import Heard, Listener
+from controller.study.listener import Heard, Listener, meter_of
 from controller.study.plugins import Plugins, load_plugins, plugged_in
 from controller.study.remarks import idle_laws, unsafe_warnings
 from controller.study.tasks import Progress
+from controller.trips.meter import MovementMeter
 
 T = TypeVar("T")
 # A simulation that its caller steps. It yields each second as Engine.seconds does, and returns a result.
@@ -120,6 +121,7 @@ def listener_of(
     draws: Mapping[str, float],
     loops: Sequence[SumoLoop],
     folder: Path | None,
+    meter: MovementMeter | None = None,
 ) -> Listener:
     """`draws` has the probe draw of each pseudonym, and `loops` are those that this run has."""
     hearing = Hearing(radio_range=run.radio_range, lane_accuracy=run.lane_accuracy)
@@ -134,7 +136,7 @@ def listener_of(
         return radio.hear(second.time, reports), faults.hear(second.time, second.detections)
 
     splits = [(inputs.begin_s, Advice(*split)) for split in inputs.splits.items()]
-    return Listener(rsus, hear, inputs.begin_s + run.warmup, folder, splits, run.latency)
+    return Listener(rsus, hear, inputs.begin_s + run.warmup, folder, splits, run.latency, meter)
 
 
 @contextmanager
@@ -149,9 +151,15 @@ def simulated(site: Site, runs: Sequence[RunSettings], folder: Path | None = Non
     every_loop = list(dict.fromkeys(loop for each in loops.values() for loop in each))
     with ExitStack() as stack:
         world = stack.enter_context(simulate(inputs, site.junctions, traffic, max(run.p for run in runs), every_loop))
+        meter = meter_of(inputs.net, site.network, first.rsu) if folder or first.timing else None
         listeners = [
             listener_of(
-                inputs, site.junctions, run, world.draws, loops[run.detectors], folder if run is first else None
+                inputs,
+                site.junctions,
+                run,
+                world.draws,
+                loops[run.detectors],
+                *(folder, meter) if run is first else (None,),
             )
             for run in runs
         ]

@@ -8,8 +8,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from controller.domain.clock import zone_of
 from controller.domain.errors import InputError, some
 from controller.domain.junction import JunctionMap
@@ -33,7 +31,6 @@ from controller.study.inferred import Inferred, infer, why_none
 from controller.study.plan_in_place import with_plan_in_place
 from controller.study.survey import survey
 
-MARGIN_M = 60.0  # around the watched roads; wider than any RSU listens
 LONGEST_S = 62 * 86_400
 
 
@@ -55,10 +52,8 @@ class Recorded:
 
 
 def area_of(network: Network) -> Area:
-    points = np.array([point for junction in network.junctions for road in junction.roads for point in road.shape])
-    box = (*(points.min(axis=0) - MARGIN_M), *(points.max(axis=0) + MARGIN_M))
     limit = min(approach.speed_limit for junction in network.junctions for approach in junction.approaches)
-    return Area(network.projection.to_network, box, limit)
+    return Area(network.projection.to_network, network.box, limit)
 
 
 def missed_roads(feed: Feed) -> InputError:

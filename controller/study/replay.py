@@ -31,7 +31,7 @@ from controller.simulation.radio import Radio
 from controller.simulation.sampling import probe_draw
 from controller.study.classes import take_classes
 from controller.study.engine import Engine
-from controller.study.listener import Heard, Listener, Skips
+from controller.study.listener import Heard, Listener, Skips, meter_of
 from controller.study.playback import Playback
 from controller.study.plugins import Plugins, load_plugins, plugged_in
 from controller.study.quality import data_quality
@@ -79,7 +79,8 @@ def _listener(
         "hearing": Hearing(radio_range=settings.radio_range, lane_accuracy=settings.lane_accuracy),
     }
     rsus = [Rsu(junction, settings.rsu, **options) for junction in recorded.network.junctions]
-    return Listener(rsus, hear, recorded.spans[0][0] + settings.warmup, folder, _cues(recorded, settings))
+    meter = meter_of(settings.net, recorded.network, settings.rsu) if folder else None
+    return Listener(rsus, hear, recorded.spans[0][0] + settings.warmup, folder, _cues(recorded, settings), meter=meter)
 
 
 def _count_fates(listener: Listener, counts: Counter[int | None]) -> None:

@@ -10,12 +10,12 @@ import numpy as np
 from controller.domain.signal import Program
 from controller.parameters.retiming import CheckParameters
 from controller.retiming.calibration import Met
-from controller.retiming.gain import Estimate, ratio_of
 from controller.retiming.groups import Group, Plan
 from controller.study.retime.choice import programs_of
 from controller.study.retime.simulated import Simulated
 from controller.study.retime.stages import Begin
 from controller.study.retime.twin import Period, Twin
+from controller.trips.intervals import Estimate, ratio_of
 
 FIRST_SEED = 1001
 UNCLEAR = "no plan that was tried is clearly better in SUMO"

@@ -20,9 +20,6 @@ from controller.results.result import RETIME, RunResult, load_run, write_summary
 from controller.retiming import tables
 from controller.retiming.corridor import Diagram, busiest_corridor, diagram
 from controller.retiming.demand import Drivers
-from controller.retiming.gain import Estimate
-from controller.retiming.measures import Z
-from controller.retiming.names import junction_names
 from controller.settings.retime import RetimeSettings, retime_settings
 from controller.simulation.rehearsal import net_alone
 from controller.study.resumable import Work, resumable_work
@@ -37,6 +34,9 @@ from controller.study.retime.summary import logged_timing, plans_summary, record
 from controller.study.retime.twin import Twin
 from controller.study.tasks import Progress
 from controller.study.workers import worker_count
+from controller.trips.intervals import Estimate
+from controller.trips.measures import Z
+from controller.trips.names import junction_names
 
 TIMING_FILES = (timing.FILE, "timing-weekend.add.xml")
 MEASURING = {"trips": 4.0, "junctions": 2.0}  # the stages, with their rough parts of the time

@@ -23,23 +23,22 @@ from controller.field.signals import read_signals
 from controller.network.graph import read_road_graph
 from controller.network.reader import Network, read_network
 from controller.retiming.calibration import RouteErrors
-from controller.retiming.day import of_kind
 from controller.retiming.demand import demand_of
 from controller.retiming.discharge import Pairs, spacing_of
 from controller.retiming.in_place import in_place
-from controller.retiming.movements import movements_of
-from controller.retiming.passages import site_of
 from controller.retiming.periods import plan_periods
-from controller.sensing.routes import route_finder
 from controller.settings.retime import RetimeSettings
 from controller.study.coverage import Coverage
 from controller.study.quality import data_quality
 from controller.study.recorded import Recorded, area_of, no_common_time
 from controller.study.resumable import Work
 from controller.study.retime.junctions import Days, Studied, observed, study_junction
-from controller.study.retime.probes import Follower, Probes
+from controller.study.retime.probes import Probes
 from controller.study.retime.stages import Begin
 from controller.study.retime.twin import Period
+from controller.trips.day import of_kind
+from controller.trips.follower import follower_of
+from controller.trips.movements import movements_of
 
 LEAST_PAIRS = 3
 OFF_ROADS = 0.3  # a larger share of the reports is worth a warning
@@ -91,9 +90,8 @@ class Evidence:
         settings, rsu = inputs.settings, inputs.settings.rsu
         self.junctions: Sequence[JunctionMap] = inputs.network.junctions
         self.movements = movements_of(self.junctions)
-        self.graph: RoadGraph = read_road_graph(settings.net, area_of(inputs.network).box)
-        finder = route_finder(self.graph, rsu.matching, rsu.routes, inputs.feed.interval_s or 1.0)
-        self.follower = Follower(finder, site_of(self.graph, self.junctions), rsu)
+        self.graph: RoadGraph = read_road_graph(settings.net, inputs.network.box)
+        self.follower = follower_of(self.graph, self.junctions, rsu, inputs.feed.interval_s or 1.0)
         self.probes = probes = Probes(inputs.database, inputs.feed, self.follower, settings, work, begin)
         if probes.renamed:
             inputs.findings.corrections.append(

@@ -20,18 +20,18 @@ from controller.field.window import Window
 from controller.parameters.rsu import RsuSettings
 from controller.retiming.causes import likely_cause, rivals
 from controller.retiming.comparison import compared
-from controller.retiming.day import observed_s, when
 from controller.retiming.discharge import Pairs, pairs_in
 from controller.retiming.in_place import Found, Shown, found_by_probes, found_in_log
 from controller.retiming.logged_clearances import logged_clearances
-from controller.retiming.measures import against_signal, by_hour, per_probe
-from controller.retiming.movements import movements_of
-from controller.retiming.passages import Passages
 from controller.settings.replay import ReplaySettings
 from controller.study.coverage import Coverage, Whole, coverage_of
 from controller.study.inferred import infer
 from controller.study.recorded import disagreement
 from controller.study.survey import HEAD_M
+from controller.trips.day import observed_s, when
+from controller.trips.measures import against_signal, by_hour, per_probe
+from controller.trips.movements import movements_of
+from controller.trips.passages import Passages
 
 
 def survey_of(junction: JunctionMap, passages: Passages) -> Survey:

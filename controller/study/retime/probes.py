@@ -11,39 +11,25 @@ import pandas as pd
 from controller.domain.clock import zone_of
 from controller.domain.errors import InputError
 from controller.domain.spans import Span
-from controller.domain.trips import Waypoints
 from controller.field.database import Database
 from controller.field.feed import Feed
 from controller.field.mending import Flaws, mended
-from controller.parameters.rsu import RsuSettings
 from controller.retiming.calibration import Met
-from controller.retiming.day import BIN_S, BINS, quiet_hours, when
 from controller.retiming.model import Inflow
-from controller.retiming.passages import Axis, Journeys, Passages, Site
 from controller.retiming.periods import PlanPeriod
-from controller.sensing.routes import RouteFinder
-from controller.sensing.waypoints import with_pseudonyms_joined, without_parking
 from controller.settings.retime import RetimeSettings
 from controller.study.recorded import missed_roads
 from controller.study.resumable import Work
 from controller.study.retime.stages import Begin
+from controller.trips.day import BIN_S, BINS, quiet_hours, when
+from controller.trips.follower import Follower
+from controller.trips.passages import Journeys, Passages
+from controller.trips.waypoints import with_pseudonyms_joined
 
 PART_ROWS = 100_000
 MOST_HALTS = 50_000  # from which the spacing is learned
 LEAST_DAYS = 5  # of a block of days
 _EPOCH = date(1970, 1, 1)
-
-
-class Follower(NamedTuple):
-    """It treats the street's probes and a simulation's vehicles alike."""
-
-    finder: RouteFinder
-    site: Site
-    settings: RsuSettings
-
-    def axis(self, reports: Waypoints) -> Axis | None:
-        trips = self.finder.trips(without_parking(reports, self.settings))
-        return trips and Axis(trips, self.site, self.settings)
 
 
 class Followed(NamedTuple):

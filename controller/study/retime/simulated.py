@@ -12,11 +12,11 @@ from controller.domain.program_xml import add_program
 from controller.domain.road_graph import RoadGraph
 from controller.domain.signal import Program
 from controller.retiming.demand import Demand, Drivers, routes_xml
-from controller.retiming.movements import movements_of
-from controller.retiming.passages import Passages
 from controller.simulation.rehearsal import without_detectors
 from controller.simulation.trial import Trial, run_trial
-from controller.study.retime.probes import Follower
+from controller.trips.follower import Follower
+from controller.trips.movements import movements_of
+from controller.trips.passages import Passages
 
 NOBODY = -1
 

@@ -10,16 +10,16 @@ import pandas as pd
 
 from controller.parameters.rsu import RsuSettings
 from controller.results.scores import number
-from controller.retiming.day import DAYS, clock_time
-from controller.retiming.gain import Estimate, ratio_of
-from controller.retiming.measures import Z
-from controller.retiming.names import movement_names
 from controller.retiming.sheets import described
 from controller.signals.monitor import safety_summary
 from controller.study.retime.advice import Day
 from controller.study.retime.check import Checked, lost_in_a_day_s, mean_delays
 from controller.study.retime.evidence import Evidence
 from controller.study.retime.twin import Twin
+from controller.trips.day import DAYS, clock_time
+from controller.trips.intervals import Estimate, ratio_of
+from controller.trips.measures import Z
+from controller.trips.names import movement_names
 
 LEAST_PROBES = 20  # of a movement whose simulated delay is shown beside the measured
 NO_ROOM = "no cycle that was tried has room for the times that it owes the street"

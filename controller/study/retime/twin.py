@@ -13,11 +13,11 @@ from controller.retiming.demand import SUMO_TAU_S, Demand, Drivers
 from controller.retiming.discharge import Pairs, pairs_in
 from controller.retiming.in_place import InPlace
 from controller.retiming.model import Inflow
-from controller.retiming.movements import movements_of
 from controller.retiming.periods import PlanPeriod
 from controller.study.resumable import Work
 from controller.study.retime.simulated import Case, Scene, Simulated, simulate
 from controller.study.retime.stages import Begin
+from controller.trips.movements import movements_of
 
 FIRST_SEED = 100
 TAUS_S = (1.0, 2.5)  # SUMO's drivers collide if they react faster than its step

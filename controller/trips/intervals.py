@@ -1,4 +1,4 @@
-"""The gain of one plan over another, from simulations of both on the same seeds."""
+"""Means and ratios with their 95% intervals."""
 
 import math
 from typing import NamedTuple

@@ -12,7 +12,7 @@ from controller.domain.junction import JunctionMap
 from controller.domain.road_graph import RoadGraph
 from controller.domain.trips import Trips
 from controller.parameters.rsu import RsuSettings
-from controller.retiming.movements import movements_of
+from controller.trips.movements import movements_of
 
 APART_M = 10_000.0  # between two trips on the axis; more than any approach's reach
 

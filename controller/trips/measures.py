@@ -12,10 +12,10 @@ from scipy.special import gammaincinv
 from controller.domain.signal import RED
 from controller.field.signal_log import UNKNOWN, SignalLog
 from controller.parameters.rsu import RsuSettings
-from controller.retiming.day import BIN_S, of_kind, when
-from controller.retiming.gain import mean_of
-from controller.retiming.movements import Movement
-from controller.retiming.passages import Passages
+from controller.trips.day import BIN_S, of_kind, when
+from controller.trips.intervals import mean_of
+from controller.trips.movements import Movement
+from controller.trips.passages import Passages
 
 Z = 1.96
 RESAMPLES = 200

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from controller.domain.junction import JunctionMap
 from controller.results.naming import short_ids, shortened
-from controller.retiming.movements import movements_of
+from controller.trips.movements import movements_of
 
 
 def _told_apart(names: Sequence[str], ids: Sequence[str]) -> list[str]:

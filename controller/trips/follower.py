@@ -1,0 +1,33 @@
+"""Follows probes along their whole trips, from their reports to what they met with at each stop line."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from controller.domain.junction import JunctionMap
+from controller.domain.road_graph import RoadGraph
+from controller.domain.trips import Waypoints
+from controller.parameters.rsu import RsuSettings
+from controller.trips.passages import Axis, Site, site_of
+from controller.trips.routes import RouteFinder, route_finder
+from controller.trips.waypoints import without_parking
+
+
+class Follower(NamedTuple):
+    """It treats a street's probes and a simulation's vehicles alike."""
+
+    finder: RouteFinder
+    site: Site
+    settings: RsuSettings
+
+    def axis(self, reports: Waypoints) -> Axis | None:
+        """Return the trips that these reports make, or None if none of them lies on a road."""
+        trips = self.finder.trips(without_parking(reports, self.settings))
+        return trips and Axis(trips, self.site, self.settings)
+
+
+def follower_of(
+    graph: RoadGraph, junctions: Sequence[JunctionMap], settings: RsuSettings, interval_s: float
+) -> Follower:
+    """`interval_s` is the usual time between a vehicle's reports."""
+    finder = route_finder(graph, settings.matching, settings.routes, interval_s)
+    return Follower(finder, site_of(graph, junctions), settings)
