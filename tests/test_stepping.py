@@ -12,9 +12,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from feeds import mean_queue, recorded, replay_of, tables
 from helpers import ROOT, command, junction_of, run
 
-from controller import InputError, Report, Rsu, Signal
+from controller import InputError, Report, Rsu, Signal, read_network
 from controller.settings.run import run_settings
 from controller.study.loop import prepared, simulated
 
@@ -138,3 +139,15 @@ def test_an_edit_to_what_a_kernel_calls_is_never_served_from_the_cache():
     assert [result(), result()] == [(1, True), (1, False)]
     Path("controller/domain/callee.py").write_text("from .compiled import formula\n@formula\ndef value(): return 2")
     assert result() == (2, True) and len(list(Path("controller/__pycache__").glob("kernels-sensing-*"))) == 1
+
+
+def test_an_rsu_that_is_fed_directly_sees_through_a_floor_under_the_speeds_as_a_replay_does():
+    rows, signals = tables()
+    rows = rows.assign(speed=rows["speed"].clip(0.3))
+    rsu, queues = Rsu(read_network(recorded().folder / "net.xml").junctions[0], estimators=["tracker"]), []
+    for time in range(1, 901):
+        reports = rows.loc[rows["time"] == time, list(Report._fields)].itertuples(index=False)
+        shown = signals[signals["time"] < time].iloc[-1]
+        (belief,) = rsu.step(time, map(Report._make, reports), Signal(shown["state"], shown["time"])).beliefs
+        queues += [mean for mean, red_s in zip(belief.estimates["tracker"].mean, belief.observation.red_s) if red_s]
+    assert sum(queues) / len(queues) == pytest.approx(mean_queue(replay_of(rows, signals)), rel=0.05)

@@ -65,6 +65,7 @@ class RestParameters(Model):
     peak_share: float = assumed(0.12, "share", "Speeds are noisy if more slow reports exceed both their neighbours.")
     lacking_share: float = assumed(0.1, "share", "Of the mean peak, what the speeds must claim beyond the movement.")
     peak_factor: float = assumed(2.2, "× the mean peak", "A noisy speed below this is read as standing.")
+    peak_sds: float = assumed(3.0, "standard deviations", "It must also lie within this of the mean peak.")
     prior_reports: float = assumed(10.0, "reports", "So many slow ones without a peak are assumed at the start.")
     memory: int = assumed(1000, "reports", "The peaks are learned from about this many slow ones.", ge=10)
 
