@@ -27,7 +27,7 @@ def rows_of(seed, folder, shares, detectors):
     for p in shares:
         for _, listener in recorded.listen(p=p, detectors=detectors, estimators=["tracker", *RIVALS]):  # noqa: B007
             pass
-        scores, learned = listener.tables.scores.summary(), [rsu.p_estimate for rsu in listener.rsus]
+        scores, learned = listener.tables.scores.summary(), [each.mean for each in listener.rsus.traffic.penetrations]
         row = {"p": p, **scores["mae"], **{key: scores[key] for key in ("mae_zero", "mae_median", "coverage")}}
         row |= {"seed": seed, "bias": scores["bias"]["tracker"], "learned": sum(learned) / len(learned)}
         rows += [row | {"family": name} for name in ("all", *recorded.world.families)]

@@ -14,13 +14,12 @@ from worlds import random_p
 from controller.domain.junction import JunctionMap
 from controller.domain.lanes import lane_shares
 from controller.domain.traffic import Spacing
-from controller.estimation.cycles import reds_ended, slow_probes
+from controller.estimation.cycles import slow_probes
 from controller.estimation.neural import store
 from controller.estimation.penetration import queues
 from controller.estimation.penetration.queues import RedQueue, describe_junction, describe_probes
 from controller.estimation.turns import TurnCounter
-from controller.parameters.rsu import Hearing, RsuSettings
-from controller.sensing.sensors import Sensors
+from controller.parameters.rsu import RsuSettings
 
 SETTINGS = RsuSettings()
 SAMPLES = 50  # of each world
@@ -42,21 +41,20 @@ class Sample(NamedTuple):
 
 
 def _sense(seed: int, folder: Path) -> list[Sensed]:
-    found, recorded = [], trace(seed, folder)
-    for j, junction in enumerate(recorded.junctions):
-        sensors, reds, entries, departures, before = Sensors(junction, SETTINGS, Hearing()), [], [], [], None
-        for frame in recorded.frames(j):
-            events = sensors.observe(frame)
-            for i, seen in events.approaches.items():
-                entries += [(frame.time, probe.id) for probe in seen.arrivals]
-                departures += [(frame.time, i, each) for each in seen.departures]
-            shortest_s = SETTINGS.penetration.shortest_red_s
-            for i in reds_ended(junction, before.red_s, events.red_s, shortest_s) if before else ():
-                probes = before.approaches[i].probes if i in before.approaches else []
-                reds.append((frame.time, i, before.red_s[junction.lane_spans[i]], probes))
-            before = events
-        found.append(Sensed(junction, reds, np.array(entries).reshape(-1, 2), departures))
-    return found
+    recorded, before = trace(seed, folder), None
+    reds, entries, departures = ([[] for _ in recorded.junctions] for _ in range(3))
+    for second, listener in recorded.listen(p=1.0, estimators=()):
+        events, network = listener.beliefs.events, listener.rsus.map
+        for i, (j, lanes) in enumerate(zip(network.junction_of, network.approach_lanes)):
+            own = i - network.junction_approaches[j].start
+            entries[j] += [(second.time, probe.id) for approach, probe in events.arrivals if approach == i]
+            departures[j] += [(second.time, own, each) for each in events.departures_from(i)]
+            was_red = before and before.red_s[lanes] >= SETTINGS.penetration.shortest_red_s
+            if before and (was_red & (events.red_s[lanes] == 0)).any():
+                reds[j].append((second.time, own, before.red_s[lanes].tolist(), before.probes_on(i)))
+        before = events
+    entries = [np.array(each).reshape(-1, 2) for each in entries]
+    return list(map(Sensed, recorded.junctions, reds, entries, departures))
 
 
 def sample_of(sensed: Sensed, draw: random.Random, p: float, until_s: float, is_clean: bool) -> Sample:

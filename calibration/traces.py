@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from worlds import World, world
 
-from controller.domain.frame import Frame, Second
+from controller.domain.frame import Second
 from controller.domain.loops import SumoLoop
 from controller.domain.report import Report
 from controller.settings.run import RunSettings, run_settings
@@ -19,7 +19,6 @@ from controller.simulation.world import simulate
 from controller.study.detectors import chosen_loops
 from controller.study.listener import Listener
 from controller.study.loop import listener_of, prepared
-from controller.study.vicinities import Vicinities
 
 
 @dataclass
@@ -42,13 +41,6 @@ class Trace:
                 reports=[Report(names[int(name)], *rest) for name, *rest in rows[first:last].tolist()]
             )
 
-    def frames(self, j: int) -> Iterator[Frame]:
-        """Of junction j, with every vehicle as a probe."""
-        vicinities = Vicinities(self.junctions)
-        for second in self._played(1.0):
-            signals = [signal for i, signal in second.changes if i == j]
-            yield Frame(second.time, vicinities.share_out(second.reports)[j], signals)
-
     def listen(self, **data: Any) -> Iterator[tuple[Second, Listener]]:
         """Each second, with a listener that has just heard it. `data` are settings of a run, such as p."""
         run = RunSettings(**self.world.settings | data)
@@ -57,7 +49,7 @@ class Trace:
         with listener.tables:
             for second in self._played(run.p):
                 listener.observe(second)
-                listener.act(second.time)
+                listener.rsus.act(listener.beliefs)
                 yield second, listener
 
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from controller.learning.making import parallel_env as parallel_env
     from controller.network.reader import read_network as read_network
     from controller.results.result import load_run as load_run
-    from controller.rsu import Rsu as Rsu
+    from controller.rsu.single import Rsu as Rsu
     from controller.study.replay import replay as replay
     from controller.study.retime.command import retime as retime
     from controller.study.single import run as run
@@ -42,7 +42,7 @@ _HOMES = {
     "parallel_env": "learning.making",
     "read_network": "network.reader",
     "load_run": "results.result",
-    "Rsu": "rsu",
+    "Rsu": "rsu.single",
     "replay": "study.replay",
     "retime": "study.retime.command",
     "run": "study.single",

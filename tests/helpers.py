@@ -9,10 +9,13 @@ from functools import cache
 from itertools import groupby
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import controller
 from controller.cli.commands import dispatch
+from controller.domain.events import NO_EXIT, NO_ROAD, Events, Gone, SeenApproach, Sighted
+from controller.domain.records import table_of, zeros
 from controller.settings.files import bundled
 from controller.settings.run import run_settings
 from controller.study.loop import prepared
@@ -54,6 +57,28 @@ def without_notice(text):
 def junction_of(scenario):
     with prepared(run_settings(scenario=scenario)) as site:
         return site.junctions[0]
+
+
+def events_of(network, time, state, red_s, probes, known=(), **first_approach):
+    """A second of one junction, with these probes on its first approach. Those `known` were there a second ago."""
+    lost, seen = set(known) - {probe.id for probe in probes}, zeros(SeenApproach, len(network.approaches))
+    seen["is_live"], seen["first_probe"][1:], seen["last_probe"], seen["last_gone"] = (
+        True,
+        len(probes),
+        len(probes),
+        len(lost),
+    )
+    for name, value in first_approach.items():
+        seen[name][0] = value
+    table = table_of(Sighted, [(*probe, 0, probe.id not in known, NO_ROAD, 0) for probe in probes])
+    gone, arrivals = (
+        table_of(Gone, [(name, NO_EXIT, 0, NO_ROAD, 0) for name in lost]),
+        [(0, each) for each in probes if each.id not in known],
+    )
+    changes = [(0, controller.Signal(state, time))]
+    return Events(
+        float(time), [0], [0] * (time == 1), [state], changes, np.array(red_s, float), seen, table, gone, arrivals, {}
+    )
 
 
 def edited(scenario, old="", new="", name="edited.yaml"):

@@ -72,7 +72,9 @@ def test_balance_reckons_from_where_the_sign_stands(sign_m, meets_this_red):
     for time in range(1, 76):  # to 15 s before the end of red
         since, state = (0, "GGGG") if time <= 42 else (42, "yyyy") if time <= 45 else (45, "rrrr")
         beliefs = rsu.step(time, [], Signal(state, since)).beliefs
-    assert rsu.controller._red_in_s(0, beliefs) == pytest.approx(-30 if meets_this_red else math.inf)
+    assert rsu.network.control.controllers[0]._red_in_s(0, beliefs) == pytest.approx(
+        -30 if meets_this_red else math.inf
+    )
 
 
 def test_balance_sends_nobody_behind_a_turn_that_yields_although_alpha_does():
@@ -89,7 +91,7 @@ def test_advice_ends_when_a_signal_shows_a_yielding_turn_that_its_map_lacks():
     junction = junction_of("crossing")
     permissive = next(phase.state for phase in junction.program.phases if "g" in phase.state)
     rsu = Rsu(replace(junction, program=None), control="balance")
-    assert isinstance(rsu.controller, Balance)
+    assert isinstance(rsu.network.control.controllers[0], Balance)
     assert len(rsu.step(1, [], Signal("r" * len(permissive), 0)).commands) == 4
     assert rsu.step(2, [], Signal(permissive, 1)).commands == [Advice("north", None), Advice("south", None)]
 

@@ -9,5 +9,9 @@ from helpers import ROOT
 
 @pytest.mark.slow
 def test_a_generated_world_can_be_listened_to(tmp_path):
-    code = f"import pathlib, runs; print(len(runs.listened(1000, pathlib.Path({str(tmp_path)!r}), {{'p': 0.3}})))"
-    assert int(subprocess.check_output([sys.executable, "-c", code], cwd=ROOT / "calibration", text=True)) >= 1
+    code = f"""
+import pathlib, penetration, runs
+folder = pathlib.Path({str(tmp_path)!r})
+print(runs.listened(1000, folder, {{'p': 0.3}}).features(runs.RsuSettings()).any(), len(penetration._sense(1000, folder)[0].reds) > 5)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT / "calibration", text=True) == "True True\n"

@@ -89,6 +89,8 @@ def test_an_episode_is_the_run_of_its_policy(make, rules):
     summary = episode(env)[2]["summary"]
     data = {key: value for key, value in rules.items() if key in ("gps_noise", "latency", "detectors", "step_length")}
     ran = run(**SETTINGS, **data, seed=3, control=env.unwrapped.policy(by_sum, "agent"), estimators=[]).summary
+    for approach in ran["approaches"]:
+        approach["movements"] = []  # an episode measures them only with `out`
     assert summary == ran and ran["delay_s"] != run(**SETTINGS, seed=3, control="none").summary["delay_s"]
 
 

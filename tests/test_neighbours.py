@@ -2,18 +2,19 @@
 
 import numpy as np
 import pytest
-from cities import configured, grid
-from helpers import run
+from cities import grid
 
-from controller import Rsu, Signal, read_network
+from controller import Signal, read_network
 from controller.control.adaptive import platoons
 from controller.control.adaptive.model import JunctionModel
 from controller.control.adaptive.neighbours import Neighbours
 from controller.control.adaptive.outlook import look_ahead
-from controller.domain.neighbours import Block, RoomLeft
-from controller.domain.records import for_kernels
+from controller.domain.belief import Beliefs
+from controller.domain.frame import Frame
+from controller.domain.neighbours import Block
 from controller.parameters.control import Neighbours as Parameters
-from controller.parameters.rsu import RsuSettings
+from controller.parameters.rsu import Hearing, RsuSettings
+from controller.rsu.network import RsuNetwork
 from controller.signals.plan import Plan
 
 BLOCK = Block("up", "out", "down", "in", 420, 30)
@@ -29,10 +30,10 @@ def test_a_block_joins_a_signal_to_the_next_also_beyond_its_reach():
 @pytest.mark.parametrize("true_share", [0.1, 0.9])
 def test_platoons_are_expected_on_time_and_as_far_as_the_probes_bear_them_out(true_share):
     params, chance = Parameters(lead=1, dispersion=0), np.random.default_rng(1)
-    parameters, inflows = for_kernels(params), platoons.new_inflows(params, [BLOCK], [slice(0, 1)])
-    inflow = inflows[0]
+    inflows = platoons.new_inflows(params, [BLOCK])
+    inflow, inflows["last"] = inflows[0], 1
     for time in range(2, 30_000, 2):
-        platoons.hear_release(parameters, inflows, 0, time, 0.6 * (0 < time % 60 <= 20))
+        platoons.hear_release(params, inflow, time, 0.6 * (0 < time % 60 <= 20))
         in_platoon = 0 < (time - 30) % 60 <= 20
         for _ in range(chance.poisson(0.2 * (1 - true_share + true_share * 3 * in_platoon))):
             platoons.expect_probe(inflow, time)
@@ -40,34 +41,50 @@ def test_platoons_are_expected_on_time_and_as_far_as_the_probes_bear_them_out(tr
         assert time <= 100 or (platoons.rate_ratio(inflow, time) > 1) == in_platoon
     assert inflow.in_platoons / inflow.counted == pytest.approx(true_share, abs=0.12)
     rates = np.ones((300, 1))
-    platoons.add_platoons(parameters, inflows, np.zeros(1), time, rates, np.zeros((1, 1)))
+    platoons.add_platoons(params, inflows, 0, np.zeros(1), time, rates, np.zeros((1, 1)))
     assert (rates[:30] != 1).all() and (rates[30:] == 1).all()  # nothing is known of what is yet to be released
 
 
+def two_signals(latency_s=0.0):
+    """The beliefs of two signals a short block apart at 100 s, their models, and the messages between them."""
+    junctions = read_network(grid(length=100) / "city.net.xml").junctions
+    changes = [(j, Signal(each.program.phases[0].state, 0)) for j, each in enumerate(junctions)]
+    beliefs = RsuNetwork(junctions, RsuSettings(), hearing=Hearing()).observe(Frame(100.0, [], changes))
+    models = [JunctionModel(Plan(junction, RsuSettings())) for junction in junctions]
+    neighbours = Neighbours(beliefs.network, models, Parameters(), latency_s)
+    for j, model in enumerate(models):
+        model.refresh(Beliefs(beliefs, j))
+        neighbours.take_flows(j, model)
+    return beliefs, models, neighbours
+
+
+def tell_of_room(beliefs, neighbours, room):
+    """The second signal's queues leave room for so many vehicles on the block that leads to it."""
+    (block,) = (each for each in beliefs.network.junctions[0].blocks if each.upstream == "A0")
+    beliefs.control_queues["waiting"][beliefs.network.junction_lanes[1]] = block.length_m / 7.5 - room
+    neighbours.tell(beliefs, [True, True])
+    return block
+
+
 def test_a_full_block_meters_the_traffic_that_is_bound_for_it():
-    junction = read_network(grid(length=100) / "city.net.xml").junctions[0]
-    beliefs = Rsu(junction, control="adaptive").step(1, [], Signal(junction.program.phases[0].state, 0)).beliefs
-    model = JunctionModel(Plan(junction, RsuSettings()))
-    model.refresh(beliefs)
-    neighbours, (block,) = Neighbours(model), (each for each in junction.blocks if each.upstream == junction.id)
+    beliefs, (model, _), neighbours = two_signals()
 
-    def outlets(time, room):
-        neighbours.hear(RoomLeft(block, time, room))
-        return look_ahead(model, neighbours, beliefs, 60, 0, None, 0).outlet
+    def outlets(room, age_s=1):
+        beliefs.events.time = 100.0
+        tell_of_room(beliefs, neighbours, room)
+        beliefs.events.time += age_s
+        neighbours.hear(beliefs.events.time)
+        return look_ahead(model, neighbours, Beliefs(beliefs, 0), 60, 0, None, 0).outlet
 
-    feeds = np.array([any(link.exit == block.exit for link in lane.links) for lane in junction.lanes])
-    assert (outlets(0, 0)[feeds] < outlets(0, 3)[feeds]).all() and (outlets(0, 3)[feeds] < 1).all()
-    assert (outlets(0, 0)[~feeds] == 1).all() and (outlets(-60, 0) == 1).all()
+    feeds = np.array([any(link.exit == "A0B0" for link in lane.links) for lane in model.junction.lanes])
+    assert (outlets(0)[feeds] < outlets(3)[feeds]).all() and (outlets(3)[feeds] < 1).all()
+    assert (outlets(0)[~feeds] == 1).all() and (outlets(0, age_s=60) == 1).all()
 
 
-def test_messages_take_the_radios_latency(monkeypatch):
-    ages, hear = set(), Rsu.hear
-
-    def noting(rsu, message):
-        assert message.to == rsu.junction.id
-        ages.add(rsu._inbox._time + 1 - message.time)
-        hear(rsu, message)
-
-    monkeypatch.setattr(Rsu, "hear", noting)
-    run(sumocfg=configured(grid(), end=300), p=1, control="adaptive", latency=2.5)
-    assert ages == {3}
+def test_messages_take_the_radios_latency():
+    beliefs, _, neighbours = two_signals(latency_s=2.5)
+    block, heard = tell_of_room(beliefs, neighbours, 0), []
+    for time in (101, 102, 103):
+        neighbours.hear(time)
+        heard.append(block.exit in neighbours.fullness(0, time))
+    assert heard == [False, False, True]

@@ -1,10 +1,12 @@
 """The forecast, the planner, coordination and the signs of congestion, each by itself."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
 from cities import converted, grid
+from helpers import events_of, junction_of
 from test_networks import SIMPLE
 
 from controller import Rsu, Signal, read_network
@@ -22,7 +24,8 @@ from controller.control.adaptive.forecast import (
 from controller.control.adaptive.model import JunctionModel
 from controller.control.adaptive.planner import LearnedPlan, Planner, plan_in_place
 from controller.control.adaptive.steps import StageGraph, Steps, Timing, schedule_from
-from controller.domain.events import ApproachEvents, Events, Sighting
+from controller.domain.belief import blank_beliefs
+from controller.domain.events import Sighting
 from controller.domain.records import for_kernels, zeros
 from controller.parameters.control import Forecast, Oversaturation
 from controller.parameters.rsu import Known, RsuSettings
@@ -91,10 +94,6 @@ def test_the_planner_stays_near_the_plan_until_it_has_seen_probes(two_streets):
     assert abs(improve(model, model.graph.planned_s, 40, keep_cycle=False) - model.graph.planned_s).max() <= 4
 
 
-def events(time, *probes, arrive=False, approach=0):
-    return Events(time, "", [], [], {approach: ApproachEvents(list(probes), probes if arrive else ())})
-
-
 @pytest.mark.parametrize(("timing", "stays"), [("in green", True), ("evenly", False), ("in red", False)])
 def test_coordination_stays_in_a_wave_only_while_the_platoons_come_in_green(timing, stays):
     junction = read_network(grid("city", "--tls.cycle.time", "60", length=280) / "city.net.xml").junctions[0]
@@ -111,7 +110,7 @@ def test_coordination_stays_in_a_wave_only_while_the_platoons_come_in_green(timi
     assert coordination.in_wave
     for _ in range(30):
         for second in seconds[timing][:12]:
-            coordination.count(events(0, Sighting(1, 0.0, 10.0, 5.0, 0.0), arrive=True, approach=fed), second)
+            coordination.count(fed, Sighting(1, 0.0, 10.0, 5.0, 0.0), second)
         coordination.refresh()
     coordination.review(*(LearnedPlan(model.graph.in_order, each) for each in (in_step, alone)))
     assert coordination.in_wave == stays
@@ -125,30 +124,44 @@ def test_the_common_clock_says_when_a_stage_is_due():
     assert due_in_s(plan, 0, 40, 50) == -23  # to wait for the next turn would make this green 77 s long
 
 
+def congestion_on_a_crossing(params, waiting=0.0):
+    """The watch on a junction with a cycle of 60 s at p = 0.5, and a function that gives it a second's probes."""
+    junction = junction_of("crossing")
+    rsu, state = Rsu(junction, estimators=[], known=Known(p=0.5)), junction.program.phases[0].state
+    beliefs, queues = rsu.step(1, [], Signal(state, 0)).beliefs.whole, blank_beliefs(len(junction.lanes))
+    congestion, queues["waiting"] = Congestion(beliefs.network, params), 0
+    queues["waiting"][[lanes.start for lanes in junction.lane_spans]] = waiting
+    congestion.watch(0, 60, 0)
+
+    def update(time, *probes, **seen):
+        events = events_of(beliefs.network, time, state, [], probes, **seen)
+        congestion.update(replace(beliefs, events=events, control_queues=queues), [True])
+
+    return congestion, update
+
+
 def test_the_gridlock_guard_trips_on_long_waits_and_recovers_slowly():
-    guard = Congestion(Oversaturation(), 2, base_cycle_s=60)
+    guard, update = congestion_on_a_crossing(Oversaturation())
 
     def wait(start, seconds, each_s):
         for time in range(start, start + seconds):
-            guard.update(events(time, Sighting(time // each_s, 5.0, 0.0, 5.0, 0.0)), 0.5, 60)
+            update(time, Sighting(time // each_s, 5.0, 0.0, 5.0, 0.0))
+        return guard.overload(0)[:2]
 
-    wait(0, 1000, each_s=40)
-    assert guard.level == 0 and list(guard.strain().demand_factors) == [1, 1]
-    wait(1000, 1000, each_s=150)
-    assert guard.level > 0.99 and guard.strain().demand_factors[0] > 1.4 and guard.strain().demand_factors[1] == 1
-    wait(2000, 1200, each_s=20)
-    assert 0.45 < guard.level < 0.6 and guard.strain().demand_factors[0] < 1.05
-    wait(3200, 1500, each_s=20)
-    assert guard.level == 0
+    level, factors = wait(0, 1000, each_s=40)
+    assert level == 0 and set(factors) == {1}
+    level, factors = wait(1000, 1000, each_s=150)
+    assert level > 0.99 and factors[0] > 1.4 and factors[1] == 1
+    level, factors = wait(2000, 1200, each_s=20)
+    assert 0.45 < level < 0.6 and factors[0] < 1.05
+    assert wait(3200, 1500, each_s=20)[0] == 0
 
 
 def test_a_queue_that_holds_up_a_side_road_counts_for_those_it_holds_up():
-    congestion = Congestion(Oversaturation(spill_gain=1, least_spilled=0.001), 2, base_cycle_s=60)
+    congestion, update = congestion_on_a_crossing(Oversaturation(spill_gain=1, least_spilled=0.001), waiting=2.0)
     for time in range(3000):
-        congestion.update(Events(time, "", [], [], {0: ApproachEvents(held_up=3)}), 0.5, 60)
-        if time % 5 == 0:
-            congestion.count_spilled(np.array([2.0, 2.0]))
-    assert congestion.strain().spill == pytest.approx([1 + 6 / 2, 1], rel=0.01)
+        update(time, Sighting(1, 50.0, 10.0, 5.0, 0.0), held_up=3)
+    assert congestion.overload(0).spill[:2] == pytest.approx([1 + 6 / 2, 1], rel=0.01)
 
 
 def test_a_queue_beyond_the_fork_traps_the_other_lanes_traffic():

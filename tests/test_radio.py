@@ -99,12 +99,12 @@ def first_car(rsu, lane, left_m, start, seconds, exit_road=None):
     """A probe drives up to a red, stands for so long, and may then be seen on an exit. Returns its lane's likelihoods."""
     (x, y), red = rsu.junction.lanes[lane].pieces[0].shape[-1], Signal("rrrr", 0)
     for time, (back_m, speed) in enumerate([(15, 12), (5, 6), *[(1, 0)] * seconds], start):
-        seen = rsu.step(time, [Report(f"{start}", time, x - back_m, y + left_m, speed, 90, 5)], red).beliefs.events
+        seen = rsu.step(time, [Report(f"{start}", time, x - back_m, y + left_m, speed, 90, 5)], red).beliefs
     if exit_road:
         (x, y), (to_x, to_y) = exit_road.shape[0], exit_road.shape[-1]
         heading = math.degrees(math.atan2(to_x - x, to_y - y)) % 360
         rsu.step(time + 1, [Report(f"{start}", time + 1, (9 * x + to_x) / 10, (9 * y + to_y) / 10, 9, heading, 5)], red)
-    return next(iter(seen.approaches[0].lanes.values()))
+    return seen.lane_likelihoods(0)[-1]
 
 
 def test_sixty_reports_of_a_standing_car_are_one_piece_of_evidence():

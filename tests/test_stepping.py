@@ -1,6 +1,7 @@
 """An RSU under late, shuffled and missing input; copied, pickled and uncompiled; and the engine, second by second."""
 
 import copy
+import math
 import os
 import pickle
 import random
@@ -16,6 +17,7 @@ from feeds import mean_queue, recorded, replay_of, tables
 from helpers import ROOT, command, junction_of, run
 
 from controller import InputError, Report, Rsu, Signal, read_network
+from controller.parameters.rsu import Hearing
 from controller.settings.run import run_settings
 from controller.study.loop import prepared, simulated
 
@@ -108,9 +110,30 @@ def test_the_engine_steps_a_second_at_a_time():
     settings = run_settings(scenario="S3", control="adaptive", duration=200, step_length=0.5)
     with prepared(settings) as site, simulated(site, [settings]) as (engine, _):
         (listener,) = engine.listeners
-        stepped = [(second.time, listener.beliefs[0][0].estimates["tracker"].mean[0]) for second in engine.seconds()]
+        stepped = [
+            (second.time, listener.last_beliefs(0)[0].estimates["tracker"].mean[0]) for second in engine.seconds()
+        ]
     whole = run("S3", control="adaptive", duration=200, step_length=0.5).to_pandas().query("lane == 'west_0'")
     assert np.array(stepped) == pytest.approx(whole[["time", "tracker"]].to_numpy(), abs=1e-3)
+
+
+def test_a_junctions_rows_depend_only_on_what_its_own_rsu_hears():
+    """Each junction of a network, against an RSU of its own that gets only the reports within its radio range."""
+    corridor = ROOT / "scenarios" / "corridor" / "corridor.sumocfg"
+    options = {"p": 0.6, "gps_noise": 1, "lane_accuracy": 1, "radio_range": 150, "rsu.penetration.pool_s": 1000}
+    settings, compared = run_settings(sumocfg=corridor, control="none", duration=200, **options), 0
+    with prepared(settings) as site, simulated(site, [settings]) as (engine, _):
+        (listener,), signals, hearing = engine.listeners, {}, Hearing(radio_range=150, lane_accuracy=1)
+        alone = [Rsu(junction, settings.rsu, hearing=hearing) for junction in site.junctions]
+        for second in engine.seconds():
+            signals.update(second.changes)
+            for j, rsu in enumerate(alone):
+                near = [each for each in listener.heard if math.dist((each.x, each.y), rsu.junction.position) <= 150]
+                beliefs = rsu.step(second.time, near, signals[j]).beliefs
+                if second.time % 20 == 0:
+                    assert repr(beliefs) == repr(listener.last_beliefs(j))
+                    compared += sum(len(belief.observation.probes) for belief in beliefs)
+    assert len(alone) > 2 and compared > 100
 
 
 @pytest.mark.slow

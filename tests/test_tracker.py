@@ -3,17 +3,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, edited, junction_of, run
+from helpers import ROOT, edited, events_of, junction_of, run
 from hypothesis import given
 from hypothesis import strategies as st
 
 from controller import Report, Rsu, Signal
-from controller.domain.belief import Beliefs, SignalStatus, blank_beliefs, row_of
-from controller.domain.events import ApproachEvents, Events, Sighting
+from controller.domain.belief import Beliefs, NetworkBeliefs, SignalStatus, blank_beliefs, row_of
+from controller.domain.events import Sighting
 from controller.domain.junction import KeepClear
 from controller.domain.keep_clear import along_queue, along_road
+from controller.domain.network_map import NetworkMap
 from controller.domain.records import zeros
-from controller.domain.traffic import Spacing
+from controller.domain.traffic import ApproachTraffic, Spacing
 from controller.estimation.tracker.correction import OUTPUTS, correct, shortest_interval
 from controller.estimation.tracker.features import Features
 from controller.estimation.tracker.particles import normalise, poisson
@@ -27,20 +28,18 @@ BASELINES = ("probe_count", "shockwave", "kalman")
 def track(scenario, rates, p, history, seed=1, skips_requested=False, **settings):
     """The first approach's estimate and the filter's features, after each (signal state, probes), given its rates."""
     junction, settings = junction_of(scenario), RsuSettings(**settings)
-    first = junction.approaches[0]
-    learner = TrafficLearner(junction, settings, Known(p=p, rates={first.id: dict(zip(first.exits, rates))}))
-    tracker, red_s, known = Tracker(junction, settings, {"tracker": 0}), [0.0] * len(junction.lanes), set()
+    first, network = junction.approaches[0], NetworkMap([junction])
+    learner = TrafficLearner(network, settings, Known(p=p, rates={first.id: dict(zip(first.exits, rates))}))
+    tracker, red_s, known = Tracker(network, settings, {"tracker": 0}), [0.0] * len(junction.lanes), set()
+    tracker.restart(0)
     tracker._filters["random"] = seed
     for time, (state, probes) in enumerate(history, 1):
         red_s = [(seconds + 1) * lane.is_red(state) for seconds, lane in zip(red_s, junction.lanes)]
-        seen = ApproachEvents(probes, [probe for probe in probes if probe.id not in known])
-        seen.lost = known - {probe.id for probe in probes}
-        known = {probe.id for probe in probes}
-        events = Events(float(time), state, [], red_s, {0: seen}, skips_requested=skips_requested)
-        traffic, estimates = learner.update(events), blank_beliefs(1, len(red_s))
+        events = events_of(network, time, state, red_s, probes, known, skips_requested=skips_requested)
+        traffic, estimates, known = learner.update(events), blank_beliefs(1, len(red_s)), {each.id for each in probes}
         distributions = {"tracker": tracker.estimate(events, traffic, estimates)}
-        beliefs = Beliefs(junction, events, traffic, ["tracker"], estimates, distributions, None, SignalStatus())
-        yield beliefs[0].estimates["tracker"], tracker.features.copy()
+        whole = NetworkBeliefs(network, events, traffic, ["tracker"], estimates, distributions, None, [SignalStatus()])
+        yield Beliefs(whole, 0)[0].estimates["tracker"], tracker.features.copy()
 
 
 def red_with(halts, seconds):
@@ -188,7 +187,7 @@ def test_places_skip_the_junctions_that_a_queue_leaves_clear(roads_and_boxes, le
 
 @pytest.mark.parametrize("mean", [0.05, 0.7, 4.0])
 def test_arrivals_are_poisson(mean):
-    own = Tracker(junction_of("S3"), RsuSettings(), {"tracker": 0})._filters[0]
+    own = Tracker(NetworkMap([junction_of("S3")]), RsuSettings(), {"tracker": 0})._filters[0]
     counts = np.bincount([poisson(own, mean) for _ in range(20_000)])
     assert counts / 20_000 == pytest.approx(
         [math.exp(-mean) * mean**n / math.factorial(n) for n in range(len(counts))], abs=0.012
@@ -203,13 +202,18 @@ def test_the_correction_runs_as_it_is_trained(monkeypatch):
     rows = features.view(np.float32).reshape(40, -1)
     rows[:], features["p"] = random.exponential(3, rows.shape), random.random(40)
     outputs, distribution = random.normal(size=(40, OUTPUTS)).astype(np.float32), np.zeros((40, 2000))
-    depth = correct(features, outputs, np.full(40, 3000.0), 7.5, 0, beliefs, distribution)
+    (approach,) = approaches = zeros(ApproachTraffic, 1)
+    approach.is_live, approach.last, approach.spacing.spacing_m = True, 40, 7.5
+    depth = correct(features, outputs, np.full(40, 3000.0), approaches, 0, beliefs, distribution)
     expected = mixture(np, outputs, columns(rows))(np.arange(depth))
     assert distribution[:, :depth].cumsum(axis=1) == pytest.approx(expected, abs=2e-4)
 
 
 def test_resampling_copies_each_particle_as_often_as_its_weight_says():
-    random, own = np.random.default_rng(2), Tracker(junction_of("S3"), RsuSettings(), {"tracker": 0})._filters[0]
+    random, own = (
+        np.random.default_rng(2),
+        Tracker(NetworkMap([junction_of("S3")]), RsuSettings(), {"tracker": 0})._filters[0],
+    )
     count, own.probes[0].id = own.particle_count, 1
     particles = own.particles[:count]
     waiting, numbers = own.lanes[1].queues["waiting"][:count], own.tickets["number"][0, :count]
@@ -238,6 +242,7 @@ sightings = st.builds(
     st.sampled_from([0.0, 0.0, 2.0, 14.0]),
     st.floats(2, 20),
     st.floats(0, 6),
+    st.floats(0, 40),  # no older report is used
 )
 moments = st.tuples(st.text("Ggyr", min_size=4, max_size=4), st.lists(sightings, max_size=6, unique_by=lambda s: s.id))
 

@@ -1,30 +1,21 @@
 """Beliefs in, requests out."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 from controller.control.adaptive.controller import Adaptive
+from controller.control.adaptive.network import AdaptiveNetwork
 from controller.control.balance import Balance, EvenSplit
+from controller.control.each_junction import Controller, EachJunction
 from controller.control.laws import PaperLaws
 from controller.control.max_pressure import MaxPressure
-from controller.domain.belief import Beliefs
 from controller.domain.errors import check_known
-from controller.domain.junction import JunctionMap
 from controller.domain.names import EVEN_SPLIT, SUMO_CONTROLS
-from controller.domain.neighbours import Message
-from controller.domain.request import Request
-from controller.domain.signal import Signal
+from controller.domain.network_map import NetworkMap
 from controller.parameters.rsu import RsuSettings
 
-
-class Controller(Protocol):
-    """Made once per junction, then called once a second."""
-
-    def decide(self, time: float, signal: Signal, beliefs: Beliefs) -> Iterable[Request | Message]: ...
-
-
-CONTROLLERS: dict[str, Callable[[JunctionMap, RsuSettings], Controller]] = {
+CONTROLLERS: dict[str, Callable[..., Controller]] = {
     "alpha": partial(PaperLaws, advise=True, retime=False),
     "red": partial(PaperLaws, advise=False, retime=True),
     "balance": Balance,
@@ -72,8 +63,13 @@ def needs_of(name: str) -> Sequence[str]:
     return getattr(unwrapped(CONTROLLERS.get(name)), "needs", ())
 
 
-def make_controller(name: str, junction: JunctionMap, settings: RsuSettings, skip_stages: bool) -> Controller | None:
+def make_control(
+    name: str, network: NetworkMap, settings: RsuSettings, skip_stages: bool, latency_s: float
+) -> EachJunction | None:
+    """Return the controllers of a network, or None for a control that does not listen to the probes."""
     check_control(name)
     if can_skip(name):
-        return Adaptive(junction, settings, skip_stages)
-    return CONTROLLERS[name](junction, settings) if uses_probes(name) else None
+        return AdaptiveNetwork(network, settings, skip_stages, latency_s)
+    if not uses_probes(name):
+        return None
+    return EachJunction([CONTROLLERS[name](junction, settings) for junction in network.junctions])

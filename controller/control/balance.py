@@ -121,24 +121,21 @@ class Balance(PaperLaws):
         """
         approach, red_in_s = self._junction.approaches[i], self._red_in_s(i, beliefs)
         kerb, outer = beliefs.control_queues["waiting"][self._junction.lane_spans[i]].tolist()
-        gap, seen = (kerb - outer) * (red_in_s < 0), beliefs.events.approaches.get(i)
-        if seen and seen.lanes:
-            for probe in seen.probes:
-                is_moving = probe.speed >= self._settings.driving.joined_speed * approach.speed_limit
-                meets_that_red = red_in_s * approach.speed_limit < probe.distance_m <= approach.sign_m
-                if is_moving and meets_that_red and probe.id in seen.lanes:
-                    on_kerb, on_outer = seen.lanes[probe.id]
-                    gap += (on_kerb - on_outer) / (on_kerb + on_outer)
+        gap, likelihoods = (kerb - outer) * (red_in_s < 0), beliefs.lane_likelihoods(i)
+        for probe, (on_kerb, on_outer) in zip(beliefs.probes_on(i) if likelihoods else (), likelihoods):
+            is_moving = probe.speed >= self._settings.driving.joined_speed * approach.speed_limit
+            if is_moving and red_in_s * approach.speed_limit < probe.distance_m <= approach.sign_m:
+                gap += (on_kerb - on_outer) / (on_kerb + on_outer)
         return gap
 
     def _red_in_s(self, i: int, beliefs: Beliefs) -> float:
         """The time until the start of the red that such a vehicle meets: below 0 if past, infinite if it meets none."""
         approach, cycle_start = self._junction.approaches[i], beliefs.status.cycle_start
         if cycle_start is None or (start_s := self._red_starts_s.get(i)) is None:
-            return -beliefs.events.red_s[self._junction.lane_spans[i].start]
+            return -beliefs.red_s[self._junction.lane_spans[i].start]
         travel_s = approach.sign_m / approach.speed_limit
         red_start = cycle_start + start_s
-        into_red_s = (beliefs.events.time + travel_s - red_start) % self._cycle_s
+        into_red_s = (beliefs.time + travel_s - red_start) % self._cycle_s
         return travel_s - into_red_s if into_red_s < self._planned_reds_s[i][0] else math.inf
 
 

@@ -1,7 +1,7 @@
 """The paper's laws: lane advice by α* (Proposition 4) and red times by r* (Proposition 3)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from controller.domain.belief import Beliefs
 from controller.domain.junction import Approach, JunctionMap
@@ -103,7 +103,7 @@ class PaperLaws:
         return TwoLanes.of(self._junction.approaches[i], beliefs.traffic.turns[i].shares)
 
     def _alpha(self, i: int, beliefs: Beliefs) -> float:
-        red_s = beliefs.events.red_s[self._junction.lane_spans[i]]
+        red_s: Sequence[float] = beliefs.red_s[self._junction.lane_spans[i]]
         # The plan's reds stand in for r̄ in two cases. With both lanes green it is 0 / 0, and these vehicles meet
         # the next red. And r* is worked out for a saturated α, which must then hold through the cycle.
         if not any(red_s) or i in self._shifts:

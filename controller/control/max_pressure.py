@@ -9,7 +9,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from controller.domain.belief import Beliefs
-from controller.domain.events import ApproachEvents
 from controller.domain.junction import JunctionMap
 from controller.domain.notes import left_alone
 from controller.domain.request import EndStage, Request, RequestStage
@@ -30,7 +29,7 @@ class MaxPressure:
         self._entered_at: dict[int, float] = {}  # by probe
 
     def decide(self, time: float, signal: Signal, beliefs: Beliefs) -> Iterator[Request]:
-        probes = (probe.id for seen in beliefs.events.approaches.values() for probe in seen.probes)
+        probes = beliefs.whole.events.probes["id"][beliefs.probe_rows].tolist()
         self._entered_at = {name: self._entered_at.get(name, time) for name in probes}
         for link, letter in enumerate(signal.state):
             if letter in GREEN or link not in self._served_at:
@@ -64,15 +63,15 @@ class MaxPressure:
         Without a probe, the sum is that expected after a wait w: p (1 − p) λ (w + t_f)² / 2. A full exit has none.
         """
         pressures: defaultdict[int, float] = defaultdict(float)
-        p = beliefs.traffic.p
+        p, traffic = beliefs.p, beliefs.traffic
         for i, approach in enumerate(self._junction.approaches):
-            seen, shares = beliefs.events.approaches.get(i) or ApproachEvents(), beliefs.traffic.turns[i].shares
-            rate = float(beliefs.traffic.approaches[i].arrival_rate)
+            blocked, shares = beliefs.blocked_exits(i), traffic.turns[i].shares
+            rate = float(traffic.approaches[i].arrival_rate)
             free_s = max(approach.reach_m / approach.speed_limit, self._params.least_travel_s)
-            travel_s = sum(time - self._entered_at[probe.id] + 1 for probe in seen.probes)
+            travel_s = sum(time - self._entered_at[probe.id] + 1 for probe in beliefs.probes_on(i))
             for link in (link for lane in approach.lanes for link in lane.links):
                 usual_s = p * (1 - p) * rate * (time - self._served_at.get(link.index, time) + free_s) ** 2 / 2
                 way = approach.exits.index(link.exit)
-                share = 0.0 if way in seen.blocked else shares[way] / len(approach.lanes_to[way])
+                share = 0.0 if way in blocked else shares[way] / len(approach.lanes_to[way])
                 pressures[link.index] += share * (travel_s or usual_s) / free_s
         return pressures

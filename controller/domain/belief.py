@@ -1,17 +1,16 @@
-"""What an RSU believes in one second: as arrays for our kernels, and approach by approach for plugins and users."""
+"""What the RSUs believe in one second: as tables for our kernels, and approach by approach for plugins and users."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.domain.events import ApproachEvents, Departure, Events, Sighting
-from controller.domain.junction import JunctionMap
+from controller.domain.events import Departure, Events, Sighting
+from controller.domain.network_map import NetworkMap
 from controller.domain.records import Array, Record, zeros
-from controller.domain.traffic import JunctionTraffic
+from controller.domain.traffic import JunctionTraffic, NetworkTraffic
 
 
 class LaneBelief(Record):
@@ -59,7 +58,7 @@ PER_LANE = tuple(name for name in Estimate._fields if name != "distribution")
 
 
 class Observation(NamedTuple):
-    """One second on one approach. ApproachEvents describes most of the fields."""
+    """One second on one approach. SeenApproach describes most of the fields."""
 
     time: float
     state: str  # the junction's signal
@@ -78,7 +77,7 @@ class Observation(NamedTuple):
 
 
 class Traffic(NamedTuple):
-    """The parameters of an approach, learned or given. JunctionTraffic describes them."""
+    """The parameters of an approach, learned or given. ApproachTraffic describes them."""
 
     p: float
     arrival_rate: float
@@ -120,21 +119,21 @@ class SignalStatus(NamedTuple):
 
 
 def _optional(value: float) -> float | None:
-    return None if math.isnan(value) else value
+    return None if math.isnan(value) else float(value)
 
 
-def approach_inputs(events: Events, traffic: JunctionTraffic, i: int) -> tuple[Observation, Traffic]:
-    """What a plugin is given of approach i."""
-    seen, spacing, turns = events.approaches.get(i) or ApproachEvents(), traffic.spacing, traffic.turns[i]
-    first, last, _, _, _, p, p_sd, arrival_rate, exposure_s, _, advice, _ = traffic.approaches.item(i)
-    red_s, shares, mu = zip(*traffic.lanes[first:last].tolist())
+def approach_inputs(events: Events, traffic: NetworkTraffic, i: int) -> tuple[Observation, Traffic]:
+    """Return what a plugin is given of approach i of the network."""
+    seen, row, turns = events.approaches[i], traffic.approaches[i], traffic.turns[i]
+    red_s, shares, mu = zip(*traffic.lanes[row.first : row.last].tolist())
+    spacing, places = traffic.spacings[row.junction], traffic.places_in(events.rows_of(i))
     observation = Observation(
-        events.time, events.state, red_s, seen.probes, traffic.places.get(i, ()), seen.entered, seen.departures,
-        seen.blocked, seen.held_up,
+        events.time, events.states[row.junction], red_s, events.probes_on(i), places, int(seen.entered),
+        events.departures_from(i), events.blocked_exits(i), int(seen.held_up),
     )  # fmt: skip
     return observation, Traffic(
-        p, arrival_rate, turns.shares, turns.probes, shares, mu, _optional(advice), spacing.spacing_m,
-        spacing.length_m, spacing.length_sd_m, p_sd, exposure_s,
+        float(row.p), float(row.arrival_rate), turns.shares, turns.probes, shares, mu, _optional(row.advice),
+        spacing.spacing_m, spacing.length_m, spacing.length_sd_m, float(row.p_sd), float(row.exposure_s),
     )  # fmt: skip
 
 
@@ -143,21 +142,36 @@ def _estimate(beliefs: Array[LaneBelief], distribution: np.ndarray | None, lanes
     fields = {name: values for name, values in columns.items() if not all(map(math.isnan, values))}
     if "mean" not in fields:
         return None
-    return Estimate(**fields, distribution=None if distribution is None else distribution[lanes])
+    if distribution is not None:  # without the zeros that only the longer queues of other approaches call for
+        distribution = distribution[lanes, : int(distribution[lanes].nonzero()[1].max(initial=0)) + 1]
+    return Estimate(**fields, distribution=distribution)
 
 
-@dataclass(eq=False)
-class Beliefs(Sequence[Belief]):
-    """One junction in one second. It reads as one Belief per approach, each put together only when asked for."""
+@dataclass(slots=True)
+class NetworkBeliefs:
+    """The whole network in one second. Nothing in it is changed afterwards."""
 
-    junction: JunctionMap
+    network: NetworkMap
     events: Events
-    traffic: JunctionTraffic
+    traffic: NetworkTraffic
     estimators: Sequence[str]
     estimates: Estimates
     distributions: Mapping[str, np.ndarray]  # of the estimators that give one
     control_queues: Array[LaneBelief]  # those of --control-from, which are all that our controllers read
-    status: SignalStatus
+    statuses: Sequence[SignalStatus]  # by junction
+
+
+class Beliefs(Sequence[Belief]):
+    """Junction j's part of the network's beliefs. Its approaches and lanes count from 0.
+
+    It reads as one Belief per approach. Every part of it is put together only when it is asked for.
+    """
+
+    def __init__(self, whole: NetworkBeliefs, j: int) -> None:
+        self.whole, self.j, self.junction = whole, j, whole.network.junctions[j]
+        self.time, self.status, self.p = whole.events.time, whole.statuses[j], whole.traffic.p[j]
+        self.approach_rows, self.lane_rows = whole.network.junction_approaches[j], whole.network.junction_lanes[j]
+        self._by_approach: list[Belief] = []
 
     @property
     def stage(self) -> int | None:
@@ -167,27 +181,56 @@ class Beliefs(Sequence[Belief]):
     def stage_s(self) -> float:
         return self.status.shown_s
 
-    @cached_property
+    @property
+    def red_s(self) -> list[float]:
+        """By lane, the seconds since its red began; 0 outside red."""
+        return self.whole.events.red_s[self.lane_rows].tolist()
+
+    @property
+    def traffic(self) -> JunctionTraffic:
+        whole, rows = self.whole.traffic, self.approach_rows
+        lanes = whole.lanes[self.lane_rows]
+        return JunctionTraffic(whole.approaches[rows], lanes, whole.turns[rows], self.p, whole.spacings[self.j])
+
+    @property
+    def control_queues(self) -> Array[LaneBelief]:
+        return self.whole.control_queues[self.lane_rows]
+
+    @property
     def queues(self) -> list[Estimate | None]:
         """`control_queues`, by approach."""
         return [_estimate(self.control_queues, None, lanes) for lanes in self.junction.lane_spans]
 
-    @cached_property
-    def _by_approach(self) -> list[Belief]:
-        traffic = self.traffic
-        return [
-            Belief(
-                *approach_inputs(self.events, traffic, i),
-                {
-                    name: _estimate(row_of(self.estimates, row), self.distributions.get(name), lanes)
-                    for row, name in enumerate(self.estimators)
-                },
-                PaperEstimates(*map(_optional, (*traffic.paper_p[i], float(traffic.approaches[i].paper_arrival_rate)))),
-            )
-            for i, lanes in enumerate(self.junction.lane_spans)
-        ]
+    @property
+    def probe_rows(self) -> slice:
+        """Its part of the table of probes."""
+        events = self.whole.events
+        return slice(events.rows_of(self.approach_rows.start).start, events.rows_of(self.approach_rows.stop - 1).stop)
+
+    def probes_on(self, i: int) -> list[Sighting]:
+        return self.whole.events.probes_on(self.approach_rows.start + i)
+
+    def blocked_exits(self, i: int) -> list[int]:
+        return self.whole.events.blocked_exits(self.approach_rows.start + i)
+
+    def lane_likelihoods(self, i: int) -> list[list[float]]:
+        """Return, for each probe on approach i, the likelihood of its lateral position on each lane, if it is used."""
+        events, lanes = self.whole.events, len(self.junction.approaches[i].lanes)
+        if events.laterals is None:
+            return []
+        return events.laterals[events.rows_of(self.approach_rows.start + i), :lanes].tolist()
+
+    def _belief(self, i: int) -> Belief:
+        whole, row = self.whole, self.whole.traffic.approaches[i]
+        estimates = {
+            name: _estimate(row_of(whole.estimates, n), whole.distributions.get(name), whole.network.approach_lanes[i])
+            for n, name in enumerate(whole.estimators)
+        }
+        paper = PaperEstimates(*map(_optional, (row.paper_p, row.biased_p, row.paper_arrival_rate)))
+        return Belief(*approach_inputs(whole.events, whole.traffic, i), estimates, paper)
 
     def __getitem__(self, index: Any) -> Any:
+        self._by_approach = self._by_approach or list(map(self._belief, self.whole.network.approaches_of(self.j)))
         return self._by_approach[index]
 
     def __len__(self) -> int:

@@ -1,21 +1,18 @@
-"""All that an RSU is given in one whole second."""
+"""All that the roadside units are given in one whole second, and the truth that they are not given."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from controller.domain.report import Detection, Report
 from controller.domain.signal import Signal
 
 
-@dataclass(slots=True)
-class Frame:
+class Frame(NamedTuple):
     time: float
-    reports: Sequence[Report]  # the newest of each probe that was heard, in the order of their ids
-    signals: Sequence[Signal]  # the states that have begun to show since the last frame, in order
-    skips_requested: bool = False  # our own control leaves greens out, so a missing green says nothing of the demand
-    after_pause: bool = False  # the seconds before it were too many to make up
-    detections: Sequence[Detection] = ()  # since the last frame, in order
+    reports: Sequence[Report]  # all that were heard since the last frame
+    changes: Sequence[tuple[int, Signal]]  # the states that have begun since then, in order, each with its junction
+    detections: Sequence[Detection] = ()
+    in_gap: Collection[int] = ()  # the junctions whose signal or reports are unknown
 
 
 class TrueQueues(NamedTuple):

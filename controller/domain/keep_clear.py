@@ -5,6 +5,14 @@ from typing import Protocol
 
 from controller.domain.compiled import formula
 from controller.domain.events import Sighting
+from controller.domain.records import Record
+
+
+class KeepClearZone(Record):
+    """A KeepClear of the map, as the kernels take it."""
+
+    near_m: float
+    far_m: float
 
 
 class Zone(Protocol):

@@ -10,7 +10,7 @@ compiled code, in plain Python and in a debugger alike, and mypy checks their na
     lanes = zeros(Lane, 2)
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from operator import itemgetter
 from typing import TYPE_CHECKING, Annotated, Any, Generic, TypeVar, cast, get_args, get_origin, get_type_hints, overload
@@ -84,14 +84,13 @@ def zeros(kind: type[T], *shape: int) -> Array[T]:
     return cast("Array[T]", np.zeros(shape, dtype_of(cast(Any, kind))))
 
 
-class Template(Generic[T]):
-    """Makes copies of an array of records, several times as fast as NumPy does. It is for those needed every second."""
+def table_of(kind: type[T], rows: Sequence[tuple[Any, ...]]) -> Array[T]:
+    return cast("Array[T]", np.array(rows, dtype_of(cast(Any, kind))))
 
-    def __init__(self, array: Array[T]) -> None:
-        self._shape, self._layout, self._content = array.shape, array.dtype, array.tobytes()
 
-    def new(self) -> Array[T]:
-        return np.ndarray(self._shape, self._layout, bytearray(self._content))  # type: ignore[return-value]
+def copy_of(table: Array[T]) -> Array[T]:
+    """Return a copy of a table of records. NumPy's own goes field by field, and takes several times as long."""
+    return np.ndarray(table.shape, table.dtype, bytearray(table.tobytes()))  # type: ignore[return-value]
 
 
 def _numbers_in(parameters: BaseModel) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
 from controller.domain.errors import check_known
-from controller.domain.junction import JunctionMap
+from controller.domain.network_map import NetworkMap
 from controller.estimation.baselines import Baselines
 from controller.estimation.estimator import Estimator
 from controller.estimation.input_output import InputOutput
@@ -12,7 +12,7 @@ from controller.estimation.paper.estimators import PaperEstimators
 from controller.estimation.tracker.tracker import Tracker
 from controller.parameters.rsu import RsuSettings
 
-Factory = Callable[[JunctionMap, RsuSettings, Mapping[str, int]], Estimator]
+Factory = Callable[[NetworkMap, RsuSettings, Mapping[str, int]], Estimator]
 ESTIMATORS: dict[str, Factory] = {
     **dict.fromkeys(PaperEstimators.NAMES, PaperEstimators),
     "tracker": Tracker,
@@ -30,9 +30,9 @@ def estimator_names(chosen: Sequence[str] | None, with_loops: bool = False) -> t
     return tuple(name for name, make in ESTIMATORS.items() if with_loops or make is not InputOutput)
 
 
-def make_estimators(names: Sequence[str], junction: JunctionMap, settings: RsuSettings) -> list[Estimator]:
+def make_estimators(names: Sequence[str], network: NetworkMap, settings: RsuSettings) -> list[Estimator]:
     """Together they fill one row of the estimates for each name, in this order."""
     rows: dict[Factory, dict[str, int]] = defaultdict(dict)
     for row, name in enumerate(names):
         rows[ESTIMATORS[name]][name] = row
-    return [make(junction, settings, own) for make, own in rows.items()]
+    return [make(network, settings, own) for make, own in rows.items()]

@@ -6,15 +6,13 @@ import numpy as np
 
 from controller.domain.belief import Estimates
 from controller.domain.compiled import formula, kernel
-from controller.domain.events import Events
-from controller.domain.junction import JunctionMap
+from controller.domain.events import Events, SeenApproach
+from controller.domain.network_map import NetworkMap
 from controller.domain.records import Array, Record, for_kernels, zeros
-from controller.domain.traffic import ApproachTraffic, JunctionTraffic, LaneTraffic
+from controller.domain.traffic import ApproachTraffic, LaneTraffic, NetworkTraffic
 from controller.estimation.estimator import NOT_CHOSEN, Estimator
 from controller.parameters.estimation import BaselineParameters
 from controller.parameters.rsu import RsuSettings
-
-_NO_PLACES = np.zeros(0)
 
 
 class LaneState(Record):
@@ -120,19 +118,20 @@ def _estimate(
     states: Array[LaneState],
     approaches: Array[ApproachTraffic],
     lanes: Array[LaneTraffic],
+    seen: Array[SeenApproach],
     places: np.ndarray,
     estimates: Estimates,
 ) -> None:
-    """`places` has those of the queued probes, approach after approach."""
-    start = 0
+    """Move the three estimators on by one second, and fill the rows of those that were chosen."""
     for i in range(len(approaches)):
         approach, own = approaches[i], approach_states[i]
+        if not approach.is_live:
+            continue
         since_s = _time_lanes(own, states, approach, lanes)
-        for n in range(start, start + approach.queued):
+        for n in range(seen[i].first_probe, seen[i].last_probe):
             # A probe farther back than this red's wave can have run still stands in the last cycle's queue.
             if own.stop_place < places[n] <= since_s / wave_s + 1:
                 own.stop_place, own.stop_after_s = places[n], since_s
-        start += approach.queued
         _shockwave(parameters[0], wave_s, own, states, approach, lanes)
         _kalman(parameters[0], wave_s, own, states, approach, lanes)
         for k in range(approach.first, approach.last):
@@ -145,20 +144,18 @@ def _estimate(
 class Baselines(Estimator):
     NAMES = ("probe_count", "shockwave", "kalman")
 
-    def __init__(self, junction: JunctionMap, settings: RsuSettings, rows: Mapping[str, int]) -> None:
-        super().__init__(junction, settings, rows)
+    def __init__(self, network: NetworkMap, settings: RsuSettings, rows: Mapping[str, int]) -> None:
+        super().__init__(network, settings, rows)
         self._parameters, self._wave_s = for_kernels(settings.baselines), settings.driving.wave_s
         self._rows = np.array([rows.get(name, NOT_CHOSEN) for name in self.NAMES])
-        self.restart()
+        self._approaches = zeros(ApproachState, len(network.approaches))
+        self._lanes = zeros(LaneState, len(network.lanes))
 
-    def restart(self) -> None:
-        self._approaches = zeros(ApproachState, len(self.junction.approaches))
-        self._lanes = zeros(LaneState, len(self.junction.lanes))
+    def restart(self, j: int) -> None:
+        self._approaches[self.network.junction_approaches[j]] = self._lanes[self.network.junction_lanes[j]] = 0
 
-    def estimate(self, events: Events, traffic: JunctionTraffic, estimates: Estimates) -> None:
-        queued = traffic.places
-        places = np.array([place for i in sorted(queued) for place in queued[i]], float) if queued else _NO_PLACES
+    def estimate(self, events: Events, traffic: NetworkTraffic, estimates: Estimates) -> None:
         _estimate(
             self._parameters, self._wave_s, self._rows, self._approaches, self._lanes, traffic.approaches,
-            traffic.lanes, places, estimates,
+            traffic.lanes, events.approaches, traffic.places, estimates,
         )  # fmt: skip

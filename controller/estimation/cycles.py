@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.domain.events import Events, Sighting
-from controller.domain.junction import Approach, JunctionMap
+from controller.domain.junction import Approach
 from controller.domain.keep_clear import closed_up
-from controller.domain.traffic import JunctionTraffic, Spacing
+from controller.domain.network_map import NetworkMap
+from controller.domain.traffic import NetworkTraffic, Spacing
 from controller.estimation.paper.formulas import biased_p, paper_p
 from controller.estimation.penetration.queues import QUEUED_SPEED, RedQueue
 from controller.parameters.rsu import RsuSettings
@@ -33,55 +34,43 @@ def slow_probes(probes: Iterable[Sighting], approach: Approach, spacing: Spacing
     return np.array([probe[1:5] for probe in slow]).reshape(-1, 4)
 
 
-def reds_ended(
-    junction: JunctionMap, before_s: Sequence[float], now_s: Sequence[float], shortest_s: float
-) -> list[int]:
-    """The approaches on which a red of at least this length has just ended. The others are each lane's time in red."""
-    ended = [before >= shortest_s and not now for before, now in zip(before_s, now_s)]
-    return [i for i, lanes in enumerate(junction.lane_spans) if any(ended[lanes])]
-
-
 class RedWatch:
-    def __init__(self, junction: JunctionMap, settings: RsuSettings) -> None:
-        self._junction, self._settings = junction, settings
-        self._recent: deque[tuple[Events, JunctionTraffic]] = deque(maxlen=settings.driving.settled_s + 1)
+    def __init__(self, network: NetworkMap, settings: RsuSettings) -> None:
+        self._network, self._settings = network, settings
+        self._recent: deque[tuple[Events, NetworkTraffic]] = deque(maxlen=settings.driving.settled_s + 1)
+        self._live_since = [0.0] * len(network.junctions)
 
-    def restart(self) -> None:
-        self._recent.clear()
-
-    def remember(self, events: Events, traffic: JunctionTraffic) -> None:
+    def remember(self, events: Events, traffic: NetworkTraffic) -> None:
         self._recent.append((events, traffic))
+        for j in events.resumed:
+            self._live_since[j] = events.time
 
     def ended(self, events: Events) -> list[EndOfRed]:
-        """The reds that showed a second before these events, and do no longer."""
-        if not self._recent or events.state == self._recent[-1][0].state:
-            return []
-        shortest_s = self._settings.penetration.shortest_red_s
-        return [
-            self._end(i, events)
-            for i in reds_ended(self._junction, self._recent[-1][0].red_s, events.red_s, shortest_s)
-        ]
+        """Return the reds that showed a second before these events and do no longer, unless they were short."""
+        ended, shortest_s = [], self._settings.penetration.shortest_red_s
+        for j in {j for j, _ in events.changes}.difference(events.resumed):
+            lanes, junction = self._network.junction_lanes[j], self._network.junctions[j]
+            before_s, now_s = self._recent[-1][0].red_s[lanes].tolist(), events.red_s[lanes].tolist()
+            has_ended = [before >= shortest_s and not now for before, now in zip(before_s, now_s)]
+            for i, own in zip(self._network.approaches_of(j), junction.lane_spans) if any(has_ended) else ():
+                if any(has_ended[own]):
+                    ended.append(self._end(i, events.time - self._live_since[j], before_s[own], now_s[own]))
+        return ended
 
-    def _end(self, i: int, events: Events) -> EndOfRed:
-        (before, traffic), approach, lanes = (
-            self._recent[-1],
-            self._junction.approaches[i],
-            self._junction.lane_spans[i],
-        )
-        red_s, halted_speed = before.red_s[lanes], self._settings.queue_speed
-        probes, earlier = (
-            each.approaches[i].probes if i in each.approaches else () for each in (before, self._recent[0][0])
-        )
-        were_halted = {probe.id for probe in earlier if probe.speed < halted_speed}
+    def _end(self, i: int, live_s: float, red_s: list[float], now_s: list[float]) -> EndOfRed:
+        (before, traffic), (earlier, _) = self._recent[-1], self._recent[-min(int(live_s), len(self._recent))]
+        approach, spacing = self._network.approaches[i], traffic.spacings[self._network.junction_of[i]]
+        probes, halted_speed = before.probes_on(i), self._settings.queue_speed
+        were_halted = {probe.id for probe in earlier.probes_on(i) if probe.speed < halted_speed} if probes else ()
         settled = [probe for probe in probes if probe.speed < halted_speed and probe.id in were_halted]
-        slow, shares = slow_probes(probes, approach, traffic.spacing), traffic.lanes["share"][lanes].tolist()
+        _, shares, mu = zip(*traffic.lanes[self._network.approach_lanes[i]].tolist())
         return EndOfRed(
             i,
-            not events.red_s[lanes][red_s.index(max(red_s))],
-            traffic.places.get(i, ()),
-            closed_up(settled, approach.keep_clear, traffic.spacing),
-            traffic.lanes["mu"][lanes].tolist(),
-            RedQueue(approach, slow, red_s, shares),
+            not now_s[red_s.index(max(red_s))],
+            traffic.places_in(before.rows_of(i)),
+            closed_up(settled, approach.keep_clear, spacing),
+            mu,
+            RedQueue(approach, slow_probes(probes, approach, spacing), red_s, shares),
         )
 
 

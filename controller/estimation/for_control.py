@@ -7,8 +7,8 @@ import numpy as np
 from controller.domain.belief import LaneBelief, blank_beliefs
 from controller.domain.compiled import kernel
 from controller.domain.frame import TrueQueues
-from controller.domain.records import Array, Template
-from controller.domain.traffic import ApproachTraffic, JunctionTraffic, LaneTraffic
+from controller.domain.records import Array, copy_of
+from controller.domain.traffic import ApproachTraffic, LaneTraffic, NetworkTraffic
 from controller.parameters.rsu import RsuSettings
 
 
@@ -22,7 +22,6 @@ def true_belief(truth: TrueQueues) -> Array[LaneBelief]:
 @kernel
 def _complete(
     headway_s: float,
-    spacing_m: float,
     waiting: np.ndarray,
     approaches: Array[ApproachTraffic],
     lanes: Array[LaneTraffic],
@@ -42,7 +41,7 @@ def _complete(
             if math.isnan(belief.mean):
                 belief.mean = belief.waiting
             if math.isnan(belief.back_m):
-                belief.back_m = belief.waiting * spacing_m
+                belief.back_m = belief.waiting * approaches[i].spacing.spacing_m
             if math.isnan(belief.demand_ratio):
                 belief.demand_ratio = 1.0
 
@@ -57,12 +56,12 @@ class Completion:
 
     def __init__(self, lanes: int, settings: RsuSettings) -> None:
         self._headway_s = settings.driving.headway_s
-        self._waiting, self._blank = np.zeros(lanes), Template(blank_beliefs(lanes))
+        self._waiting, self._blank = np.zeros(lanes), blank_beliefs(lanes)
 
-    def restart(self) -> None:
-        self._waiting[:] = 0
+    def restart(self, lanes: slice) -> None:
+        self._waiting[lanes] = 0
 
-    def complete(self, given: Array[LaneBelief], traffic: JunctionTraffic) -> Array[LaneBelief]:
-        beliefs, spacing_m = self._blank.new(), traffic.spacing.spacing_m
-        _complete(self._headway_s, spacing_m, self._waiting, traffic.approaches, traffic.lanes, given, beliefs)
+    def complete(self, given: Array[LaneBelief], traffic: NetworkTraffic) -> Array[LaneBelief]:
+        beliefs = copy_of(self._blank)
+        _complete(self._headway_s, self._waiting, traffic.approaches, traffic.lanes, given, beliefs)
         return beliefs

@@ -8,8 +8,9 @@ from collections.abc import Mapping, Sequence
 
 from controller.domain.belief import Estimates, row_of
 from controller.domain.events import Events, LoopReading
-from controller.domain.junction import Approach, JunctionMap
-from controller.domain.traffic import JunctionTraffic
+from controller.domain.junction import Approach
+from controller.domain.network_map import NetworkMap
+from controller.domain.traffic import NetworkTraffic
 from controller.estimation.estimator import Estimator
 from controller.parameters.rsu import RsuSettings
 
@@ -76,22 +77,21 @@ class _LaneCount:
 
 
 class InputOutput(Estimator):
-    def __init__(self, junction: JunctionMap, settings: RsuSettings, rows: Mapping[str, int]) -> None:
-        super().__init__(junction, settings, rows)
+    def __init__(self, network: NetworkMap, settings: RsuSettings, rows: Mapping[str, int]) -> None:
+        super().__init__(network, settings, rows)
         (self._row,) = rows.values()
         self._lanes = [
             (i, _LaneCount(approach, k, settings))
-            for i, approach in enumerate(junction.approaches)
+            for i, approach in enumerate(network.approaches)
             for k in range(len(approach.lanes))
         ]
 
-    def restart(self) -> None:
-        for _, lane in self._lanes:
+    def restart(self, j: int) -> None:
+        for _, lane in self._lanes[self.network.junction_lanes[j]]:
             lane.restart()
 
-    def estimate(self, events: Events, traffic: JunctionTraffic, estimates: Estimates) -> None:
-        means = row_of(estimates, self._row)["mean"]
+    def estimate(self, events: Events, traffic: NetworkTraffic, estimates: Estimates) -> None:
+        means, red_s = row_of(estimates, self._row)["mean"], events.red_s.tolist()
         for k, (i, lane) in enumerate(self._lanes):
-            readings = events.approaches[i].loops if i in events.approaches else ()
-            if (halted := lane.halted(events.time, readings, events.red_s[k] > 0)) is not None:
+            if i in events.loops and (halted := lane.halted(events.time, events.loops[i], red_s[k] > 0)) is not None:
                 means[k] = halted

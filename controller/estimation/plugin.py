@@ -16,8 +16,9 @@ from controller.domain.belief import (
 )
 from controller.domain.errors import InputError
 from controller.domain.events import Events
-from controller.domain.junction import Approach, JunctionMap
-from controller.domain.traffic import JunctionTraffic
+from controller.domain.junction import Approach
+from controller.domain.network_map import NetworkMap
+from controller.domain.traffic import NetworkTraffic
 from controller.estimation.estimator import Estimator
 from controller.parameters.rsu import RsuSettings
 
@@ -43,18 +44,19 @@ class EachApproach(Estimator):
     def __init__(
         self,
         make: Callable[[Approach, RsuSettings], ApproachEstimator],
-        junction: JunctionMap,
+        network: NetworkMap,
         settings: RsuSettings,
         rows: Mapping[str, int],
     ) -> None:
-        super().__init__(junction, settings, rows)
+        super().__init__(network, settings, rows)
         ((self._name, self._row),) = rows.items()
-        self._own = [make(approach, settings) for approach in junction.approaches]
+        self._own = [make(approach, settings) for approach in network.approaches]
 
-    def estimate(self, events: Events, traffic: JunctionTraffic, estimates: Estimates) -> np.ndarray | None:
+    def estimate(self, events: Events, traffic: NetworkTraffic, estimates: Estimates) -> np.ndarray | None:
         beliefs, distributions = row_of(estimates, self._row), []
-        for i, (estimator, lanes) in enumerate(zip(self._own, self.junction.lane_spans)):
-            estimate, approach = estimator.estimate(*approach_inputs(events, traffic, i)), self.junction.approaches[i]
+        for i in (i for j in events.live for i in self.network.approaches_of(j)):
+            approach, lanes = self.network.approaches[i], self.network.approach_lanes[i]
+            estimate = self._own[i].estimate(*approach_inputs(events, traffic, i))
             if estimate is None:
                 continue
             if not _fits(estimate, len(approach.lanes)):

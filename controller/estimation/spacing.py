@@ -1,13 +1,12 @@
 """Metres of road per queued vehicle: the probes' reported lengths, plus a gap learned from where they stand."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from controller.domain.events import Sighting
 from controller.domain.traffic import Spacing
-from controller.estimation.paper.formulas import place_in_queue
 from controller.parameters.rsu import RsuSettings
 
 _GAP_GRID_M = np.arange(-20, 61) * 0.1  # around the gap that the settings give
@@ -17,7 +16,7 @@ class SpacingLearner:
     def __init__(self, settings: RsuSettings) -> None:
         self._settings, self._params = settings, settings.spacing
         self._length_m, self._length_sd_m, self._vehicles = settings.vehicle_length_m, 0.0, self._params.prior_vehicles
-        self._gap_m, self.gap_sd_m = settings.gap_m, self._params.gap_sd_m
+        self.gap_m, self.gap_sd_m = settings.gap_m, self._params.gap_sd_m
         self._gaps_m = np.array([gap_m for gap_m in settings.gap_m + _GAP_GRID_M if gap_m >= 0])
         self._scatters_m, self._scatter_m = np.array(self._params.scatters_m), min(self._params.scatters_m)
         self._log_prior = -2 * np.log1p(((self._gaps_m - settings.gap_m) / self.gap_sd_m) ** 2 / 3)  # Student's t
@@ -26,12 +25,7 @@ class SpacingLearner:
 
     def _as_learned(self) -> Spacing:
         first_gap_m = self._settings.driving.first_gap_m
-        return Spacing(self._length_m + self._gap_m, self._length_m, self._length_sd_m, first_gap_m, self._scatter_m)
-
-    def places(self, queued: Iterable[Sighting]) -> list[int]:
-        """Ascending."""
-        spacing = self._length_m, self._gap_m, self._settings.stop_offset_m
-        return sorted([place_in_queue(probe.distance_m + probe.length_m, *spacing) for probe in queued])
+        return Spacing(self._length_m + self.gap_m, self._length_m, self._length_sd_m, first_gap_m, self._scatter_m)
 
     def learn_length(self, length_m: float) -> None:
         """A running mean and variance, from a new probe."""
@@ -74,6 +68,6 @@ class SpacingLearner:
         weight = np.exp((log := self._log_prior + self._log_likelihood) - log.max())
         weight /= weight.sum()
         self._scatter_m, weight = float(weight.sum(axis=1) @ self._scatters_m), weight.sum(axis=0)
-        self._gap_m = float(self._gaps_m[weight.argmax()])
-        self.gap_sd_m = math.sqrt(weight @ (self._gaps_m - self._gap_m) ** 2)
+        self.gap_m = float(self._gaps_m[weight.argmax()])
+        self.gap_sd_m = math.sqrt(weight @ (self._gaps_m - self.gap_m) ** 2)
         self.spacing = self._as_learned()

@@ -1,12 +1,11 @@
 """Learns what every estimator is given: p, the arrival rates, the turn shares and the spacing."""
 
-import math
-from collections import Counter
+from collections import defaultdict
 
-from controller.domain.events import Events, Sighting
-from controller.domain.junction import JunctionMap
-from controller.domain.keep_clear import closed_up
-from controller.domain.traffic import JunctionTraffic
+from controller.domain.events import NO_EXIT, Departure, Events
+from controller.domain.network_map import NetworkMap
+from controller.domain.records import copy_of
+from controller.domain.traffic import NetworkTraffic
 from controller.estimation.cycles import CycleTally, EndOfRed, RedWatch
 from controller.estimation.demand import Demand
 from controller.estimation.estimator import Learned
@@ -17,94 +16,107 @@ from controller.parameters.rsu import Known, RsuSettings
 
 
 class TrafficLearner:
-    def __init__(
-        self, junction: JunctionMap, settings: RsuSettings, known: Known | None, range_m: float | None = None
-    ) -> None:
-        self._approaches, self._settings, self._known = junction.approaches, settings, known
-        rates = known.rates if known else {}
-        self.penetration = Penetration(len(junction.lanes), settings.memory_s)
-        self._spacing = SpacingLearner(settings)
-        self._counters = [TurnCounter(approach, settings, rates.get(approach.id)) for approach in junction.approaches]
-        self._turns = tuple(counter.turns for counter in self._counters)
-        self._demand = Demand(junction, settings, rates, range_m)
-        self._reds = RedWatch(junction, settings)
-        self._tallies = [CycleTally() for _ in junction.approaches]
-        self._paper_p = ((math.nan, math.nan),) * len(junction.approaches)
-        self._advice: dict[int, float | None] = {}
-        self._at_reach: dict[int, tuple[float, float]] = {}  # the first and last time of the latest halt at ρ*
-        self.observed_s = 0  # evidence fades by this clock, which stands still in a gap
-        self.overflow_s: Counter[int] = Counter()  # by approach: the seconds for which a probe stood at ρ*
-        for i in range(len(junction.approaches)):
-            self.advise(i, None)
+    """One compiled call counts the probes of every second. The rest runs only where a probe comes or goes, or a red
+    ends."""
 
-    @property
-    def _p(self) -> tuple[float, float]:
-        """What the estimators run on, with its standard deviation."""
-        return (self._known.p, 0.0) if self._known else (self.penetration.mean, self.penetration.sd)
+    def __init__(
+        self, network: NetworkMap, settings: RsuSettings, known: Known | None, range_m: float | None = None
+    ) -> None:
+        self._network, self._settings, self._known = network, settings, known
+        rates, junctions = known.rates if known else {}, network.junctions
+        self.penetrations = [Penetration(len(junction.lanes), settings.memory_s) for junction in junctions]
+        self._spacing_learners = [SpacingLearner(settings) for _ in junctions]
+        self._counters = [TurnCounter(approach, settings, rates.get(approach.id)) for approach in network.approaches]
+        self._tallies = [CycleTally() for _ in network.approaches]
+        self.demand, self._reds = Demand(network, settings, rates, range_m), RedWatch(network, settings)
+        self._advice: list[float | None] = [None] * len(network.approaches)
+        self._turns = tuple(counter.turns for counter in self._counters)
+        self._p, self._spacings = [0.0] * len(junctions), [each.spacing for each in self._spacing_learners]
+        for i in range(len(network.approaches)):
+            self.advise(i, None)
+        for j in range(len(junctions)):
+            self._publish_p(j)
+            self._publish_spacing(j)
+
+    def _p_of(self, j: int) -> tuple[float, float]:
+        """Return the p that the estimators of junction j run on, with its standard deviation."""
+        return (self._known.p, 0.0) if self._known else (self.penetrations[j].mean, self.penetrations[j].sd)
+
+    def _publish_p(self, j: int) -> None:
+        rows = self.demand.approaches[self._network.junction_approaches[j]]
+        self._p[j], _ = rows["p"], rows["p_sd"] = self._p_of(j)
+
+    def _publish_spacing(self, j: int) -> None:
+        self._spacings[j] = self._spacing_learners[j].spacing
+        self.demand.set_spacing(j, self._spacings[j], self._spacing_learners[j].gap_m)
 
     def advise(self, i: int, share: float | None) -> None:
-        """The share α in force on approach i from now on."""
+        """Take the share α that is in force on approach i from now on."""
         self._advice[i] = share
-        self._demand.spread(i, self._turns[i].shares, share)
+        self.demand.spread(i, self._turns[i].shares, share)
 
-    def restart(self) -> None:
-        self._demand.restart()
-        self._reds.restart()
-
-    def update(self, events: Events) -> JunctionTraffic:
-        self.observed_s += 1
-        if arrivals := [probe for seen in events.approaches.values() for probe in seen.arrivals]:
-            for probe in sorted(arrivals):
-                self._spacing.learn_length(probe.length_m)
-        spacing, places = self._spacing.spacing, {}
-        for i, seen in events.approaches.items():
-            if seen.counted and seen.counted[0]:
-                self.penetration.count(self.observed_s, *seen.counted)
-            if seen.departures:
-                self._counters[i].count(self.observed_s, seen.departures)
-                self._turns = tuple(counter.turns for counter in self._counters)
-                self.advise(i, self._advice[i])
-            approach, speed = self._approaches[i], self._settings.queue_speed
-            if queued := [
-                probe for probe in seen.probes if probe.speed < speed and probe.distance_m < approach.reach_m
-            ]:
-                places[i] = self._spacing.places(closed_up(queued, approach.keep_clear, spacing))
-                self._watch_overflow(i, events.time, queued[-1])
-        p, p_sd = self._p
-        approaches, lanes = self._demand.update(events, places, p, p_sd)
-
+    def update(self, events: Events) -> NetworkTraffic:
+        for j in events.resumed:
+            self.demand.restart(j)
+        self._learn_lengths(events)
+        if len(events.gone):
+            self._count_turns(events)
+        for i in events.loops:
+            if vehicles := int(events.approaches[i].counted):
+                probes, j = int(events.approaches[i].counted_probes), self._network.junction_of[i]
+                self.penetrations[j].count(self.demand.observed_s(j) + 1, vehicles, probes)
+        lanes, places = self.demand.update(events)
         ended = self._reds.ended(events)
         for red in ended:
-            self._learn_from(red)
-        if ended or events.time % self._settings.penetration.refresh_s == 0:
-            self.penetration.refresh(*self._demand.probes_and_seconds)
-        traffic = JunctionTraffic(approaches, lanes, p, spacing, places, self._turns, self._paper_p)
+            if red.is_longest:
+                row = self.demand.approaches[red.approach]
+                row.paper_p, row.biased_p = self._tallies[red.approach].mean_p(red)
+        approaches = copy_of(self.demand.approaches)
+        traffic = NetworkTraffic(approaches, lanes, places, self._turns, (*self._p,), (*self._spacings,))
         self._reds.remember(events, traffic)
+        self._learn_from_reds(events, ended)
         return traffic
 
-    def _learn_from(self, red: EndOfRed) -> None:
-        i = red.approach
-        self.penetration.queues.add(self.observed_s, red.queue)
-        if red.is_longest:
-            self._paper_p = (*self._paper_p[:i], self._tallies[i].mean_p(red), *self._paper_p[i + 1 :])
-            self._spacing.learn_gap(red.standing)
+    def _learn_lengths(self, events: Events) -> None:
+        for i, probe in sorted(events.arrivals, key=lambda arrival: arrival[1].id):
+            j = self._network.junction_of[i]
+            self._spacing_learners[j].learn_length(probe.length_m)
+            if self._spacing_learners[j].spacing != self._spacings[j]:
+                self._publish_spacing(j)
 
-    def _watch_overflow(self, i: int, time: float, last: Sighting) -> None:
-        margin_m = self._settings.demand.overflow_places * self._spacing.spacing.spacing_m
-        if last.distance_m + last.length_m + margin_m >= self._approaches[i].reach_m:
-            since, until = self._at_reach.get(i, (time, time))
-            since = since if time == until + 1 else time
-            self._at_reach[i] = since, time
-            self.overflow_s[i] += time - since >= self._settings.driving.settled_s
+    def _count_turns(self, events: Events) -> None:
+        departures, turns = defaultdict(list), list(self._turns)
+        for name, way, i, *_ in events.gone.tolist():
+            if way != NO_EXIT:
+                departures[i].append(Departure(name, way))
+        for i, own in departures.items():
+            self._counters[i].count(self.demand.observed_s(self._network.junction_of[i]) + 1, own)
+            turns[i] = self._counters[i].turns
+        self._turns = tuple(turns)
+        for i in departures:
+            self.advise(i, self._advice[i])
 
-    @property
-    def queues_seen(self) -> int:
-        """The reds, of any approach, that have ended with a probe in the queue."""
-        return sum(tally.queues_seen for tally in self._tallies)
+    def _learn_from_reds(self, events: Events, ended: list[EndOfRed]) -> None:
+        """Revise p and the spacing, for the seconds after this one."""
+        revised = set(events.live if events.time % self._settings.penetration.refresh_s == 0 else ())
+        for red in ended:
+            revised.add(j := self._network.junction_of[red.approach])
+            self.penetrations[j].queues.add(self.demand.observed_s(j), red.queue)
+            if red.is_longest and red.standing:
+                self._spacing_learners[j].learn_gap(red.standing)
+                self._publish_spacing(j)
+        for j in revised:
+            self.penetrations[j].refresh(*self.demand.probes_and_seconds(j))
+            self._publish_p(j)
+
+    def queues_seen(self, j: int) -> int:
+        """Return how many reds of junction j have ended with a probe in the queue."""
+        return sum(tally.queues_seen for tally in self._tallies[self._network.junction_approaches[j]])
 
     def learned(self, i: int) -> Learned:
+        j = self._network.junction_of[i]
         return {
-            "arrival_rate": self._demand.rate(i, *self._p),
+            "arrival_rate": self.demand.rate(i, *self._p_of(j)),
             **self._counters[i].learned(),
-            "spacing_m": (self._spacing.spacing.spacing_m, self._spacing.gap_sd_m),
+            "spacing_m": (self._spacings[j].spacing_m, self._spacing_learners[j].gap_sd_m),
         }

@@ -23,13 +23,12 @@ from controller.domain.signal import Signal
 from controller.estimation import ESTIMATORS, estimator_names
 from controller.learning.rewards import Reward, reward_of
 from controller.results.result import RunResult
-from controller.rsu import Rsu
+from controller.rsu.single import Rsu
 from controller.settings.run import RunSettings, run_settings
 from controller.signals.plan import Plan
 from controller.simulation.bundle import collect
 from controller.simulation.inputs import blaming, scratch_parent
 from controller.study.classes import take_classes
-from controller.study.listener import Listener
 from controller.study.loop import Stepping, site_in
 from controller.study.plugins import CONTROLLER, load_plugins, plugged_in
 from controller.study.single import check_names, summary_steps, written_steps
@@ -140,8 +139,8 @@ class Episodes:
             rsu = Rsu(junction, self._settings.rsu, estimators=(), control=AGENT, control_from=source)
             nobody = [0.0] * len(junction.lanes)
             update = rsu.step(1, [], Signal(junction.intervals[0].state, 0), truth=TrueQueues(nobody, nobody, nobody))
-        assert update is not None
-        return cast(Agent, rsu.controller).observe(update.beliefs)
+        assert update is not None and rsu.network.control
+        return cast(Agent, rsu.network.control.controllers[0]).observe(update.beliefs)
 
     def policy(self, act: Act | Mapping[str, Act], name: str) -> Policy:
         return replace(self._policy, act=act, name=name)
@@ -166,9 +165,11 @@ class Episodes:
         with self._in_context():
             self._listener, second = next(steps)
         self._steps, self._time = steps, second.time
-        self._places = {
-            rsu.junction.id: i for i, rsu in enumerate(self._listener.rsus) if rsu.junction.id in self.signals
-        }
+        rsus = self._listener.rsus
+        self._places = {each.id: j for j, each in enumerate(rsus.map.junctions) if each.id in self.signals}
+        assert rsus.control
+        self._agents = {signal: cast(Agent, rsus.control.controllers[j]) for signal, j in self._places.items()}
+        self._rewarded = list(self._places.values())
         return self._outcome({}, None)
 
     def step(self, actions: Mapping[str, Any]) -> Outcome:
@@ -177,39 +178,34 @@ class Episodes:
             raise RunError("No episode is under way. Call reset() first.")
         for signal in actions.keys() - self.signals.keys():
             raise InputError(f"'{signal}' is no agent. {suggest(signal, self.signals)}")
-        stages = {signal: self._agent(signal).checked(action) for signal, action in actions.items()}
+        stages = {signal: self._agents[signal].checked(action) for signal, action in actions.items()}
         for signal, stage in stages.items():
-            self._agent(signal).take(stage)
-        totals, seconds, summary, self._steps = dict.fromkeys(self.signals, 0.0), 0, None, None
+            self._agents[signal].take(stage)
+        totals, seconds, summary, self._steps = np.zeros(len(self.signals)), 0, None, None
         with self._in_context():
             try:
                 while seconds < self._policy.decision_s or self._time + 1 > self._site.inputs.end_s:
                     listener, second = next(steps)
                     self._time, seconds = second.time, seconds + 1
-                    self._add_rewards(listener, second.truth, totals)
+                    totals += self._reward(listener.beliefs, second.truth, self._rewarded)
                 self._steps = steps
             except StopIteration as end:
                 summary = end.value.summary if isinstance(end.value, RunResult) else end.value
-        return self._outcome({signal: total / max(seconds, 1) for signal, total in totals.items()}, summary)
-
-    def _add_rewards(self, listener: Listener, truth: TrueQueues, totals: dict[str, float]) -> None:
-        for signal, i in self._places.items():
-            totals[signal] += float(self._reward(listener.last_beliefs[i], truth.of_lanes(listener.lanes[i])))
-
-    def _agent(self, signal: str) -> Agent:
-        return cast(Agent, self._listener.rsus[self._places[signal]].controller)
+        return self._outcome(dict(zip(self._places, (totals / max(seconds, 1)).tolist())), summary)
 
     def _beliefs(self, signal: str) -> Beliefs:
-        return self._listener.last_beliefs[self._places[signal]]
+        return Beliefs(self._listener.beliefs, self._places[signal])
 
     def mask(self, signal: str) -> np.ndarray:
         if not self._count:
             raise RunError("No episode is under way. Call reset() first.")
-        return self._agent(signal).mask(self._beliefs(signal))
+        return self._agents[signal].mask(self._beliefs(signal))
 
     def _outcome(self, rewards: dict[str, float], summary: dict[str, Any] | None) -> Outcome:
-        observations = {signal: self._agent(signal).observe(self._beliefs(signal)) for signal in self.signals}
+        observations, infos = {}, {}
         shared = {"time": self._time, "seed": self._seed} | ({"summary": summary} if summary else {})
-        infos = {signal: {"action_mask": self.mask(signal), **shared} for signal in self.signals}
+        for signal, agent in self._agents.items():
+            observations[signal] = agent.observe(beliefs := self._beliefs(signal))
+            infos[signal] = {"action_mask": agent.mask(beliefs), **shared}
         has_ended, is_timed = summary is not None, self._site.inputs.end_s < np.inf
         return Outcome(observations, rewards, has_ended and not is_timed, has_ended and is_timed, infos)

@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from controller.domain.events import ApproachEvents, LoopReading, Sighting
-from controller.domain.junction import Approach, JunctionMap, Loop
+from controller.domain.events import Events, LoopReading, Sighting
+from controller.domain.junction import Approach, Loop
+from controller.domain.network_map import NetworkMap
 from controller.domain.report import Detection
 from controller.parameters.sensing import LoopParameters
 
@@ -94,50 +95,57 @@ class _ApproachLoops:
         state.is_broken = is_silent and each * state.others_since >= params.missed
         state.works = not state.is_broken and not (is_silent and state.is_on)
 
-    def read(self, time: float, seen: ApproachEvents) -> None:
-        evidence, readings = sum(state.vehicles for state in self.states) + len(seen.departures), []
+    def read(self, events: Events, i: int) -> list[LoopReading]:
+        """Return this second's readings of approach i, and put the count across its whole road into the events."""
+        evidence = sum(state.vehicles for state in self.states) + len(events.departures_from(i))
+        time, seen, readings = events.time, events.approaches[i], []
         for state in self.states:
             state.since = time if math.isnan(state.since) else state.since
             self._check(state, time, evidence - state.vehicles)
             lasted_s = max(time - state.since, 0.0)
             times_s = (lasted_s, 0.0) if state.is_on else (0.0, lasted_s)
             readings.append(LoopReading(state.vehicles, state.probes, *times_s, state.works))
-        seen.loops = readings
         if row := next((row for row in self._whole_rows if all(state.works for state in row)), None):
-            seen.counted = sum(state.vehicles for state in row), sum(state.probes for state in row)
+            seen.has_loops, seen.counted = True, sum(state.vehicles for state in row)
+            seen.counted_probes = sum(state.probes for state in row)
         for state in self.states:
             state.vehicles = state.probes = 0
+        return readings
 
 
 class LoopWatch:
-    """For all the loops of a junction."""
+    """It watches all the loops of a network."""
 
-    def __init__(self, junction: JunctionMap, parameters: LoopParameters) -> None:
+    def __init__(self, network: NetworkMap, parameters: LoopParameters) -> None:
+        self._junction_of, self._warn_s = network.junction_of, parameters.warn_s
         self._approaches = {
-            i: _ApproachLoops(approach, parameters) for i, approach in enumerate(junction.approaches) if approach.loops
+            i: _ApproachLoops(approach, parameters) for i, approach in enumerate(network.approaches) if approach.loops
         }
-        self._by_name = {state.loop.id: (own, state) for own in self._approaches.values() for state in own.states}
+        self._by_name: dict[str, list[tuple[int, _State]]] = {}  # a loop may lie on the way to two junctions
+        for i, own in self._approaches.items():
+            for state in own.states:
+                self._by_name.setdefault(state.loop.id, []).append((i, state))
         self._broken_s: Counter[str] = Counter()
-        self._warn_s = parameters.warn_s
 
     @property
     def broken(self) -> dict[str, int]:
         """The loops that were taken for broken for long, each with the seconds."""
         return {name: seconds for name, seconds in self._broken_s.items() if seconds >= self._warn_s}
 
-    def restart(self) -> None:
-        for own in self._approaches.values():
-            own.restart()
-
-    def update(self, time: float, detections: Iterable[Detection], events: dict[int, ApproachEvents]) -> None:
-        """Add the readings to this second's events. Detections of other junctions' loops are passed over."""
+    def read(self, events: Events, detections: Iterable[Detection]) -> dict[int, list[LoopReading]]:
+        """Return this second's readings, by approach. Detections of loops that are not on the map are passed over."""
         if not self._approaches:
-            return
-        for i, own in self._approaches.items():
-            own.sight(time, events.setdefault(i, ApproachEvents()).probes)
-        for detection in detections:
-            if found := self._by_name.get(detection.loop):
-                found[0].detect(found[1], detection)
-        for i, own in self._approaches.items():
-            own.read(time, events[i])
-            self._broken_s.update(state.loop.id for state in own.states if state.is_broken)
+            return {}
+        is_live = events.approaches["is_live"].tolist()
+        live = {i: own for i, own in self._approaches.items() if is_live[i]}
+        for i, own in live.items():
+            if self._junction_of[i] in events.resumed:
+                own.restart()
+            own.sight(events.time, events.probes_on(i))
+        for detection in sorted(detections, key=lambda each: each.time):
+            for i, state in self._by_name.get(detection.loop, ()):
+                if i in live:
+                    live[i].detect(state, detection)
+        readings = {i: own.read(events, i) for i, own in live.items()}
+        self._broken_s.update({state.loop.id for own in live.values() for state in own.states if state.is_broken})
+        return readings

@@ -1,32 +1,34 @@
 """A pseudonym changes from time to time. Then a new probe appears just where a silent one should be."""
 
-from collections.abc import Mapping
+import math
 
-from controller.domain.report import Report
+from controller.domain.compiled import formula
+from controller.domain.records import Array
 from controller.parameters.rsu import RsuSettings
-from controller.sensing.matching import Match
-from controller.sensing.smoothing import Track
+from controller.sensing.matching import NONE, Heard
+from controller.sensing.model import ENDED, Receiver, Track
 
 
-def earlier_name(
-    report: Report, match: Match, tracks: Mapping[str, Track], noise_m: float, silence_s: float, settings: RsuSettings
-) -> str | None:
-    """The pseudonym of the silent track that best explains this first report, if any does."""
-    params, misses = settings.tracks, []
-    for name, track in tracks.items():
-        silent_s = report.time - track.time
-        if (
-            track.approach != match.road.approach
-            or not track.interval_s - 1 < silent_s <= silence_s  # its next report must be due
-            or silent_s <= 0
-            or track.time - track.born < params.rename_after_s
-        ):
-            continue
-        miss_m = abs(match.distance_m - track.distance_m + (track.speed + report.speed) / 2 * silent_s)
-        change = abs(report.speed - track.speed)
-        if (
-            miss_m < params.rename_within_m + params.noise_sds * noise_m + change * silent_s / 2
-            and change < params.rename_speed + settings.driving.hardest_braking * silent_s
-        ):
-            misses.append((miss_m, name))
-    return min(misses)[1] if misses else None
+@formula
+def patience_s(settings: RsuSettings, own: Receiver) -> float:
+    """Return for how long after its last report a probe is carried on. In a sparse feed, one more may be lost."""
+    return settings.silence_s + 2 * own.overdue_s
+
+
+@formula
+def earlier_track(
+    settings: RsuSettings, own: Receiver, tracks: Array[Track], report: Heard, approach: int, distance_m: float
+) -> int:
+    """Return the row of the silent track that best explains a pseudonym's first report, or NONE if none does."""
+    params, best, least_m = settings.tracks, NONE, math.inf
+    for n in range(own.first_track, own.last_track):
+        track = tracks[n]
+        silent_s, change = report.time - track.time, abs(report.speed - track.speed)
+        is_due = max(track.interval_s - 1, 0.0) < silent_s <= patience_s(settings, own)
+        is_settled = track.name != ENDED and track.time - track.born >= params.rename_after_s
+        miss_m = abs(distance_m - track.distance_m + (track.speed + report.speed) / 2 * silent_s)
+        is_near = miss_m < params.rename_within_m + params.noise_sds * own.noise_m + change * silent_s / 2
+        is_alike = change < params.rename_speed + settings.driving.hardest_braking * silent_s
+        if track.approach == approach and is_due and is_settled and is_near and is_alike and miss_m < least_m:
+            best, least_m = n, miss_m
+    return best

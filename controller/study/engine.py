@@ -67,17 +67,15 @@ class Engine:
             listener.observe(second)
 
     def _act(self, second: Second) -> None:
-        first, (given, *_) = self.listeners[0], [listener.act(second.time) for listener in self.listeners]
-        for rsu, commands, monitor in zip(first.rsus, given, self._monitors):
-            if commands:
-                self._source.apply(rsu.junction.id, commands)
-                if any(isinstance(command, ShowState) for command in commands):
-                    monitor.start_judging(second.time)
+        first, (given, *_) = self.listeners[0], [each.rsus.act(each.beliefs) for each in self.listeners]
+        for j, commands in sorted(given.items()):
+            self._source.apply(first.rsus.map.junctions[j].id, commands)
+            if any(isinstance(command, ShowState) for command in commands):
+                self._monitors[j].start_judging(second.time)
         if self._recorder:
-            self._recorder.add(second, first.heard, first.detections, given)
-            for rsu in first.rsus:
-                if rsu.skips_requested:
-                    self._recorder.note_skips(rsu.junction.id)
+            self._recorder.add(second, first.heard, first.detections, [*given.values()])
+            for j in sorted(first.rsus.skipping):
+                self._recorder.note_skips(first.rsus.map.junctions[j].id)
 
     def summary(self, listener: Listener, net: Path | None, distrusted: Collection[str] = ()) -> dict[str, Any]:
         """The part of a summary that does not depend on the source. It is whole once the context has ended.
@@ -85,7 +83,7 @@ class Engine:
         Given the network's file, it advises plans, and checks them in SUMO.
         """
         scores = listener.tables.scores
-        last = [listener.last_beliefs[i] for i in range(len(listener.rsus))]
+        last = [listener.last_beliefs(j) for j in range(len(self._monitors))]
         movements = defaultdict(list)
         for name, measures in listener.meter.by_movement() if listener.meter else ():
             movements[name].append(measures)

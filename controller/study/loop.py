@@ -23,7 +23,7 @@ from controller.results.delay import read_delays
 from controller.results.movements import worst_movement
 from controller.results.recording import Recorder
 from controller.results.scores import number
-from controller.rsu import Rsu
+from controller.rsu.network import RsuNetwork
 from controller.settings.run import DataQuality, RunSettings
 from controller.signals.monitor import Monitor
 from controller.simulation.additions import EDGE_DATA, is_run_by_sumo
@@ -127,7 +127,8 @@ def listener_of(
     hearing = Hearing(radio_range=run.radio_range, lane_accuracy=run.lane_accuracy)
     options: dict[str, Any] = {"control": run.control, "control_from": run.control_from, "known": _known(inputs, run)}
     options |= {"estimators": estimator_names(run.estimators, with_loops=bool(loops)), "hearing": hearing}
-    rsus = [Rsu(with_loops(each, loops), run.rsu, skip_stages=run.skip_stages, **options) for each in junctions]
+    maps = [with_loops(each, loops) for each in junctions]
+    rsus = RsuNetwork(maps, run.rsu, skip_stages=run.skip_stages, latency_s=run.latency, **options)
     radio = Radio(run, run.seed, [each.position for each in junctions], inputs.step_s, run.pseudonym_s)
     faults = FaultyLoops((loop.id for loop in loops), run.seed, run.miscounts, run.stuck_loops, inputs.begin_s)
 
@@ -136,7 +137,7 @@ def listener_of(
         return radio.hear(second.time, reports), faults.hear(second.time, second.detections)
 
     splits = [(inputs.begin_s, Advice(*split)) for split in inputs.splits.items()]
-    return Listener(rsus, hear, inputs.begin_s + run.warmup, folder, splits, run.latency, meter)
+    return Listener(rsus, hear, inputs.begin_s + run.warmup, folder, splits, meter)
 
 
 @contextmanager
@@ -165,7 +166,7 @@ def simulated(site: Site, runs: Sequence[RunSettings], folder: Path | None = Non
         ]
         recorder = None
         if folder and first.record:
-            known, maps = _known(inputs, first), [rsu.junction for rsu in listeners[0].rsus]
+            known, maps = _known(inputs, first), listeners[0].rsus.map.junctions
             recorder = Recorder(folder, inputs.net, maps, first, known, inputs.begin_s, inputs.splits)
             stack.enter_context(recorder)
         monitors = [

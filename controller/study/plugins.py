@@ -15,13 +15,12 @@ from pydantic import TypeAdapter, ValidationError
 from controller.control import CONTROLLERS, control_names
 from controller.domain.errors import InputError, suggest
 from controller.estimation import ESTIMATORS
-from controller.estimation.input_output import InputOutput
 from controller.estimation.plugin import EachApproach
 
 ESTIMATOR, CONTROLLER = "ESTIMATORS", "CONTROLLERS"  # the kinds, under the names by which a file defines them
 Plugins = dict[tuple[str, str], Callable[..., Any]]  # by kind and name
 _REGISTRIES: dict[str, dict[str, Any]] = {ESTIMATOR: ESTIMATORS, CONTROLLER: CONTROLLERS}
-_COLUMNS = ("time", "junction", "lane", "red_s", "true", "low", "high", "back_m", "true_back_m")
+_COLUMNS = ("time", "junction", "lane", "red_s", "true", "low", "high", "back_m", "true_back_m", "median")
 
 
 def _run_file(name: str, source: str) -> dict[str, Any]:
@@ -40,8 +39,7 @@ def _run_file(name: str, source: str) -> dict[str, Any]:
 
 
 def _add(plugins: Plugins, kind: str, name: str, factory: Any, origin: str) -> None:
-    built_in = [each for each, make in ESTIMATORS.items() if make is not InputOutput]  # older plugins may use its name
-    is_taken = (kind, name) in plugins or name in (control_names() if kind == CONTROLLER else [*built_in, *_COLUMNS])
+    is_taken = (kind, name) in plugins or name in (control_names() if kind == CONTROLLER else [*ESTIMATORS, *_COLUMNS])
     if is_taken or not re.fullmatch(r"[a-z][a-z0-9_-]*", str(name)) or not callable(factory):
         raise InputError(f"{origin}'{name}' must be a new lower-case name for a class.")
     plugins[kind, name] = factory

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
-from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +21,8 @@ from controller.results.folder import results_folder, staged
 from controller.results.means import write_means
 from controller.results.result import RunResult, load_run, write_summary
 from controller.results.sweep_files import SweepResult
-from controller.rsu import Rsu
-from controller.sensing.tracks import NEIGHBOUR, PARKED, USED
+from controller.rsu.network import RsuNetwork
+from controller.sensing.following import NEIGHBOUR, OFF_ROAD, PARKED, USED
 from controller.settings.replay import ReplaySettings, parse_advice, replay_settings
 from controller.settings.run import DataQuality, read_plugins
 from controller.signals.monitor import Monitor
@@ -40,7 +39,7 @@ from controller.study.remarks import too_few_probes
 from controller.study.tasks import Progress, part_of
 
 AT_ONCE = 20  # samplings that share one pass over the file
-_FATES = {None: "on no road", NEIGHBOUR: "on a neighbouring road", PARKED: "parked"}
+_FATES = {OFF_ROAD: "on no road", NEIGHBOUR: "on a neighbouring road", PARKED: "parked"}
 
 
 def _known(settings: ReplaySettings, p: float | None) -> Known | None:
@@ -58,7 +57,7 @@ def _cues(recorded: Recorded, settings: ReplaySettings) -> list[tuple[float, Adv
             raise InputError(f"{key}: '{name}' is no watched approach. {suggest(name, approaches)}")
     return [
         *((time, Advice(name, share)) for name, text in settings.advice.items() for time, share in parse_advice(text)),
-        *((time, Skips(name)) for name, time in settings.skips_from.items() if name in junctions),
+        *((time, Skips(junctions.index(name))) for name, time in settings.skips_from.items() if name in junctions),
     ]
 
 
@@ -78,24 +77,20 @@ def _listener(
         "known": _known(settings, p),
         "hearing": Hearing(radio_range=settings.radio_range, lane_accuracy=settings.lane_accuracy),
     }
-    rsus = [Rsu(junction, settings.rsu, **options) for junction in recorded.network.junctions]
+    rsus = RsuNetwork(recorded.network.junctions, settings.rsu, **options)
     meter = meter_of(settings.net, recorded.network, settings.rsu) if folder else None
     return Listener(rsus, hear, recorded.spans[0][0] + settings.warmup, folder, _cues(recorded, settings), meter=meter)
 
 
-def _count_fates(listener: Listener, counts: Counter[int | None]) -> None:
-    """What became of the reports that it heard in this second. None counts those that lay on no road."""
-    each_rsu = [rsu.sensors.tracks.fates for rsu, each in zip(listener.rsus, listener.beliefs) if each is not None]
-    if len(each_rsu) == 1:
-        (fates,) = each_rsu
-    else:
-        fates = dict(sorted((fate for each in each_rsu for fate in each.items()), key=itemgetter(1)))
-    counts.update(fates.values())
-    counts[None] += len(listener.heard) - len(fates)
+def _count_fates(listener: Listener, counts: Counter[int]) -> None:
+    """Count what became of the reports that a listener heard in this second."""
+    fates = listener.rsus.sensors.tracks.fates.tolist()
+    counts.update(fates)
+    counts[OFF_ROAD] += len(listener.heard) - len(fates)
 
 
-def _account_of_reports(recorded: Recorded, listener: Listener, fates: Counter[int | None]) -> dict[str, Any]:
-    renamed = Counter({"changed ids joined up": sum(rsu.sensors.tracks.renamed for rsu in listener.rsus)})
+def _account_of_reports(recorded: Recorded, listener: Listener, fates: Counter[int]) -> dict[str, Any]:
+    renamed = Counter({"changed ids joined up": int(listener.rsus.sensors.tracks.receivers["renamed"].sum())})
     return {
         "rows": recorded.feed.rows,
         "used": recorded.feed.rows - recorded.findings.dropped.total(),
@@ -120,7 +115,7 @@ def _play(
 ) -> list[dict[str, Any]]:
     """One pass over the files, with a summary for each chosen p and seed."""
     listeners = [_listener(recorded, settings, p, seed, folder) for p, seed in chosen]
-    fates: list[Counter[int | None]] = [Counter() for _ in listeners]
+    fates: list[Counter[int]] = [Counter() for _ in listeners]
     monitors = [Monitor(junction, settings.rsu) for junction in recorded.network.junctions]
     playback, spans = Playback(recorded, settings), recorded.spans
     observed_s = length(spans)

@@ -13,7 +13,7 @@ from controller.estimation.paper.posterior import queue_posterior
 from controller.results import recording, tables, timing
 from controller.results.folder import results_folder, staged
 from controller.results.result import VERSION, RunResult, load_run, write_summary
-from controller.rsu import check_control_from
+from controller.rsu.network import check_control_from
 from controller.settings.run import RunSettings, run_settings
 from controller.simulation.outputs import deliver_outputs, refuse_outputs_over_inputs
 from controller.study.classes import take_classes

@@ -4,15 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from controller.domain.events import ApproachEvents, Sighting
+from controller.domain.events import NO_EXIT, Sighting
 from controller.domain.junction import JunctionMap
+from controller.domain.network_map import NetworkMap
 from controller.domain.report import Report
 from controller.field.feed import Feed
 from controller.field.gaps import SHORTEST_SILENCE_S
 from controller.field.passages import Halt, Passage, Silence, Survey
 from controller.parameters.rsu import RsuSettings
 from controller.sensing.tracks import ProbeTracks
-from controller.study.vicinities import Vicinities
 
 HEAD_M = 5.0  # a vehicle that stands this near the line heads its queue
 
@@ -61,7 +61,8 @@ class _Probe:
 
 class _Surveyor:
     def __init__(self, junction: JunctionMap, settings: RsuSettings, head_m: float) -> None:
-        self.survey, self._tracks = Survey(), ProbeTracks(junction, settings)
+        self.survey, self._tracks = Survey(), ProbeTracks(NetworkMap([junction]), settings)
+        self._tracks.receivers["is_live"] = True
         self._settings, self._head_m = settings, head_m
         self._probes: dict[int, _Probe] = {}
         self._heard_s = self._sighted_s = -math.inf  # the last time with any report, and with a probe on an approach
@@ -69,12 +70,11 @@ class _Surveyor:
 
     def hear(self, time: float, reports: list[Report]) -> None:
         if time - self._heard_s > self._settings.tracks.forget_s:
-            self._tracks.restart()
+            self._tracks.restart(0)
             self._probes.clear()
-        self._heard_s, events = time, self._tracks.update(time, reports)
-        for i, seen in events.items():
-            self._note(time, i, seen)
-        if sighted := sum(len(seen.probes) for seen in events.values()):
+        self._heard_s, (_, probes, gone) = time, self._tracks.update(time, reports)
+        self._note(time, probes.tolist(), gone.tolist())
+        if sighted := len(probes):
             if time - 1 - self._sighted_s >= SHORTEST_SILENCE_S:
                 self.end_silence(time - 1)
             self._sighted_s, self._sighted = time, sighted
@@ -82,11 +82,12 @@ class _Surveyor:
     def end_silence(self, time: float) -> None:
         self.survey.silences.append(Silence(self._sighted_s, time, self._sighted))
 
-    def _note(self, time: float, i: int, seen: ApproachEvents) -> None:
-        for arrival in seen.arrivals:
-            self.survey.arrivals_s.setdefault(i, []).append(time)
-            self._probes[arrival.id] = _Probe(time)
-        for sighting in seen.probes:
+    def _note(self, time: float, probes: list, ended: list) -> None:
+        for row in probes:
+            sighting = Sighting._make(row[:6])
+            if row[7]:
+                self.survey.arrivals_s.setdefault(row[6], []).append(time)
+                self._probes[row[0]] = _Probe(time)
             name, distance_m, speed, *_ = sighting
             probe = self._probes[name]
             probe.reckoning.hear(time, sighting, self._settings)
@@ -94,10 +95,8 @@ class _Surveyor:
                 probe.stood_from_s = probe.stood_from_s if probe.stood_until_s == probe.seen_s else time
                 probe.stood_until_s, probe.stop_m = time, distance_m
             probe.seen_s = time
-        for name in seen.lost:
-            self._probes.pop(name, None)
-        for name, way in seen.departures:
-            if gone := self._probes.pop(name, None):
+        for name, way, i, *_ in ended:
+            if (gone := self._probes.pop(name, None)) and way != NO_EXIT:
                 stood, reckoned = (gone.stood_from_s, gone.stood_until_s), gone.reckoning
                 passage = Passage(i, way, gone.seen_s, time, *stood, min(reckoned.crossed_s, time), reckoned.halt)
                 self.survey.passages.append(passage)
@@ -107,11 +106,9 @@ class _Surveyor:
 
 def survey(junctions: Sequence[JunctionMap], feed: Feed, settings: RsuSettings, head_m: float = HEAD_M) -> list[Survey]:
     surveyors = [_Surveyor(junction, settings, head_m) for junction in junctions]
-    vicinities = Vicinities(junctions)
     for time, reports in feed.seconds():
-        for surveyor, near in zip(surveyors, vicinities.share_out(reports)):
-            if near:
-                surveyor.hear(time, near)
+        for surveyor in surveyors:
+            surveyor.hear(time, reports)
     for surveyor in surveyors:
         surveyor.end_silence(math.inf)
     return [surveyor.survey for surveyor in surveyors]

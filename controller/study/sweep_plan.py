@@ -10,7 +10,7 @@ from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.estimation import estimator_names
 from controller.results.digest import control_label
 from controller.results.store import RunStore
-from controller.rsu import check_control_from
+from controller.rsu.network import check_control_from
 from controller.settings.run import RunSettings, read_plugins
 from controller.settings.sweep import SweepSettings
 from controller.simulation.bundle import Bundle, collect

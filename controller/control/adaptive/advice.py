@@ -31,4 +31,4 @@ class LaneAdvisor:
         queues, service = beliefs.control_queues, self._model.service.T[kerb + shorter]
         is_sure = queues[kerb + shorter].high < queues[kerb + 1 - shorter].low
         can_stall = service["yielding"].any() or (service["is_open"] & (service["shut"] > 0)).any()
-        return float(shorter) if is_sure and not can_stall and all(beliefs.events.red_s[kerb : kerb + 2]) else None
+        return float(shorter) if is_sure and not can_stall and all(beliefs.red_s[kerb : kerb + 2]) else None

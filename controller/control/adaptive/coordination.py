@@ -8,7 +8,7 @@ from controller.control.adaptive.model import JunctionModel
 from controller.control.adaptive.planner import LearnedPlan, Planner
 from controller.domain.compiled import kernel
 from controller.domain.cyclic_profile import ProfileSecond, probes_near, rate_ratio
-from controller.domain.events import Events
+from controller.domain.events import Sighting
 from controller.domain.records import Array, zeros
 
 
@@ -28,12 +28,11 @@ class Coordination:
         self.in_wave = model.junction.coordinated
         self.profile = np.ones((model.base_cycle_s, len(model.approach_of)))  # [second, lane], over the mean rate
 
-    def count(self, events: Events, clock_s: float) -> None:
-        """Each new probe counts at the second at which it would reach the stop line."""
-        for i, seen in events.approaches.items():
-            for probe in seen.arrivals if self._approaches[i].coordinated else ():
-                second = int(clock_s + probe.distance_m / self._approaches[i].speed_limit)
-                self._counts[i, second % len(self.profile)].seen += 1
+    def count(self, i: int, probe: Sighting, clock_s: float) -> None:
+        """Count a new probe on approach i, at the second at which it would reach the stop line."""
+        if self._approaches[i].coordinated:
+            second = int(clock_s + probe.distance_m / self._approaches[i].speed_limit)
+            self._counts[i, second % len(self.profile)].seen += 1
 
     def refresh(self) -> None:
         params, seen = self._model.plan.settings.cyclic_profile, self._counts["seen"]

@@ -83,7 +83,7 @@ def _choose(layout: Layout, outlook: Outlook, choice: _Choice) -> tuple[int, int
 class GreenEnd:
     def __init__(self, model: JunctionModel, neighbours: Neighbours) -> None:
         self._model, self._neighbours, self._params = model, neighbours, model.params.green_end
-        self._think_at = -math.inf
+        self.think_at = -math.inf  # until then its last answer stands
 
     def bounds(self, stage: int, freedom: float) -> tuple[int, int]:
         """The shortest and longest green: the plan's at a freedom of 0, and the stage's limits at 1."""
@@ -102,11 +102,9 @@ class GreenEnd:
 
     def next_stage(self, beliefs: Beliefs, target: GreenTarget) -> int | None:
         """The stage to change to, or None if some more green beats that. A clear answer stands for a few seconds."""
-        model, params, time = self._model, self._params, beliefs.events.time
+        model, params, time = self._model, self._params, beliefs.time
         forecast, ways = model.params.forecast, model.graph.ways[target.stage]
         ways = ways if target.may_skip else dict(islice(ways.items(), 1))
-        if target.spare_s > 0 and time < self._think_at:
-            return None
         if target.spare_s <= 0 and len(ways) == 1:
             return next(iter(ways))
         seconds = int(min(max(forecast.horizon_cycles * target.cycle_s, forecast.shortest_horizon_s), LONGEST_S))
@@ -119,11 +117,11 @@ class GreenEnd:
             math.nan if target.profile is None else float(target.due_s),
             np.array(list(ways.values())),
             np.array([each for each in extensions_s if each > 0], int),
-            self._margin(beliefs.traffic.p, target.oversaturation, bool(planned_s)),
+            self._margin(beliefs.p, target.oversaturation, bool(planned_s)),
             params.sure_to_restage,
         )
         way, extension_s = _choose(model.layout, outlook, choice)
         if extension_s < 0:
             return next(stage for stage, first in ways.items() if first == way)
-        self._think_at = time + min(1 + extension_s // params.rethink_per_s, params.longest_rethink_s)
+        self.think_at = time + min(1 + extension_s // params.rethink_per_s, params.longest_rethink_s)
         return None

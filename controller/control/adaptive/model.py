@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from controller.control.adaptive.congestion import Strain
+from controller.control.adaptive.congestion import Overload
 from controller.control.adaptive.forecast import LONGEST_S, SCENARIOS, FluidLane, Fork, LaneService, Layout
 from controller.control.adaptive.scenarios import rate_factors, stratified_normals
 from controller.control.adaptive.steps import StageGraph
@@ -55,16 +55,18 @@ class JunctionModel:
         self._plan_rate = params.plan_load / settings.driving.headway_s * open_share + 1e-3
         self._block_normals = stratified_normals(LONGEST_S // params.block_s + 1, lanes)
         self.demands, self.even_profile = zeros(LaneDemand, lanes), np.ones((1, lanes))
+        self.free_outlets = np.ones(lanes, np.float32)
         self._lane_normals, self.demands["queue_normals"] = stratified_normals(2, lanes)
         self.demands["sight_s"] = np.array([each.reach_m / each.speed_limit for each in junction.approaches])[
             self.approach_of
         ]
         clear_m = np.array([approach.clear_m for approach in junction.approaches])
         spacing_m = settings.vehicle_length_m + settings.gap_m
-        self._room, self._forks = clear_m[self.approach_of] / spacing_m, _forks(junction, spacing_m)
+        self.room, self._forks = clear_m[self.approach_of] / spacing_m, _forks(junction, spacing_m)
         self._fluid, self._parameters = zeros(FluidLane, lanes), for_kernels(self.params.forecast)
         self.settings_record = for_kernels(settings)
         self.flows: list[np.ndarray] = []  # per approach, as link_flows gives them
+        self._exit_shares: dict[str, np.ndarray] = {}  # under those flows
         self.probes_seen = 0.0
 
     def _read_links(self) -> None:
@@ -99,20 +101,18 @@ class JunctionModel:
         return self._is_open[state]
 
     def exit_shares(self, name: str) -> np.ndarray:
-        """By lane, the part of its traffic that takes this exit."""
-        flows = [
-            flows[approach.exits.index(name)] if name in approach.exits else np.zeros(len(approach.lanes))
-            for approach, flows in zip(self.junction.approaches, self.flows)
-        ]
-        return np.concatenate(flows) / self.shares
+        """Return, by lane, the part of its traffic that takes this exit."""
+        if name not in self._exit_shares:
+            flows = [
+                flows[approach.exits.index(name)] if name in approach.exits else np.zeros(len(approach.lanes))
+                for approach, flows in zip(self.junction.approaches, self.flows)
+            ]
+            self._exit_shares[name] = np.concatenate(flows) / self.shares
+        return self._exit_shares[name]
 
-    def spilled(self, beliefs: Beliefs) -> np.ndarray:
-        """By approach, the vehicles that wait beyond its first side road."""
-        return np.bincount(self.approach_of, np.maximum(beliefs.control_queues["waiting"] - self._room, 0))
-
-    def refresh(self, beliefs: Beliefs, strain: Strain | None = None) -> None:
+    def refresh(self, beliefs: Beliefs, overload: Overload | None = None) -> None:
         """Take in the flows learned so far."""
-        level, demand_factors, spill = strain or Strain(0.0, *np.ones((2, len(self.junction.approaches))))
+        level, demand_factors, spill = overload or Overload(0.0, *np.ones((2, len(self.junction.approaches))))
         foes = self._spread_over_links(beliefs)
         params, approaches = self.params.scenarios, beliefs.traffic.approaches
         # A gamma posterior on each lane's rate, whose prior is the demand for which the plan in place was made.
@@ -131,7 +131,7 @@ class JunctionModel:
         self._forks["ratio"] = self.rates[self._forks["lane"]] / self.rates[self._forks["other"]]
         per_crowded = 1 / self.params.forecast.crowded + level / self.params.oversaturation.crowded
         self.layout = Layout(
-            self._parameters, self.graph.steps, self.service, foes, 1 / headway_s, self._room, spill[self.approach_of],
+            self._parameters, self.graph.steps, self.service, foes, 1 / headway_s, self.room, spill[self.approach_of],
             per_crowded, self._forks, factors, params.block_s, self._fluid,
         )  # fmt: skip
 
@@ -143,7 +143,7 @@ class JunctionModel:
             for approach, turns, weights in zip(approaches, beliefs.traffic.turns, self._exit_weights)
         ]
         link_shares = np.concatenate(list(map(by_link, approaches, self.flows)))
-        self.shares = self._member @ link_shares
+        self.shares, self._exit_shares = self._member @ link_shares, {}
         parts = self._member * link_shares / self.shares[:, None]  # of each lane's traffic, by link
         self.service["yielding"], self.service["shut"] = self._crosses.any(axis=2) @ parts.T, self._shut @ parts.T
         foes = parts @ self._crosses @ parts.T / (self.service["yielding"][..., None] + 1e-9)

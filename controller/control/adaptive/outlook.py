@@ -5,12 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from controller.control.adaptive.forecast import LONGEST_S, SCENARIOS, Outlook
+from controller.control.adaptive.forecast import LONGEST_S, SCENARIOS, LaneService, Outlook
 from controller.control.adaptive.model import JunctionModel, LaneDemand
 from controller.control.adaptive.neighbours import Neighbours
+from controller.control.adaptive.platoons import Inflow, add_platoons
 from controller.control.adaptive.scenarios import fill_factors
 from controller.domain.belief import Beliefs, LaneBelief
 from controller.domain.compiled import formula, kernel
+from controller.domain.events import SeenApproach, Sighted
 from controller.domain.records import Array
 from controller.domain.traffic import ApproachTraffic
 from controller.parameters import control
@@ -63,66 +65,71 @@ def _fill_rates(
         second, excess = second + 1 if second + 1 < len(profile) else 0, excess * keep
 
 
+@formula
+def _chance_free(params: control.Outlook, shown: LaneService, capacity: float, rate: float, shown_s: float) -> float:
+    """(1 − shut)^n: a lane is free if none of the n who have come to the line in this stage waits for a red arrow."""
+    return max(1 - np.float64(shown.shut), 0.0) ** min(shown_s * capacity, params.first_vehicles + shown_s * rate)
+
+
 @kernel
 def _fill(
     parameters: Array[RsuSettings],
+    # The junction's model. `service` is that of the stage now showing, and `profile[second, lane]` its arrivals'.
     demands: Array[LaneDemand],
+    service: Array[LaneService],
+    capacity: np.ndarray,
     profile: np.ndarray,
-    approaches: Array[ApproachTraffic],
-    beliefs: Array[LaneBelief],
-    sightings: np.ndarray,
-    spacing_m: float,
+    # What it believes now. The approaches are its own, and their rows point into the network's probes and lanes.
+    time: int,
     clock_s: int,
-    rates: np.ndarray,
-    probes: np.ndarray,
-    start: np.ndarray,
+    shown_s: float,
+    approaches: Array[ApproachTraffic],
+    seen: Array[SeenApproach],
+    sightings: Array[Sighted],
+    beliefs: Array[LaneBelief],
+    inflows: Array[Inflow],
+    surplus: np.ndarray,
+    outlook: Outlook,
 ) -> None:
-    """Fills the last three, which are the outlook's. `sightings` has rows of approach, distance and speed."""
-    settings, params = parameters[0], parameters[0].adaptive.outlook
+    """Fill an outlook's queues, its arrivals and its chances of a free lane.
+
+    A probe that has not joined the queue arrives in the second in which it is due, and the rest at their rates.
+    """
+    settings, params, base = parameters[0], parameters[0].adaptive.outlook, approaches[0].first
     for i in range(len(approaches)):
         approach, believed, back_m, joined = approaches[i], 0.0, 0.0, 0
         for k in range(approach.first, approach.last):
             believed, back_m = believed + beliefs[k].waiting, max(back_m, beliefs[k].back_m)
-        queue_m = max(back_m, params.moving_spacing * spacing_m * believed) + params.queue_margin_m
-        for n in range(len(sightings)):
-            distance_m, speed, limit = sightings[n, 1], sightings[n, 2], approach.speed_limit
-            if sightings[n, 0] == i and speed < settings.driving.joined_speed * limit and distance_m < queue_m:
+        queue_m = max(back_m, params.moving_spacing * approach.spacing.spacing_m * believed) + params.queue_margin_m
+        for n in range(seen[i].first_probe, seen[i].last_probe):
+            distance_m, speed, limit = sightings[n].distance_m, sightings[n].speed, approach.speed_limit
+            if speed < settings.driving.joined_speed * limit and distance_m < queue_m:
                 joined += 1
-            elif sightings[n, 0] == i:
-                second = min(int(_due_s(settings.driving, distance_m, speed, limit)), len(probes) - 1)
-                for k in range(approach.first, approach.last):
-                    probes[second, k] += demands[k].share
-        for k in range(approach.first, approach.last):
-            lane, ratio = demands[k], beliefs[k].demand_ratio
-            waiting, variance = _start_queue(params, approach, beliefs[k], lane.share, believed, joined)
-            fill_factors(
-                waiting, min(variance, settings.adaptive.scenarios.most_variance), lane.queue_normals, start[k]
-            )
-            _fill_rates(settings.demand.fluctuation_s, lane, ratio, approach.p, profile[:, k], clock_s, rates[:, k])
+            else:
+                second = min(int(_due_s(settings.driving, distance_m, speed, limit)), len(outlook.probes) - 1)
+                for k in range(approach.first - base, approach.last - base):
+                    outlook.probes[second, k] += demands[k].share
+        for k in range(approach.first - base, approach.last - base):
+            lane, belief, rates = demands[k], beliefs[base + k], outlook.rates[:, k]
+            waiting, variance = _start_queue(params, approach, belief, lane.share, believed, joined)
+            variance = min(variance, settings.adaptive.scenarios.most_variance)
+            fill_factors(waiting, variance, lane.queue_normals, outlook.start[k])
+            fluctuation_s = settings.demand.fluctuation_s
+            _fill_rates(fluctuation_s, lane, belief.demand_ratio, approach.p, profile[:, k], clock_s, rates)
+            outlook.free[k] = _chance_free(params, service[k], capacity[k], lane.rate, shown_s)
+    add_platoons(settings.adaptive.neighbours, inflows, base, surplus, time, outlook.rates, outlook.start)
 
 
-def _outlets(model: JunctionModel, beliefs: Beliefs, neighbours: Neighbours) -> np.ndarray:
+def _outlets(model: JunctionModel, beliefs: Beliefs, neighbours: Neighbours, seen: Array[SeenApproach]) -> np.ndarray:
     """An exit is full if a probe stands at its start, and filling if the next signal says so."""
-    params, fullness = model.params.outlook, neighbours.fullness(beliefs.events.time)
-    for i, seen in beliefs.events.approaches.items():
-        for way in seen.blocked:
+    params, fullness = model.params.outlook, neighbours.fullness(beliefs.j, beliefs.time)
+    for i, is_blocked in enumerate(seen["blocked"].tolist()):
+        for way in beliefs.blocked_exits(i) if is_blocked else ():
             fullness[model.junction.approaches[i].exits[way]] = 1.0
-    outlet = np.ones(len(model.rates), np.float32)
+    outlet = model.free_outlets
     for name, full in fullness.items():
-        outlet -= params.blocked_weight * full * model.exit_shares(name)
+        outlet = (outlet - params.blocked_weight * full * model.exit_shares(name)).astype(np.float32)
     return np.maximum(outlet, params.least_outlet) if fullness else outlet
-
-
-def _free(model: JunctionModel, interval: int, shown_s: float) -> np.ndarray:
-    """(1 − shut)^n: a lane is free if none of the n who have come to the line in this stage waits for a red arrow."""
-    first = model.params.outlook.first_vehicles
-    lanes = zip(
-        model.service["shut"][model.graph.steps.state[interval]].tolist(),
-        model.layout.capacity.tolist(),
-        model.rates.tolist(),
-    )
-    free = [max(1 - shut, 0.0) ** min(shown_s * capacity, first + shown_s * rate) for shut, capacity, rate in lanes]
-    return np.array(free, np.float32)
 
 
 def look_ahead(
@@ -135,16 +142,17 @@ def look_ahead(
     clock_s: int,
 ) -> Outlook:
     """`profile[second, lane]` is the cyclic profile of arrivals, if any, and `clock_s` the present second of it."""
-    lanes, traffic = len(model.rates), beliefs.traffic
-    rates, probes = np.empty((seconds, lanes), np.float32), np.zeros((seconds, lanes), np.float32)
-    start = np.empty((lanes, SCENARIOS), np.float32)
-    seen = beliefs.events.approaches.items()
-    sightings = np.array([(i, probe.distance_m, probe.speed) for i, each in seen for probe in each.probes], float)
-    _fill(
-        model.settings_record, model.demands, model.even_profile if profile is None else profile, traffic.approaches,
-        beliefs.control_queues, sightings.reshape(-1, 3), traffic.spacing.spacing_m, clock_s, rates, probes, start,
+    lanes, whole, rows = len(model.rates), beliefs.whole, beliefs.approach_rows
+    seen, (inflows, surplus) = whole.events.approaches[rows], neighbours.platoons_at(beliefs.j)
+    outlook = Outlook(
+        np.empty((seconds, lanes), np.float32), np.zeros((seconds, lanes), np.float32),
+        np.empty((lanes, SCENARIOS), np.float32), np.empty(lanes, np.float32),
+        _outlets(model, beliefs, neighbours, seen), _weights(seconds),
     )  # fmt: skip
-    if profile is None and model.junction.blocks:
-        neighbours.add_platoons(int(beliefs.events.time), rates, start)
-    free = _free(model, interval, beliefs.stage_s)
-    return Outlook(rates, probes, start, free, _outlets(model, beliefs, neighbours), _weights(seconds))
+    _fill(
+        model.settings_record, model.demands, model.service[model.graph.steps.state[interval]], model.layout.capacity,
+        model.even_profile if profile is None else profile, int(beliefs.time), clock_s, float(beliefs.stage_s),
+        whole.traffic.approaches[rows], seen, whole.events.probes, whole.control_queues,
+        inflows if profile is None else inflows[:0], surplus, outlook,  # a cyclic profile holds the platoons already
+    )  # fmt: skip
+    return outlook

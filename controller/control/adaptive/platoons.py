@@ -11,7 +11,7 @@ from typing import Annotated
 
 import numpy as np
 
-from controller.domain.compiled import formula, kernel
+from controller.domain.compiled import formula
 from controller.domain.neighbours import Block
 from controller.domain.records import Array, Record, zeros
 from controller.parameters import control
@@ -22,7 +22,7 @@ AHEAD_S = 128  # a platoon that takes longer has dispersed
 class Inflow(Record):
     """Its arrays hold the seconds from `time` on, each at its place modulo AHEAD_S."""
 
-    first: int  # the lanes of its approach
+    first: int  # its approach's lanes, among the network's
     last: int
     travel_s: float
     time: int
@@ -35,18 +35,17 @@ class Inflow(Record):
     probes: Annotated[Array[float], AHEAD_S]  # those due there
 
 
-def new_inflows(params: control.Neighbours, blocks: Sequence[Block], lanes: Sequence[slice]) -> Array[Inflow]:
+def new_inflows(params: control.Neighbours, blocks: Sequence[Block]) -> Array[Inflow]:
     inflows = zeros(Inflow, len(blocks))
-    for inflow, block, span in zip(inflows, blocks, lanes):
-        inflow.first, inflow.last, inflow.travel_s, inflow.ratios[:] = span.start, span.stop, block.travel_s, 1
+    for inflow, block in zip(inflows, blocks):
+        inflow.travel_s, inflow.ratios[:] = block.travel_s, 1
         inflow.in_platoons, inflow.counted = params.platoon_share * params.platoon_probes, params.platoon_probes
     return inflows
 
 
-@kernel
-def hear_release(parameters: Array[control.Neighbours], inflows: Array[Inflow], n: int, time: int, rate: float) -> None:
-    """So many vehicles a second have entered block n, in the `message_s` up to this time."""
-    params, inflow = parameters[0], inflows[n]
+@formula
+def hear_release(params: control.Neighbours, inflow: Inflow, time: int, rate: float) -> None:
+    """So many vehicles a second have entered the block, in the `message_s` up to this time."""
     lag_s, keep = round(params.lead * inflow.travel_s), 1 - 1 / params.memory_s
     for second in range(time + lag_s - params.message_s + 1, time + lag_s + 1):
         inflow.due += (rate - inflow.due) / (1 + params.dispersion * inflow.travel_s)
@@ -77,20 +76,21 @@ def rate_ratio(inflow: Inflow, second: int) -> float:
     return 1 + inflow.in_platoons / inflow.counted * (inflow.ratios[second % AHEAD_S] - 1)
 
 
-@kernel
+@formula
 def add_platoons(
-    parameters: Array[control.Neighbours],
+    params: control.Neighbours,
     inflows: Array[Inflow],
+    first_lane: int,
     surplus: np.ndarray,
     time: int,
     rates: np.ndarray,
     queues: np.ndarray,
 ) -> None:
-    """Shape `rates[second, lane]` and `queues[lane, scenario]`, which assume even arrivals."""
+    """Shape a junction's `rates[second, lane]` and `queues[lane, scenario]`, which assume even arrivals."""
     for n in range(len(inflows)):
         inflow = inflows[n]
-        for k in range(inflow.first, inflow.last):
+        for k in range(inflow.first - first_lane, inflow.last - first_lane):
             for t in range(min(len(rates), inflow.time + AHEAD_S - time - 1)):
                 rates[t, k] *= rate_ratio(inflow, time + 1 + t)
             for s in range(queues.shape[1]):  # the probes in a queue are there whatever the messages say
-                queues[k, s] = max(queues[k, s] + surplus[k], queues[k, s] * parameters[0].least_queue)
+                queues[k, s] = max(queues[k, s] + surplus[k], queues[k, s] * params.least_queue)

@@ -14,11 +14,9 @@ Observe = Callable[[Beliefs], Any]
 
 def probe_counts(beliefs: Beliefs) -> list[float]:
     """For each approach, its halted probes and its moving ones. A report does not tell the lane."""
-    counts = [0.0] * (2 * len(beliefs))
-    for i, seen in beliefs.events.approaches.items():
-        halted = len(beliefs.traffic.places.get(i, ()))
-        counts[2 * i : 2 * i + 2] = halted, len(seen.probes) - halted
-    return counts
+    approaches = beliefs.whole.traffic.approaches[beliefs.approach_rows]
+    pairs = zip(approaches["queued"].tolist(), approaches["probes"].tolist())
+    return [count for halted, probes in pairs for count in (halted, probes - halted)]
 
 
 def _queues(beliefs: Beliefs) -> list[float]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from controller.control.agent.observation import COUNTS, Observe, observe_counts, observe_queues
-from controller.domain.belief import Beliefs
+from controller.domain.belief import Beliefs, SignalStatus
 from controller.domain.errors import InputError
 from controller.domain.junction import JunctionMap
 from controller.domain.names import DEFAULT_ESTIMATOR
@@ -102,6 +102,9 @@ class Agent:
     def take(self, stage: int) -> None:
         """The action of this second."""
         self._action = stage
+
+    def has_decision(self, time: float, status: SignalStatus) -> bool:
+        return self._action is not None or (self._act is not None and time >= self._due_at)
 
     def decide(self, time: float, signal: Signal, beliefs: Beliefs) -> Iterator[Request]:
         if self._act is not None and time >= self._due_at and not self.notes:

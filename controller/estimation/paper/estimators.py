@@ -7,9 +7,9 @@ import numpy as np
 from controller.domain.belief import Estimates
 from controller.domain.compiled import formula, kernel
 from controller.domain.events import Events
-from controller.domain.junction import JunctionMap
+from controller.domain.network_map import NetworkMap
 from controller.domain.records import Array
-from controller.domain.traffic import ApproachTraffic, JunctionTraffic, LaneTraffic
+from controller.domain.traffic import ApproachTraffic, LaneTraffic, NetworkTraffic
 from controller.estimation.estimator import NOT_CHOSEN, Estimator
 from controller.estimation.paper.formulas import last_probe_queue
 from controller.estimation.paper.posterior import condition
@@ -54,9 +54,9 @@ def _estimate(
 class PaperEstimators(Estimator):
     NAMES = ("prior", "paper", "last_probe", "exact")
 
-    def __init__(self, junction: JunctionMap, settings: RsuSettings, rows: Mapping[str, int]) -> None:
-        super().__init__(junction, settings, rows)
+    def __init__(self, network: NetworkMap, settings: RsuSettings, rows: Mapping[str, int]) -> None:
+        super().__init__(network, settings, rows)
         self._rows = np.array([rows.get(name, NOT_CHOSEN) for name in self.NAMES])
 
-    def estimate(self, events: Events, traffic: JunctionTraffic, estimates: Estimates) -> None:
+    def estimate(self, events: Events, traffic: NetworkTraffic, estimates: Estimates) -> None:
         _estimate(self._rows, traffic.approaches, traffic.lanes, estimates)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from controller.domain.compiled import formula
 
 
+@formula
 def place_in_queue(rear_m: float, length_m: float, gap_m: float, stop_offset_m: float) -> int:
     """l = round((ρ − ρ_0 + G_V) / (L_V + G_V)), where ρ is measured to the vehicle's rear. The first car is place 1."""
     return max(int((rear_m + (gap_m - stop_offset_m)) / (length_m + gap_m) + 0.5), 1)

@@ -22,6 +22,7 @@ import numpy as np
 from controller.domain.belief import LaneBelief
 from controller.domain.compiled import formula, kernel
 from controller.domain.records import Array
+from controller.domain.traffic import ApproachTraffic
 from controller.estimation.room import most_vehicles
 from controller.estimation.tracker.features import Features
 
@@ -99,7 +100,7 @@ def correct(
     features: Array[Features],
     outputs: np.ndarray,
     roads_m: np.ndarray,
-    spacing_m: float,
+    approaches: Array[ApproachTraffic],
     filled: int,
     beliefs: Array[LaneBelief],
     distribution: np.ndarray,
@@ -109,9 +110,11 @@ def correct(
     Returns how many values of n that has taken, which is `filled` in the next call.
     """
     depth = 1
-    for k in range(len(features)):
-        for n in range(filled):
-            distribution[k, n] = 0.0
-        most = most_vehicles(roads_m[k], spacing_m)
-        depth = max(depth, _fill_distribution(outputs[k], features[k], most, beliefs[k], distribution[k]))
+    for i in range(len(approaches)):
+        for k in range(approaches[i].first, approaches[i].last):
+            for n in range(filled):
+                distribution[k, n] = 0.0
+            if approaches[i].is_live:
+                most = most_vehicles(roads_m[k], approaches[i].spacing.spacing_m)
+                depth = max(depth, _fill_distribution(outputs[k], features[k], most, beliefs[k], distribution[k]))
     return depth

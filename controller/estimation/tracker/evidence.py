@@ -15,8 +15,9 @@ import math
 import numpy as np
 
 from controller.domain.compiled import formula
+from controller.domain.events import Sighted
 from controller.estimation.tracker.lane_choice import draw_lane, share_out
-from controller.estimation.tracker.model import NO_LANE, ApproachFilter, Lane, Sighted
+from controller.estimation.tracker.model import NO_LANE, ApproachFilter, Lane
 from controller.estimation.tracker.particles import normalise, uniform
 from controller.estimation.tracker.waves import flow_at, vehicles_ahead
 from controller.parameters.tracker import Evidence, TrackerParameters

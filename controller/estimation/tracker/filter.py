@@ -1,9 +1,10 @@
-"""One second of the filters of a junction's approaches: predict, weigh the evidence, and read the result."""
+"""One second of the filters of all approaches: predict, weigh the evidence, and read the result."""
 
 import numpy as np
 
 from controller.domain.belief import LaneBelief
 from controller.domain.compiled import formula, kernel
+from controller.domain.events import NO_EXIT, Gone, SeenApproach, Sighted
 from controller.domain.records import Array
 from controller.domain.traffic import ApproachTraffic, LaneTraffic
 from controller.estimation.tracker.arrivals import follow_cycle, meeting_factor
@@ -12,7 +13,7 @@ from controller.estimation.tracker.features import Features
 from controller.estimation.tracker.halting import Halting, update_shares
 from controller.estimation.tracker.lane_choice import follow_advice
 from controller.estimation.tracker.loops import weigh_loops
-from controller.estimation.tracker.model import ApproachFilter, Aspect, Seen, Sighted
+from controller.estimation.tracker.model import ApproachFilter, Aspect
 from controller.estimation.tracker.motion import advance
 from controller.estimation.tracker.particles import normalise
 from controller.estimation.tracker.probes import read_probe, see_off
@@ -31,6 +32,9 @@ def _predict(
     lanes: Array[LaneTraffic],
     aspects: Array[Aspect],
 ) -> None:
+    spacing, learned = own.spacing, approach.spacing
+    spacing.spacing_m, spacing.length_m, spacing.first_gap_m = learned.spacing_m, learned.length_m, learned.first_gap_m
+    spacing.length_sd_m, spacing.gap_sd_m = learned.length_sd_m, learned.gap_sd_m
     is_red = lanes[approach.first + own.profile.through_lane].red_s > 0
     follow_cycle(params.arrivals, own.profile, is_red, own.arrived, approach.p * approach.arrival_rate * own.meeting)
     follow_advice(params.arrivals, own.choice, approach.advice)
@@ -49,26 +53,34 @@ def _predict(
 def step(
     parameters: Array[TrackerParameters],
     halted_speed: float,
-    skips_requested: bool,
+    # The state: a filter for each approach, and how the drivers halt at each junction.
     filters: Array[ApproachFilter],
     haltings: Array[Halting],
+    # The input. `laterals[probe, lane]` has the likelihoods of the lateral positions.
     approaches: Array[ApproachTraffic],
     lanes: Array[LaneTraffic],
     aspects: Array[Aspect],
-    spans: Array[Seen],
+    spans: Array[SeenApproach],
     sightings: Array[Sighted],
     laterals: np.ndarray,
-    gone: np.ndarray,
+    gone: Array[Gone],
+    # The output, by lane.
     beliefs: Array[LaneBelief],
     features: Array[Features],
 ) -> None:
-    """Fills the last two. `laterals[sighting, lane]` has likelihoods, and `gone` rows of a probe and its exit."""
-    params, halting = parameters[0], haltings[0]
-    update_shares(params.learning, halting, filters[0].keep)
+    """Move each live approach's particles on by one second, and weigh them by Bayes' rule against what was seen.
+
+    It then fills the beliefs, but for the halted vehicles, and the features from which the correction finds those.
+    """
+    params = parameters[0]
     for i in range(len(filters)):
-        own, approach, span = filters[i], approaches[i], spans[i]
+        own, approach, span, halting = filters[i], approaches[i], spans[i], haltings[approaches[i].junction]
+        if not span.is_live:
+            continue
+        if i == 0 or approaches[i - 1].junction != approach.junction:
+            update_shares(params.learning, halting, own.keep)
         _predict(params, own, halting, approach, lanes, aspects)
-        if own.profile.second == 0 and not skips_requested:
+        if own.profile.second == 0 and not span.skips_requested:
             weigh_missed_greens(params.evidence, own)
         weigh_loops(params.loops, own)
         own.vouched = 0.0
@@ -76,8 +88,10 @@ def step(
             read_probe(params, own, sightings[n], laterals[n])
             if sightings[n].speed < params.evidence.free_speed * own.speed_limit:
                 own.vouched += 1 / max(own.p, 1e-3)
-        for n in range(span.first_gone, span.last_gone):
-            see_off(params, own, gone[n, 0], gone[n, 1])
+        for is_lost in (False, True):
+            for n in range(span.first_gone, span.last_gone):
+                if gone[n].approach == i and (gone[n].exit == NO_EXIT) == is_lost:
+                    see_off(params, own, gone[n].id, gone[n].exit)
         normalise(own)
 
         for n in range(approach.first, approach.last):

@@ -8,8 +8,9 @@ time that a driver takes to settle.
 from typing import Annotated
 
 from controller.domain.compiled import formula
+from controller.domain.events import Sighted
 from controller.domain.records import Array, Record
-from controller.estimation.tracker.model import ApproachFilter, Probe, Sighted
+from controller.estimation.tracker.model import ApproachFilter, Probe
 from controller.parameters.tracker import Learning
 
 ZONES = 8  # they end at places 2, 4, 8 and so on

@@ -3,7 +3,9 @@
 from typing import Annotated
 
 from controller.domain.cyclic_profile import ProfileSecond
+from controller.domain.keep_clear import KeepClearZone
 from controller.domain.records import Array, Float32, Int16, Record
+from controller.domain.traffic import QueueSpacing
 from controller.parameters.tracker import MOST_PARTICLES
 
 SLOTS = 64  # the newest so many probes of an approach are followed one by one
@@ -155,19 +157,6 @@ class Slope(Record):
     variance: float
 
 
-class KeepClearZone(Record):
-    near_m: float
-    far_m: float
-
-
-class QueueSpacing(Record):
-    spacing_m: float
-    length_m: float
-    length_sd_m: float
-    first_gap_m: float
-    gap_sd_m: float
-
-
 class ApproachFilter(Record):
     now: int  # seconds since the start
     random: int  # the state of its random numbers
@@ -194,23 +183,3 @@ class ApproachFilter(Record):
     particle_count: int
     particles: Annotated[Array[Particle], MOST_PARTICLES]
     tickets: Annotated[Array[Ticket], SLOTS, MOST_PARTICLES]
-
-
-class Sighted(Record):
-    """A Sighting, as the kernels take it."""
-
-    id: float
-    distance_m: float
-    speed: float
-    length_m: float
-    error_m: float
-    age_s: float
-
-
-class Seen(Record):
-    """Where an approach's part of this second's arrays begins and ends."""
-
-    first_probe: int
-    last_probe: int
-    first_gone: int
-    last_gone: int

@@ -5,15 +5,16 @@ import math
 import numpy as np
 
 from controller.domain.compiled import formula
+from controller.domain.events import NO_EXIT, Sighted
 from controller.estimation.tracker.evidence import weigh_exit, weigh_probe
 from controller.estimation.tracker.loops import counted_share
-from controller.estimation.tracker.model import NO_LANE, SLOTS, ApproachFilter, Probe, Sighted
+from controller.estimation.tracker.model import NO_LANE, SLOTS, ApproachFilter, Probe
 from controller.estimation.tracker.motion import let_cross
 from controller.estimation.tracker.timing import time_crossing, time_start
 from controller.estimation.tracker.waves import flow_at, place_of
 from controller.parameters.tracker import Evidence, TrackerParameters
 
-NO_SLOT = NO_EXIT = -1
+NO_SLOT = -1
 
 
 @formula
@@ -33,7 +34,7 @@ def _admit(params: Evidence, own: ApproachFilter, seen: Sighted) -> int:
     probe = own.probes[slot]
     own.evicted = max(own.evicted, probe.id)
     own.entered += counted_share(own)
-    probe.id, probe.age_s, probe.timed_from = int(seen.id), math.inf, math.nan
+    probe.id, probe.age_s, probe.timed_from = seen.id, math.inf, math.nan
     probe.due = own.now + seen.distance_m / own.speed_limit
     probe.is_new_arrival = seen.speed > params.free_speed * own.speed_limit
     probe.has_joined = probe.has_halted = probe.is_stopped = False
@@ -71,7 +72,7 @@ def _crosses_unheard(own: ApproachFilter, probe: Probe, seen: Sighted) -> bool:
 
 @formula
 def read_probe(params: TrackerParameters, own: ApproachFilter, seen: Sighted, lateral: np.ndarray) -> None:
-    evidence, slot = params.evidence, slot_of(own, int(seen.id))
+    evidence, slot = params.evidence, slot_of(own, seen.id)
     if slot == NO_SLOT and seen.id <= own.evicted:
         return
     slot = _admit(evidence, own, seen) if slot == NO_SLOT else slot

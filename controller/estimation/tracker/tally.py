@@ -3,10 +3,11 @@
 import numpy as np
 
 from controller.domain.compiled import formula
+from controller.domain.events import Sighted
 from controller.domain.records import Array
 from controller.estimation.tracker.features import LATELY_S, USUALLY_S, Features
 from controller.estimation.tracker.halting import Halting, count_probe, halted_share, time_halt
-from controller.estimation.tracker.model import STRETCH_M, ApproachFilter, Lane, Sighted
+from controller.estimation.tracker.model import STRETCH_M, ApproachFilter, Lane
 from controller.estimation.tracker.probes import NO_SLOT, find_lanes, slot_of
 from controller.estimation.tracker.waves import flow_at, place_of
 from controller.parameters.tracker import TrackerParameters
@@ -108,7 +109,7 @@ def tally_probes(
     for k in range(own.lane_count):
         _clear(features[k])
     for n in range(len(sightings)):
-        seen, slot = sightings[n], slot_of(own, int(sightings[n].id))
+        seen, slot = sightings[n], slot_of(own, sightings[n].id)
         is_halted, is_followed, has_joined, in_none = seen.speed < halted_speed, slot != NO_SLOT, True, 0.0
         _place_by_position(own, seen, laterals[n], features)
         if is_followed:

@@ -7,11 +7,12 @@ from typing import cast
 
 import numpy as np
 
-from controller.domain.belief import Estimates, row_of
-from controller.domain.events import Events, LoopReading, Sighting
-from controller.domain.junction import Approach, JunctionMap
-from controller.domain.records import Array, Template, dtype_of, for_kernels, zeros
-from controller.domain.traffic import JunctionTraffic, Spacing, TurnShares
+from controller.domain.belief import Estimates, LaneBelief, row_of
+from controller.domain.events import Events, LoopReading
+from controller.domain.junction import Approach
+from controller.domain.network_map import NetworkMap
+from controller.domain.records import Array, dtype_of, for_kernels, zeros
+from controller.domain.traffic import NetworkTraffic, TurnShares
 from controller.estimation.estimator import Estimator, Learned
 from controller.estimation.neural import trained
 from controller.estimation.room import most_vehicles, road_m
@@ -21,15 +22,12 @@ from controller.estimation.tracker.correction import correct
 from controller.estimation.tracker.features import FEATURES, Features
 from controller.estimation.tracker.halting import Halting
 from controller.estimation.tracker.lane_choice import set_turn_shares
-from controller.estimation.tracker.model import NO_LANE, STRETCH_M, ApproachFilter, Seen, Sighted
-from controller.estimation.tracker.probes import NO_EXIT
+from controller.estimation.tracker.model import NO_LANE, STRETCH_M, ApproachFilter
 from controller.parameters.rsu import RsuSettings
-
-_NO_SIGHTINGS, _NOBODY_GONE = zeros(Sighted, 0), np.zeros((0, 2), np.int64)
 
 
 def _new_filters(approaches: tuple[Approach, ...]) -> Array[ApproachFilter]:
-    """The axes grow in large steps, so that nearly every junction runs the same compiled code."""
+    """The axes grow in large steps, so that nearly every network runs the same compiled code."""
     needs = np.max([(len(each.lanes), len(each.exits), len(each.keep_clear)) for each in approaches], axis=0)
     lanes, exits, zones = (step * math.ceil(max(need, 1) / step) for need, step in zip(needs.tolist(), (8, 8, 16)))
     layout = dtype_of(ApproachFilter, lanes=lanes, exits=exits, zones=zones)
@@ -100,93 +98,62 @@ def _loops_by_lane(approach: Approach, row_m: float) -> list[tuple[int, str, int
 class Tracker(Estimator):
     gives_intervals = is_whole = True
 
-    def __init__(self, junction: JunctionMap, settings: RsuSettings, rows: Mapping[str, int]) -> None:
-        super().__init__(junction, settings, rows)
+    def __init__(self, network: NetworkMap, settings: RsuSettings, rows: Mapping[str, int]) -> None:
+        super().__init__(network, settings, rows)
         (self._row,) = rows.values()
-        approaches, lanes = junction.approaches, len(junction.lanes)
+        approaches, lanes = network.approaches, len(network.lanes)
         self._parameters = for_kernels(settings.tracker)
-        self._filters, self._halting = _new_filters(approaches), zeros(Halting, 1)
+        self._filters, self._halting = _new_filters(approaches), zeros(Halting, len(network.junctions))
         for own, approach in zip(self._filters, approaches):
             _set_map(own, approach)
             _set_sign(own, approach, settings)
             _set_priors(own, settings)
-            _empty_queues(own)
         self._loops = [_loops_by_lane(approach, settings.loops.row_m) for approach in approaches]
         self._no_laterals = np.ones((0, max(len(approach.lanes) for approach in approaches)))
-        self._no_probes = zeros(Seen, len(approaches))
-        self._nothing_seen = Template(self._no_probes)
-        self.features = zeros(Features, lanes)
-        # What the filters were last set to.
-        self._turns: Sequence[TurnShares] = ()
-        self._spacing: Spacing | None = None
-        self._aspects = Aspects(junction)
-        self._roads_m = np.array([road_m(lane) for lane in junction.lanes], float)
+        self.features, self._aspects = zeros(Features, lanes), Aspects(network)
+        self._turns: Sequence[TurnShares | None] = [None] * len(approaches)  # to which the filters were last set
+        self._roads_m = np.array([road_m(lane) for lane in network.lanes], float)
         self._distribution, self._depth = np.zeros((lanes, int(most_vehicles(self._roads_m.max(), 0.0)) + 1)), 0
 
-    def restart(self) -> None:
-        for own in self._filters:
+    def restart(self, j: int) -> None:
+        for own in self._filters[self.network.junction_approaches[j]]:
             _empty_queues(own)
 
-    def estimate(self, events: Events, traffic: JunctionTraffic, estimates: Estimates) -> np.ndarray:
-        self.filter(events, traffic, estimates)
+    def estimate(self, events: Events, traffic: NetworkTraffic, estimates: Estimates) -> np.ndarray:
+        beliefs = row_of(estimates, self._row)
+        self.filter(events, traffic, beliefs)
         outputs = trained("correction", FEATURES)(self.features.view(np.float32).reshape(-1, len(FEATURES)))
-        beliefs, spacing_m = row_of(estimates, self._row), traffic.spacing.spacing_m
         self._depth = correct(
-            self.features, outputs, self._roads_m, spacing_m, self._depth, beliefs, self._distribution
+            self.features, outputs, self._roads_m, traffic.approaches, self._depth, beliefs, self._distribution
         )
         return self._distribution[:, : self._depth].copy()
 
-    def filter(self, events: Events, traffic: JunctionTraffic, estimates: Estimates) -> None:
-        """The particle filter alone. It fills `features`, and the beliefs but for the halted vehicles."""
+    def filter(self, events: Events, traffic: NetworkTraffic, beliefs: Array[LaneBelief]) -> None:
+        """Step the particle filters alone. That fills `features`, and the beliefs but for the halted vehicles."""
         if traffic.turns is not self._turns:
             self._follow_turns(traffic)
-        if traffic.spacing != self._spacing:
-            self._spacing = self._filters["spacing"] = traffic.spacing
-        if events.state != self._aspects.state:
-            self._aspects.show(events.state, self._filters["choice"]["flows"])
+        for j, _ in events.changes:
+            self._aspects.show(j, events.states[j], self._filters)
+        for i, readings in events.loops.items():
+            self._follow_loops(i, readings)
+        if len(self._no_laterals) < len(events.probes):
+            self._no_laterals = np.ones((2 * len(events.probes), self._no_laterals.shape[1]))
         filter.step(
-            self._parameters, self.settings.queue_speed, events.skips_requested, self._filters, self._halting,
-            traffic.approaches, traffic.lanes, self._aspects.lanes, *self._evidence(events),
-            row_of(estimates, self._row), self.features,
+            self._parameters, self.settings.queue_speed, self._filters, self._halting, traffic.approaches,
+            traffic.lanes, self._aspects.lanes, events.approaches, events.probes,
+            self._no_laterals if events.laterals is None else events.laterals, events.gone, beliefs, self.features,
         )  # fmt: skip
 
-    def _evidence(self, events: Events) -> tuple[Array[Seen], Array[Sighted], np.ndarray, np.ndarray]:
-        """This second's events as the kernel takes them. The loops' readings go straight into their lanes."""
-        if not events.approaches:
-            return self._no_probes, _NO_SIGHTINGS, self._no_laterals, _NOBODY_GONE
-        spans = self._nothing_seen.new()
-        probes: list[Sighting] = []
-        gone: list[tuple[int, int]] = []
-        laterals: dict[int, Sequence[float]] = {}
-        for i, seen in events.approaches.items():
-            first_probe, first_gone = len(probes), len(gone)
-            probes += seen.probes
-            if seen.departures or seen.lost:
-                gone += [*seen.departures, *((name, NO_EXIT) for name in seen.lost)]
-            spans[i] = first_probe, len(probes), first_gone, len(gone)
-            if seen.lanes:
-                laterals.update(seen.lanes)
-            if seen.loops:
-                self._follow_loops(i, seen.loops)
-        if len(self._no_laterals) < len(probes):
-            self._no_laterals = np.ones((2 * len(probes), self._no_laterals.shape[1]))
-        likelihoods = self._no_laterals.copy() if laterals else self._no_laterals
-        for n, probe in enumerate(probes if laterals else ()):
-            own = laterals.get(probe.id, ())
-            likelihoods[n, : len(own)] = own
-        sightings = np.array(probes, dtype_of(Sighted))
-        return spans, cast("Array[Sighted]", sightings), likelihoods, np.array(gone, np.int64) if gone else _NOBODY_GONE
-
     def _follow_loops(self, i: int, readings: Sequence[LoopReading]) -> None:
-        lanes, loops = self._filters["lanes"][i], self.junction.approaches[i].loops
+        lanes, loops = self._filters["lanes"][i], self.network.approaches[i].loops
         for k, role, n in self._loops[i]:
             vehicles, probes, occupied_s, vacant_s, works = readings[n]
             lanes[role][k] = works, loops[n].distance_m, vehicles - probes, probes, occupied_s, vacant_s
 
-    def _follow_turns(self, traffic: JunctionTraffic) -> None:
-        for i, (approach, turns) in enumerate(zip(self.junction.approaches, traffic.turns)):
-            if not self._turns or turns is not self._turns[i]:
-                set_turn_shares(self._filters[i].choice, approach, turns.recent)
+    def _follow_turns(self, traffic: NetworkTraffic) -> None:
+        for i, (turns, before) in enumerate(zip(traffic.turns, self._turns)):
+            if turns is not before:
+                set_turn_shares(self._filters[i].choice, self.network.approaches[i], turns.recent)
         self._turns = traffic.turns
 
     def learned(self, approach: int) -> Learned:

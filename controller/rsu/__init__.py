@@ -1,0 +1,1 @@
+"""The roadside units: reports and signal states in, beliefs and commands out."""
