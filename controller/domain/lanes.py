@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from controller.domain.junction import Approach
@@ -51,6 +52,15 @@ def ratio(top: float, bottom: float) -> float:
     return math.inf if top > 0 else 1.0
 
 
+@lru_cache(maxsize=1024)
+def _lane_groups(movements: tuple[tuple[int, ...], ...]) -> list[tuple[list[int], list[int]]]:
+    """Return every union of these movements' lanes, each with the movements that can use no other lane."""
+    groups: set[frozenset[int]] = set()
+    for lanes in map(frozenset, movements):
+        groups |= {lanes} | {lanes | group for group in groups}
+    return [(sorted(group), [n for n, lanes in enumerate(movements) if group.issuperset(lanes)]) for group in groups]
+
+
 def lane_shares(approach: Approach, turn_shares: Sequence[float]) -> tuple[float, ...]:
     """Each lane's share of the flow when drivers even the lanes out as far as the markings allow.
 
@@ -60,15 +70,11 @@ def lane_shares(approach: Approach, turn_shares: Sequence[float]) -> tuple[float
     if len(approach.lanes) == 1:
         return (sum(turn_shares),)
     shares = [0.0] * len(approach.lanes)
-    flows = [(frozenset(lanes), share) for lanes, share in zip(approach.lanes_to, turn_shares)]
+    flows = list(zip(approach.lanes_to, turn_shares))
     while flows:
-        groups: set[frozenset[int]] = set()
-        for lanes, _ in flows:
-            groups |= {lanes} | {lanes | group for group in groups}
-        level, fullest = max(
-            (sum(share for lanes, share in flows if lanes <= group) / len(group), sorted(group)) for group in groups
-        )
+        groups = _lane_groups(tuple(lanes for lanes, _ in flows))
+        level, fullest = max((sum([flows[n][1] for n in captive]) / len(group), group) for group, captive in groups)
         for lane in fullest:
             shares[lane] = level
-        flows = [(rest, share) for lanes, share in flows if (rest := lanes.difference(fullest))]
+        flows = [(rest, share) for lanes, share in flows if (rest := tuple(k for k in lanes if k not in fullest))]
     return tuple(shares)

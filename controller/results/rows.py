@@ -1,67 +1,55 @@
-"""CSV rows of a time, names and numbers.
+"""CSV files that grow by blocks of rows, each with a time, some names and numbers. DuckDB writes the text."""
 
-The digits come from a kernel of our own because, per number, Python's formatting costs six times as much and
-pyarrow's CSV writer three times, which would add 7% and 3% to the loop on a city.
-"""
-
+import tempfile
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import BinaryIO
 
+import duckdb
 import numpy as np
 
-from controller.domain.compiled import kernel
-from controller.results.cells import id_cell
+from controller.results.cells import id_cell, id_text
 
 SHORTEST = -3  # in place of the decimals: up to three, without zeros at the end
-LARGEST = 1e14  # beyond this, as for NaN, the cell is empty
-_CELL_BYTES = 20
-_COMMA, _POINT, _MINUS, _ZERO = b",.-0"
 
 
-@kernel
-def _fill_cells(numbers: np.ndarray, decimals: np.ndarray, cells: np.ndarray) -> None:
-    """Into cells[row, column], which are empty: a comma first, and the number from the last byte backward."""
-    for row in range(numbers.shape[0]):
-        for column in range(numbers.shape[1]):
-            number, places, at = numbers[row, column], abs(decimals[column]), _CELL_BYTES - 1
-            cells[row, column, 0] = _COMMA
-            if not abs(number) < LARGEST:
-                continue
-            digits = int(abs(number) * 10.0**places + 0.5)
-            while decimals[column] < 0 and places and digits % 10 == 0:
-                digits, places = digits // 10, places - 1
-            if number < 0 and digits:
-                cells[row, column, 1] = _MINUS
-            while digits or places >= 0:
-                cells[row, column, at] = _ZERO + digits % 10
-                digits, places, at = digits // 10, places - 1, at - 1
-                if places == 0:
-                    cells[row, column, at], at = _POINT, at - 1
+def _cell(column: str, decimals: int) -> str:
+    """Return the SQL for a number with so many decimals. The cell is empty for NaN, and for an absurdly large one."""
+    number = f"try_cast({column} as decimal(18, {abs(decimals)}))"
+    return number if decimals >= 0 else f"rtrim(rtrim({number}::varchar, '0'), '.')"
 
 
 class RowFile:
     """`names` holds the cells under `keys` for each lane or approach, and `columns` the decimals of each number."""
 
-    def __init__(self, file: BinaryIO, keys: Sequence[str], names: Iterable[Sequence[str]], columns: dict[str, int]):
-        self._file = file
+    def __init__(
+        self,
+        database: duckdb.DuckDBPyConnection,
+        file: BinaryIO,
+        keys: Sequence[str],
+        names: Iterable[Sequence[str]],
+        columns: dict[str, int],
+    ) -> None:
+        self._database, self._file = database, file
         file.write((",".join(["time", *keys, *map(id_cell, columns)]) + "\n").encode())
-        padded = np.array([("," + ",".join(map(id_cell, row))).encode() for row in names])
-        self._names = padded.view(np.uint8).reshape(len(padded), -1)
-        self._decimals = np.array([0, *columns.values()])
+        self._names = [list(map(id_text, cells)) for cells in zip(*names)]
+        named = (f"(${n}::varchar[])[column1::int + 1]" for n in range(1, len(keys) + 1))
+        numbers = (_cell(f"column{n}", decimals) for n, decimals in enumerate(columns.values(), 2))
+        self._select = f"select {', '.join([_cell('column0', 0), *named, *numbers])} from block"
 
     def write_rows(self, rows: np.ndarray | Sequence[Sequence[float]]) -> None:
-        """Each holds the time, the index of its names, and the numbers."""
+        """Add rows, each of which holds the time, the index of its names, and the numbers."""
         if not len(rows):
             return
-        table = np.asarray(rows, float)
-        cells = np.zeros((len(table), len(self._decimals), _CELL_BYTES), np.uint8)
-        _fill_cells(np.ascontiguousarray(np.delete(table, 1, axis=1)), self._decimals, cells)
-        times, numbers = cells[:, 0, 1:], cells[:, 1:].reshape(len(table), -1)
-        ends = np.full((len(table), 1), ord("\n"), np.uint8)
-        text = np.hstack([times, self._names[table[:, 1].astype(int)], numbers, ends])
-        self._file.write(text.tobytes().translate(None, b"\0"))  # without the padding
+        self._database.register("block", np.ascontiguousarray(np.transpose(rows), float))
+        with tempfile.TemporaryDirectory() as folder:  # DuckDB cannot add to a file
+            part = Path(folder, "rows.csv")
+            self._database.execute(
+                f"copy ({self._select}) to ${len(self._names) + 1} (header false)", [*self._names, str(part)]
+            )
+            self._file.write(part.read_bytes())
 
     def write(self, times: np.ndarray, columns: Sequence[np.ndarray], kept: np.ndarray) -> None:
-        """The columns, and the rows to keep, are shaped [second, name]."""
-        time, name = np.meshgrid(times, np.arange(len(self._names)), indexing="ij")
+        """Add the rows that are `kept`. That array and the columns are shaped [second, name]."""
+        time, name = np.meshgrid(times, np.arange(len(self._names[0])), indexing="ij")
         self.write_rows(np.dstack([time, name, *columns])[kept])

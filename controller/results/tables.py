@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self, TextIO
 
+import duckdb
 import numpy as np
 
 from controller.domain.belief import LaneBelief, NetworkBeliefs
@@ -23,7 +24,7 @@ from controller.results.rows import SHORTEST, RowFile
 from controller.results.scores import Block, Scores
 
 FILES = ("queues.csv", "approaches.csv", "cycles.csv", "trajectories.csv", "states.csv")
-BLOCK_ROWS = 4096
+BLOCK_ROWS = 32_768
 TRAJECTORY_S = 1200  # the end of the run that trajectories.csv holds
 # Columns, each with its decimals.
 _APPROACH_COLUMNS = {
@@ -92,9 +93,10 @@ class Tables:
             "trajectories": ("approach", self._approaches, _TRAJECTORY_COLUMNS),
         }
         if self._folder is not None:
+            database = self._stack.enter_context(duckdb.connect(config={"threads": 1}))
             for name, (key, names, columns) in layouts.items():
                 file = self._stack.enter_context((self._folder / f"{name}.csv").open("wb"))
-                self._files[name] = RowFile(file, ("junction", key), names, columns)
+                self._files[name] = RowFile(database, file, ("junction", key), names, columns)
             self._states = self._stack.enter_context(
                 (self._folder / "states.csv").open("w", encoding="utf-8", newline="")
             )

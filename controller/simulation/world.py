@@ -55,8 +55,20 @@ def _write_config(inputs: SumoInputs, settings: RunSettings, tripinfo: Path) -> 
     return inputs.write_config(**defaults | inputs.options | ours)
 
 
+def _as_report(state: tuple[Any, ...]) -> Report:
+    """Round a probe's state as a recording holds it. The speed goes down, which keeps "slower than 0.1" exact."""
+    (name, length), time, (x, y), speed, angle = state
+    numbers = round(x * 100) / 100, round(y * 100) / 100, int(speed * 100) / 100, round(angle * 10) / 10
+    return tuple.__new__(Report, (name, time, *numbers, length))  # NamedTuple's constructor costs as much as all this
+
+
 class World:
-    """A source for the engine. `p` is the largest penetration rate that any listener wants."""
+    """A source for the engine. `p` is the largest penetration rate that any listener wants.
+
+    It gives each probe's report of every step if `every_step` is set, and otherwise its newest of each second.
+    """
+
+    every_step = True
 
     def __init__(
         self,
@@ -108,6 +120,7 @@ class World:
         reports: list[Report] = []
         changes: list[tuple[int, Signal]] = []
         detections: list[Detection] = []
+        states: dict[str, tuple[Any, ...]] = {}  # of the probes, as far as they are not yet reported
         while (time_ms := round(self.time * 1000) + self._step_ms) <= self._inputs.end_s * 1000:
             self._sumo.simulation.step()
             # SUMO switches a signal at the start of a step, so a new state has held since the last time.
@@ -120,23 +133,21 @@ class World:
                 self._enter(vehicle)
             for vehicle in self._sumo.simulation.getArrivedIDList():
                 self._leave(vehicle)
-            self._report(reports)
+            self._read_probes(states)
+            if self.every_step or time_ms % 1000 == 0:
+                reports += map(_as_report, states.values())
+                states.clear()
             detections += self._loops.read(began, self.time)
             if time_ms % 1000 == 0:
                 return Second(self.time, reports, changes, self._truth.queues(), (), detections)
         return None
 
-    def _report(self, reports: list[Report]) -> None:
+    def _read_probes(self, states: dict[str, tuple[Any, ...]]) -> None:
         vehicles, time = self._sumo.vehicle, self.time
         position, speed, angle = vehicles.getPosition, vehicles.getSpeed, vehicles.getAngle
-        new = tuple.__new__  # skips NamedTuple's constructor, a large part of this loop's cost
-        for vehicle, (name, length) in self._probes.items():
-            x, y = position(vehicle)
-            if x > -1e9:  # a teleporting vehicle is nowhere
-                # Rounded as a recording holds them; speed downward, which keeps "slower than 0.1" exact.
-                x, y = round(x * 100) / 100, round(y * 100) / 100
-                heading = round(angle(vehicle) * 10) / 10
-                reports.append(new(Report, (name, time, x, y, int(speed(vehicle) * 100) / 100, heading, length)))
+        for vehicle, probe in self._probes.items():
+            if (point := position(vehicle))[0] > -1e9:  # a teleporting vehicle is nowhere
+                states[vehicle] = probe, time, point, speed(vehicle), angle(vehicle)
 
     def _enter(self, vehicle: str) -> None:
         self.vehicles += 1

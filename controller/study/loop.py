@@ -152,6 +152,16 @@ def simulated(site: Site, runs: Sequence[RunSettings], folder: Path | None = Non
     every_loop = list(dict.fromkeys(loop for each in loops.values() for loop in each))
     with ExitStack() as stack:
         world = stack.enter_context(simulate(inputs, site.junctions, traffic, max(run.p for run in runs), every_loop))
+        # Over a radio that passes every report at once, only a probe's newest of each second is ever used.
+        world.every_step = any(
+            run.record
+            or run.loss
+            or run.latency
+            or run.radio_range
+            or run.pseudonym_s
+            or run.report_interval > inputs.step_s
+            for run in runs
+        )
         meter = meter_of(inputs.net, site.network, first.rsu) if folder or first.timing else None
         listeners = [
             listener_of(

@@ -1,6 +1,8 @@
 """The measures of each movement over a whole run or replay, whose reports come a second at a time."""
 
+from array import array
 from collections.abc import Iterator, Sequence
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
@@ -31,7 +33,7 @@ class MovementMeter:
         self._junctions, self._graph, self._box, self._settings = junctions, graph, box, settings
         self._movements = movements_of(junctions)
         self._logs = [SignalLog() for _ in junctions]
-        self._reports: list[Report] = []
+        self._ids, self._numbers = list[str](), array("d")  # of the reports that are not yet measured
         self._due_at = BATCH_ROWS
         self._follower: tuple[Follower, float] | None = None  # with the usual time between a vehicle's reports
         # [movement, measure], over the probes for which that measure is known
@@ -43,20 +45,23 @@ class MovementMeter:
             self._logs[i].add(second.time - 1, UNKNOWN)
         for i, (state, since) in second.changes:
             self._logs[i].add(max([since, *self._logs[i].times[-1:]]), state)
-        self._reports += {report.id: report for report in heard}.values()
-        if len(self._reports) >= self._due_at:
+        newest = {report.id: report[1:] for report in heard}
+        self._ids += newest
+        self._numbers.extend(chain.from_iterable(newest.values()))
+        if len(self._ids) >= self._due_at:
             self._measure(ended_before_s=second.time - self._settings.routes.longest_silence_s)
             self._logs = [log.since(second.time - 2 * LONGEST_TRIP_S) for log in self._logs]
-            self._due_at = len(self._reports) + BATCH_ROWS
+            self._due_at = len(self._ids) + BATCH_ROWS
 
     def _measure(self, ended_before_s: float) -> None:
         """Measure the trips that ended before this time, and keep the reports of the others."""
-        rows = pd.DataFrame(self._reports, columns=Report._fields)
+        numbers = np.reshape(self._numbers, (len(self._ids), -1))
+        rows = pd.DataFrame(numbers, columns=Report._fields[1:]).assign(id=pd.factorize(np.array(self._ids, object))[0])
         times = rows.groupby("id")["time"]
         has_ended = (times.transform("max") < ended_before_s) | (
             times.transform("min") < ended_before_s - LONGEST_TRIP_S
         )
-        self._reports = [report for report, is_done in zip(self._reports, has_ended.tolist()) if not is_done]
+        self._ids, self._numbers = list(compress(self._ids, ~has_ended)), array("d", numbers[~has_ended].tobytes())
         rows = rows[has_ended & rows["x"].between(*self._box[::2]) & rows["y"].between(*self._box[1::2])]
         if not len(rows):
             return
@@ -84,7 +89,7 @@ class MovementMeter:
 
     def by_movement(self) -> Iterator[tuple[str, dict[str, Any]]]:
         """Yield each movement's approach and measures, at the end. A measure of too few probes is None."""
-        if self._reports:
+        if self._ids:
             self._measure(ended_before_s=np.inf)
         least = self._settings.measures.least_probes
         for movement, sums, counts in zip(self._movements, self._sums.tolist(), self._counts.tolist()):
