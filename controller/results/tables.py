@@ -24,7 +24,7 @@ from controller.results.rows import SHORTEST, RowFile
 from controller.results.scores import Block, Scores
 
 FILES = ("queues.csv", "approaches.csv", "cycles.csv", "trajectories.csv", "states.csv")
-BLOCK_ROWS = 32_768
+BLOCK_ROWS = 16_384
 TRAJECTORY_S = 1200  # the end of the run that trajectories.csv holds
 # Columns, each with its decimals.
 _APPROACH_COLUMNS = {

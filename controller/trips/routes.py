@@ -10,13 +10,15 @@ import heapq
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.domain.compiled import formula, kernel
 from controller.domain.grid import cells_along
-from controller.domain.records import Array, for_kernels, zeros
+from controller.domain.records import Array, Record, for_kernels, zeros
 from controller.domain.road_graph import RoadGraph
 from controller.domain.trips import Trips, Waypoints
 from controller.parameters.sensing import MatchingParameters, RouteParameters
@@ -77,102 +79,127 @@ def _paths(graph: RoadGraph, reach_m: float) -> _Paths:
     return _Paths(np.cumsum([0, *map(len, found)]), *map(np.array, zip(*(way for ways in found for way in ways))))
 
 
+class Candidate(Record):
+    """A road on which a report may lie."""
+
+    road: int  # or −1
+    along_m: float
+    cost: float  # its misfit at first, and then the least cost of a route up to it
+    way_cost: float  # that of the best route up to the report before, with the way from there
+    came_from: int  # the candidate of that report on this route
+
+
+@formula
+def _place_of(ordered: np.ndarray, first: int, last: int, value: int) -> int:
+    """Return where a value lies in ordered[first:last], by bisection, or −1."""
+    while first < last:
+        middle = (first + last) // 2
+        if ordered[middle] == value:
+            return middle
+        first, last = (middle + 1, last) if ordered[middle] < value else (first, middle)
+    return -1
+
+
 @formula
 def _way(paths: _Paths, road: int, target: int) -> int:
-    """The place in `paths` of the way from one road to another, or −1."""
-    first, last = paths.ends[road], paths.ends[road + 1]
-    at = first + np.searchsorted(paths.target[first:last], target)
-    return at if at < last and paths.target[at] == target else -1
+    """Return the place in `paths` of the way from one road to another, or −1."""
+    return _place_of(paths.target, paths.ends[road], paths.ends[road + 1], target)
 
 
 @kernel
-def _candidates(
-    matching: Array[MatchingParameters], routes: Array[RouteParameters], grid: _Grid, reports: Waypoints
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """[report, candidate]: the road or −1, the metres along it, and the misfit."""
-    shape, tolerance_m = (len(reports.x), CANDIDATES), routes[0].tolerance_m
-    roads, along_m, costs = np.full(shape, -1), np.zeros(shape), np.full(shape, tolerance_m**2)
-    for n in range(shape[0]):
+def _find_candidates(
+    matching: Array[MatchingParameters], tolerance_m: float, grid: _Grid, reports: Waypoints, found: Array[Candidate]
+) -> None:
+    """Fill found[report, candidate] with the roads that fit each report best, within the tolerance."""
+    for n in range(len(reports.x)):
         x, y, heading = reports.x[n], reports.y[n], math.radians(reports.heading[n])
         east, north = math.sin(heading), math.cos(heading)
-        cell = int(x // tolerance_m) * _ROWS + int(y // tolerance_m)
-        at = np.searchsorted(grid.cells, cell)
-        if at == len(grid.cells) or grid.cells[at] != cell:
-            continue
-        for i in grid.near[grid.ends[at] : grid.ends[at + 1]]:
-            segment = grid.segments[i]
+        for k in range(CANDIDATES):
+            found[n, k].road, found[n, k].cost = -1, tolerance_m * tolerance_m
+        at = _place_of(grid.cells, 0, len(grid.cells), int(x // tolerance_m) * _ROWS + int(y // tolerance_m))
+        for row in range(grid.ends[at], grid.ends[at + 1] if at >= 0 else 0):
+            segment, road = grid.segments[grid.near[row]], grid.road[grid.near[row]]
             cost, along, cosine, _ = misfit(matching[0], segment, x, y, east, north)
-            slot = 0  # that of the same road, or else the worst
+            slot = found[n, 0]  # that of the same road, or else the worst
             for k in range(CANDIDATES):
-                if roads[n, slot] != grid.road[i] and (roads[n, k] == grid.road[i] or costs[n, k] > costs[n, slot]):
-                    slot = k
-            if cosine >= matching[0].least_cosine and cost < costs[n, slot]:
-                roads[n, slot], costs[n, slot] = grid.road[i], cost
-                along_m[n, slot] = segment.start_m + along * segment.scale
-    return roads, along_m, costs
+                if slot.road != road and (found[n, k].road == road or found[n, k].cost > slot.cost):
+                    slot = found[n, k]
+            if cosine >= matching[0].least_cosine and cost < slot.cost:
+                slot.road, slot.cost, slot.along_m = road, cost, segment.start_m + along * segment.scale
+
+
+@formula
+def _cheapest(found: Array[Candidate], n: int) -> int:
+    """Return the candidate of report n with the least cost, or −1 if it has none."""
+    best = -1
+    for k in range(CANDIDATES):
+        if found[n, k].road >= 0 and (best < 0 or found[n, k].cost < found[n, best].cost):
+            best = k
+    return best
+
+
+@formula
+def _link(
+    params: RouteParameters, paths: _Paths, reports: Waypoints, found: Array[Candidate], last: int, n: int
+) -> float:
+    """Find the best way from report `last` to each candidate of report n. Returns the least cost that any adds."""
+    seconds = reports.time[n] - reports.time[last]
+    driven_m, least = (reports.speed[n] + reports.speed[last]) / 2 * seconds, math.inf
+    for k in range(CANDIDATES):
+        here = found[n, k]
+        here.way_cost = math.inf
+        for j in range(CANDIDATES if here.road >= 0 else 0):
+            before = found[last, j]
+            way = _way(paths, before.road, here.road) if before.road >= 0 else -1
+            if way >= 0:
+                detour_m = abs(paths.metres[way] + here.along_m - before.along_m - driven_m)
+                cost = params.detour_cost * detour_m / (1 + seconds) + before.cost
+                cost += params.turn_cost * (before.road != here.road)
+                if cost < here.way_cost:
+                    here.way_cost, here.came_from, least = cost, j, min(least, cost)
+    return least - found[last, _cheapest(found, last)].cost
 
 
 @kernel
-def _likeliest(
+def _choose_route(
     routes: Array[RouteParameters],
     paths: _Paths,
     reports: Waypoints,
-    roads: np.ndarray,
-    along_m: np.ndarray,
-    totals: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each report: its candidate, or −1 for a stray; and the report before it on its trip, or −1.
-
-    `totals` holds the misfits at first, and then the least cost of a route up to each candidate.
-    """
-    params, count = routes[0], len(roads)
-    earlier, chosen, came_from = np.full(count, -1), np.full(count, -1), np.zeros(roads.shape, np.int64)
-    is_used, last = np.zeros(count, np.bool_), -1
-    for n in range(count):
-        if roads[n].max() < 0:
+    found: Array[Candidate],
+    chosen: np.ndarray,
+    earlier: np.ndarray,
+) -> None:
+    """Give each report its `chosen` candidate, and the `earlier` report on its trip. Both stay −1 for a stray."""
+    params, last = routes[0], -1
+    for n in range(len(chosen)):
+        if _cheapest(found, n) < 0:
             continue
-        totals[n][roads[n] < 0] = np.inf
-        seconds = reports.time[n] - reports.time[last]
-        if last >= 0 and reports.vehicle[n] == reports.vehicle[last] and seconds <= params.longest_silence_s:
-            driven_m, best = (reports.speed[n] + reports.speed[last]) / 2 * seconds, np.full(CANDIDATES, np.inf)
-            for k in range(CANDIDATES):
-                for j in range(CANDIDATES):
-                    if roads[n, k] < 0 or totals[last, j] == np.inf:
-                        continue
-                    way = _way(paths, roads[last, j], roads[n, k])
-                    if way >= 0:
-                        detour_m = abs(paths.metres[way] + along_m[n, k] - along_m[last, j] - driven_m)
-                        cost = params.detour_cost * detour_m / (1 + seconds) + totals[last, j]
-                        cost += params.turn_cost * (roads[last, j] != roads[n, k])
-                        if cost < best[k]:
-                            best[k], came_from[n, k] = cost, j
-            if best.min() - totals[last].min() <= params.stray_cost:
-                totals[n] += best
+        is_same = last >= 0 and reports.vehicle[n] == reports.vehicle[last]
+        if is_same and reports.time[n] - reports.time[last] <= params.longest_silence_s:
+            if _link(params, paths, reports, found, last, n) <= params.stray_cost:
                 earlier[n] = last
+                for k in range(CANDIDATES):
+                    found[n, k].cost += found[n, k].way_cost
             elif n - last <= params.strays:
                 continue
-        is_used[n], last = True, n
-    for n in range(count - 1, -1, -1):
-        if is_used[n] and chosen[n] < 0:  # the last of its trip
-            chosen[n] = totals[n].argmin()
+        chosen[n], last = _cheapest(found, n), n  # which stands only if it is the last of its trip
+    for n in range(len(chosen) - 1, -1, -1):
         if earlier[n] >= 0:
-            chosen[earlier[n]] = came_from[n, chosen[n]]
-    return chosen, earlier
+            chosen[earlier[n]] = found[n, chosen[n]].came_from
 
 
-@kernel
 def _roads_driven(paths: _Paths, road: np.ndarray, is_first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Every road of every trip in order, with those between two reports; and the place among them of each report's."""
-    driven, places = [road[0]], np.zeros(len(road), np.int64)
-    for n in range(1, len(road)):
-        if is_first[n]:
-            driven.append(road[n])
-        back, count = road[n], len(driven)
-        while not is_first[n] and back != road[n - 1]:
-            driven.insert(count, back)
-            back = paths.before[_way(paths, road[n - 1], back)]
-        places[n] = len(driven) - 1
-    return np.array(driven), places
+    """Return every road of every trip in order, with those between two reports; and each report's place among them."""
+
+    @cache
+    def way(start: int, end: int) -> tuple[int, ...]:
+        return () if start == end else (*way(start, paths.before[_way(paths, start, end)]), end)
+
+    changes = np.flatnonzero(is_first | (road != np.roll(road, 1)))
+    steps = zip(is_first[changes].tolist(), road[changes - 1].tolist(), road[changes].tolist())
+    added, counts = [(end,) if is_new else way(start, end) for is_new, start, end in steps], np.zeros(len(road), int)
+    counts[changes] = list(map(len, added))
+    return np.fromiter(chain.from_iterable(added), int), np.cumsum(counts) - 1
 
 
 class RouteFinder(NamedTuple):
@@ -183,15 +210,15 @@ class RouteFinder(NamedTuple):
 
     def trips(self, reports: Waypoints) -> Trips | None:
         """None if no report lies on a road."""
-        params = for_kernels(self.params)
-        roads, along_m, costs = _candidates(for_kernels(self.matching), params, self.grid, reports)
-        chosen, earlier = _likeliest(params, self.paths, reports, roads, along_m, costs)
+        found, (chosen, earlier) = zeros(Candidate, len(reports.x), CANDIDATES), np.full((2, len(reports.x)), -1)
+        _find_candidates(for_kernels(self.matching), self.params.tolerance_m, self.grid, reports, found)
+        _choose_route(for_kernels(self.params), self.paths, reports, found, chosen, earlier)
         if not len(used := np.flatnonzero(chosen >= 0)):
             return None
         is_first, picked = earlier[used] < 0, (used, chosen[used])
-        driven, places = _roads_driven(self.paths, roads[picked], is_first)
+        driven, places = _roads_driven(self.paths, found["road"][picked], is_first)
         trip = np.cumsum(is_first) - 1
-        return Trips(driven, trip, places, along_m[picked], reports.time[used], reports.speed[used])
+        return Trips(driven, trip, places, found["along_m"][picked], reports.time[used], reports.speed[used])
 
 
 def route_finder(
