@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from controller.estimation.paper.posterior import queue_posterior as queue_posterior
     from controller.learning.making import parallel_env as parallel_env
     from controller.network.reader import read_network as read_network
-    from controller.results.result import load_run as load_run
+    from controller.report.results import load_run as load_run
     from controller.rsu.single import Rsu as Rsu
     from controller.study.replay import replay as replay
     from controller.study.retime.command import retime as retime
@@ -41,7 +41,7 @@ _HOMES = {
     "Policy": "control.agent.policy",
     "parallel_env": "learning.making",
     "read_network": "network.reader",
-    "load_run": "results.result",
+    "load_run": "report.results",
     "Rsu": "rsu.single",
     "replay": "study.replay",
     "retime": "study.retime.command",

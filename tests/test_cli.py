@@ -58,7 +58,7 @@ def test_bad_input_gets_one_line_and_leaves_nothing(words, message, capsys):
 def test_nothing_is_overwritten_unasked():
     first = run("S3", duration=20, out="out")
     run("S3", duration=20, out="out")  # the same files again
-    with pytest.raises(InputError, match="overwrite=True"):
+    with pytest.raises(InputError, match="--overwrite"):
         run("S3", duration=20, p=0.1, out="out")
     (first.folder / "queues.csv").write_text("my notes")
     with pytest.raises(InputError, match=r"queues\.csv"):

@@ -14,9 +14,9 @@ from nbclient import NotebookClient
 from scipy import stats
 
 from controller.cli import options as parsers
-from controller.domain.arguments import OPTIONS, for_the_caller
 from controller.results.latex import latex
 from controller.results.table import Table
+from controller.settings.files import OPTIONS
 from probequeue import EndStage, Estimate, InputError, load_run, replay, sweep
 
 SMALL = {"p": 0.5, "seeds": 1, "duration": 100, "report": False, "out": "out"}
@@ -228,20 +228,19 @@ def test_names_stay_text_in_latex():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: run("S3", gps_noise=-1), "gps_noise: should be"),
+        (lambda: run("S3", gps_noise=-1), "--gps-noise: should be"),
         (lambda: run("S3", gps_nois=1), "gps_nois: unknown key. Did you mean 'gps_noise'"),
         (lambda: run("S3", drivers={"follow": 2}), "drivers.follow: should be"),
-        (lambda: run("S3", control_from="x"), "control_from: 'x' is unknown"),
-        (lambda: run(), "as in scenario='S3', or a network, as in sumocfg='city.sumocfg'."),
-        (lambda: run("S3", warmup=90, duration=60), "warmup=90 leaves nothing"),
-        (lambda: sweep("S3", seeds=2, seed=[1]), "Give either `seeds`, a count, or `seed`, a list."),
-        (lambda: replay(reports="x.csv"), "replay needs `net`."),
+        (lambda: run("S3", control_from="x"), "--control-from: 'x' is unknown"),
+        (lambda: run(), "as in --scenario S3, or a network, as in --sumocfg city.sumocfg."),
+        (lambda: run("S3", warmup=90, duration=60), "--warmup 90 leaves nothing"),
+        (lambda: sweep("S3", seeds=2, seed=[1]), "Give either --seeds, a count, or --seed, a list."),
+        (lambda: replay(reports="x.csv"), "replay needs --net FILE."),
     ],
 )
-def test_an_error_in_python_names_the_argument(call, message):
-    with pytest.raises(InputError, match=re.escape(message)) as raised:
+def test_an_error_in_python_names_the_setting_as_the_command_does(call, message):
+    with pytest.raises(InputError, match=re.escape(message)):
         call()
-    assert "--" not in str(raised.value)
 
 
 def test_the_command_keeps_its_options_and_python_knows_them_all():
@@ -252,9 +251,6 @@ def test_the_command_keeps_its_options_and_python_knows_them_all():
         flag[2:] for parser in every for action in parser._actions for flag in action.option_strings if flag[1] == "-"
     }
     assert flags - OPTIONS == {"help", "set", "no-report", "no-compare", "no-plans", "publish"}
-    assert for_the_caller("Write a--p with --fcd-output, or add --overwrite.").endswith(
-        "a--p with --fcd-output, or add `overwrite=True`."
-    )
 
 
 def test_the_example_notebook_runs():

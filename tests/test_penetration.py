@@ -84,5 +84,5 @@ def test_a_feed_s_share_can_be_stated_without_sampling_it():
     stated = replay(config=source.folder / "rsu.yaml", penetration=0.25, report=False, out=Path("stated"))
     assert set(stated.to_pandas("approaches")["p"]) == {0.25} and stated.summary["p"] is None
     assert stated.summary["junctions"][0]["probes"] == source.summary["junctions"][0]["probes"]
-    with pytest.raises(InputError, match="cannot go with `p`"):
+    with pytest.raises(InputError, match="cannot go with --p"):
         replay(config=source.folder / "rsu.yaml", penetration=0.25, p=0.5)

@@ -66,8 +66,8 @@ def test_a_scenario_reads_however_it_was_saved(save):
         ({"p": "1.5"}, "p: should be less than or equal to 1"),
         ({"p": "0,5"}, "p: '0,5' is ambiguous"),
         ({"seed": "-1"}, "seed: should"),
-        ({"step_length": "0.3"}, "step_length: a second must hold"),
-        ({"sumo_args": '"open'}, "sumo_args: No closing"),
+        ({"step_length": "0.3"}, "--step-length: a second must hold"),
+        ({"sumo_args": '"open'}, "--sumo-args: No closing"),
         ({"scenario": "lopsidde"}, "Did you mean 'lopsided'"),
     ],
 )

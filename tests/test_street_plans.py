@@ -97,7 +97,7 @@ def test_nobody_is_assumed_to_cross_where_nobody_may_walk_or_the_user_says_so():
     assert read_network(converted(nodes, edges) / "city.net.xml").junctions[0].crosswalks == ()
     network = read_network(CORRIDOR).without_crosswalks(["J1,J3"])
     assert [len(each.crosswalks) for each in network.junctions] == [0, 4, 0]
-    with pytest.raises(InputError, match="no_crosswalks: the network has no signal 'J9'"):
+    with pytest.raises(InputError, match="--no-crosswalks: the network has no signal 'J9'"):
         run(sumocfg=CORRIDOR.with_name("corridor.sumocfg"), no_crosswalks="J9")
 
 

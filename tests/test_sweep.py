@@ -113,11 +113,13 @@ def test_a_killed_sweep_resumes_to_the_same_file(stop, undisturbed):
 @pytest.mark.slow
 def test_a_crashed_worker_is_reported_and_the_rest_finish():
     with started(*COMMAND, *WORDS, "--out", "out", stderr=subprocess.PIPE, text=True) as process:
-        (worker,) = wait_until(lambda: [c for c in psutil.Process(process.pid).children() if "-m" in c.cmdline()])
+        (worker,) = wait_until(
+            lambda: [c for c in psutil.Process(process.pid).children() if "--process-name" in c.cmdline()]
+        )
         worker.send_signal(signal.SIGSEGV)
         message = process.communicate(timeout=200)[1]
     assert process.returncode == 1
-    assert "S1, control none, seed 1, p 0.2 0.7: its worker process died (killed by SIGSEGV)" in message
+    assert "S1, control none, seed 1, p 0.2 0.7: its worker process died" in message and "SIGSEGV" in message
     assert len(pd.read_csv("out/runs.csv")) == 14
 
 
@@ -192,5 +194,5 @@ def test_an_edited_table_is_kept(simulated):
     assert len(pd.read_csv("out/runs.csv")) == 4
     assert sweep(config="out/config.yaml", out="out").reused == 4
     Path("out/results.csv").write_text("mine")
-    with pytest.raises(InputError, match="overwrite=True"):
+    with pytest.raises(InputError, match="--overwrite"):
         sweep("S2", p=0.5, seeds=1, **SMALL)

@@ -10,6 +10,7 @@ import shutil
 import tempfile
 from collections.abc import Callable
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -34,6 +35,14 @@ def source_digest(*parts: str) -> str:
             if path.suffix == ".py":
                 digest.update(path.read_text("utf-8").encode())
     return digest.hexdigest()
+
+
+@cache
+def code_digest() -> str:
+    """Return a digest of SUMO's version, and of all our code and trained networks that can change a result."""
+    parts = [path.name for path in sorted(PACKAGE.iterdir()) if path.name not in ("cli", "report", "__pycache__")]
+    networks = [path.read_text("utf-8") for path in sorted(PACKAGE.rglob("trained/*.json"))]
+    return hashlib.sha256(f"{version('eclipse-sumo')}{source_digest(*parts)}{networks}".encode()).hexdigest()
 
 
 def _cache_homes() -> list[Path]:

@@ -3,21 +3,14 @@
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
-from controller.domain.arguments import for_the_caller
-
 MOST_NAMED = 10
 
 
-class _Failure(Exception):
-    def __init__(self, *messages: object) -> None:
-        super().__init__(*(for_the_caller(each) if isinstance(each, str) else each for each in messages))
-
-
-class InputError(_Failure, ValueError):
+class InputError(ValueError):
     """The user's input is at fault. The message names the file or option, and the cure."""
 
 
-class RunError(_Failure, RuntimeError):
+class RunError(RuntimeError):
     """A run failed for a cause outside the input: SUMO, the machine or the disk."""
 
 

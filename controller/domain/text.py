@@ -1,6 +1,5 @@
 """Text files as people save them."""
 
-import codecs
 import gzip
 import io
 import zlib
@@ -9,8 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
 
+import charset_normalizer
+
 from controller.domain.errors import InputError
 from controller.domain.reading import note_read
+
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+HEAD_BYTES = 1 << 18
 
 
 @contextmanager
@@ -28,25 +32,17 @@ def open_bytes(path: Path) -> Iterator[IO[bytes]]:
             raise InputError(f"{path}: the gzip data is damaged or cut short ({error}). Copy it again.") from None
 
 
-def _encoding(head: bytes) -> str:
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if head[1:4:2] == b"\0\0":
-        return "utf-16-le"
-    return "utf-16-be" if head[0:3:2] == b"\0\0" else "utf-8-sig"
-
-
-def _as_windows(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("probequeue-windows", _as_windows)
-
-
 @contextmanager
 def open_text(path: Path) -> Iterator[IO[str]]:
-    """UTF-8 or UTF-16, with or without a BOM, and any line ending. Bytes that are not UTF-8 read as Windows-1252."""
+    """Open a file as UTF-8, UTF-16 or Windows-1252, with any line ending.
+
+    Its first lines tell which. A later byte that does not fit is read as its code, so different names stay different.
+    """
     with open_bytes(path) as stream:
-        head = cast(io.BufferedReader, stream).peek(4)[:4]
-        yield io.TextIOWrapper(stream, _encoding(head), errors="probequeue-windows")
+        head = stream.read(HEAD_BYTES) + stream.readline(HEAD_BYTES)
+        head += b"\0" * (len(head) > HEAD_BYTES and len(head) % 2)  # the second half of a line's end in UTF-16
+        found = charset_normalizer.from_bytes(head, cp_isolation=ENCODINGS, threshold=1).best()
+        stream.seek(0)
+        yield io.TextIOWrapper(
+            stream, "utf_8_sig" if not found or found.encoding == "utf_8" else found.encoding, "backslashreplace"
+        )

@@ -4,12 +4,14 @@ import re
 from collections.abc import Callable
 from datetime import datetime, timedelta, timezone, tzinfo
 from enum import IntEnum
+from functools import lru_cache
 from zoneinfo import ZoneInfo
+
+from dateutil import parser
 
 from controller.domain.clock import DAY_S
 
 _EPOCH = datetime(1970, 1, 1)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
     r"(?:(?P<date>.*?\d)\.?[,\s_t]+)?(?:(?P<days>\d+):(?=\d+:\d+:\d))?(?P<h>\d{1,2}):(?P<m>\d\d?)"
     r"(?::(?P<s>\d\d?(?:[.,]\d+)?))?\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?\s*"
@@ -44,31 +46,29 @@ def day_orders(text: str) -> set[bool]:
     return {i == 1 for i in (1, 2) if int(found[i]) > 12} if found else set()
 
 
+@lru_cache(maxsize=4096)
+def _readings(text: str) -> tuple[datetime, datetime]:
+    """Return a date as read with the month first, and with the day first. A year of two digits could be either."""
+    is_dotted, starts_with_year = bool(re.search(r"\d\.\s*\d", text)), bool(re.match(r"\D*\d{4}", text))
+    if not re.search(r"\d{4}", text) or not re.search(r"\w\W+\w+\W+\w|\d{8}|\d[a-zA-Z]{3,}\d", text):
+        raise ValueError("is no date that we know. Give its time_format in a --config file, as in '%d/%m/%y %H:%M:%S'")
+    try:
+        first, second = (parser.parse(text, dayfirst=each and not starts_with_year) for each in (is_dotted, True))
+    except (ValueError, OverflowError):
+        raise ValueError("is not a real date and time") from None
+    return first, second
+
+
 def read_date(text: str, day_first: DayFirst) -> datetime:
-    parts = re.findall(r"\d+|[a-z]+", text.lower())
-    months = [_MONTHS.index(part[:3]) + 1 for part in parts if part[:3] in _MONTHS]
-    numbers = [part for part in parts if part.isdigit()]
-    if len(numbers) == 1 and len(digits := numbers[0]) == 8:
-        numbers = [digits[:4], digits[4:6], digits[6:]]
-    if months and len(numbers) == 2 and 4 in map(len, numbers):
-        (year, day), month = sorted(map(int, numbers), reverse=True), months[0]
-    elif len(numbers) == 3 and len(numbers[0]) == 4:
-        year, month, day = map(int, numbers)
-    elif len(numbers) == 3 and len(numbers[2]) == 4:
-        day, month, year = map(int, numbers)
-        in_this_order = True if "." in text or day > 12 or day == month else False if month > 12 else day_first()
-        if in_this_order is None:
+    month_first, other = _readings(text)
+    if month_first != other and (is_day_first := day_first()) is not False:
+        if is_day_first is None:
             raise ValueError(
                 "could put the day or the month first. Give its time_format in a --config file, as in "
                 "'%d/%m/%Y %H:%M:%S'"
             )
-        day, month = (day, month) if in_this_order else (month, day)
-    else:
-        raise ValueError("is no date that we know. Give its time_format in a --config file, as in '%d/%m/%y %H:%M:%S'")
-    try:
-        return datetime(year, month, day)
-    except ValueError:
-        raise ValueError("is not a real date and time") from None
+        return other
+    return month_first
 
 
 def _in_zone(moment: datetime, name: str, own: tzinfo) -> datetime:

@@ -22,7 +22,7 @@ from controller.domain.scratch import scratch_folder
 from controller.domain.signal import Signal
 from controller.estimation import ESTIMATORS, estimator_names
 from controller.learning.rewards import Reward, reward_of
-from controller.results.result import RunResult
+from controller.report.results import RunResult
 from controller.rsu.single import Rsu
 from controller.settings.run import RunSettings, run_settings
 from controller.signals.plan import Plan

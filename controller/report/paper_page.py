@@ -14,9 +14,9 @@ from controller.report.learning import laws_over_time
 from controller.report.page import Opening, Section, write_page
 from controller.report.queues import Posterior, heat_maps, lanes_over_time
 from controller.results.comparison import LANES, findings, lane_table, overview
-from controller.results.result import RunResult
+from controller.results.result import RunFiles
 from controller.results.statistics import over_seeds
-from controller.results.sweep_files import SweepResult
+from controller.results.sweep_files import SweepFiles
 
 
 def _estimates_of_p(approaches: pd.DataFrame) -> Figure:
@@ -43,7 +43,7 @@ def _estimates_of_rate(approaches: pd.DataFrame) -> Figure:
     return figure
 
 
-def _parameter_pictures(sweep: SweepResult) -> Iterator[Picture]:
+def _parameter_pictures(sweep: SweepFiles) -> Iterator[Picture]:
     if not sweep.done:
         return
     runs = sweep.to_pandas("runs")[["scenario", "p", "seed", "p_estimate"]]
@@ -68,12 +68,12 @@ def _interval() -> Figure:
     return figure
 
 
-def _lanes(run: RunResult) -> dict[str, pd.DataFrame]:
+def _lanes(run: RunFiles) -> dict[str, pd.DataFrame]:
     queues = run.to_pandas()
     return {name: queues[queues["lane"] == lane].reset_index(drop=True) for name, lane in LANES.items()}
 
 
-def _queue_pictures(over_time: Mapping[float, RunResult], posterior: Posterior) -> Iterator[Picture]:
+def _queue_pictures(over_time: Mapping[float, RunFiles], posterior: Posterior) -> Iterator[Picture]:
     mu = [41 * load for load in TwoLanes(200 / 1200, 100 / 1200, 50 / 1200).loads(1.0)]
     joints = {
         "prior (Proposition 1)": posterior(mu, 0, 0, 0),
@@ -92,7 +92,7 @@ def _queue_pictures(over_time: Mapping[float, RunResult], posterior: Posterior) 
         yield picture(figure, f"S4-lane-{name}", f"S4 over time on lane {name}, seed 1.")
 
 
-def _control_pictures(lead: RunResult) -> Iterator[Picture]:
+def _control_pictures(lead: RunFiles) -> Iterator[Picture]:
     cycle = slice(125, 215)
     lanes = [lane.iloc[cycle] for lane in _lanes(lead).values()]
     figure = laws_over_time(
@@ -114,9 +114,9 @@ def write_paper_report(
     folder: Path,
     comparison: pd.DataFrame,
     seeds: int,
-    parameters: SweepResult,
-    over_time: Mapping[float, RunResult],
-    lead: RunResult,
+    parameters: SweepFiles,
+    over_time: Mapping[float, RunFiles],
+    lead: RunFiles,
     posterior: Posterior,
     failures: Sequence[str],
 ) -> None:

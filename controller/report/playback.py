@@ -12,7 +12,7 @@ import pandas as pd
 from controller.domain.junction import Approach, JunctionMap
 from controller.report.run_figures import RunFigures
 from controller.results.outcome import main_estimator
-from controller.results.result import RunResult
+from controller.results.result import RunFiles
 from controller.results.tables import TRAJECTORY_S, interval_columns
 
 HALTED_SPEED = 0.1
@@ -91,7 +91,7 @@ def _junction(figures: RunFigures, junction: JunctionMap, states: pd.DataFrame, 
     }
 
 
-def playback_data(result: RunResult, figures: RunFigures, junctions: Sequence[JunctionMap]) -> str:
+def playback_data(result: RunFiles, figures: RunFigures, junctions: Sequence[JunctionMap]) -> str:
     """JSON, zipped and in base64, of the last seconds of these junctions."""
     first = main_estimator(result.summary)
     estimators = list(dict.fromkeys([first, *reversed(figures.estimators)])) if first else []

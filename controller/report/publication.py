@@ -18,7 +18,7 @@ from controller.results.glossary import ZERO
 from controller.results.latex import latex_file
 from controller.results.naming import shortened
 from controller.results.statistics import case_text, over_seeds, varying
-from controller.results.sweep_files import SweepResult, case_of
+from controller.results.sweep_files import SweepFiles, case_of
 from controller.results.sweep_tables import INTERVAL, ON_A_LANE, errors_by_kind, plus_minus
 from controller.results.table import Table
 
@@ -105,7 +105,7 @@ def _tables(case: str, means: Means) -> Iterator[Table]:
             yield Table(title, ["estimator", *(f"p = {p:g}" for p in shown)], rows)
 
 
-def publish(result: SweepResult, folder: Path, estimators: Sequence[str] | None, overwrite: bool) -> list[Path]:
+def publish(result: SweepFiles, folder: Path, estimators: Sequence[str] | None, overwrite: bool) -> list[Path]:
     """Write the figure, with a page for each scenario and setting, and the tables. Return the two files."""
     errors = errors_by_kind(result) if result.done else {}
     if not errors or errors[ON_A_LANE].empty:

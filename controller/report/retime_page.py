@@ -12,7 +12,7 @@ from controller.report.page import Opening, Section, write_page
 from controller.report.retime_figures import fit_figure, heat_map, time_space
 from controller.report.timing_sheets import timing_sheets
 from controller.results import retime_digest as digest
-from controller.results.result import RunResult
+from controller.results.result import RunFiles
 from controller.results.retime_digest import Summary
 from controller.results.table import Table
 from controller.retiming.corridor import Diagram
@@ -28,7 +28,7 @@ _CAUSES = (
 
 
 def _where_and_when(
-    result: RunResult, junctions: Sequence[JunctionMap], streets: Sequence[Sequence[Point]]
+    result: RunFiles, junctions: Sequence[JunctionMap], streets: Sequence[Sequence[Point]]
 ) -> Iterator[Section]:
     ranking, summary = result.to_pandas("ranking"), result.summary
     if ranking.empty:
@@ -109,7 +109,7 @@ def _timing_in_place(summary: Summary) -> Section:
 
 
 def write_retime_report(
-    result: RunResult,
+    result: RunFiles,
     junctions: Sequence[JunctionMap],
     streets: Sequence[Sequence[Point]],
     diagrams: Mapping[str, Diagram],

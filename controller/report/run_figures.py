@@ -20,14 +20,14 @@ from controller.results.digest import busyness, has_totals, junctions_with_figur
 from controller.results.glossary import ZERO
 from controller.results.naming import Names, shortened
 from controller.results.outcome import main_estimator
-from controller.results.result import RunResult
+from controller.results.result import RunFiles
 
 WINDOW_S = 1200  # more cycles than this cannot be told apart on a page
 CLOSE_UP_S = 360  # of the time-space diagram
 PLOTTED = ("prior", "paper", DEFAULT_ESTIMATOR)  # and every plugin
 
 
-def approach_queues(result: RunResult) -> dict[str, float]:
+def approach_queues(result: RunFiles) -> dict[str, float]:
     """The mean queue in red of each approach."""
     lanes = groupby(result.summary["lanes"], itemgetter("approach"))
     return {name: busyness(list(own)) for name, own in lanes}
@@ -43,7 +43,7 @@ def _bars(axes: Any, values: dict[str, float], colours: Sequence[str], unit: str
 class RunFigures:
     """It reads the rows of these junctions only. Approaches go by id."""
 
-    def __init__(self, result: RunResult, junctions: Sequence[str]) -> None:
+    def __init__(self, result: RunFiles, junctions: Sequence[str]) -> None:
         self.summary = summary = result.summary
         self.names, self.clock = Names(summary), Clock(summary.get("timezone"))
         self._lanes, self._seen = (
@@ -148,7 +148,7 @@ class RunFigures:
         )
 
 
-def busiest_approach(result: RunResult) -> str | None:
+def busiest_approach(result: RunFiles) -> str | None:
     """Of those that have figures."""
     summary, queues = result.summary, approach_queues(result)
     shown = junctions_with_figures(summary)
@@ -164,7 +164,7 @@ _KINDS: dict[str, Callable[[RunFigures, str], Iterator[Captioned]]] = {
 }
 
 
-def plot_run(result: RunResult, kind: str | None, approach: str | None) -> Figures:
+def plot_run(result: RunFiles, kind: str | None, approach: str | None) -> Figures:
     junctions = {each["approach"]: each["junction"] for each in result.summary["approaches"]}
     if kind is not None:
         check_known("kind", kind, _KINDS)

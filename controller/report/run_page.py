@@ -16,7 +16,7 @@ from controller.report.run_figures import WINDOW_S, RunFigures, approach_queues,
 from controller.results.digest import has_figures, headline, junction_tables, quality_account, tables
 from controller.results.naming import shortened
 from controller.results.outcome import run_outcome
-from controller.results.result import RunResult
+from controller.results.result import RunFiles
 from controller.results.tables import TRAJECTORY_S
 
 MOST_DRAWN = 10
@@ -96,7 +96,7 @@ def _many_junctions(figures: RunFigures, drawn: Mapping[str, str]) -> Iterator[S
         yield Section(title, _full_id(name, figures), own, pictures, f"junction-{number}")
 
 
-def _playback(result: RunResult, figures: RunFigures, junctions: Sequence[JunctionMap]) -> Section:
+def _playback(result: RunFiles, figures: RunFigures, junctions: Sequence[JunctionMap]) -> Section:
     text = (
         "The playback opens on a busy moment. A bar's length is the number of halted vehicles. "
         "Probes are drawn beside the road, because a report does not tell its lane."
@@ -106,7 +106,7 @@ def _playback(result: RunResult, figures: RunFigures, junctions: Sequence[Juncti
 
 
 def write_run_report(
-    result: RunResult, junctions: Sequence[JunctionMap], streets: Sequence[Sequence[Point]], posterior: Posterior
+    result: RunFiles, junctions: Sequence[JunctionMap], streets: Sequence[Sequence[Point]], posterior: Posterior
 ) -> None:
     """`streets` are for the map, which a built-in scenario goes without."""
     summary, queues = result.summary, approach_queues(result)

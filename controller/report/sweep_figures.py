@@ -15,7 +15,7 @@ from controller.results.statistics import (
     reference_control,
     varying,
 )
-from controller.results.sweep_files import SweepResult, case_of
+from controller.results.sweep_files import SweepFiles, case_of
 from controller.results.sweep_tables import ON_A_LANE, errors_by_kind
 
 _BARS = "Bars are 95% intervals over seeds."
@@ -33,7 +33,7 @@ def _by_figure(means: pd.DataFrame, *drawn: str) -> Iterator[tuple[str, pd.DataF
         yield case_text(dict(zip(keys, values))) or "clean data", table
 
 
-def error_figures(result: SweepResult, x: str) -> Iterator[Captioned]:
+def error_figures(result: SweepFiles, x: str) -> Iterator[Captioned]:
     for kind, errors in errors_by_kind(result).items():
         for case, table in _by_figure(over_seeds(errors, [*case_of(errors), "estimator"], "mae"), x):
             caption = f"The mean absolute error {kind} during red, with {case}. {_BARS}"
@@ -45,7 +45,7 @@ def error_figures(result: SweepResult, x: str) -> Iterator[Captioned]:
                 yield Captioned(figure, f"ranking-{name}", f"The estimators are ranked with the best first. {caption}")
 
 
-def delay_figures(result: SweepResult, x: str) -> Iterator[Captioned]:
+def delay_figures(result: SweepFiles, x: str) -> Iterator[Captioned]:
     """Against the reference control, where there is another. One alone is drawn only if its delay can differ."""
     runs = labelled(result, "runs")
     if is_paired := runs["control"].nunique() > 1:
@@ -60,10 +60,10 @@ def delay_figures(result: SweepResult, x: str) -> Iterator[Captioned]:
             yield Captioned(figure, "delay", f"{what}, with {case}. {_BARS}")
 
 
-_KINDS: dict[str, Callable[[SweepResult, str], Iterator[Captioned]]] = {"error": error_figures, "delay": delay_figures}
+_KINDS: dict[str, Callable[[SweepFiles, str], Iterator[Captioned]]] = {"error": error_figures, "delay": delay_figures}
 
 
-def plot_sweep(result: SweepResult, kind: str | None, x: str | None) -> Figures:
+def plot_sweep(result: SweepFiles, kind: str | None, x: str | None) -> Figures:
     if not result.done:
         raise InputError("No run of this sweep has finished, so there is nothing to plot. See its `failures`.")
     runs = labelled(result, "runs")

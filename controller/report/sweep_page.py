@@ -8,7 +8,7 @@ from controller.report.figures import Picture, drawing, picture
 from controller.report.page import Opening, Section, terms_section, write_page
 from controller.report.sweep_figures import delay_figures, error_figures, usual_x
 from controller.results.statistics import MEASURES, labelled, sweep_warnings
-from controller.results.sweep_files import SweepResult
+from controller.results.sweep_files import SweepFiles
 from controller.results.sweep_outcome import sweep_outcome
 from controller.results.sweep_tables import control_table, error_tables, traffic_table
 
@@ -27,7 +27,7 @@ def _controls(runs: pd.DataFrame, approaches: pd.DataFrame, pictures: Sequence[P
     return Section("Controls", text * (runs["control"].nunique() > 1), tables, pictures)
 
 
-def write_sweep_report(result: SweepResult) -> None:
+def write_sweep_report(result: SweepFiles) -> None:
     sections, first = [], []
     if result.done:
         runs = labelled(result, "runs")

@@ -7,13 +7,13 @@ import pandas as pd
 from controller.results.cells import as_text
 from controller.results.latex import latex_file
 from controller.results.statistics import MEASURES, labelled, over_seeds, paired, paired_errors, run_errors
-from controller.results.sweep_files import CASE, SweepResult, case_of
+from controller.results.sweep_files import CASE, SweepFiles, case_of
 from controller.results.sweep_tables import sweep_tables
 
 _FIGURES = ["measure", "estimator", "mean", "half_width", "low", "high", "seeds"]
 
 
-def _parts(result: SweepResult, runs: pd.DataFrame) -> Iterator[pd.DataFrame]:
+def _parts(result: SweepFiles, runs: pd.DataFrame) -> Iterator[pd.DataFrame]:
     case = case_of(runs)
     for measure, table in (("mae", "results"), ("mae_total", "totals")):
         errors = run_errors(labelled(result, table))
@@ -25,7 +25,7 @@ def _parts(result: SweepResult, runs: pd.DataFrame) -> Iterator[pd.DataFrame]:
         yield paired(runs, column).assign(measure=f"{column}_difference")
 
 
-def means_table(result: SweepResult) -> pd.DataFrame:
+def means_table(result: SweepFiles) -> pd.DataFrame:
     """A row for each case and measure, with Student's 95% interval over the seeds."""
     if not result.done:
         return pd.DataFrame(columns=[*CASE, *_FIGURES])
@@ -36,7 +36,7 @@ def means_table(result: SweepResult) -> pd.DataFrame:
     return table.reindex(columns=[*case_of(runs), *_FIGURES]).round(dict.fromkeys(_FIGURES[2:6], 4))
 
 
-def write_means(result: SweepResult) -> None:
+def write_means(result: SweepFiles) -> None:
     table = means_table(result).map(lambda cell: as_text(cell) if isinstance(cell, str) else cell)
     table.to_csv(result.folder / "means.csv", index=False, lineterminator="\n")
     (result.folder / "means.tex").write_text(latex_file(sweep_tables(result)), "utf-8")

@@ -13,8 +13,6 @@ from controller.results.frames import FRAMES
 if TYPE_CHECKING:
     import pandas as pd
 
-    from controller.report.figures import Figures
-
 VERSION = 1
 RETIME = "retime"  # the `kind` in the summary of a retiming
 
@@ -39,8 +37,8 @@ def read_table(path: Path, text_columns: tuple[str, ...], junctions: Collection[
 
 
 @dataclass(frozen=True)
-class RunResult:
-    """A run's folder. `load_run` opens one."""
+class RunFiles:
+    """A run's folder, and its summary."""
 
     folder: Path
     summary: dict[str, Any]
@@ -70,17 +68,8 @@ class RunResult:
             return frame
         return frame[frame["junction"].isin(junctions)].reset_index(drop=True)
 
-    def plot(self, kind: str | None = None, *, approach: str | None = None) -> "Figures":
-        """Matplotlib's figures: of every kind or of one, for the busiest approach or for the one with this id."""
-        from controller.report.run_figures import plot_run
 
-        if self.summary.get("kind") == RETIME:
-            raise InputError(f"plot: the figures of a retiming are in {self.folder / 'report.html'}, as SVG and PDF.")
-        return plot_run(self, kind, approach)
-
-
-def load_run(folder: str | Path) -> RunResult:
-    """Open the results that a run wrote."""
+def read_summary(folder: str | Path) -> dict[str, Any]:
     path = Path(folder, "summary.json")
     try:
         summary = json.loads(path.read_text("utf-8-sig"))
@@ -89,4 +78,4 @@ def load_run(folder: str | Path) -> RunResult:
         raise InputError(f"{path}: not the summary of a run ({error}).") from None
     if version != VERSION:
         raise InputError(f"{path}: format version {version} is unknown to this probequeue. Upgrade probequeue.")
-    return RunResult(Path(folder), summary)
+    return dict(summary)

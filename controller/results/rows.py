@@ -1,13 +1,12 @@
 """CSV files that grow by blocks of rows, each with a time, some names and numbers. DuckDB writes the text."""
 
-import tempfile
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import BinaryIO
 
 import duckdb
 import numpy as np
 
+from controller.domain.scratch import no_room, scratch_folder
 from controller.results.cells import id_cell, id_text
 
 SHORTEST = -3  # in place of the decimals: up to three, without zeros at the end
@@ -42,11 +41,12 @@ class RowFile:
         if not len(rows):
             return
         self._database.register("block", np.ascontiguousarray(np.transpose(rows), float))
-        with tempfile.TemporaryDirectory() as folder:  # DuckDB cannot add to a file
-            part = Path(folder, "rows.csv")
-            self._database.execute(
-                f"copy ({self._select}) to ${len(self._names) + 1} (header false)", [*self._names, str(part)]
-            )
+        with scratch_folder() as folder:  # DuckDB cannot add to a file
+            query, part = f"copy ({self._select}) to ${len(self._names) + 1} (header false)", folder / "rows.csv"
+            try:
+                self._database.execute(query, [*self._names, str(part)])
+            except duckdb.IOException as error:
+                raise no_room(folder.parent, error) from None
             self._file.write(part.read_bytes())
 
     def write(self, times: np.ndarray, columns: Sequence[np.ndarray], kept: np.ndarray) -> None:

@@ -10,7 +10,7 @@ from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.results.digest import control_label
 from controller.results.glossary import ZERO
 from controller.results.naming import road_label, short_ids
-from controller.results.sweep_files import QUALITY, SweepResult, axes_of, case_of
+from controller.results.sweep_files import QUALITY, SweepFiles, axes_of, case_of
 
 _OFF = ("radio_range", "lane_accuracy")
 MEASURES = {
@@ -22,7 +22,7 @@ MEASURES = {
 }
 
 
-def labelled(result: SweepResult, table: str = "results") -> pd.DataFrame:
+def labelled(result: SweepFiles, table: str = "results") -> pd.DataFrame:
     """A sweep's table, with each control under its full label. One unsafe run marks all the runs of its control.
 
     A setting that is off reads so, since pandas would leave an empty cell out of its groups.
@@ -131,7 +131,7 @@ def case_text(case: Mapping[str, object]) -> str:
     return ", ".join(f"{axis_label(key)} {setting_text(value)}" for key, value in shown.items())
 
 
-def sweep_warnings(result: SweepResult) -> list[str]:
+def sweep_warnings(result: SweepFiles) -> list[str]:
     runs = result.to_pandas("runs")
     unsafe = [
         f"`{control}` broke the signal's safety rules in {count} runs, so no street could have its figures. "

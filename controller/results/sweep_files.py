@@ -15,8 +15,6 @@ from controller.settings.run import DataQuality, SharedSettings
 if TYPE_CHECKING:
     import pandas as pd
 
-    from controller.report.figures import Figures
-
 QUALITY = tuple(DataQuality.model_fields)
 CASE = ("scenario", "p", "control", *QUALITY)
 # Scripts may count columns, so each table starts with these of a case and ends with the rest.
@@ -91,7 +89,7 @@ def write_tables(folder: Path, runs: Iterable[tuple[str, Mapping[str, Any]]], ax
 
 
 @dataclass(frozen=True)
-class SweepResult:
+class SweepFiles:
     folder: Path
     done: int  # runs in the tables
     reused: int  # of those, the ones that an earlier invocation had made
@@ -109,17 +107,3 @@ class SweepResult:
     def to_latex(self) -> str:
         """The tables of means and intervals, for the package booktabs."""
         return (self.folder / "means.tex").read_text("utf-8")
-
-    def publish(
-        self, out: str | Path | None = None, *, estimators: Sequence[str] | None = None, overwrite: bool = False
-    ) -> list[Path]:
-        """Write error against p as a figure and as LaTeX tables for a journal's column, and return the two files."""
-        from controller.report.publication import publish
-
-        return publish(self, Path(out).expanduser() if out else self.folder / "publication", estimators, overwrite)
-
-    def plot(self, kind: str | None = None, *, x: str | None = None) -> "Figures":
-        """Matplotlib's figures of the `error` and the `delay`, or of one kind, against p or another axis."""
-        from controller.report.sweep_figures import plot_sweep
-
-        return plot_sweep(self, kind, x)

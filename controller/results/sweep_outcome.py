@@ -8,7 +8,7 @@ from controller.domain.names import TRUTH
 from controller.results.glossary import ZERO
 from controller.results.outcome import listing, paragraphs
 from controller.results.statistics import labelled, over_seeds, paired, paired_errors, reference_control, run_errors
-from controller.results.sweep_files import SweepResult, case_of
+from controller.results.sweep_files import SweepFiles, case_of
 
 FEW_SEEDS = 5
 MOST_NAMED = 4
@@ -81,7 +81,7 @@ def _control(runs: pd.DataFrame) -> Iterator[str]:
         yield f"The table of delays has {more} more."
 
 
-def _doubts(result: SweepResult, runs: pd.DataFrame) -> Iterator[str]:
+def _doubts(result: SweepFiles, runs: pd.DataFrame) -> Iterator[str]:
     if result.failures:
         yield f"Of the simulations, {len(result.failures)} failed."
     for control in runs.loc[runs["safety_violations"] > 0, "control"].unique():
@@ -94,7 +94,7 @@ def _doubts(result: SweepResult, runs: pd.DataFrame) -> Iterator[str]:
         yield "One seed gives no interval." if seeds == 1 else f"With only {seeds} seeds, the intervals are wide."
 
 
-def sweep_outcome(result: SweepResult) -> list[str]:
+def sweep_outcome(result: SweepFiles) -> list[str]:
     if not result.done:
         return ["No run has finished."]
     runs = labelled(result, "runs")

@@ -21,7 +21,7 @@ from controller.results.statistics import (
     varying,
     whole_errors,
 )
-from controller.results.sweep_files import SweepResult, axes_of
+from controller.results.sweep_files import SweepFiles, axes_of
 from controller.results.table import Table, show
 
 INTERVAL = "mean over seeds ± 95% interval"
@@ -32,7 +32,7 @@ def plus_minus(mean: float, half: float, digits: int = 2, sign: str = "") -> str
     return f"{mean:{sign}.{digits}f}" + ("" if np.isnan(half) else f" ± {half:.{digits}f}")
 
 
-def errors_by_kind(result: SweepResult) -> dict[str, pd.DataFrame]:
+def errors_by_kind(result: SweepFiles) -> dict[str, pd.DataFrame]:
     """Return each run's errors ON_A_LANE, and those IN_TOTAL unless every approach has a single lane."""
     lanes, totals = labelled(result), labelled(result, "totals")
     errors = {ON_A_LANE: run_errors(lanes)}
@@ -64,7 +64,7 @@ def difference_table(errors: pd.DataFrame, kind: str) -> Table:
     return _by_estimator(title, paired_errors(errors), "+")
 
 
-def error_tables(result: SweepResult) -> list[Table]:
+def error_tables(result: SweepFiles) -> list[Table]:
     """Return the errors and their paired differences. The first two tables are those on a lane."""
     lanes, tables = labelled(result), []
     is_whole = (lanes["common_rows"] == lanes["red_seconds"]).all()
@@ -105,7 +105,7 @@ def traffic_table(runs: pd.DataFrame) -> Table:
     return Table(f"Traffic ({INTERVAL})", [*map(axis_label, keys), *MEASURES.values()], rows)
 
 
-def sweep_tables(result: SweepResult, brief: bool = False) -> list[Table]:
+def sweep_tables(result: SweepFiles, brief: bool = False) -> list[Table]:
     """Return the tables of the errors and of the delay.
 
     The `brief` ones are at most two: the errors on a lane, and then the delay or else the estimators' differences.

@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from controller.domain.arguments import OPTIONS
 from controller.domain.errors import InputError, suggest
 from controller.domain.text import open_text
 from controller.parameters.model import fold_keys, key_of
@@ -21,6 +20,15 @@ VERSION = 1
 MOST_CHARACTERS = 1_000_000
 MOST_VALUES = 100_000
 DEEPEST = 20
+# The settings that are options too. A message names each by its option.
+OPTIONS = {
+    "additional", "after", "against", "backend", "before", "cache", "clock-offset", "config", "control", "control-from",
+    "crs", "detectors", "duration", "estimators", "from", "gps-drift", "gps-noise", "gui", "infer-signals", "jobs",
+    "junctions", "known", "lane-accuracy", "latency", "loss", "miscounts", "net", "offset", "out", "overwrite", "p",
+    "penetration", "plugin", "position", "radio-range", "record", "report-interval", "reports", "scenario", "scheduler",
+    "seed", "seeds", "signals", "skip-stages", "speed-noise", "step-length", "sumo-args", "sumocfg", "timezone",
+    "timing", "to", "warmup", "no-crosswalks", "plugins-unchanged",
+}  # fmt: skip
 
 
 def bundled_folder(kind: str) -> Path:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from controller.domain.progress import Progress
 from controller.domain.reading import remembering_reads
 from controller.domain.scratch import personal_cache
 from controller.field import dlr
@@ -14,15 +15,13 @@ from controller.field.database import scratch_database
 from controller.field.feed import Feed
 from controller.field.findings import Findings
 from controller.network.reader import read_network
-from controller.results.result import RunResult
-from controller.results.sweep_files import SweepResult
+from controller.report.results import RunResult, SweepResult
 from controller.settings.replay import ReplaySettings, replay_settings
 from controller.simulation.programs import home
 from controller.study.layout import infer_groups
 from controller.study.recorded import area_of
 from controller.study.replay import replay_with
 from controller.study.survey import HEAD_M, survey
-from controller.study.tasks import Progress
 
 NET = "tools/game/fokr_bs_demo/fokr_bs.net.xml.gz"
 # The cameras see 85 m at most, and give a standing car a speed of up to 0.3 m/s.

@@ -13,6 +13,7 @@ from controller.domain.frame import Second
 from controller.domain.junction import JunctionMap, Sign
 from controller.domain.loops import SumoLoop, with_loops
 from controller.domain.names import DEFAULT_ESTIMATOR
+from controller.domain.progress import Progress
 from controller.domain.request import Advice
 from controller.domain.scratch import scratch_folder
 from controller.domain.signal import OFF, Phase
@@ -39,7 +40,6 @@ from controller.study.engine import Engine
 from controller.study.listener import Heard, Listener, meter_of
 from controller.study.plugins import Plugins, load_plugins, plugged_in
 from controller.study.remarks import idle_laws, unsafe_warnings
-from controller.study.tasks import Progress
 from controller.trips.meter import MovementMeter
 
 T = TypeVar("T")

@@ -10,17 +10,18 @@ from typing import Any
 
 from controller.domain.errors import InputError, suggest
 from controller.domain.frame import Second
+from controller.domain.progress import Progress, part_of
 from controller.domain.reading import remembering_reads
 from controller.domain.request import Advice
 from controller.domain.spans import length
 from controller.estimation import estimator_names
 from controller.estimation.paper.posterior import queue_posterior
 from controller.parameters.rsu import Hearing, Known
+from controller.report.results import RunResult, SweepResult, load_run
 from controller.results import sweep_files, tables, timing
 from controller.results.folder import results_folder, staged
 from controller.results.means import write_means
-from controller.results.result import RunResult, load_run, write_summary
-from controller.results.sweep_files import SweepResult
+from controller.results.result import write_summary
 from controller.rsu.network import RsuNetwork
 from controller.sensing.following import NEIGHBOUR, OFF_ROAD, PARKED, USED
 from controller.settings.replay import ReplaySettings, parse_advice, replay_settings
@@ -36,7 +37,6 @@ from controller.study.plugins import Plugins, load_plugins, plugged_in
 from controller.study.quality import data_quality
 from controller.study.recorded import Recorded, missed_roads, open_recorded
 from controller.study.remarks import too_few_probes
-from controller.study.tasks import Progress, part_of
 
 AT_ONCE = 20  # samplings that share one pass over the file
 _FATES = {OFF_ROAD: "on no road", NEIGHBOUR: "on a neighbouring road", PARKED: "parked"}

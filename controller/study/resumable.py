@@ -14,11 +14,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from controller.domain.arguments import for_the_caller
+from controller.domain.compiled import code_digest
 from controller.domain.errors import InputError, RunError
 from controller.domain.scratch import personal_cache
-from controller.study.tasks import Outcome, code_digest
-from controller.study.workers import local_workers, on_dask
+from controller.study.workers import Outcome, local_workers, on_dask
 
 T = TypeVar("T")
 _SUFFIX = ".kept"
@@ -96,7 +95,7 @@ class Work:
         with closing(self._outcomes(missing())) as outcomes:
             for call, outcome in outcomes:
                 if isinstance(outcome, str):
-                    raise RunError(f"{for_the_caller(outcome)}\nThe same command resumes the work.")
+                    raise RunError(f"{outcome}\nThe same command resumes the work.")
                 self._save(call.key, outcome)
                 self.on_result()
         return (self._load(key)[0] for key in keys)

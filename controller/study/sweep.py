@@ -5,18 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from controller.domain.arguments import for_the_caller
 from controller.domain.compiled import warn_if_uncompiled
+from controller.domain.progress import Progress
 from controller.domain.reading import remembering_reads
+from controller.report.results import SweepResult
 from controller.results.folder import results_folder, staged
 from controller.results.means import write_means
 from controller.results.store import RunStore
-from controller.results.sweep_files import FILES, SweepResult, write_tables
+from controller.results.sweep_files import FILES, write_tables
 from controller.settings.sweep import sweep_settings
 from controller.study.classes import take_classes
 from controller.study.remarks import remarks_of_runs
 from controller.study.sweep_plan import SweepPlan
-from controller.study.tasks import Progress
 from controller.study.workers import on_dask, on_this_machine, worker_count
 
 
@@ -59,7 +59,7 @@ def sweep(
             with closing(outcomes):
                 for task, outcome in outcomes:
                     if isinstance(outcome, str):
-                        failures.append(f"{task.label}: {for_the_caller(outcome)}")
+                        failures.append(f"{task.label}: {outcome}")
                     else:
                         for key, run, summary in zip(task.keys, task.runs, outcome):
                             store.save(key, run.model_dump(mode="json"), summary)

@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from controller.control import can_skip, check_control, needs_of, own_source, reads_queues, uses_probes
+from controller.domain.compiled import code_digest
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.estimation import estimator_names
 from controller.results.digest import control_label
@@ -17,7 +18,7 @@ from controller.simulation.bundle import Bundle, collect
 from controller.study.by_value import packed
 from controller.study.loop import traffic_settings
 from controller.study.plugins import Plugins, load_plugins, plugged_in
-from controller.study.tasks import Task, code_digest, run_key
+from controller.study.tasks import Task, run_key
 
 
 class _Case(NamedTuple):

@@ -1,114 +1,118 @@
-"""Hands tasks to worker processes, on this machine or through Dask."""
+"""Hands tasks to worker processes, on this machine or through Dask.
 
+libsumo holds one simulation per process, and a crash in it must cost only one task. So each task in hand has a
+process of its own, which loky starts and which is kept for the next task, since imports take a second.
+"""
+
+import _thread
+import multiprocessing
 import os
-import pickle
+import queue
 import signal
-import subprocess
-import sys
-import tempfile
 import threading
+import traceback
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
+from functools import cache
 from itertools import islice
-from pathlib import Path
-from typing import Any, TypeVar
+from multiprocessing.connection import Connection
+from typing import Any, Protocol, TypeVar
 
+import loky
+
+from controller.domain.compiled import code_digest
 from controller.domain.errors import InputError, RunError
-from controller.study.tasks import Job, Outcome
+
+CONNECT_S, TIDY_S = 20, 10
+# PYTHONSAFEPATH keeps a user's own files in the working folder from shadowing modules.
+_ENVIRONMENT = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "PYTHONSAFEPATH"), "1")
+_BUSY = threading.Lock()  # in a worker, for as long as it performs a task
+
+
+class Job(Protocol):
+    @property
+    def code(self) -> str:
+        """The `code_digest` of the process that asks for it."""
+
+    def perform(self) -> list[Any]: ...
+
 
 T = TypeVar("T", bound=Job)
-CONNECT_S = 20
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+Outcome = list[Any] | str  # what a job gave, or why it failed
 
 
-class _Worker:
-    def __init__(self) -> None:
-        package_home = str(Path(__file__).resolve().parents[2])
-        path = os.pathsep.join(filter(None, [package_home, os.environ.get("PYTHONPATH")]))
-        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed in stop)
-        # -P keeps a user's own controller.py in the working folder from shadowing the package.
-        self.process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-m", "controller.study.worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._log,
-            env={**os.environ, **_ONE_THREAD, "PYTHONPATH": path},
-            start_new_session=True,  # Ctrl-C goes to the parent, which stops the workers in order
-        )
+def perform(task: Job) -> Outcome:
+    if task.code != code_digest():
+        return "this worker has another version of probequeue or SUMO. Install the same one on every machine."
+    try:
+        with _BUSY:
+            return task.perform()
+    except (InputError, RunError, OSError) as error:
+        return str(error)
+    except Exception:
+        return traceback.format_exc(limit=-3).strip()
 
-    def perform(self, task: Job) -> Outcome:
-        try:
-            pickle.dump(task, self.process.stdin)
-            self.process.stdin.flush()
-            return pickle.load(self.process.stdout)
-        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            status = self.process.wait()
-        cause = f"killed by {signal.Signals(-status).name}" if status < 0 else f"exit status {status}"
-        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 600))
-        return f"its worker process died ({cause}). {self._log.read().decode(errors='replace')}".strip()
 
-    def ask_to_stop(self) -> None:
-        with suppress(OSError):
-            self.process.stdin.close()
+def _stay_while_open(lifeline: Connection) -> None:
+    """Make this worker tidy up and end once the lifeline closes, as it does when the parent is done or dead."""
 
-    def stop(self) -> None:
-        self.ask_to_stop()
-        try:
-            self.process.wait(10)
-        except subprocess.TimeoutExpired:
-            self.process.kill()
-            self.process.wait()
-        self.process.stdout.close()
-        self._log.close()
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        if _BUSY.locked():
+            _thread.interrupt_main()
+        _BUSY.acquire(timeout=TIDY_S)
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    for stream in (1, 2):  # neither SUMO's output nor a second answer to Ctrl-C belongs on the terminal
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    threading.Thread(target=watch, daemon=True).start()
 
 
 class _Crew:
-    """Worker processes, started on demand and kept between tasks because imports take a second."""
+    """Worker processes, which are started on demand. Any thread may give them a task."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._idle: list[_Worker] = []
-        self.everyone: list[_Worker] = []
-        self._dismissed = False
+        self._idle: queue.SimpleQueue[loky.ProcessPoolExecutor] = queue.SimpleQueue()
+        self._their_end, self._lifeline = multiprocessing.Pipe(duplex=False)
 
     def perform(self, task: Job) -> Outcome:
-        with self._lock:
-            if self._dismissed:
-                return "the work was stopped"
-            self._idle = [worker for worker in self._idle if worker.process.poll() is None]
-            if not self._idle:
-                self._idle.append(_Worker())
-                self.everyone += self._idle
-            worker = self._idle.pop()
-        outcome = worker.perform(task)
-        with self._lock:
-            if isinstance(outcome, str):  # after a failure, SUMO's state in that process is not to be trusted
-                self.everyone.remove(worker)
-                worker.stop()
-            else:
-                self._idle.append(worker)
+        try:
+            worker = self._idle.get_nowait()
+        except queue.Empty:
+            worker = loky.ProcessPoolExecutor(
+                1, initializer=_stay_while_open, initargs=(self._their_end,), env=_ENVIRONMENT
+            )
+        try:
+            outcome: Outcome = worker.submit(perform, task).result()
+        except BrokenExecutor as error:
+            outcome = f"its worker process died. {' '.join(str(error).split())}"
+        if isinstance(outcome, str):  # after a failure, SUMO's state in that process is not to be trusted
+            worker.shutdown()
+        else:
+            self._idle.put(worker)
         return outcome
 
     def dismiss(self) -> None:
-        with self._lock:
-            self._dismissed = True
-            for worker in self.everyone:
-                worker.ask_to_stop()
+        """Stop all workers. Those that are busy are interrupted."""
+        while not self._idle.empty():
+            self._idle.get().shutdown()
+        self._lifeline.close()
 
 
 def worker_count(jobs: int | str | None) -> int:
-    """That of --jobs, or else one for each core."""
+    """Return the number of --jobs, or else one for each core."""
     if jobs is not None and not (str(jobs).isdecimal() and 1 <= int(jobs) <= 1024):
         raise InputError(f"--jobs: should be a whole number from 1 to 1024, not '{jobs}'.")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return int(jobs or cores)
+    return int(jobs or loky.cpu_count())
 
 
 @contextmanager
 def local_workers(jobs: int) -> Iterator[Callable[[Iterable[T]], Generator[tuple[T, Outcome], None, None]]]:
-    """Gives a function that yields tasks as they finish. It takes only a few ahead, so that memory does not grow."""
+    """Give a function that yields tasks as they finish. It takes only a few ahead, so that memory does not grow."""
     crew, threads = _Crew(), ThreadPoolExecutor(jobs)
 
     def outcomes(tasks: Iterable[T]) -> Generator[tuple[T, Outcome], None, None]:
@@ -122,10 +126,9 @@ def local_workers(jobs: int) -> Iterator[Callable[[Iterable[T]], Generator[tuple
     try:
         yield outcomes
     finally:
+        threads.shutdown(wait=False, cancel_futures=True)
         crew.dismiss()
-        threads.shutdown(cancel_futures=True)
-        for worker in crew.everyone:
-            worker.stop()
+        threads.shutdown()
 
 
 def on_this_machine(tasks: Iterable[T], jobs: int) -> Generator[tuple[T, Outcome], None, None]:
@@ -133,11 +136,15 @@ def on_this_machine(tasks: Iterable[T], jobs: int) -> Generator[tuple[T, Outcome
         yield from outcomes(tasks)
 
 
-_DASK_CREW = _Crew()
+@cache
+def _dask_crew() -> _Crew:
+    """Return the crew of a Dask worker, which has a thread for each core. Ours end with it, so it may start them."""
+    multiprocessing.current_process().daemon = False
+    return _Crew()
 
 
 def _perform_for_dask(task: Job) -> Outcome:
-    return _DASK_CREW.perform(task)
+    return _dask_crew().perform(task)
 
 
 def on_dask(tasks: Iterable[T], address: str) -> Generator[tuple[T, Outcome], None, None]:

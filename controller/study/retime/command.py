@@ -12,11 +12,13 @@ from typing import Any
 from controller.domain.clock import DATED_FROM_S
 from controller.domain.errors import InputError, some
 from controller.domain.notes import sentences
+from controller.domain.progress import Progress
 from controller.domain.reading import remembering_reads
+from controller.report.results import RunResult, load_run
 from controller.results import timing
 from controller.results.cells import write_table
 from controller.results.folder import results_folder, staged
-from controller.results.result import RETIME, RunResult, load_run, write_summary
+from controller.results.result import RETIME, write_summary
 from controller.retiming import tables
 from controller.retiming.corridor import Diagram, busiest_corridor, diagram
 from controller.retiming.demand import Drivers
@@ -32,7 +34,6 @@ from controller.study.retime.simulated import Scene
 from controller.study.retime.stages import Begin, stages
 from controller.study.retime.summary import logged_timing, plans_summary, records, with_interval
 from controller.study.retime.twin import Twin
-from controller.study.tasks import Progress
 from controller.study.workers import worker_count
 from controller.trips.intervals import Estimate
 from controller.trips.measures import Z
