@@ -19,16 +19,12 @@ from common import ROOT, place, prepared, run_settings
 
 from controller.domain.clock import Clock
 from controller.domain.stages import first_interval_start
-from controller.field.database import scratch_database
-from controller.field.feed import Feed
-from controller.field.findings import Findings
-from controller.field.inference.clues import clues_of
-from controller.field.inference.fit import Fitter
-from controller.field.inference.schedule import infer_schedule
 from controller.network.reader import read_network
 from controller.settings.replay import replay_settings
-from controller.study.recorded import area_of
-from controller.study.survey import survey
+from controller.study.opened import open_feed
+from controller.trips.inference.clues import clues_of
+from controller.trips.inference.fit import Fitter
+from controller.trips.inference.schedule import infer_schedule
 
 PLACES = ["corridor", "cologne1", "ingolstadt1", "cologne8", "acosta", "corridor-nema", "osm", "day"]
 PEAK_S = (26_400, 33_600)  # 07:20 to 09:20
@@ -88,14 +84,14 @@ def start_errors_s(true, timing, clues, params, least_probes):
 
 def measure(name, first_seed, least_probes):
     feed_file = feed_of(name, first_seed)
-    with prepared(run_settings(**place("corridor" if name == "day" else name))) as site, scratch_database() as database:
+    with prepared(run_settings(**place("corridor" if name == "day" else name))) as site:
         settings = replay_settings(net=site.inputs.net, reports=feed_file, offset=0)
-        feed = Feed(database, [feed_file], settings, area_of(site.network), Findings())
-        surveys, rsu = survey(site.junctions, feed, settings.rsu), settings.rsu
+        with open_feed(settings) as opened:
+            surveys, rsu = list(map(opened.probes().survey, range(len(site.junctions)))), settings.rsu
         peak = read_network(site.inputs.net, [feed_file.with_name("peak.add.xml")]).junctions if name == "day" else ()
     errors = []
     for n, (junction, found) in enumerate(zip(site.junctions, surveys)):
-        clues = clues_of(junction, found.passages, rsu, UTC)
+        clues = clues_of(found.passages, rsu, UTC)
         for period in infer_schedule(invented(junction), clues, rsu.inference):
             true = peak[n] if peak and PEAK_S[0] < (period.from_s + period.to_s) / 2 < PEAK_S[1] else junction
             own = clues.rows((clues.crossed_s >= period.from_s) & (clues.crossed_s <= period.to_s))

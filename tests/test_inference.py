@@ -3,6 +3,7 @@
 from datetime import UTC, datetime
 from itertools import combinations, pairwise, product
 from pathlib import Path
+from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -13,13 +14,12 @@ from feeds import EPOCH, recorded, replay_of, tables
 from helpers import junction_of, printed, run
 
 from controller import InputError, replay
-from controller.field.inference.clues import Clues, clues_of
-from controller.field.inference.fit import Fitter, FixedTiming
-from controller.field.inference.paths import IntervalCosts, best_path, cheapest_cycle
-from controller.field.inference.schedule import Period, infer_schedule, without_chance_fits
-from controller.field.inference.states import inferred_log
-from controller.field.passages import Halt, Passage
 from controller.parameters.rsu import RsuSettings
+from controller.trips.inference.clues import Clues, clues_of
+from controller.trips.inference.fit import Fitter, FixedTiming
+from controller.trips.inference.paths import IntervalCosts, best_path, cheapest_cycle
+from controller.trips.inference.schedule import Period, infer_schedule, without_chance_fits
+from controller.trips.inference.states import inferred_log
 
 SETTINGS = RsuSettings()
 PARAMS = SETTINGS.inference
@@ -95,8 +95,13 @@ def passages_under(junction, timing, midnight_s, from_s, to_s, random, count):
             t for t, n in zip(ahead_s, timing.interval_at(ahead_s)) if link.letter(junction.intervals[n].state) in "Gg"
         )
         leaves_s = midnight_s + max(green_s + random.normal(0.5, 1), arrives_s)
-        halt = Halt(midnight_s + arrives_s, leaves_s, 1.0) if green_s > arrives_s else Halt()
-        yield Passage(i, way, 0, 0, crossed_s=leaves_s + (green_s > arrives_s), halt=halt)
+        halt = (midnight_s + arrives_s, leaves_s, 1.0) if green_s > arrives_s else (np.nan,) * 3
+        yield sum(len(each.exits) for each in junction.approaches[:i]) + way, leaves_s + (green_s > arrives_s), *halt
+
+
+def as_passages(rows):
+    names = ("movement", "crossed_s", "stood_from_s", "stood_until_s", "stood_m")
+    return SimpleNamespace(**dict(zip(names, map(np.array, zip(*rows)))))
 
 
 def test_plans_by_time_of_day_and_day_of_week_across_a_change_of_the_clocks():
@@ -111,7 +116,7 @@ def test_plans_by_time_of_day_and_day_of_week_across_a_change_of_the_clocks():
         for timing, from_h, to_h in schedule:
             count = int(25 * (to_h - from_h))
             passages += passages_under(junction, timing, noon_s - 43_200, 3600 * from_h, 3600 * to_h, random, count)
-    periods = infer_schedule(junction, clues_of(junction, passages, SETTINGS, zone), PARAMS)
+    periods = infer_schedule(junction, clues_of(as_passages(passages), SETTINGS, zone), PARAMS)
     assert [each.on_weekend for each in periods] == [False, False, False, True] and periods[0].timing is periods[
         2
     ].timing
@@ -119,7 +124,7 @@ def test_plans_by_time_of_day_and_day_of_week_across_a_change_of_the_clocks():
         assert period.timing.cycle_s == true.cycle_s and abs(period.timing.starts_s - true.starts_s).max() <= 1
     for period, true_h in zip(periods[1:3], (7.4, 9)):
         assert abs(period.from_s - 3600 * true_h) <= period.from_error_s + 100 < 400
-    log = inferred_log(junction, periods, np.array([each.crossed_s for each in passages]), zone)
+    log = inferred_log(junction, periods, as_passages(passages).crossed_s, zone)
     for day in (28, 31):
         at_s = datetime(2025, 3, day, 8, tzinfo=zone).timestamp()
         shown = [log.within(at_s + t, at_s + t + 0.5).states[0] for t in range(100)]
@@ -132,7 +137,7 @@ def test_a_fits_cost_is_that_of_its_passages_and_an_unused_stage_is_said_to_be_u
     true = timing_of(junction, [8, 25, 20], 7)
     passages = list(passages_under(junction, true, 0, 0, 3600, random, 200))
     fitter = Fitter(junction, PARAMS.model_copy(update={"duration_sd": 1e6}))
-    clues = clues_of(junction, passages, SETTINGS, UTC)
+    clues = clues_of(as_passages(passages), SETTINGS, UTC)
     fit = fitter.fit(clues, true.cycle_s)
     assert (
         fit.cost == pytest.approx(fitter.costs(clues, fit).sum()) and fit.cost <= fitter.costs(clues, true).sum() + 1e-6

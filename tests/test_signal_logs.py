@@ -15,7 +15,8 @@ from feeds import EPOCH, later, recorded, replay_of, signals_in, stamped, tables
 from helpers import junction_of, run, runs_of
 
 from controller import InputError, read_network
-from controller.field.gaps import signal_gaps
+from controller.trips.gaps import signal_gaps
+from controller.trips.survey import NO_SURVEY
 
 CODES = {"G": 1, "g": 1, "y": 8, "r": 10}
 
@@ -67,7 +68,7 @@ def test_the_real_event_log():
         pytest.skip("needs the package atspm, for its sample")
     path = zipfile.ZipFile(next(Path().glob("atspm*.whl"))).extract("atspm/data/sample_raw_data.parquet")
     record, _ = signals_in(path, groups={"2": [0], "5": [1], "6": [2], "8": [3]})
-    gaps = signal_gaps(junction_of("S3"), record, [], None)
+    gaps = signal_gaps(junction_of("S3"), record, NO_SURVEY.passages, None)
     log = record.log(gaps)
     assert len(gaps) == 1 and log.times[-1] - log.times[0] == pytest.approx(7200, abs=60)
     shown = ["".join(letter for letter, _ in runs_of(state[link] for state in log.states[:-1])) for link in range(4)]

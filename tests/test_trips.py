@@ -10,31 +10,25 @@ import pytest
 from bought import CORRIDOR, DAY_S, MONDAY, feed, simulated, time_lost_s
 
 from controller.domain.trips import Waypoints
-from controller.field.database import scratch_database
-from controller.field.feed import Feed
-from controller.field.findings import Findings
 from controller.network.graph import read_road_graph
 from controller.network.reader import read_network
 from controller.parameters.rsu import RsuSettings
 from controller.retiming.discharge import pairs_in, spacing_of
 from controller.settings.replay import replay_settings
-from controller.study.recorded import area_of
-from controller.study.retime.probes import Follower, _blocks
+from controller.study.opened import open_feed
+from controller.study.retime.days import _blocks
+from controller.trips.follower import follower_of
 from controller.trips.movements import movements_of
-from controller.trips.passages import site_of
-from controller.trips.routes import route_finder
 from controller.trips.waypoints import with_pseudonyms_joined
 
 SETTINGS = RsuSettings()
 NETWORK = read_network(CORRIDOR)
-GRAPH = read_road_graph(CORRIDOR, area_of(NETWORK).box)
+GRAPH = read_road_graph(CORRIDOR, NETWORK.box)
 
 
 @cache
 def follower(interval_s=3):
-    return Follower(
-        route_finder(GRAPH, SETTINGS.matching, SETTINGS.routes, interval_s), site_of(GRAPH, NETWORK.junctions), SETTINGS
-    )
+    return follower_of(GRAPH, NETWORK.junctions, SETTINGS, interval_s)
 
 
 def waypoints(rows):
@@ -108,11 +102,8 @@ def test_parking_is_no_delay():
 def test_a_part_of_a_feed_holds_whole_vehicles_of_one_day():
     rows = pd.read_csv(path := Path(feed()))
     pd.concat([rows, rows.head(7)]).sample(frac=1, random_state=1).to_csv(path, index=False)
-    with scratch_database() as database:
-        settings, findings = replay_settings(net=CORRIDOR, reports=path, offset=0), Findings()
-        parts = list(
-            Feed(database, [path], settings, area_of(NETWORK), findings).parts(MONDAY + DAY_S * np.arange(1, 4.0), 500)
-        )
+    with open_feed(replay_settings(net=CORRIDOR, reports=path, offset=0)) as opened:
+        parts, findings = list(opened.feed.parts(MONDAY + DAY_S * np.arange(1, 4.0), 500)), opened.findings
     assert sum(map(len, parts)) == len(rows) and findings.dropped["duplicates"] == 7 and len(parts) > 2
     assert sum(part["id"].nunique() for part in parts) == rows["id"].nunique()
     assert all(

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
+import numpy as np
 import pandas as pd
 
 from controller.domain.errors import RunError
@@ -46,6 +47,9 @@ class Database:
 
     def frame(self, query: str) -> pd.DataFrame:
         return self.connection.execute(query).df()
+
+    def arrays(self, query: str) -> list[np.ndarray]:
+        return [values.to_numpy(copy=True) for _, values in self.frame(query).items()]
 
     def read_file(self, query: str, *values: Any) -> Iterator[pd.DataFrame]:
         """The result of a query on a file, in chunks."""

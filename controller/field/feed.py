@@ -48,7 +48,7 @@ class Feed:
         is_ours: bool = False,
     ) -> None:
         self._is_ours = is_ours
-        self._database, self._settings, self._area, self._findings = database, settings, area, findings
+        self.database, self._settings, self._area, self._findings = database, settings, area, findings
         self.name = name_of(files)
         self._kept = "reports WHERE true"  # SQL, to which each cause for dropping rows adds a condition
         self._speed, self._heading = "speed", "heading"  # SQL for m/s and compass degrees
@@ -68,16 +68,16 @@ class Feed:
 
     def _keep(self, condition: str, otherwise: str) -> None:
         self._kept += f" AND {condition}"
-        ((left,),) = self._database.rows(f"SELECT count(*) FROM {self._kept}")
+        ((left,),) = self.database.rows(f"SELECT count(*) FROM {self._kept}")
         self._findings.dropped[otherwise] += self._left - left
         self._left = left
 
     def _load(self, files: Sequence[Path]) -> Form:
         settings, window = self._settings, Window(self._settings)
         numbers = ", ".join(f"{name} DOUBLE" for name in Report._fields[1:])
-        self._database.rows(f"CREATE TABLE reports (id VARCHAR, {numbers}, at_centre BOOLEAN, kind TINYINT)")
+        self.database.rows(f"CREATE TABLE reports (id VARCHAR, {numbers}, at_centre BOOLEAN, kind TINYINT)")
         first = None
-        for batch in read_reports(self._database, files, settings, self._findings):
+        for batch in read_reports(self.database, files, settings, self._findings):
             self._store(batch, window)
             if first is None and np.isfinite(batch.x + batch.y).any():
                 first = batch
@@ -112,15 +112,15 @@ class Feed:
             values = batch.ids, batch.time.round(3), x, y, batch.speed, heading, length
             columns = {name: each[kept] for name, each in zip(Report._fields, values)}
             at_centre = (settings.position or batch.form.position) != "front"
-            self._database.append("reports", **columns, at_centre=at_centre, kind=kinds[kept])
+            self.database.append("reports", **columns, at_centre=at_centre, kind=kinds[kept])
             self._left += int(kept.sum())
 
     def _sample(self) -> pd.DataFrame:
         """Whole vehicles from all over the feed, in a bounded number of rows."""
         query = f"SELECT id, time, x, y, {self._speed} AS speed, heading FROM {self._kept}"
         order = f"ORDER BY hash(id), id, time, rowid LIMIT {SAMPLE_ROWS}"
-        rows = self._database.frame(f"{query} AND hash(id) % {math.ceil(self._left / SAMPLE_ROWS) or 1} = 0 {order}")
-        return rows if len(rows) else self._database.frame(f"{query} {order}")
+        rows = self.database.frame(f"{query} AND hash(id) % {math.ceil(self._left / SAMPLE_ROWS) or 1} = 0 {order}")
+        return rows if len(rows) else self.database.frame(f"{query} {order}")
 
     def _check(self, form: Form) -> None:
         settings, findings, rows = self._settings, self._findings, self._sample()
@@ -130,7 +130,7 @@ class Feed:
         self._speed = f"speed * {factor!r}::DOUBLE"
         self._keep(f"{self._speed} <= {FASTEST}", "without a speed")
         slow = moving_like_no_car(self._kept, self._speed, self._area.least_speed_limit)
-        self._database.rows(f"CREATE TABLE not_cars AS {slow}")
+        self.database.rows(f"CREATE TABLE not_cars AS {slow}")
         self._keep("id NOT IN (SELECT id FROM not_cars)", f"{NOT_CARS}, by their pace")
         if self._left:
             self._check_cars(Trajectories(self._sample().drop_duplicates(["id", "time"])), form)
@@ -181,6 +181,11 @@ class Feed:
                 f"{self.name}: {lost} of its {self.rows} rows are not accounted for. Please report this fault."
             )
 
+    def missed_roads(self) -> InputError:
+        return InputError(
+            f"{self.name}: every report misses the roads of the watched signals. Check the network and --crs."
+        )
+
     @property
     def flaws(self) -> Flaws:
         return Flaws(self._floor, self._settings.rsu.queue_speed, self._heading_from)
@@ -190,8 +195,8 @@ class Feed:
 
         The vehicles are numbered as they appear, so that a changed id is in the part of the one before it.
         """
-        self._database.rows("CREATE TABLE days AS SELECT unnest(?::DOUBLE[]) AS day_end", day_ends_s.tolist())
-        self._database.rows(f"""
+        self.database.rows("CREATE TABLE days AS SELECT unnest(?::DOUBLE[]) AS day_end", day_ends_s.tolist())
+        self.database.rows(f"""
             CREATE TABLE vehicles AS
             SELECT id, min(time) AS first_s, max(time) AS last_s, day_end,
                 row_number() OVER (ORDER BY first_s, id) AS vehicle,
@@ -199,7 +204,7 @@ class Feed:
             FROM (SELECT id, time FROM {self._kept}) ASOF JOIN days ON time < day_end GROUP BY id, day_end
         """)
         columns = f"time, x, y, {self._speed} AS speed, {self._heading} AS heading, length, at_centre"
-        chunks = self._database.chunks(f"""
+        chunks = self.database.chunks(f"""
             SELECT vehicle AS id, own.* EXCLUDE (id), day_end, part
             FROM (SELECT id, {columns}, rowid AS line FROM {self._kept}) AS own
             JOIN vehicles ON own.id = vehicles.id AND time BETWEEN first_s AND last_s ORDER BY vehicle, time, line
@@ -221,7 +226,7 @@ class Feed:
         columns = f"id, time, x, y, {self._speed}, {self._heading}, length, at_centre"
         newest: dict[str, Row] = {}
         second, duplicates, superseded, latency_s = -math.inf, 0, 0, self._settings.latency
-        for row in self._database.each_row(f"SELECT {columns} FROM {self._kept} ORDER BY time, id, rowid"):
+        for row in self.database.each_row(f"SELECT {columns} FROM {self._kept} ORDER BY time, id, rowid"):
             if (heard_s := round(row[1] + latency_s, 3) if latency_s else row[1]) > second:
                 if newest:
                     yield second, list(map(mend, newest.values()))

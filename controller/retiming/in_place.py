@@ -15,7 +15,6 @@ from controller.domain.notes import Note
 from controller.domain.signal import FIXED, NEMA, OFF, Program
 from controller.domain.spans import Span, common
 from controller.domain.stages import first_interval_start
-from controller.field.inference.schedule import Period
 from controller.field.signal_log import SignalLog
 from controller.parameters.rsu import RsuSettings
 from controller.retiming.periods import PlanPeriod
@@ -25,6 +24,7 @@ from controller.signals.clearances import Clearances, as_logged
 from controller.signals.plan import Plan, fitted
 from controller.signals.street_plan import StreetPlan, unseen_stages
 from controller.trips.day import BIN_S, when
+from controller.trips.inference.schedule import Period
 
 AS_PLANNED = 0.95  # the share of a bin's seconds in which a fixed plan must show what the log does
 

@@ -11,17 +11,14 @@ from controller.domain.progress import Progress
 from controller.domain.reading import remembering_reads
 from controller.domain.scratch import personal_cache
 from controller.field import dlr
-from controller.field.database import scratch_database
-from controller.field.feed import Feed
-from controller.field.findings import Findings
 from controller.network.reader import read_network
 from controller.report.results import RunResult, SweepResult
 from controller.settings.replay import ReplaySettings, replay_settings
 from controller.simulation.programs import home
 from controller.study.layout import infer_groups
-from controller.study.recorded import area_of
+from controller.study.opened import open_feed
 from controller.study.replay import replay_with
-from controller.study.survey import HEAD_M, survey
+from controller.trips.passages import HEAD_M
 
 NET = "tools/game/fokr_bs_demo/fokr_bs.net.xml.gz"
 # The cameras see 85 m at most, and give a standing car a speed of up to 0.3 m/s.
@@ -37,13 +34,15 @@ NOTE = (
 
 def _layout(settings: ReplaySettings) -> dict[str, Any]:
     names = [approach.id for approach in read_network(settings.net).junctions[0].approaches]
-    network = read_network(settings.net, reach_m=settings.rsu.reach_m, stop_offsets=dict.fromkeys(names, SURVEY_LINE_M))
-    with scratch_database() as database:
-        feed = Feed(database, settings.reports, settings, area_of(network), Findings())
-        (found,) = survey(network.junctions[:1], feed, settings.rsu, HEAD_M - SURVEY_LINE_M)
-    crossings = defaultdict(list)
-    for passage in found.passages:
-        crossings[passage.approach, passage.exit].append(passage.at_line_s)
+    moved = {"stop_offsets": dict.fromkeys(names, SURVEY_LINE_M), "signals": (), "infer_signals": True}
+    with open_feed(settings.model_copy(update=moved)) as opened:
+        junction, passages = opened.network.junctions[0], opened.probes().survey(0).passages
+    crossings, stops_m = defaultdict(list), defaultdict(list)
+    ways = [(i, way) for i, approach in enumerate(junction.approaches) for way in range(len(approach.exits))]
+    for movement, crossed_s, stood_m in zip(passages.movement, passages.crossed_s.tolist(), passages.stood_m.tolist()):
+        crossings[ways[movement]].append(crossed_s - 0.5)
+        if stood_m < HEAD_M - SURVEY_LINE_M:
+            stops_m[ways[movement][0]].append(stood_m)
     line_m = SURVEY_LINE_M - settings.rsu.driving.first_gap_m
     states = pd.read_csv(settings.signals[0])
     states["second"] = [round(time.timestamp()) for time in pd.to_datetime(states["timestamp"], format="ISO8601")]
@@ -53,8 +52,8 @@ def _layout(settings: ReplaySettings) -> dict[str, Any]:
         if (rows["state"] == AMBER).any()  # the signals for people on foot and on bicycles have no amber
     }
     return {
-        "groups": infer_groups(network.junctions[0], crossings, open_s, states["second"].nunique()),
-        "stop_offsets": {names[i]: round(median(stops_m) + line_m, 1) for i, stops_m in sorted(found.stops_m.items())},
+        "groups": infer_groups(junction, crossings, open_s, states["second"].nunique()),
+        "stop_offsets": {names[i]: round(median(own) + line_m, 1) for i, own in sorted(stops_m.items())},
     }
 
 

@@ -5,17 +5,15 @@ from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Any
 
-import numpy as np
-
 from controller.domain.clock import Clock
 from controller.domain.junction import JunctionMap
-from controller.field.inference.clues import clues_of
-from controller.field.inference.schedule import Period, infer_schedule
-from controller.field.inference.states import inferred_log, inferred_program
-from controller.field.passages import Survey
 from controller.field.signal_log import SignalLog
 from controller.parameters.rsu import RsuSettings
 from controller.results.scores import number
+from controller.trips.inference.clues import clues_of
+from controller.trips.inference.schedule import Period, infer_schedule
+from controller.trips.inference.states import inferred_log, inferred_program
+from controller.trips.passages import Passages
 
 FIXED_TIME, NOT_FIXED, TOO_FEW = "fixed-time", "not fixed-time", "too few probes"
 
@@ -54,10 +52,10 @@ def _described(junction: JunctionMap, period: Period, least_probes: int) -> dict
     }
 
 
-def infer(junction: JunctionMap, survey: Survey, zone: tzinfo, settings: RsuSettings) -> Inferred:
+def infer(junction: JunctionMap, passages: Passages, zone: tzinfo, settings: RsuSettings) -> Inferred:
     params = settings.inference
-    periods = infer_schedule(junction, clues_of(junction, survey.passages, settings, zone), params)
-    log = inferred_log(junction, periods, np.array([each.crossed_s for each in survey.passages]), zone)
+    periods = infer_schedule(junction, clues_of(passages, settings, zone), params)
+    log = inferred_log(junction, periods, passages.crossed_s, zone)
     described = [_described(junction, period, params.least_probes) for period in periods]
     if timings := [period.timing for period in sorted(periods, key=lambda each: -each.probes) if period.timing]:
         junction = replace(junction, program=inferred_program(junction, timings[0]))

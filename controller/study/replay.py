@@ -35,7 +35,7 @@ from controller.study.listener import Heard, Listener, Skips, meter_of
 from controller.study.playback import Playback
 from controller.study.plugins import Plugins, load_plugins, plugged_in
 from controller.study.quality import data_quality
-from controller.study.recorded import Recorded, missed_roads, open_recorded
+from controller.study.recorded import Recorded, open_recorded
 from controller.study.remarks import too_few_probes
 
 AT_ONCE = 20  # samplings that share one pass over the file
@@ -126,7 +126,7 @@ def _play(
             if progress:
                 progress(playback.played_s, observed_s)
     if (all_fates := sum(fates, Counter())).total() and not all_fates[USED]:
-        raise missed_roads(recorded.feed)
+        raise recorded.feed.missed_roads()
     summaries, (quality, warnings) = [], data_quality(recorded, settings)
     for (p, seed), listener, counts in zip(chosen, listeners, fates):
         found = engine.summary(listener, folder and settings.net, recorded.distrusted)

@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.domain.clock import DAY_S
 from controller.domain.spans import Span
-from controller.field.inference.calendar import day_numbers, is_weekend, wall_clock
+from controller.trips.inference.calendar import day_numbers, is_weekend, wall_clock
 
 BIN_S = 900  # every time zone is a whole number of these from UTC
 BINS = DAY_S // BIN_S

@@ -15,6 +15,8 @@ from controller.trips.waypoints import without_parking
 class Follower(NamedTuple):
     """It treats a street's probes and a simulation's vehicles alike."""
 
+    graph: RoadGraph
+    junctions: Sequence[JunctionMap]
     finder: RouteFinder
     site: Site
     settings: RsuSettings
@@ -30,4 +32,4 @@ def follower_of(
 ) -> Follower:
     """`interval_s` is the usual time between a vehicle's reports."""
     finder = route_finder(graph, settings.matching, settings.routes, interval_s)
-    return Follower(finder, site_of(graph, junctions), settings)
+    return Follower(graph, junctions, finder, site_of(graph, junctions), settings)

@@ -9,11 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.domain.junction import JunctionMap
+from controller.domain.network_map import spans_of
 from controller.domain.road_graph import RoadGraph
 from controller.domain.trips import Trips
 from controller.parameters.rsu import RsuSettings
 from controller.trips.movements import movements_of
 
+HEAD_M = 5.0  # a vehicle that stands this near the line heads its queue
+CUT_OFF_S, CUT_OFF_REPORTS = 15.0, 3  # a probe has fallen silent once both so long and so many reports are missing
 APART_M = 10_000.0  # between two trips on the axis; more than any approach's reach
 
 
@@ -44,6 +47,15 @@ class Passages(NamedTuple):
         return len(self.movement)
 
 
+class Visits(NamedTuple):
+    """A value for each unbroken stay of a probe on an approach, whether or not it is seen to cross the line."""
+
+    approach: np.ndarray  # counted through the junctions
+    from_s: np.ndarray  # its first report there, and its last
+    until_s: np.ndarray
+    is_cut_off: np.ndarray  # it then fell silent
+
+
 class Journeys(NamedTuple):
     """A value for each trip, from which a simulation can repeat it."""
 
@@ -63,15 +75,24 @@ class Site(NamedTuple):
     speed_limit: np.ndarray
     movement: np.ndarray  # that a connector carries past a signal, or −1
     setback_m: np.ndarray  # from that movement's stop line to the connector
+    approach: np.ndarray  # that it is a part of, or −1
+    watched_from_m: np.ndarray  # along it, where that approach's ρ* begins
 
 
 def site_of(graph: RoadGraph, junctions: Sequence[JunctionMap]) -> Site:
     numbers = {(each.approach.id, each.exit): n for n, each in enumerate(movements_of(junctions))}
     setbacks_m = {road.id: -road.end_m for junction in junctions for road in junction.roads if road.at_stop_line}
+    watched = {
+        road.id: (span.start + road.approach, road.end_m + road.length_m - junction.approaches[road.approach].reach_m)
+        for junction, span in zip(junctions, spans_of(len(each.approaches) for each in junctions))
+        for road in junction.roads
+        if road.approach is not None
+    }
     rows = []
     for each in graph:
         joins = each.joins or ("", "")
-        rows.append((each.road.length_m, each.speed_limit, numbers.get(joins, -1), setbacks_m.get(joins[0], 0.0)))
+        line = numbers.get(joins, -1), setbacks_m.get(joins[0], 0.0)
+        rows.append((each.road.length_m, each.speed_limit, *line, *watched.get(each.road.id, (-1, 0.0))))
     return Site._make(map(np.array, zip(*rows)))
 
 
@@ -180,6 +201,17 @@ class Axis:
             np.where(follows, due_s - np.roll(crossed_s, 1), np.nan),
             np.where(follows, line_m - np.roll(line_m, 1), np.nan),
         )
+
+    def visits(self, interval_s: float) -> Visits:
+        """Return the stays on the approaches. `interval_s` is the usual time between a vehicle's reports."""
+        trips, road = self._trips, self._trips.roads[self._trips.place]
+        falls_silent = np.diff(trips.trip, append=-1) != 0
+        falls_silent |= np.diff(trips.time, append=0) > max(CUT_OFF_S, CUT_OFF_REPORTS * interval_s)
+        reports = np.flatnonzero((self._site.approach[road] >= 0) & (trips.along_m >= self._site.watched_from_m[road]))
+        approach, spell = self._site.approach[road[reports]], (np.cumsum(falls_silent) - falls_silent)[reports]
+        begins = (np.diff(approach, prepend=-1) != 0) | (np.diff(spell, prepend=-1) != 0)
+        first, last = reports[begins], reports[np.roll(begins, -1)]
+        return Visits(approach[begins], trips.time[first], trips.time[last], falls_silent[last])
 
     def journeys(self) -> Journeys:
         """Of the trips that cover some distance. Each reaches half an interval beyond its first and last reports."""

@@ -14,6 +14,7 @@ from controller.domain.errors import InputError, some
 from controller.domain.notes import sentences
 from controller.domain.progress import Progress
 from controller.domain.reading import remembering_reads
+from controller.domain.signal import OFF
 from controller.report.results import RunResult, load_run
 from controller.results import timing
 from controller.results.cells import write_table
@@ -24,12 +25,13 @@ from controller.retiming.corridor import Diagram, busiest_corridor, diagram
 from controller.retiming.demand import Drivers
 from controller.settings.retime import RetimeSettings, retime_settings
 from controller.simulation.rehearsal import net_alone
+from controller.study.opened import Opened
 from controller.study.resumable import Work, resumable_work
 from controller.study.retime.advice import Day, settled
 from controller.study.retime.check import Checked, as_it_is, is_reproduced, overflows, worth_trying
 from controller.study.retime.choice import choose, proposed_for
 from controller.study.retime.effort import REFINING_SHARE, effort_for
-from controller.study.retime.evidence import Evidence, Inputs, open_inputs
+from controller.study.retime.evidence import Evidence, open_inputs
 from controller.study.retime.simulated import Scene
 from controller.study.retime.stages import Begin, stages
 from controller.study.retime.summary import logged_timing, plans_summary, records, with_interval
@@ -50,19 +52,24 @@ WORST = 20  # movements, in the summary
 DRAWN_S = 300  # of a time-space diagram
 
 
-def _twin(inputs: Inputs, evidence: Evidence, work: Work) -> Twin:
-    settings = inputs.settings
+def _twin(inputs: Opened, evidence: Evidence, work: Work) -> Twin:
+    settings = evidence.settings
+    # The signals that are not watched run the programs that --additional may have given them.
+    others = (each for each in inputs.city.junctions if each.id not in {own.id for own in evidence.junctions})
+    unwatched = {
+        each.id: each.program for each in others if each.program and each.program.kind != OFF and settings.additional
+    }
     packed = gzip.compress(net_alone(settings.net), 1, mtime=0)
     interval_s = max(round(inputs.feed.interval_s or 1), 1)
-    scene = Scene(packed, evidence.graph, evidence.junctions, inputs.unwatched, evidence.follower, interval_s)
+    scene = Scene(packed, evidence.follower.graph, evidence.junctions, unwatched, evidence.follower, interval_s)
     return Twin(scene, work, Drivers(evidence.spacing_m), *evidence.penetration())
 
 
-def _advise(twin: Twin, evidence: Evidence, inputs: Inputs, work: Work, begin: Begin) -> list[Day]:
+def _advise(twin: Twin, evidence: Evidence, inputs: Opened, work: Work, begin: Begin) -> list[Day]:
     if not (periods := list(evidence.periods())):
         raise InputError("--reports: too few trips are in the files to build a demand. Give more, or --no-plans.")
     vehicle_hours = max(period.demand.vehicle_hours(twin.penetration) for period in periods)
-    effort = effort_for(vehicle_hours, inputs.settings.seeds, twin.settings.retiming)
+    effort = effort_for(vehicle_hours, evidence.settings.seeds, twin.settings.retiming)
     if effort.share < REFINING_SHARE:
         inputs.findings.notes.append(
             f"This network is large, so it got {effort.share:.0%} of the usual simulations. For all of them, set "
@@ -127,8 +134,8 @@ def _junctions(evidence: Evidence, checks: Sequence[Checked]) -> Iterator[dict[s
         yield {"junction": junction.id, "name": name, "notes": sentences((note, [name]) for note in notes)}
 
 
-def _write(stage: Path, inputs: Inputs, work: Work, begin: Begin) -> None:
-    settings, evidence = inputs.settings, Evidence(inputs, work, begin)
+def _write(stage: Path, inputs: Opened, settings: RetimeSettings, work: Work, begin: Begin) -> None:
+    evidence = Evidence(inputs, settings, work, begin)
     (quality, warnings), penetration, diagrams = evidence.quality(), evidence.penetration(), {}
     plans: dict[str, Any] = {"gain": None, "weekend_gain": None, "periods": []}
     checks: list[Checked] = []
@@ -190,12 +197,15 @@ def retime(
     with open_inputs(settings) as inputs:
         text = settings.to_yaml()
         # Feeds grow and get replaced under one name, so the same settings alone do not mean the same results.
-        identity = text + repr([(path.stat().st_size, path.stat().st_mtime_ns) for path in inputs.files])
+        files = [settings.net, *settings.additional, *inputs.reports, *inputs.signals]
+        identity = text + repr([(path.stat().st_size, path.stat().st_mtime_ns) for path in files])
         label = f"retime-{settings.name or settings.reports[0].name.partition('.')[0]}"
         with (
             results_folder(out, label, names, identity) as folder,
             staged(folder, names, identity, overwrite, config=text) as stage,
             resumable_work(folder, workers, scheduler) as work,
         ):
-            _write(stage, inputs, work, stages(work, MEASURING | (PLANNING if settings.plans else {}), progress))
+            _write(
+                stage, inputs, settings, work, stages(work, MEASURING | (PLANNING if settings.plans else {}), progress)
+            )
     return load_run(folder)

@@ -1,6 +1,5 @@
 """For each signal: when it was observed, what it ran, and how its movements fared."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,8 +11,6 @@ from controller.domain.junction import JunctionMap
 from controller.domain.spans import Span, common, outside, whole_seconds
 from controller.field.feed import Feed
 from controller.field.findings import Findings
-from controller.field.gaps import LONGEST_SILENCE_S, SHORTEST_SILENCE_S, feed_gaps, lulls
-from controller.field.passages import Halt, Passage, Silence, Survey
 from controller.field.signal_log import SignalLog
 from controller.field.signal_record import SignalRecord
 from controller.field.window import Window
@@ -24,40 +21,20 @@ from controller.retiming.discharge import Pairs, pairs_in
 from controller.retiming.in_place import Found, Shown, found_by_probes, found_in_log
 from controller.retiming.logged_clearances import logged_clearances
 from controller.settings.replay import ReplaySettings
-from controller.study.coverage import Coverage, Whole, coverage_of
 from controller.study.inferred import infer
 from controller.study.recorded import disagreement
-from controller.study.survey import HEAD_M
+from controller.trips.coverage import Coverage, Whole, coverage_of
 from controller.trips.day import observed_s, when
+from controller.trips.gaps import LONGEST_SILENCE_S, feed_gaps, lulls
 from controller.trips.measures import against_signal, by_hour, per_probe
 from controller.trips.movements import movements_of
 from controller.trips.passages import Passages
-
-
-def survey_of(junction: JunctionMap, passages: Passages) -> Survey:
-    """What the checks of a replay, and the inference of a timing, take."""
-    ways = [(i, way) for i, approach in enumerate(junction.approaches) for way in range(len(approach.exits))]
-    survey = Survey()
-    halts = map(Halt._make, np.transpose([passages.stood_from_s, passages.stood_until_s, passages.stood_m]).tolist())
-    for m, crossed_s, halt in zip(passages.movement, passages.crossed_s.tolist(), halts):
-        from_s, until_s, _ = halt if halt.distance_m < HEAD_M else Halt()
-        i, way = ways[m]
-        survey.passages.append(Passage(i, way, crossed_s - 1, crossed_s + 1, from_s, until_s, crossed_s, halt))
-    sighted_s = -math.inf
-    for entered_s, crossed_s, m in sorted(
-        zip(passages.entered_s.tolist(), passages.crossed_s.tolist(), passages.movement)
-    ):
-        survey.arrivals_s.setdefault(ways[m][0], []).append(entered_s)
-        if entered_s - sighted_s >= SHORTEST_SILENCE_S:
-            survey.silences.append(Silence(sighted_s, entered_s, 0))
-        sighted_s = max(sighted_s, crossed_s)
-    survey.silences.append(Silence(sighted_s, math.inf, 0))
-    return survey
+from controller.trips.survey import Survey
 
 
 def observed(
     junction: JunctionMap,
-    passages: Passages,
+    survey: Survey,
     record: SignalRecord | None,
     feed: Feed,
     is_silent: Callable[[Span], bool],
@@ -68,7 +45,7 @@ def observed(
 
     Over days, a quiet junction has some odd silences by chance. So a short one is a gap only if the feed `is_silent`.
     """
-    survey, known = survey_of(junction, passages), whole_seconds(Window(reading).spans(feed.first_s - 1, feed.last_s))
+    known = whole_seconds(Window(reading).spans(feed.first_s - 1, feed.last_s))
     silent = [
         (begin, end)
         for begin, end in feed_gaps(survey, known, reading.feed_gap_s)
@@ -139,7 +116,7 @@ def study_junction(
         if common(heard, log.known):
             states, found, described = log, list(found_in_log(junction, log, heard, zone, settings)), []
         else:
-            inferred = infer(junction, survey_of(junction, own), zone, settings)
+            inferred = infer(junction, own, zone, settings)
             states, described = inferred.log, inferred.periods
             found = list(found_by_probes(junction, inferred.schedule, settings.inference.least_probes))
         signal[is_own] = against_signal(own, movements, states)

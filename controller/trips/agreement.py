@@ -1,6 +1,5 @@
 """Probes cross in green and stand in red. Where they do not, the signal's clock, offset or mapping is wrong."""
 
-from collections.abc import Sequence
 from datetime import tzinfo
 from typing import NamedTuple
 
@@ -10,13 +9,12 @@ from controller.domain.errors import some
 from controller.domain.junction import JunctionMap
 from controller.domain.signal import GREEN, RED
 from controller.field.findings import show_time
-from controller.field.passages import Passage
 from controller.field.signal_log import UNKNOWN, SignalLog
+from controller.trips.passages import HEAD_M, Passages
 
 NOT_KNOWN, SHUT, OTHER, OPEN = range(4)  # what a movement is shown. In OPEN it has green, and gives way to nobody
 REACTION_S = 4.0  # a driver at the head of a queue has moved off by then
 RUNNING_S = 2.0  # so long into a red some drivers still cross, and so long before its end some set off
-CROSSING_S = 8.0
 LONG_STAND_S = 10.0
 LEAST_FAULTS, FAULTY_SHARE = 5, 0.1
 LEAST_HEADS = 3
@@ -48,15 +46,16 @@ class Faults(NamedTuple):
 
 
 class Agreement:
-    """Right turns are left out, since drivers may make them on red whatever the map says."""
+    """Right turns are left out, since drivers may make them on red whatever the map says. The passages are in order."""
 
-    def __init__(self, junction: JunctionMap, log: SignalLog, passages: Sequence[Passage]) -> None:
+    def __init__(self, junction: JunctionMap, log: SignalLog, passages: Passages) -> None:
         self._junction, self._times = junction, np.array(log.times)
         self._movements = [(i, way) for i, each in enumerate(junction.approaches) for way in range(len(each.exits))]
-        judged = [each for each in passages if junction.approaches[each.approach].turns[each.exit] != "right"]
-        judged.sort(key=lambda each: each.at_line_s)
-        self._movement = np.array([self._movements.index(each[:2]) for each in judged], int)
-        self.at_line_s, self._beyond_s, self._from_s, self._until_s = np.reshape([e[2:6] for e in judged], (-1, 4)).T
+        is_judged = np.array([junction.approaches[i].turns[way] != "right" for i, way in self._movements])
+        judged = passages.rows(is_judged[passages.movement])
+        # A probe crosses the line in the second after `at_line_s`, and moves off in that after `_until_s`.
+        self._movement, self.at_line_s, is_head = judged.movement, judged.crossed_s - 0.5, judged.stood_m < HEAD_M
+        self._from_s, self._until_s = np.where(is_head, [judged.stood_from_s, judged.stood_until_s - 0.5], np.nan)
         aspects = {state: [self._aspect(state, *each) for each in self._movements] for state in {*log.states, UNKNOWN}}
         self._aspects = np.array([aspects[state] for state in (UNKNOWN, *log.states)], np.int8)
 
@@ -83,10 +82,7 @@ class Agreement:
 
         at_line_s, until_s = self.at_line_s[chosen], self._until_s[chosen]
         if lenient:
-            # One that takes long to reach its exit may have waited just beyond the map's line.
-            beyond_s = self._beyond_s[chosen]
-            gone_s = np.where(beyond_s - at_line_s > CROSSING_S, beyond_s, at_line_s + RUNNING_S)
-            in_red = shows(SHUT, at_line_s - RUNNING_S, at_line_s, gone_s)
+            in_red = shows(SHUT, at_line_s - RUNNING_S, at_line_s, at_line_s + RUNNING_S)
             in_green = shows(OPEN, until_s - REACTION_S, until_s) & (until_s - REACTION_S >= self._from_s[chosen])
         else:
             in_red, in_green = shows(SHUT, at_line_s, at_line_s + 1) | shows(SHUT, until_s + 1), shows(OPEN, until_s)

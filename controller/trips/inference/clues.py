@@ -1,16 +1,14 @@
 """What each probe's passage says of its signal, by the time of day."""
 
-from collections.abc import Sequence
 from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.domain.clock import DAY_S
-from controller.domain.junction import JunctionMap
-from controller.field.inference.calendar import day_numbers, is_weekend, wall_clock
-from controller.field.passages import Passage
 from controller.parameters.rsu import RsuSettings
+from controller.trips.inference.calendar import day_numbers, is_weekend, wall_clock
+from controller.trips.passages import Passages
 
 
 class Clues(NamedTuple):
@@ -32,22 +30,19 @@ class Clues(NamedTuple):
         return len(self.movement)
 
 
-def clues_of(junction: JunctionMap, passages: Sequence[Passage], settings: RsuSettings, zone: tzinfo) -> Clues:
+def clues_of(passages: Passages, settings: RsuSettings, zone: tzinfo) -> Clues:
     """A change at the stop line reaches a probe d metres behind it d × wave_s / spacing later."""
-    params = settings.inference
-    first = np.cumsum([0, *(len(approach.exits) for approach in junction.approaches)])
-    movement = np.array([first[each.approach] + each.exit for each in passages], int)
-    crossed_s, from_s, until_s, distance_m = np.reshape([(each.crossed_s, *each.halt) for each in passages], (-1, 4)).T
+    params, crossed_s, distance_m = settings.inference, passages.crossed_s, passages.stood_m
     wall_s = wall_clock(crossed_s, zone)
     midnight_s = crossed_s - wall_s % DAY_S
     wave_s = distance_m * settings.driving.wave_s / (settings.vehicle_length_m + settings.gap_m)
     origin_s = np.where(distance_m <= params.farthest_m, midnight_s + wave_s, np.nan)
     clues = Clues(
-        movement,
+        passages.movement,
         is_weekend(day_numbers(wall_s)),
         wall_s % DAY_S,
-        from_s - origin_s,
-        until_s - origin_s - params.reaction_s,
+        passages.stood_from_s - origin_s,
+        passages.stood_until_s - origin_s - params.reaction_s,
         params.release_sd_s + params.wave_error * wave_s,
     )
     return clues.rows(np.argsort(clues.crossed_s, kind="stable"))

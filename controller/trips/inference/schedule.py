@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.domain.junction import JunctionMap
-from controller.field.inference.clues import Clues
-from controller.field.inference.cycle import rhythms
-from controller.field.inference.fit import Fitter, FixedTiming
-from controller.field.inference.paths import best_path
 from controller.parameters.inference import InferenceParameters
+from controller.trips.inference.clues import Clues
+from controller.trips.inference.cycle import rhythms
+from controller.trips.inference.fit import Fitter, FixedTiming
+from controller.trips.inference.paths import best_path
 
 NO_TIMING = -1
 

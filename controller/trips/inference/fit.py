@@ -6,9 +6,9 @@ import numpy as np
 
 from controller.domain.junction import JunctionMap
 from controller.domain.signal import GREEN, RED, STOPPING, YELLOW
-from controller.field.inference.clues import Clues
-from controller.field.inference.paths import IntervalCosts, cheapest_cycle
 from controller.parameters.inference import InferenceParameters
+from controller.trips.inference.clues import Clues
+from controller.trips.inference.paths import IntervalCosts, cheapest_cycle
 
 _OPENNESS = "ruyYsoOgG"  # a movement shows the most open letter of its links
 NEGLIGIBLE_SDS = 6  # a release that is so far from a start of green gains nothing from it

@@ -11,13 +11,14 @@ import numpy as np
 from controller.domain.junction import JunctionMap
 from controller.domain.signal import GREEN, RED, YELLOW
 from controller.domain.spans import Span, common, united
-from controller.field.agreement import Agreement
-from controller.field.passages import Passage, Survey
 from controller.field.signal_log import SignalLog
 from controller.field.signal_record import AT_ONCE_S, SignalRecord
+from controller.trips.agreement import Agreement
+from controller.trips.passages import Passages
+from controller.trips.survey import SHORTEST_SILENCE_S, Survey
 
 # Of the feed.
-SHORTEST_SILENCE_S, USUAL_SILENCE_S, LONGEST_SILENCE_S = 15.0, 120.0, 3600.0
+USUAL_SILENCE_S, LONGEST_SILENCE_S = 120.0, 3600.0
 MISSED_PROBES, MISSED_AFTER_CUT = 20, 5  # that should have come in a silence, for it to be a gap
 LULL_S = 300.0
 CUT_OFF = 5  # vehicles that fall silent together
@@ -68,7 +69,7 @@ def lulls(survey: Survey, spans: Sequence[Span]) -> dict[int, Span]:
     return found
 
 
-class _Habits:
+class _StateStatistics:
     """How long a log's states last, and which follows which."""
 
     def __init__(self, junction: JunctionMap, log: SignalLog) -> None:
@@ -106,9 +107,7 @@ class _Habits:
         return any(state[link] in before_letters and after[link] in after_letters for link in self._links)
 
 
-def signal_gaps(
-    junction: JunctionMap, record: SignalRecord, passages: Sequence[Passage], longest_s: float | None
-) -> list[Span]:
+def signal_gaps(junction: JunctionMap, record: SignalRecord, passages: Passages, longest_s: float | None) -> list[Span]:
     """The last of them runs from the log's end for ever. With `longest_s`, any longer silence is a gap, and no other.
 
     A log of changes is silent while a signal rests in green. So an unusual silence is believed if the change that ends
@@ -116,17 +115,21 @@ def signal_gaps(
     """
     gaps = record.blanks
     log = record.log(gaps)
-    habits, agreement = _Habits(junction, log), Agreement(junction, log, passages)
+    statistics, agreement = _StateStatistics(junction, log), Agreement(junction, log, passages)
     faults = agreement.faults()
 
     def is_believed(begin_s: float, end_s: float, state: str, after: str) -> bool:
         within = slice(*np.searchsorted(agreement.at_line_s, [begin_s, end_s]))
         against = int((faults.crossed_in_red[within] | faults.stood_in_green[within]).sum())
         witnesses = int(faults.is_known[within].sum()) - against
-        if against > WITNESS_ERROR * witnesses or set(state) & set(YELLOW) or habits.skips(state, after, GREEN, RED):
+        if (
+            against > WITNESS_ERROR * witnesses
+            or set(state) & set(YELLOW)
+            or statistics.skips(state, after, GREEN, RED)
+        ):
             return False
-        if habits.never_varies(state):
-            return habits.is_regular(state, end_s - begin_s)
+        if statistics.never_varies(state):
+            return statistics.is_regular(state, end_s - begin_s)
         return end_s - begin_s <= UNWITNESSED_S or witnesses >= (end_s - begin_s) / UNWITNESSED_S
 
     repeats = record.repeats_states
@@ -136,9 +139,9 @@ def signal_gaps(
         if end_s == math.inf or longest_s or repeats:
             is_gap = end_s == math.inf or end_s - begin_s > (longest_s or STREAM_GAP_S)
         else:
-            is_odd = end_s - begin_s > habits.longest_s(state) and not is_believed(begin_s, end_s, state, after)
-            is_gap = is_odd or habits.skips(state, after, "r", YELLOW)
+            is_odd = end_s - begin_s > statistics.longest_s(state) and not is_believed(begin_s, end_s, state, after)
+            is_gap = is_odd or statistics.skips(state, after, "r", YELLOW)
         if is_gap:  # the state is believed until its next row was due
-            due_s = begin_s + AT_ONCE_S if repeats else log.times[max(at, 0)] + habits.usual_s(state)
+            due_s = begin_s + AT_ONCE_S if repeats else log.times[max(at, 0)] + statistics.usual_s(state)
             gaps.append((max(begin_s + 0.001, due_s), end_s))
     return united(gaps)

@@ -8,12 +8,12 @@ from typing import NamedTuple
 from controller.domain.junction import JunctionMap
 from controller.domain.spans import Span, common, outside, whole_seconds
 from controller.field.feed import Feed
-from controller.field.gaps import feed_gaps, lulls, signal_gaps
-from controller.field.passages import Survey
 from controller.field.signal_log import SignalLog, fixed_plan
 from controller.field.signal_record import SignalRecord
 from controller.field.window import Window
 from controller.settings.replay import ReplaySettings
+from controller.trips.gaps import feed_gaps, lulls, signal_gaps
+from controller.trips.survey import Survey
 
 SHIFT_ROOM_S = 300  # of a fixed plan on either side of the reports, in which to try other offsets
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.field.inference.clues import Clues
 from controller.parameters.inference import InferenceParameters
+from controller.trips.inference.clues import Clues
 
 HARMONICS = (1, 2)
 
