@@ -213,7 +213,7 @@ def test_interrupted_work_resumes_from_the_cache_and_no_route_is_left_anywhere(m
 
 @pytest.mark.slow
 def test_a_free_running_nema_corridor_is_coordinated():
-    summary = planned(feed(net=nema_corridor()), **unhindered(nema_corridor()), report=True).summary
+    summary = planned(feed(net=nema_corridor()), **unhindered(nema_corridor()), seeds=6, report=True).summary
     assert {each["verdict"] for each in summary["inferred_timing"]} == {"not fixed-time"}
     assert load_run("out").to_pandas("movements")["arrivals_on_green"].isna().all()
     true = mean_loss_s(net=nema_corridor(), additional=programs_in("out/timing.add.xml")) / mean_loss_s(

@@ -101,7 +101,7 @@ def warn_if_uncompiled(layer: str) -> None:
 
 
 class _WhileCompiling(event.Listener):
-    """Tells the user, and lets LLVM look for vector instructions only in the controllers' forecast and the networks.
+    """Tells the user, and lets LLVM look for vector instructions only where the loops are long.
 
     The other kernels' loops are too short to gain by them, and the search would add a tenth to the time.
     """
@@ -114,7 +114,9 @@ class _WhileCompiling(event.Listener):
         self._before.append(config.LOOP_VECTORIZE)
         if module.startswith(f"{PACKAGE.name}."):
             _say_compiling()
-            config.LOOP_VECTORIZE = module.startswith(f"{PACKAGE.name}.control.") or module.endswith(".neural")
+            config.LOOP_VECTORIZE = module.startswith(f"{PACKAGE.name}.control.") or module.endswith(
+                (".neural", ".paths")
+            )
 
     def on_end(self, ended: Any) -> None:
         cast(Any, numba.config).LOOP_VECTORIZE = self._before.pop()

@@ -102,4 +102,5 @@ class TidyText:
                     block = re.sub(r"(?m)^ +| +$|(?<= ) +", "", block)
                 elif '  "' in block:
                     block = re.sub(f'(?m)(^|{re.escape(separator)}) +"', r'\1"', block)
-                yield no_row.sub(self._blanked, block)
+                is_tidy = block[:1] != "\n" and not any(mark in block for mark in ("#", "\n\n", self._heading.text))
+                yield block if is_tidy else no_row.sub(self._blanked, block)

@@ -109,7 +109,7 @@ class Feed:
         if kept.any():
             length = np.where((batch.length >= 0.5) & (batch.length <= 50), batch.length, settings.rsu.vehicle_length_m)
             heading = np.where(abs(batch.heading) <= 360, batch.heading, np.nan)
-            values = batch.ids, batch.time.round(3), x, y, batch.speed, heading, length
+            values = pd.Categorical.from_codes(places, names), batch.time.round(3), x, y, batch.speed, heading, length
             columns = {name: each[kept] for name, each in zip(Report._fields, values)}
             at_centre = (settings.position or batch.form.position) != "front"
             self.database.append("reports", **columns, at_centre=at_centre, kind=kinds[kept])

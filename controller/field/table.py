@@ -25,12 +25,16 @@ from controller.field.numbers import Numbers, bare
 
 SPARE_CELLS = 20  # a spreadsheet may end its rows with empty cells beyond the header
 _END = "end of this piece"
+_ISO_TIME, _ISO_ZONE = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?", r"(Z|[+-]\d\d:\d\d)"
 _TEXT_ROLES = ("id", "other id", "type", "junction", "signal id", "group", "detector")  # whose cells may start with #
 
 
 @dataclass
 class Chunk:
-    """Some thousands of rows. A role's text is under its name, and if it was asked for as a number, under `#name`."""
+    """Some thousands of rows. A role's text is under its name, and if it was asked for as a number, under `#name`.
+
+    A time in ISO 8601 is under `wall_s` if it has no zone, and under `utc_s` if it has one.
+    """
 
     table: "Table"
     cells: pd.DataFrame
@@ -70,6 +74,15 @@ class Chunk:
         return np.where(places < 0, self.cells[f"#{role}"].to_numpy(float), np.array([*values, np.nan])[places])
 
 
+def _iso_times(cell: str) -> dict[str, str]:
+    """Return the SQL for the seconds since 1970 of a time in ISO 8601: one without a zone, and one with a zone."""
+    forms = {"wall_s": (_ISO_TIME, "TIMESTAMP"), "utc_s": (_ISO_TIME + _ISO_ZONE, "TIMESTAMPTZ")}
+    return {
+        name: f"CASE WHEN regexp_full_match({cell}, '{form}') THEN epoch_us(TRY_CAST({cell} AS {kind})) / 1e6 END"
+        for name, (form, kind) in forms.items()
+    }
+
+
 class Table(ABC):
     def __init__(self, database: Database, path: Path, headers: Sequence[str], layout: Layout, numbers: Numbers):
         self._database, self.path, self.headers, self.numbers = database, path, headers, numbers
@@ -103,7 +116,9 @@ class Table(ABC):
                     odd, mark = ("[_.]", ",") if self.numbers.decimal == "," else ("_", ".")
                     plain = f"TRY_CAST(replace({cell}, '{mark}', '.') AS DOUBLE)"
                     number = f"CASE WHEN NOT regexp_matches({cell}, '{odd}') THEN {plain} END"
-                parts += [f'{number} AS "#{role}"', f'CASE WHEN "#{role}" IS NULL THEN {cell}::VARCHAR END AS "{role}"']
+                read = {f'"#{role}"': number} | (_iso_times(cell) if (role, kind) == ("time", "VARCHAR") else {})
+                parts += [f"{value} AS {name}" for name, value in read.items()]
+                parts.append(f'CASE WHEN coalesce({", ".join(read)}) IS NULL THEN {cell}::VARCHAR END AS "{role}"')
         return ", ".join(parts)
 
 
@@ -167,9 +182,9 @@ class _Csv(Table):
         query = f"""
             SELECT {above} + row_number() OVER () AS line, {self._selection(cells, texts, numbers)},
                 coalesce(c0 = '{_END}', false) AS ends,
-                regexp_full_match(concat({", ".join(cells)}), '\\s*') AS is_blank,
+                if(c0 > '!', false, regexp_full_match(concat({", ".join(cells)}), '\\s*')) AS is_blank,
                 c{max(column.at for column in self.columns.values())} IS NULL AS is_short,
-                trim(concat({", ".join(cells[width:])})) <> '' AS is_long
+                c{width} IS NOT NULL AND trim(concat({", ".join(cells[width:])})) <> '' AS is_long
             FROM read_csv(?, columns = ?, delim = ?, quote = '"', escape = '"', new_line = '\\n', nullstr = '\x01',
                 header = false, auto_detect = false, null_padding = true, parallel = false, hive_partitioning = false,
                 buffer_size = {16 * LONGEST_LINE}, max_line_size = {4 * LONGEST_LINE})

@@ -137,6 +137,9 @@ class Times:
             places, stamps = chunk.each("time", lambda cell: self.stamp(cell, table.numbers, unit), cells)
             if stamps:
                 seconds[places >= 0], kinds[places >= 0] = np.array(stamps, float)[places[places >= 0]].T
+            for name, kind in (("wall_s", Kind.LOCAL), ("utc_s", Kind.FIXED)):
+                if name in chunk.cells and (is_iso := chunk.cells[name].notna().to_numpy()).any():
+                    seconds[is_iso], kinds[is_iso] = chunk.cells[name].to_numpy(float)[is_iso], kind
             if unit is None:
                 _refuse_day_counts(chunk, seconds, kinds)
             yield chunk, seconds, kinds

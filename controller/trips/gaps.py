@@ -43,6 +43,8 @@ def feed_gaps(survey: Survey, spans: Sequence[Span], longest_s: float | None) ->
     """The silences within `spans` that chance does not explain, or those over `longest_s` if that is given."""
     gaps, arrivals_s = [], sorted(time for times in survey.arrivals_s.values() for time in times)
     for silence in survey.silences:
+        if silence.end_s - silence.begin_s <= (longest_s or (USUAL_SILENCE_S if silence.cut_off < CUT_OFF else 0)):
+            continue
         headway_s = _headway_s(arrivals_s, silence.begin_s)
         limit_s = min(max(MISSED_PROBES * headway_s, USUAL_SILENCE_S), LONGEST_SILENCE_S)
         if silence.cut_off >= CUT_OFF:

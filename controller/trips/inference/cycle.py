@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from controller.parameters.inference import InferenceParameters
 from controller.trips.inference.clues import Clues
@@ -22,10 +23,13 @@ def _sums(clues: Clues, cycles_s: np.ndarray, bins: np.ndarray) -> tuple[np.ndar
     counts = np.zeros((bins.max() + 2, movements.max() + 1))
     sums = np.zeros((*counts.shape, len(HARMONICS), len(cycles_s)), np.complex64)
     np.add.at(counts, (bins + 1, movements), 1)
+    groups = np.ravel_multi_index((bins + 1, movements), counts.shape)
+    by_group = sparse.csr_array(
+        (np.ones(clues.size, np.float32), (groups, np.arange(clues.size))), (counts.size, clues.size)
+    )
     for c, cycle_s in enumerate(cycles_s):
-        for h, harmonic in enumerate(HARMONICS):
-            turns = np.exp(2j * np.pi * harmonic * clues.crossed_s / cycle_s)
-            np.add.at(sums[:, :, h, c], (bins + 1, movements), turns.astype(np.complex64))
+        angles = np.outer(clues.crossed_s % cycle_s * (2 * np.pi / cycle_s), HARMONICS).astype(np.float32)
+        sums[..., c] = (by_group @ np.cos(angles) + 1j * (by_group @ np.sin(angles))).reshape(sums.shape[:-1])
     return sums.cumsum(axis=0), counts.cumsum(axis=0)
 
 

@@ -23,11 +23,12 @@ def _extend(start: np.ndarray, duration: np.ndarray, begun: np.ndarray, ended: n
     """By one interval. The last two are the least costs at its start and end, as [offset, seconds after it]."""
     seconds = len(duration)
     for offset_s in range(seconds):
+        before, starting = begun[offset_s], start[offset_s:]
         for lasts_s in range(seconds):
-            if duration[lasts_s] < np.inf:
-                for at_s in range(seconds - lasts_s):
-                    cost = begun[offset_s, at_s] + start[offset_s + at_s] + duration[lasts_s]
-                    ended[offset_s, at_s + lasts_s] = min(ended[offset_s, at_s + lasts_s], cost)
+            after, lasting = ended[offset_s, lasts_s:], duration[lasts_s]
+            for at_s in range(seconds - lasts_s if lasting < np.inf else 0):
+                cost = before[at_s] + starting[at_s] + lasting
+                after[at_s] = cost if cost < after[at_s] else after[at_s]
 
 
 def _least_until(starts: np.ndarray, ends: np.ndarray, durations: np.ndarray) -> np.ndarray:
