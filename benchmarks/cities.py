@@ -10,7 +10,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 
-from controller.field.wheels import Wheel  # noqa: E402
+from controller.feeds.readers.wheels import Wheel  # noqa: E402
 
 FOLDER = ROOT / "results" / "cities"
 RESCO = ("cologne1", "cologne8", "ingolstadt1", "ingolstadt21")

@@ -9,10 +9,10 @@ from types import SimpleNamespace
 import numpy as np
 from runs import Run, runs_of
 
-from controller.estimation.neural import store
-from controller.estimation.tracker.correction import LEAST_WIDTH, MOST_CHANGE, OUTPUTS, PART, odds_of, scale_of
-from controller.estimation.tracker.features import FEATURES
 from controller.parameters.rsu import RsuSettings
+from controller.rsu.estimation.neural import store
+from controller.rsu.estimation.tracker.correction import LEAST_WIDTH, MOST_CHANGE, OUTPUTS, PART, odds_of, scale_of
+from controller.rsu.estimation.tracker.features import FEATURES
 
 RED_ROWS, GREEN_ROWS = 2500, 800  # the most that are drawn from one run
 THRESHOLDS = 12  # of a long queue's sum, only so many terms are taken, evenly spread

@@ -1,9 +1,9 @@
-"""A network of controller/estimation/neural.py, as PyTorch trains it."""
+"""A network of controller/rsu/estimation/neural.py, as PyTorch trains it."""
 
 import numpy as np
 import torch
 
-from controller.estimation.neural import Network
+from controller.rsu.estimation.neural import Network
 
 
 class Layers(torch.nn.Module):

@@ -14,12 +14,12 @@ from worlds import random_p
 from controller.domain.junction import JunctionMap
 from controller.domain.lanes import lane_shares
 from controller.domain.traffic import Spacing
-from controller.estimation.cycles import slow_probes
-from controller.estimation.neural import store
-from controller.estimation.penetration import queues
-from controller.estimation.penetration.queues import RedQueue, describe_junction, describe_probes
-from controller.estimation.turns import TurnCounter
 from controller.parameters.rsu import RsuSettings
+from controller.rsu.estimation.cycles import slow_probes
+from controller.rsu.estimation.neural import store
+from controller.rsu.estimation.penetration import queues
+from controller.rsu.estimation.penetration.queues import RedQueue, describe_junction, describe_probes
+from controller.rsu.estimation.turns import TurnCounter
 
 SETTINGS = RsuSettings()
 SAMPLES = 50  # of each world

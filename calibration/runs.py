@@ -14,9 +14,9 @@ from controller.domain.belief import blank_beliefs
 from controller.domain.events import Events
 from controller.domain.network_map import NetworkMap
 from controller.domain.traffic import NetworkTraffic
-from controller.estimation.tracker.features import FEATURES
-from controller.estimation.tracker.tracker import Tracker
 from controller.parameters.rsu import RsuSettings
+from controller.rsu.estimation.tracker.features import FEATURES
+from controller.rsu.estimation.tracker.tracker import Tracker
 
 LISTENERS = 2  # to each world
 

@@ -14,12 +14,12 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import sumolib
 
-from controller.domain.markup import add, write_xml
 from controller.settings.files import dump_yaml
 from controller.settings.scenario import Scenario, Vehicle
 from controller.simulation.builder import write_config
 from controller.simulation.programs import run_program
 from controller.simulation.routes import FLEET, add_fleet
+from controller.support.markup import add, write_xml
 
 CALIBRATION, UNSEEN = range(1000, 100_000), range(1, 1000)  # the seeds of each
 LONG_QUEUES = range(100_000, 200_000)  # more for calibration, all of a kind that is rare among the others

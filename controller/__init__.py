@@ -4,10 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from controller.control.agent.policy import Policy as Policy
     from controller.domain.belief import Estimate as Estimate
-    from controller.domain.errors import InputError as InputError
-    from controller.domain.errors import RunError as RunError
     from controller.domain.report import Report as Report
     from controller.domain.request import Advice as Advice
     from controller.domain.request import EndStage as EndStage
@@ -15,15 +12,18 @@ if TYPE_CHECKING:
     from controller.domain.request import RequestStage as RequestStage
     from controller.domain.request import ShowState as ShowState
     from controller.domain.signal import Signal as Signal
-    from controller.estimation.paper.posterior import queue_posterior as queue_posterior
     from controller.learning.making import parallel_env as parallel_env
     from controller.network.reader import read_network as read_network
     from controller.report.results import load_run as load_run
+    from controller.rsu.control.agent.policy import Policy as Policy
+    from controller.rsu.estimation.paper.posterior import queue_posterior as queue_posterior
     from controller.rsu.single import Rsu as Rsu
     from controller.study.replay import replay as replay
     from controller.study.retime.command import retime as retime
     from controller.study.single import run as run
     from controller.study.sweep import sweep as sweep
+    from controller.support.errors import InputError as InputError
+    from controller.support.errors import RunError as RunError
 
 # Loaded on first use, so that --help does not wait for numba or SUMO.
 _HOMES = {
@@ -33,12 +33,12 @@ _HOMES = {
     "MoveRed": "domain.request",
     "RequestStage": "domain.request",
     "ShowState": "domain.request",
-    "InputError": "domain.errors",
-    "RunError": "domain.errors",
+    "InputError": "support.errors",
+    "RunError": "support.errors",
     "Report": "domain.report",
     "Signal": "domain.signal",
-    "queue_posterior": "estimation.paper.posterior",
-    "Policy": "control.agent.policy",
+    "queue_posterior": "rsu.estimation.paper.posterior",
+    "Policy": "rsu.control.agent.policy",
     "parallel_env": "learning.making",
     "read_network": "network.reader",
     "load_run": "report.results",

@@ -11,10 +11,10 @@ import pyproj
 from helpers import junction_of, run
 
 import controller
-from controller.field.database import scratch_database
-from controller.field.findings import Findings
-from controller.field.reports import read_reports
-from controller.field.signals import read_signals
+from controller.feeds.database import scratch_database
+from controller.feeds.findings import Findings
+from controller.feeds.readers.reports import read_reports
+from controller.feeds.readers.signals import read_signals
 from controller.settings.replay import Forms
 
 EPOCH = 1_715_673_600  # 2024-05-14 08:00 UTC, and a whole number of 90 s cycles

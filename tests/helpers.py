@@ -10,23 +10,17 @@ from itertools import groupby
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 import controller
 from controller.cli.commands import dispatch
 from controller.domain.events import NO_EXIT, NO_ROAD, Events, Gone, SeenApproach, Sighted
-from controller.domain.records import table_of, zeros
 from controller.settings.files import bundled
 from controller.settings.run import run_settings
 from controller.study.loop import prepared
+from controller.support.records import table_of, zeros
 
 ROOT = Path(__file__).resolve().parent.parent
 COMMAND = [sys.executable, str(ROOT / "run_sim.py")]
-
-
-def slow(*values):
-    """One case of a test, which runs only under -m slow."""
-    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def run(scenario=None, **options):

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 from cities import as_known, configured, converted, grid
-from helpers import edited, run, runs_of, slow, spells, trips, watched
+from helpers import edited, run, runs_of, spells, trips, watched
 from test_networks import CROSS, OTHER_ARMS, SIMPLE
 
 from controller import InputError, Report, Rsu, Signal, read_network, sweep
 from controller.results.digest import headline
 
 
-@pytest.mark.parametrize("step_s", [1, slow(0.5)])
+@pytest.mark.parametrize("step_s", [1, 0.5])
 def test_it_keeps_every_rule_and_gains(step_s):
     options = ["--sidewalks.guess", "--crossings.guess", "--tls.allred.time", "2", "--turn-lanes", "1"]
     config = configured(grid("city", *options, length=500), end=1500)
@@ -68,20 +68,17 @@ def arterial(offset_s, cross_green_s, **options):
     return result.summary["delay_s"] / result.summary["compared"][0]["delay_s"], greens
 
 
-@pytest.mark.slow
 def test_it_gains_even_on_a_green_wave_that_works():
     delay_ratio, _ = arterial(offset_s=22, cross_green_s=20)
     assert delay_ratio < 0.9
 
 
-@pytest.mark.slow
 def test_a_wave_that_is_worth_enough_keeps_its_cycle():
     worth = {"assumed_gain": 0.9, "assumed_probes": 2000}
     delay_ratio, greens = arterial(offset_s=22, cross_green_s=20, rsu={"adaptive": {"coordination": worth}})
     assert delay_ratio < 1 and all(abs(len(each) - 1800 / 60) <= 1 for each in greens)
 
 
-@pytest.mark.slow
 def test_a_signal_that_is_not_free_to_skip_is_timed_as_if_it_never_could():
     options = {"sumocfg": configured(grid("city", "--turn-lanes", "1", columns=1), end=600), "control": "adaptive"}
     few = {"p": 0.3, "known": True, "rsu": {"adaptive": {"sighted_p": 0.39}}}  # a freedom of 0.46
@@ -89,13 +86,11 @@ def test_a_signal_that_is_not_free_to_skip_is_timed_as_if_it_never_could():
     assert skipping == in_order != watched(**options, p=0.3, skip_stages=True)[1]
 
 
-@pytest.mark.slow
 def test_it_leaves_a_green_wave_that_does_harm():
     delay_ratio, greens = arterial(offset_s=52, cross_green_s=30)
     assert delay_ratio < 0.7 and any(abs(len(each) - 1800 / 60) > 2 for each in greens)
 
 
-@pytest.mark.slow
 def test_past_capacity_a_signal_with_neighbours_returns_to_the_plans_greens():
     def off_plan_s(**guard):
         rsu = {"adaptive": {"oversaturation": guard}}
@@ -106,7 +101,6 @@ def test_past_capacity_a_signal_with_neighbours_returns_to_the_plans_greens():
     assert off_plan_s() < 2 and off_plan_s(from_cycles=40) > 4
 
 
-@pytest.mark.slow
 def test_it_runs_on_any_estimator_and_on_the_truth(simulated):
     sources = ["tracker", "truth", "exact", "prior"]
     runs = sweep("crossing", control="adaptive", control_from=sources, p=0.2, seeds=1, duration=900, report=False)
@@ -161,7 +155,7 @@ def test_it_advises_a_lane_only_where_the_gap_is_large_and_sure():
     assert set(alpha.dropna()) == {1} and alpha.isna().mean() > 0.6
 
 
-@pytest.mark.parametrize("control", ["actuated", slow("delay-based"), "max-pressure"])
+@pytest.mark.parametrize("control", ["actuated", "delay-based", "max-pressure"])
 def test_the_baselines_act_safely_and_help(control):
     config = configured(grid("city", "--tls.allred.time", "2"), end=900)
     result, states = watched(sumocfg=config, p=1, control=control, compare=True)
@@ -172,7 +166,6 @@ def test_the_baselines_act_safely_and_help(control):
     assert min(seconds for state, seconds in runs_of(states["A0"])[:-1] if set(state) == {"r"}) == 2
 
 
-@pytest.mark.slow
 def test_the_learned_timing_runs_in_sumo_and_helps():
     """The plan in place is known and nobody crosses on foot, so both plans have the same clearances and limits."""
     config = configured(grid(length=500), end=1500)

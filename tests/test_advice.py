@@ -9,12 +9,12 @@ import pytest
 from helpers import ROOT, edited, junction_of, run, spells, trips, watched
 
 from controller import Advice, EndStage, InputError, MoveRed, Rsu, Signal, replay
-from controller.control.balance import Balance
-from controller.control.junction_delay import FixedCycle, control_delay_s, permitted_capacity
 from controller.domain.junction import Sign
 from controller.parameters.rsu import RsuSettings
-from controller.signals.plan import Plan
-from controller.signals.retiming import cycle_under
+from controller.rsu.control.balance import Balance
+from controller.rsu.control.junction_delay import FixedCycle, control_delay_s, permitted_capacity
+from controller.rsu.signals.plan import Plan
+from controller.rsu.signals.retiming import cycle_under
 
 
 def asking(*requests):

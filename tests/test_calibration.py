@@ -3,11 +3,9 @@
 import subprocess
 import sys
 
-import pytest
 from helpers import ROOT
 
 
-@pytest.mark.slow
 def test_a_generated_world_can_be_listened_to(tmp_path):
     code = f"""
 import pathlib, penetration, runs

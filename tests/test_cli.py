@@ -69,7 +69,6 @@ def test_nothing_is_overwritten_unasked():
 
 
 @pytest.mark.parametrize(("backend", "number"), [("libsumo", signal.SIGHUP), ("traci", signal.SIGINT)])
-@pytest.mark.slow
 def test_ctrl_c_or_a_closed_terminal_leaves_no_process_and_no_file(backend, number):
     words = ["--scenario", "S3", "--duration", "900000", "--backend", backend, "--out", "out"]
     process = subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True)
@@ -102,7 +101,6 @@ def test_a_missing_library_is_named_with_its_cure():
     assert "libGL.so.1" in text and "apt-get install" in text and "libgl1" in text
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("xvfb-run"), reason="needs xvfb-run for a screen")
 def test_the_gui_gives_the_same_results():
     words = ["--scenario", "S1", "--duration", "60", "--no-report", "--no-compare", "--sumo-args", "--delay 0"]

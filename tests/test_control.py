@@ -9,8 +9,8 @@ import pytest
 from helpers import edited, junction_of, run, spells, trips, watch_signals
 
 from controller import Advice
-from controller.control.balance import sure_shares
 from controller.domain.lanes import TwoLanes
+from controller.rsu.control.balance import sure_shares
 from controller.settings.run import run_settings
 from controller.simulation.drivers import AdvisedDrivers
 
@@ -28,7 +28,6 @@ def outer_share(scenario, **options):
     return list(lanes.values()).count("west_1") / len(lanes)
 
 
-@pytest.mark.slow
 def test_alpha_sends_straight_traffic_by_the_law():
     assert outer_share("S1", control="alpha", known=True, drivers=HELD) == pytest.approx(0.1, abs=0.08)
     assert outer_share("S5", control="alpha", known=True, drivers=HELD) == pytest.approx(0.9, abs=0.08)
@@ -117,14 +116,12 @@ def test_a_quota_deals_the_lanes_in_turn_and_the_papers_law_tosses_a_coin(contro
     assert min(max(len(list(same)) for _, same in groupby(lanes)), 3) == most_in_a_row
 
 
-@pytest.mark.slow
 def test_where_drivers_are_held_balance_beats_an_even_split_which_is_shown_beside_it():
     runs = [run("S5", seed=seed, drivers=HELD, compare=True, estimators=[]).summary for seed in (101, 102, 103)]
     assert [other["control"] for other in runs[0]["compared"]] == ["none", "even-split"]
     assert sum(each["lane_gap"] for each in runs) < 0.75 * sum(each["compared"][1]["lane_gap"] for each in runs)
 
 
-@pytest.mark.slow
 def test_balance_does_not_chase_chance_on_a_symmetric_approach_as_the_literal_law_does():
     def at_a_limit(control, seed):
         alpha = run("S3", control=control, seed=seed, estimators=[]).to_pandas("approaches")["alpha"]

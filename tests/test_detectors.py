@@ -148,7 +148,6 @@ def test_a_bad_key_is_named(old, new, options, cause):
         run(edited("S1", old, new), **options)
 
 
-@pytest.mark.slow
 def test_generated_worlds_repeat_and_cover_their_families(monkeypatch):
     monkeypatch.setattr(sys, "path", [str(ROOT / "calibration"), *sys.path])
     import worlds

@@ -11,11 +11,11 @@ import pandas as pd
 import pytest
 from cities import configured, converted, grid, plain_sumo
 from feeds import EPOCH, in_degrees, later, mean_queue, recorded, replay_of, reports_in, stamped, tables
-from helpers import printed, slow
+from helpers import printed
 
 from controller import InputError, read_network, replay
-from controller.field.findings import Findings
-from controller.field.road_users import CAR, NOT_A_CAR, kinds_of
+from controller.feeds.checks.road_users import CAR, NOT_A_CAR, kinds_of
+from controller.feeds.findings import Findings
 
 SHORT = ("S1", 0.5, 450)
 
@@ -51,7 +51,7 @@ def test_what_the_positions_settle_is_corrected_and_said(correction):
     assert is_the_same(result, 0.1) and correction in " ".join(result.summary["data_quality"]["account"])
 
 
-@pytest.mark.parametrize(("sd_m", "every_s"), [slow(2, 1), (1, 3)])
+@pytest.mark.parametrize(("sd_m", "every_s"), [(2, 1), (1, 3)])
 def test_a_speed_floor_is_found_under_position_noise_and_noise_alone_is_none(sd_m, every_s):
     rows, signals = tables()
     rows = rows.assign(x=rows["x"] + noise(rows, sd_m), y=rows["y"] + noise(rows, sd_m, 2))
@@ -203,7 +203,6 @@ def test_the_simple_projection():
     assert (x[0], y[0]) == pytest.approx(network.junctions[0].position, abs=0.02)
 
 
-@pytest.mark.slow
 def test_the_command_and_the_report_open_with_the_datas_quality():
     rows, _ = tables(*SHORT)
     rows = pd.concat([rows, later(rows, 86_400)])
@@ -217,7 +216,6 @@ def test_the_command_and_the_report_open_with_the_datas_quality():
     assert list(json.loads(Path("out/summary.json").read_text()))[1] == "data_quality"
 
 
-@pytest.mark.slow
 def test_the_shared_feeds(shared):
     """Those that no test above has a kind of."""
     subprocess.run([sys.executable, shared / "faults" / "feeds.py", "feeds"], check=True, capture_output=True)

@@ -113,7 +113,6 @@ def test_what_uses_a_users_class_is_run_again_unless_it_is_said_to_be_unchanged(
     assert swept(100, seeds=2, plugins_unchanged=True) == (3, {True})
 
 
-@pytest.mark.slow
 def test_classes_reach_workers_that_lack_their_code():
     from distributed import LocalCluster
 
@@ -129,7 +128,6 @@ def test_classes_reach_workers_that_lack_their_code():
     )
 
 
-@pytest.mark.slow
 def test_any_setting_is_an_axis(simulated):
     axes = {"rsu": {"min_green_s": (5, 20)}, "plugin_parameters": {"end_after": {"seconds": range(10, 31, 20)}}}
     options = {"control": ["none", EndAfter], "estimators": ["prior"], **SMALL, "seeds": 2, "duration": 200}
@@ -159,7 +157,6 @@ def test_any_setting_is_an_axis(simulated):
     assert sweep(config="out/config.yaml", control=options["control"], out="out", **{"rsu.min_green_s": 20}).done == 8
 
 
-@pytest.mark.slow
 def test_axes_from_a_file_and_from_the_command(simulated):
     Path("mine.yaml").write_text("scenario: S3\nestimators: [[prior], [paper, exact]]\nknown: [no, yes]\nseeds: 1")
     words = ["--config", "mine.yaml", "--p", "0.5", "--set", "duration", "60", "70", "--set", "drivers.follow=0.5"]
@@ -182,7 +179,6 @@ def test_axes_from_a_file_and_from_the_command(simulated):
     assert len(simulated) == 8
 
 
-@pytest.mark.slow
 def test_every_table_of_a_summary_is_a_dataframe_and_every_figure_draws():
     result = run("crossing", control="adaptive", duration=600, compare=True, timing=True)
     tables, summary = {name: result.to_pandas(name) for name in result.tables}, result.summary

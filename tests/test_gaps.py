@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from cities import configured, grid
 from feeds import later, mean_queue, recorded, replay_of, stamped, tables
-from helpers import edited, run, slow
+from helpers import edited, run
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -69,8 +69,8 @@ def test_a_quiet_night_leaves_p_alone():
         ("feed", 300, 500),
         ("feed", 350, 385),
         ("signal log", 316, 540),
-        slow("signal log", 271, 490),
-        slow("signal log", 316, 401),
+        ("signal log", 271, 490),
+        ("signal log", 316, 401),
     ],
 )
 def test_nothing_is_estimated_in_a_gap(which, begin, end):
@@ -97,7 +97,6 @@ def test_a_signal_that_rests_in_green_has_no_gap():
     assert not result.summary["data_quality"]["gaps"] and len(times(result)) == 750  # fmt: skip
 
 
-@pytest.mark.slow
 def test_each_junction_has_its_own_gaps():
     whole = run(sumocfg=configured(grid(length=400), 0.6), p=1, record=True, estimators=["tracker"])
     rows, signals = (pd.read_csv(whole.folder / name) for name in ("reports.csv", "signals.csv"))

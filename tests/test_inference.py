@@ -50,7 +50,6 @@ def test_the_cheapest_way_round_and_the_best_path_against_brute_force():
         assert tuple(best_path(costs, 0.8)) == min(paths, key=paths.get)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("probes", [40, 300])
 def test_chance_alone_gives_no_timing(probes):
     random = np.random.default_rng(2)
@@ -154,7 +153,6 @@ def test_an_hour_that_comes_twice_is_unknown():
     assert known == [(one_s, one_s + 3600), (one_s + 3 * 3600, one_s + 4 * 3600)]
 
 
-@pytest.mark.slow
 def test_a_replay_finds_a_plan_that_the_network_has_wrong():
     reports, signals = (each.assign(time=each["time"] + EPOCH + 17) for each in tables(*HOUR))
     reports = reports[reports["time"] % 3 == 0]

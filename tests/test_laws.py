@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from controller.control.laws import red_shift
 from controller.domain.junction import Approach, Lane, Link
 from controller.domain.lanes import TwoLanes, lane_shares
+from controller.rsu.control.laws import red_shift
 
 shares = st.floats(0.01, 1)
 

@@ -14,7 +14,7 @@ import psutil
 import pytest
 from cities import configured, grid
 from gymnasium.utils.env_checker import check_env
-from helpers import ROOT, run, slow
+from helpers import ROOT, run
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import probequeue
@@ -78,10 +78,8 @@ def test_pettingzoos_checkers_pass():
     [
         {"observation": "counts", "decision_s": 1},
         {"observation": "tracker", "gps_noise": 3, "latency": 1, "detectors": "advance", "step_length": 0.5},
-        slow({"observation": "truth", "skip_stages": False, "decision_s": 7}),
-        slow(
-            {"observation": lambda beliefs: [each.waiting[0] for each in beliefs.queues], "control_from": "shockwave"}
-        ),
+        {"observation": "truth", "skip_stages": False, "decision_s": 7},
+        {"observation": lambda beliefs: [each.waiting[0] for each in beliefs.queues], "control_from": "shockwave"},
     ],
 )
 def test_an_episode_is_the_run_of_its_policy(make, rules):
@@ -215,7 +213,6 @@ def test_a_reset_reads_no_network_and_an_end_leaves_nothing(monkeypatch):
     assert not list(Path("scratch").iterdir())
 
 
-@pytest.mark.slow
 def test_policies_run_in_a_sweep_beside_the_baselines(simulated):
     config = configured(grid(), end=150)
     controls = [Policy({"A0": by_sum}, "counts", name="one"), Policy(by_sum, "truth"), "adaptive", "none"]
@@ -263,7 +260,6 @@ def test_the_rest_works_without_the_extra():
     assert done.stderr.endswith('pip install ".[rl]"\n') and "parallel_env" in probequeue.__all__
 
 
-@pytest.mark.slow
 def test_memory_does_not_grow_with_the_resets(shared):
     env, used = parallel_env(sumocfg=shared / "networks" / "cologne8" / "cologne8.sumocfg"), []
     for _ in range(45):
@@ -273,7 +269,6 @@ def test_memory_does_not_grow_with_the_resets(shared):
     assert used[-1] - used[4] < 10
 
 
-@pytest.mark.slow
 def test_the_examples_in_the_docs_run(simulated):
     space = {}
     for code in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "learning.md").read_text("utf-8"), re.DOTALL):

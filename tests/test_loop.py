@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import edited, junction_of, run, slow, trips
+from helpers import edited, junction_of, run, trips
 
 from controller import InputError, Report, Rsu, Signal, load_run
 from controller.settings.files import bundled
@@ -82,7 +82,7 @@ def test_no_probes_gives_the_prior():
     assert 0 < run("S3", p=0).summary["p_estimate"] < 0.15
 
 
-@pytest.mark.parametrize("radio", [slow({}), {"gps_noise": 5, "loss": 0.2}])
+@pytest.mark.parametrize("radio", [{}, {"gps_noise": 5, "loss": 0.2}])
 def test_the_rsu_learns_p_rates_and_shares(radio):
     summary = run("S1", p=0.5, control="none", seed=104, duration=3600, estimators=[], **radio).summary
     learned = summary["approaches"][0]

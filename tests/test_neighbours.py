@@ -5,17 +5,17 @@ import pytest
 from cities import grid
 
 from controller import Signal, read_network
-from controller.control.adaptive import platoons
-from controller.control.adaptive.model import JunctionModel
-from controller.control.adaptive.neighbours import Neighbours
-from controller.control.adaptive.outlook import look_ahead
 from controller.domain.belief import Beliefs
 from controller.domain.frame import Frame
 from controller.domain.neighbours import Block
 from controller.parameters.control import Neighbours as Parameters
 from controller.parameters.rsu import Hearing, RsuSettings
+from controller.rsu.control.adaptive import platoons
+from controller.rsu.control.adaptive.model import JunctionModel
+from controller.rsu.control.adaptive.neighbours import Neighbours
+from controller.rsu.control.adaptive.outlook import look_ahead
 from controller.rsu.network import RsuNetwork
-from controller.signals.plan import Plan
+from controller.rsu.signals.plan import Plan
 
 BLOCK = Block("up", "out", "down", "in", 420, 30)
 

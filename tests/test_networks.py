@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from cities import configured, converted, grid, plain_sumo
-from helpers import attributes, run, slow, trips
+from helpers import attributes, run, trips
 
 from controller import InputError, read_network, sweep
 
@@ -238,7 +238,6 @@ def test_a_run_with_no_end_stops_with_its_last_vehicle():
     assert trips(run(config=result.folder / "config.yaml")) == trips(result)
 
 
-@pytest.mark.slow
 def test_a_sweep_over_networks_notices_a_changed_file(simulated):
     config = configured(grid(), end=100)
     options = {"sumocfg": config, "p": 0.5, "seeds": 1, "control": ["none", "actuated"], "out": "out", "report": False}
@@ -265,9 +264,7 @@ def test_a_bad_network_is_named(change, options, message):
         run(sumocfg=config, **options)
 
 
-@pytest.mark.parametrize(
-    "config", ["cologne1/cologne1", "ingolstadt1/ingolstadt1", slow("cologne8/cologne8"), slow("acosta/run")]
-)
+@pytest.mark.parametrize("config", ["cologne1/cologne1", "ingolstadt1/ingolstadt1", "cologne8/cologne8", "acosta/run"])
 def test_the_real_networks_run_as_plain_sumo(shared, config):
     config = Path(shutil.copytree(shared / "networks" / Path(config).parent, "copy"), f"{Path(config).name}.sumocfg")
     result = run(sumocfg=config, p=0.3, duration=240)
@@ -275,7 +272,6 @@ def test_the_real_networks_run_as_plain_sumo(shared, config):
     assert attributes(result.folder / "tripinfo.xml") == attributes(plain_sumo(config, 1, "--end", end))
 
 
-@pytest.mark.slow
 def test_traffic_does_not_depend_on_what_the_process_ran_before(shared):
     """With this seed, a left turn at 510 s goes by the addresses at which SUMO has loaded the junction."""
     config = shared / "networks" / "cologne1" / "cologne1.sumocfg"

@@ -11,8 +11,8 @@ from feeds import EPOCH, replay_of, reports_in, signals_in, tables
 from helpers import ROOT
 
 from controller import InputError
-from controller.field.files import files_in
-from controller.field.findings import Findings
+from controller.feeds.findings import Findings
+from controller.feeds.readers.files import files_in
 from controller.simulation.programs import run_program
 
 ROWS = [f"car{n},{n},{-n},-1.6,3.5,x" for n in range(1, 9)]

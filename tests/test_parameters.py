@@ -10,9 +10,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from controller import InputError
-from controller.estimation.tracker.filter import step
 from controller.parameters.model import describe
 from controller.parameters.rsu import RsuSettings
+from controller.rsu.estimation.tracker.filter import step
 from controller.settings.run import run_settings
 
 PARAMETERS = [each for each in describe(RsuSettings()) if each.value is not None]
@@ -70,7 +70,6 @@ def is_allowed(changes):
         return False
 
 
-@pytest.mark.slow
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=6)
 @given(st.integers(0, 10**6))
 def test_any_values_within_their_bounds_give_finite_estimates(seed):

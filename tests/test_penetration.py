@@ -6,11 +6,11 @@ import pytest
 from helpers import junction_of, run
 
 from controller import InputError, replay
-from controller.estimation.neural import Network
-from controller.estimation.paper.formulas import biased_p, paper_p
-from controller.estimation.penetration.posterior import GRID, Penetration, pool
-from controller.estimation.penetration.queues import RedQueue
 from controller.parameters.estimation import PenetrationParameters
+from controller.rsu.estimation.neural import Network
+from controller.rsu.estimation.paper.formulas import biased_p, paper_p
+from controller.rsu.estimation.penetration.posterior import GRID, Penetration, pool
+from controller.rsu.estimation.penetration.queues import RedQueue
 
 
 def reds(mu, p, count):

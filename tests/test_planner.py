@@ -10,9 +10,13 @@ from helpers import events_of, junction_of
 from test_networks import SIMPLE
 
 from controller import Rsu, Signal, read_network
-from controller.control.adaptive.congestion import Congestion
-from controller.control.adaptive.coordination import Coordination
-from controller.control.adaptive.forecast import (
+from controller.domain.belief import blank_beliefs
+from controller.domain.events import Sighting
+from controller.parameters.control import Forecast, Oversaturation
+from controller.parameters.rsu import Known, RsuSettings
+from controller.rsu.control.adaptive.congestion import Congestion
+from controller.rsu.control.adaptive.coordination import Coordination
+from controller.rsu.control.adaptive.forecast import (
     SCENARIOS,
     FluidLane,
     Fork,
@@ -21,15 +25,11 @@ from controller.control.adaptive.forecast import (
     Outlook,
     delay,
 )
-from controller.control.adaptive.model import JunctionModel
-from controller.control.adaptive.planner import LearnedPlan, Planner, plan_in_place
-from controller.control.adaptive.steps import StageGraph, Steps, Timing, schedule_from
-from controller.domain.belief import blank_beliefs
-from controller.domain.events import Sighting
-from controller.domain.records import for_kernels, zeros
-from controller.parameters.control import Forecast, Oversaturation
-from controller.parameters.rsu import Known, RsuSettings
-from controller.signals.plan import Plan
+from controller.rsu.control.adaptive.model import JunctionModel
+from controller.rsu.control.adaptive.planner import LearnedPlan, Planner, plan_in_place
+from controller.rsu.control.adaptive.steps import StageGraph, Steps, Timing, schedule_from
+from controller.rsu.signals.plan import Plan
+from controller.support.records import for_kernels, zeros
 
 
 def model_of(junction, rates):

@@ -57,7 +57,6 @@ def test_the_example():
     assert "halfway" not in run("S3", duration=60).summary["mae"]
 
 
-@pytest.mark.slow
 def test_its_intervals_are_kept_scored_and_drawn():
     result = run("S3", duration=300, report=True, **estimator_that("Estimate([3, 4], [1, 2.5], [5, 6.5])"))
     queues = result.to_pandas()
@@ -88,7 +87,6 @@ def test_a_request_that_cannot_be_served_is_named():
     assert notes[0] == "Each of these signals kept its timing, because it is switched off: A0, B0."
 
 
-@pytest.mark.slow
 def test_an_unsafe_one_runs_and_is_marked_wherever_it_is_shown(simulated):
     plugin = controller_that(NO_YELLOW, "rash")["plugins"][0]
     words = ["--scenario", "crossing", "--plugin", plugin, "--duration", "120", "--estimators", "prior"]

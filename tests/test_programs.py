@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from bought import CORRIDOR
 from cities import configured, converted
-from helpers import ROOT, run, runs_of, slow, spells, watched
+from helpers import ROOT, run, runs_of, spells, watched
 from random_programs import RandomAgent, generated
 from test_networks import SIMPLE
 
@@ -19,7 +19,7 @@ from controller.domain.signal import why_not_driven
 from controller.network import nema, programs
 from controller.parameters.rsu import RsuSettings
 from controller.retiming.sheets import described
-from controller.signals.plan import Plan
+from controller.rsu.signals.plan import Plan
 from controller.simulation.programs import run_program
 
 FAULTS, NEMA_CORRIDOR = ROOT / "tests" / "signal_programs", CORRIDOR.with_name("corridor-nema.net.xml")
@@ -71,7 +71,7 @@ def test_a_generated_program_has_the_cycle_the_offset_and_the_transitions_that_s
     check_against_sumo(seed)
 
 
-@pytest.mark.parametrize("seed", [*range(9), *map(slow, range(9, 24))])
+@pytest.mark.parametrize("seed", range(24))
 def test_a_generated_program_is_driven_with_no_violation(seed):
     config, _ = generated(seed, end=400, names_last_phases=seed % 3 > 0)
     control = (RandomAgent, "max-pressure", "adaptive")[seed % 3]

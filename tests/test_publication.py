@@ -11,11 +11,11 @@ from matplotlib.colors import to_rgb
 from scipy import stats
 
 from controller import InputError, sweep
-from controller.control import control_names
-from controller.estimation import ESTIMATORS
 from controller.report import publication
 from controller.results import glossary
 from controller.results.sweep_tables import errors_by_kind
+from controller.rsu.control import control_names
+from controller.rsu.estimation import ESTIMATORS
 
 OPTIONS = {"duration": 200, "report": False, "estimators": ["tracker", "paper", "last_probe"]}
 

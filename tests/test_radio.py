@@ -75,7 +75,6 @@ def test_a_class_with_a_share_of_its_own():
     assert set(reports["length"]) == {12} and buses - 3 <= reports["id"].nunique() <= buses
 
 
-@pytest.mark.slow
 def test_each_is_an_axis_of_a_sweep(simulated):
     words = "sweep --scenario S1 --p 0.5 --seeds 1 --duration 100 --estimators tracker --out grid"
     text = printed(*words.split(), "--latency", 0, 2, "--lane-accuracy", "off", 1.5, "--detectors", "none", "advance")

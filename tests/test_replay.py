@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from cities import configured, converted, grid
 from feeds import TO_DEGREES, reports_in, signals_in
-from helpers import edited, junction_of, printed, run, slow, spells, trips, watch_signals
+from helpers import edited, junction_of, printed, run, spells, trips, watch_signals
 from test_networks import SIMPLE
 
 from controller import InputError, replay
@@ -59,7 +59,6 @@ def in_degrees(rows, back_m=0.0):
     )
 
 
-@pytest.mark.slow
 def test_three_files_alone_give_the_same_estimates(recording):
     names = [shutil.copy(recording.folder / name, ".") for name in ("net.xml", "reports.csv", "signals.csv")]
     done = printed("replay", "--net", names[0], "--reports", names[1], "--signals", names[2], "--out", "out")
@@ -73,10 +72,10 @@ def test_three_files_alone_give_the_same_estimates(recording):
     "options",
     [
         {"scenario": "lopsided", "control": "balance", "gps_noise": 5, "loss": 0.2},
-        slow({"scenario": "lead", "control": "balance", "known": True, "step_length": 0.1, "rsu": {"reach_m": 200}}),
+        {"scenario": "lead", "control": "balance", "known": True, "step_length": 0.1, "rsu": {"reach_m": 200}},
         {"scenario": "S2", "p": 0},
         {"control": "adaptive", "p": 0.3, "loss": 0.1},
-        slow({"scenario": "crossing", "control": "max-pressure", "duration": 900}),
+        {"scenario": "crossing", "control": "max-pressure", "duration": 900},
     ],
 )
 def test_rsu_yaml_repeats_a_controlled_run(options):
@@ -186,7 +185,6 @@ def test_traffic_on_a_neighbouring_road_is_ignored():
     assert result.summary["approaches"][1]["arrival_rate"] == pytest.approx(used / 400, rel=0.15)
 
 
-@pytest.mark.slow
 def test_sumos_own_outputs_sampled_and_scored():
     extra, _ = watch_signals()
     recorded = run(
@@ -287,7 +285,6 @@ def test_files_that_do_not_belong_together(recording, rows):
     assert not Path("out").exists()
 
 
-@pytest.mark.slow
 def test_the_engineers_measures_agree_with_sumos_trips():
     result = run("S2", p=1, control="none", duration=1800, estimators=[])
     done = [trip for trip in trips(result) if float(trip["arrival"]) > 0]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cities import configured, converted, grid
-from helpers import ROOT, edited, printed, run, slow
+from helpers import ROOT, edited, printed, run
 
 from controller import replay, sweep
 from controller.report.curves import _apart
@@ -83,12 +83,11 @@ def test_a_runs_page(browser, nasty):
     assert sum(true_queues) > 10  # the playback opens on a queue
 
 
-@pytest.mark.parametrize("options", [slow({"scenario": "single-lane"}), {"scenario": "S3", "p": 0, "duration": 5}])
+@pytest.mark.parametrize("options", [{"scenario": "single-lane"}, {"scenario": "S3", "p": 0, "duration": 5}])
 def test_pages_with_little_to_show(browser, options):
     assert opened(browser, run(**{"duration": 200, "report": True, **options}).folder).locator("figure").count() >= 2
 
 
-@pytest.mark.slow
 def test_a_sweeps_page_and_spreadsheet(browser, nasty, simulated):
     result = sweep([nasty, "S2"], p=[0.2, 0.6], control=["none", "red"], seeds=2, duration=150, out="out")
     page = opened(browser, "out")
@@ -103,7 +102,6 @@ def test_a_sweeps_page_and_spreadsheet(browser, nasty, simulated):
     assert re.search(rf"Against no control, red .* by .*{largest:.0%}|red leaves delay", page.inner_text("#outcome"))
 
 
-@pytest.mark.slow
 def test_reproduce(browser, simulated, monkeypatch):
     monkeypatch.setattr("controller.study.reproduce.PARAMETER_RUN_S", 300)
     assert "of 30 cells" in " ".join(printed("reproduce", "--seeds", "1", "--out", "out").split())
@@ -120,7 +118,6 @@ def test_the_published_figures_are_the_papers(shared):
         assert PUBLISHED[row.measure, row.lane][at][SCENARIOS.index(row.scenario)] == row.value
 
 
-@pytest.mark.slow
 def test_a_networks_page_opens_with_a_map_that_leads_to_each_junction(browser):
     result = run(sumocfg=configured(grid(), end=200), control="adaptive", against=["actuated"], report=True)
     page = opened(browser, result.folder)
@@ -133,7 +130,6 @@ def test_a_networks_page_opens_with_a_map_that_leads_to_each_junction(browser):
         assert {junction} == {lane[-4:-2] for lane in page.locator("#player tbody th").all_inner_texts()}
 
 
-@pytest.mark.slow
 def test_a_page_opens_with_what_happened_and_plays_what_the_files_hold(browser):
     plugin = [ROOT / "examples" / "my_plugin.py"]
     options = {"control": "adaptive", "control_from": "truth", "plugins": plugin, "compare": True, "report": True}
@@ -169,7 +165,6 @@ def test_a_page_opens_with_what_happened_and_plays_what_the_files_hold(browser):
     assert int(slider.input_value()) < 299
 
 
-@pytest.mark.slow
 def test_streets_have_names_and_a_long_id_hides_no_figure(browser):
     signal, road = "cluster_" + "_".join(["1234567890"] * 15), "w" * 170
     places = {"w": (-200, 0), "e": (200, 0), "n": (0, 200), "s": (0, -200)}
@@ -215,7 +210,6 @@ def test_every_estimator_has_its_own_colour_and_its_name_its_own_place():
         assert np.diff(placed).min() > 0.0549 and placed[0] >= 0 and placed[-1] < 1.0001
 
 
-@pytest.mark.slow
 def test_without_a_truth_the_opening_claims_none():
     config = run("S3", duration=600, record=True).folder / "rsu.yaml"
     plain, without = (replay(config=config, estimators=each, report=False).summary for each in (["tracker"], []))

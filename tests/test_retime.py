@@ -14,7 +14,7 @@ from helpers import ROOT, printed
 
 from controller import InputError, load_run, replay, retime
 from controller.parameters.rsu import RsuSettings
-from controller.study.resumable import Call
+from controller.support.resumable import Call
 
 SETTINGS = RsuSettings()
 QUICK = {
@@ -53,7 +53,6 @@ def test_a_short_search_advises_safe_plans_that_gain_in_sumo():
     assert Path("out/report.html").read_text("utf-8").count('class="sheet"') == 3
 
 
-@pytest.mark.slow
 def test_it_finds_a_green_wave_whose_gain_sumo_bears_out():
     text = CORRIDOR.read_text().replace('duration="31"', 'duration="20"').replace("State St", "=1+1 &lt;b&gt;St")
     Path("invented.net.xml").write_text(text)
@@ -104,7 +103,6 @@ def test_the_measures_are_those_of_all_the_traffic():
     assert result.summary["gain"] is None and not Path("out/timing.add.xml").exists()
 
 
-@pytest.mark.slow
 def test_a_log_gives_the_figures_that_inference_does_and_a_wrong_one_is_set_aside():
     inferred = measured().to_pandas("movements")
     result = measured(signals=signal_log())
@@ -117,7 +115,6 @@ def test_a_log_gives_the_figures_that_inference_does_and_a_wrong_one_is_set_asid
         measured(signals=signal_log(shift_s=10**6))
 
 
-@pytest.mark.slow
 def test_before_and_after_are_each_judged_by_their_own_timing():
     wave = "".join(f'<tlLogic id="{name}" programID="0" offset="{s}"/>' for name, s in (("J2", 30), ("J3", 60)))
     pd.concat(map(pd.read_csv, [feed("a.csv"), feed("b.csv", days=(7, 8), additional=wave)])).to_csv(
@@ -211,7 +208,6 @@ def test_interrupted_work_resumes_from_the_cache_and_no_route_is_left_anywhere(m
     assert whole["reports"]["rows"] == whole["reports"]["used"] == len(pd.read_csv("feed.csv"))
 
 
-@pytest.mark.slow
 def test_a_free_running_nema_corridor_is_coordinated():
     summary = planned(feed(net=nema_corridor()), **unhindered(nema_corridor()), seeds=6, report=True).summary
     assert {each["verdict"] for each in summary["inferred_timing"]} == {"not fixed-time"}
@@ -223,7 +219,6 @@ def test_a_free_running_nema_corridor_is_coordinated():
     assert "Phase 8" in Path("out/report.html").read_text()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("check", "why"),
     [
@@ -240,7 +235,6 @@ def test_no_change_is_advised_where_the_gain_is_not_clear(check, why):
     assert "No change is advised" in Path("out/report.html").read_text()
 
 
-@pytest.mark.slow
 def test_queues_that_reach_beyond_the_network_are_warned_of():
     starved = CORRIDOR.read_text().replace('duration="31" state="GGGg', 'duration="9" state="GGGg')
     Path("starved.net.xml").write_text(starved)
@@ -249,7 +243,6 @@ def test_queues_that_reach_beyond_the_network_are_warned_of():
         assert any("reach beyond the network" in each for each in summary["warnings"]) == is_warned
 
 
-@pytest.mark.slow
 def test_a_signal_that_is_left_out_is_simulated_with_its_real_program():
     wave = "".join(f'<tlLogic id="{name}" programID="0" offset="{s}"/>' for name, s in (("J1", 60), ("J3", 30)))
     Path("real.add.xml").write_text(f"<additional>{wave}</additional>")
@@ -262,7 +255,6 @@ def test_a_signal_that_is_left_out_is_simulated_with_its_real_program():
     assert untold["simulated_s"] != pytest.approx(told["measured_s"], rel=0.25)
 
 
-@pytest.mark.slow
 def test_workers_and_dask_give_the_same_files_as_one_process(monkeypatch):
     from distributed import LocalCluster
 
@@ -275,7 +267,6 @@ def test_workers_and_dask_give_the_same_files_as_one_process(monkeypatch):
     assert Path("dask/movements.csv").read_bytes() == Path("out/movements.csv").read_bytes()
 
 
-@pytest.mark.slow
 def test_the_demo_finds_its_change_of_plan_and_each_sheet_prints_on_one_page():
     from playwright.sync_api import sync_playwright
 

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import xlogy
 
-from controller.field.signal_log import SignalLog, fixed_plan
+from controller.feeds.signal_log import SignalLog, fixed_plan
 from controller.network.reader import read_network
 from controller.parameters.retiming import ModelParameters
 from controller.parameters.rsu import RsuSettings
@@ -30,8 +30,8 @@ from controller.retiming.periods import PlanPeriod, _cuts, plan_periods
 from controller.retiming.programs import Timing, timed_program
 from controller.retiming.search import Search, moves
 from controller.retiming.surges import departures, surges_of
-from controller.signals.monitor import audit_plan
-from controller.signals.plan import fitted
+from controller.rsu.signals.monitor import audit_plan
+from controller.rsu.signals.plan import fitted
 from controller.trips.day import observed_s, quiet_hours, when
 from controller.trips.intervals import ratio_of
 from controller.trips.measures import MEANS, SHARES, _share, against_signal, level_of_service, queue_95

@@ -115,7 +115,6 @@ def test_a_wrong_offset_is_named_with_the_one_that_fits(late_s):
     assert "use --offset 0." in summary["warnings"][0] and summary["junctions"][0]["plan"] is None
 
 
-@pytest.mark.slow
 def test_a_wrong_time_zone_is_found_where_no_cycle_repeats():
     folder = run("crossing", p=0.5, control="actuated", duration=700, record=True, estimators=[]).folder
     rows, signals = (pd.read_csv(folder / name) for name in ("reports.csv", "signals.csv"))

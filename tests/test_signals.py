@@ -17,8 +17,8 @@ from controller.domain.junction import Approach, JunctionMap, Lane, Link
 from controller.domain.request import MoveRed
 from controller.domain.signal import Phase, Program
 from controller.parameters.rsu import RsuSettings
-from controller.signals.machine import SignalMachine
-from controller.signals.monitor import Monitor, audit_plan
+from controller.rsu.signals.machine import SignalMachine
+from controller.rsu.signals.monitor import Monitor, audit_plan
 
 in_one_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 

@@ -12,8 +12,8 @@ from controller import load_run, read_network, sweep
 from controller.cli.main import main
 from controller.parameters.rsu import RsuSettings
 from controller.results.statistics import labelled
-from controller.signals.plan import Plan
-from controller.signals.skipping import skip_transition
+from controller.rsu.signals.plan import Plan
+from controller.rsu.signals.skipping import skip_transition
 
 
 def ratio(result):
@@ -21,7 +21,6 @@ def ratio(result):
     return result.summary["delay_s"] / result.summary["compared"][0]["delay_s"]
 
 
-@pytest.mark.slow
 def test_it_skips_protected_turns_that_nobody_needs():
     config = configured(grid("city", "--turn-lanes", "1", columns=1), end=900)
     (junction,) = read_network("city/city.net.xml").junctions
@@ -36,7 +35,6 @@ def test_it_skips_protected_turns_that_nobody_needs():
     assert skipping < 0.8 * in_order < 0.8
 
 
-@pytest.mark.slow
 def test_skipping_is_an_axis_of_a_sweep_and_a_flag():
     result = sweep("S3", control=["none", "adaptive"], skip_stages=[False, True], p=0.2, seeds=1, duration=60)
     assert list(labelled(result, "runs")["control"]) == ["none", "adaptive", "adaptive skipping stages"]
@@ -81,7 +79,6 @@ def test_a_nema_signal_keeps_its_rings_barriers_and_limits(skip_stages):
         assert set(spells(shown, links[name], "y")) == {int(phases[name].get("yellow"))}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("greens_s", [[28, 35, 31, 40, 25] * 20, [400]], ids=["many cycles", "long greens"])
 def test_it_gains_on_plans_of_many_cycles_or_long_greens(greens_s):
     phases = "".join(

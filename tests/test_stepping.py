@@ -136,7 +136,6 @@ def test_a_junctions_rows_depend_only_on_what_its_own_rsu_hears():
     assert len(alone) > 2 and compared > 100
 
 
-@pytest.mark.slow
 def test_it_runs_without_compiling_as_in_a_debugger():
     words = ["--scenario", "S2", "--control", "adaptive", "--duration", "100", "--no-report", "--no-compare"]
     done = command(*words, "--out", "plain", env={**os.environ, "NUMBA_DISABLE_JIT": "1", "PYTHONWARNINGS": "error"})
@@ -149,18 +148,22 @@ def test_it_runs_without_compiling_as_in_a_debugger():
 
 def test_an_edit_to_what_a_kernel_calls_is_never_served_from_the_cache():
     shutil.copytree(ROOT / "controller", "controller", ignore=shutil.ignore_patterns("__pycache__"))
-    Path("controller/domain/callee.py").write_text("from .compiled import formula\n@formula\ndef value(): return 1")
-    Path("controller/sensing/caller.py").write_text(
-        "from ..domain.compiled import kernel\nfrom ..domain.callee import value\n@kernel\ndef call(): return value()"
+    Path("controller/domain/callee.py").write_text(
+        "from ..support.compiled import formula\n@formula\ndef value(): return 1"
+    )
+    Path("controller/rsu/sensing/caller.py").write_text(
+        "from ...support.compiled import kernel\nfrom ...domain.callee import value\n@kernel\ndef call(): return value()"
     )
 
     def result():
-        code = "from controller.sensing.caller import call; print(call())"
+        code = "from controller.rsu.sensing.caller import call; print(call())"
         done = subprocess.run([sys.executable, "-B", "-c", code], capture_output=True, text=True, check=True)
         return int(done.stdout), "Compiling" in done.stderr
 
     assert [result(), result()] == [(1, True), (1, False)]
-    Path("controller/domain/callee.py").write_text("from .compiled import formula\n@formula\ndef value(): return 2")
+    Path("controller/domain/callee.py").write_text(
+        "from ..support.compiled import formula\n@formula\ndef value(): return 2"
+    )
     assert result() == (2, True) and len(list(Path("controller/__pycache__").glob("kernels-sensing-*"))) == 1
 
 

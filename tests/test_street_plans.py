@@ -13,27 +13,27 @@ import pandas as pd
 import pytest
 from bought import CORRIDOR, FLOWS, feed, signal_log
 from cities import configured, converted, grid
-from helpers import ROOT, run, slow, spells
+from helpers import ROOT, run, spells
 from random_programs import generated
 from test_retime import mean_loss_s, planned, programs_in
 
 from controller import InputError, read_network
-from controller.domain.markup import write_xml
 from controller.domain.rings import Rings
 from controller.domain.signal import Phase
-from controller.field.signal_log import SignalLog
+from controller.feeds.signal_log import SignalLog
 from controller.parameters.rsu import RsuSettings
 from controller.retiming.in_place import Found, Shown, in_place
 from controller.retiming.logged_clearances import logged_clearances
 from controller.retiming.periods import PlanPeriod
 from controller.retiming.programs import Timing, timed_program
 from controller.retiming.sheets import described
-from controller.signals import practice, street_plan
-from controller.signals.clearances import as_logged
-from controller.signals.plan import fitted
+from controller.rsu.signals import practice, street_plan
+from controller.rsu.signals.clearances import as_logged
+from controller.rsu.signals.plan import fitted
 from controller.simulation.programs import run_program
 from controller.study.retime import schedule
 from controller.study.retime.check import Checked
+from controller.support.markup import write_xml
 
 SETTINGS, ALL_SEEN = RsuSettings(), Shown(range(100))
 FAULTS, NEMA_CORRIDOR = ROOT / "tests" / "signal_programs", CORRIDOR.with_name("corridor-nema.net.xml")
@@ -132,7 +132,6 @@ def test_retime_keeps_the_green_of_a_street_without_probes_and_names_it():
     assert "Flashing don" in Path("out/report.html").read_text("utf-8")
 
 
-@pytest.mark.slow
 def test_a_log_without_yellows_gives_a_plan_with_them():
     rows = pd.read_csv(signal_log())
     rows.assign(state=rows["state"].str.replace("y", "r")).to_csv("signals.csv", index=False)
@@ -183,7 +182,7 @@ def written(net, day):
     return made
 
 
-@pytest.mark.parametrize("name", ["uneven", "170", "long-arrow", slow("uneven-actuated"), slow("street-coordinated")])
+@pytest.mark.parametrize("name", ["uneven", "170", "long-arrow", "uneven-actuated", "street-coordinated"])
 def test_with_traffic_sumo_changes_between_nema_plans_and_skips_no_yellow(name):
     junction = read_network(NEMA_CORRIDOR, [FAULTS / f"{name}.add.xml"]).junctions[0]
     day = day_of(junction, random.Random(name))
@@ -202,7 +201,7 @@ def test_with_traffic_sumo_changes_between_nema_plans_and_skips_no_yellow(name):
         assert changed.keys() <= {"total-cycle-length"}
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 5, *map(slow, (4, 6, 8, 9, 10, 12, 13))])
+@pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 6, 8, 9, 10, 12, 13])
 def test_any_timing_within_the_limits_of_a_generated_program_passes_in_sumo(seed):
     _, junction = generated(seed)
     junction = replace(
@@ -242,7 +241,6 @@ def test_the_audit_catches_a_short_crossing_a_missing_red_and_an_abrupt_change(m
     assert "unsafe in SUMO" in fault(transition=at_once)
 
 
-@pytest.mark.slow
 def test_a_coordinated_nema_street_gets_a_plan_that_sumo_loads():
     programs = "".join(
         ET.tostring(each, "unicode") for each in ET.parse(FAULTS / "street-coordinated.add.xml").getroot()

@@ -55,7 +55,6 @@ def undisturbed(tmp_path_factory):
     return (folder / "results.csv").read_bytes()
 
 
-@pytest.mark.slow
 def test_shared_traffic_gives_the_results_of_single_runs(simulated):
     result = sweep("S1", p=[0.2, 0.8], gps_noise=[0, 4], control=["none", "balance"], seed=[3], **SMALL)
     assert sorted(len(task.runs) for task in simulated) == [1, 1, 1, 1, 4]
@@ -66,7 +65,6 @@ def test_shared_traffic_gives_the_results_of_single_runs(simulated):
         assert list(rows["mae"]) == [each["mae"] for lane in single["lanes"] for each in lane["estimators"].values()]
 
 
-@pytest.mark.slow
 def test_traffic_that_depends_on_p_without_a_controller_is_not_shared(simulated):
     split = edited("S1", "    counts", "    straight_split: 1\n    counts")
     options = {"drivers": {"probes_only": True}, "duration": 400}
@@ -95,7 +93,6 @@ def test_a_changed_input_file_is_not_reused(simulated):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
-@pytest.mark.slow
 def test_a_killed_sweep_resumes_to_the_same_file(stop, undisturbed):
     with started(*COMMAND, *WORDS, "--out", "out") as process:
         wait_until(lambda: len(stored("out")) >= 3)
@@ -110,7 +107,6 @@ def test_a_killed_sweep_resumes_to_the_same_file(stop, undisturbed):
     assert not list(Path("out").glob(".partial*"))
 
 
-@pytest.mark.slow
 def test_a_crashed_worker_is_reported_and_the_rest_finish():
     with started(*COMMAND, *WORDS, "--out", "out", stderr=subprocess.PIPE, text=True) as process:
         (worker,) = wait_until(
@@ -123,7 +119,6 @@ def test_a_crashed_worker_is_reported_and_the_rest_finish():
     assert len(pd.read_csv("out/runs.csv")) == 14
 
 
-@pytest.mark.slow
 def test_a_failed_run_does_not_stop_the_others():
     Path("north.xml").write_text('<routes><vehicle id="a" depart="1"><route edges="north"/></vehicle></routes>')
     result = sweep(["S1", "crossing"], p=0.5, seeds=1, sumo_args="-r north.xml", **SMALL)
@@ -131,7 +126,6 @@ def test_a_failed_run_does_not_stop_the_others():
     assert "S1" in result.failures[0] and "The edge 'north'" in result.failures[0]
 
 
-@pytest.mark.slow
 def test_dask_survives_the_loss_of_a_worker(undisturbed, tmp_path_factory):
     port = getFreeSocketPort()
     address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]

@@ -13,14 +13,14 @@ from controller.domain.events import Sighting
 from controller.domain.junction import KeepClear
 from controller.domain.keep_clear import along_queue, along_road
 from controller.domain.network_map import NetworkMap
-from controller.domain.records import zeros
 from controller.domain.traffic import ApproachTraffic, Spacing
-from controller.estimation.tracker.correction import OUTPUTS, correct, shortest_interval
-from controller.estimation.tracker.features import Features
-from controller.estimation.tracker.particles import normalise, poisson
-from controller.estimation.tracker.tracker import Tracker
-from controller.estimation.traffic import TrafficLearner
 from controller.parameters.rsu import Known, RsuSettings
+from controller.rsu.estimation.tracker.correction import OUTPUTS, correct, shortest_interval
+from controller.rsu.estimation.tracker.features import Features
+from controller.rsu.estimation.tracker.particles import normalise, poisson
+from controller.rsu.estimation.tracker.tracker import Tracker
+from controller.rsu.estimation.traffic import TrafficLearner
+from controller.support.records import zeros
 
 BASELINES = ("probe_count", "shockwave", "kalman")
 
@@ -269,7 +269,6 @@ def test_it_beats_the_others_in_red_and_green(scenario, most):
     assert summary["coverage"] > 0.85 and summary["back_of_queue_mae_m"] < 0.25 * summary["back_of_queue_m"]
 
 
-@pytest.mark.slow
 def test_five_lanes_mixed_lengths_and_a_poor_radio():
     Path("wide.yaml").write_text("""
 arms:
@@ -304,7 +303,6 @@ def test_other_drivers_with_uneven_gaps_and_trucks(model):
     assert summary["mae_median"] == pytest.approx((red["median"] - red["true"]).abs().mean(), abs=1e-3)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 3])
 def test_a_queue_of_two_kilometres(shared, seed):
     folder = shared / "faults" / "sumo"

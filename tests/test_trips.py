@@ -98,7 +98,6 @@ def test_parking_is_no_delay():
     assert with_a_stay.delay_s == pytest.approx(as_driven.delay_s, abs=2)
 
 
-@pytest.mark.slow
 def test_a_part_of_a_feed_holds_whole_vehicles_of_one_day():
     rows = pd.read_csv(path := Path(feed()))
     pd.concat([rows, rows.head(7)]).sample(frac=1, random_state=1).to_csv(path, index=False)

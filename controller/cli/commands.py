@@ -16,13 +16,13 @@ from controller.cli.options import (
     sweep_parser,
 )
 from controller.cli.terminal import print_paragraphs, print_remarks, print_tables, progress_bar
-from controller.domain.errors import InputError, suggest
 from controller.report.results import RunResult, SweepResult
 from controller.results import retime_digest
 from controller.results.brief import brief_tables
 from controller.results.digest import headline, quality_account
 from controller.results.naming import Names
 from controller.results.outcome import run_outcome
+from controller.support.errors import InputError, suggest
 
 MOST_FAILURES_SHOWN = 20
 REPORT = "report.html"

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from controller.cli.interrupts import interruptible
-from controller.domain.errors import InputError, RunError
+from controller.support.errors import InputError, RunError
 
 
 def main(words: Sequence[str] | None = None) -> int:

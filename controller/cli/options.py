@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
-from controller.domain.errors import InputError, suggest
 from controller.parameters.model import key_of
 from controller.settings.files import bundled, read_yaml
+from controller.support.errors import InputError, suggest
 
 _COMMANDS = """
 other commands, each with its own --help:

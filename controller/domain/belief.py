@@ -9,8 +9,8 @@ import numpy as np
 
 from controller.domain.events import Departure, Events, Sighting
 from controller.domain.network_map import NetworkMap
-from controller.domain.records import Array, Record, zeros
 from controller.domain.traffic import JunctionTraffic, NetworkTraffic
+from controller.support.records import Array, Record, zeros
 
 
 class LaneBelief(Record):

@@ -3,8 +3,8 @@
 The tracker keeps one on each approach's own cycle, and coordination one on the cycle of the plan in place.
 """
 
-from controller.domain.compiled import formula
-from controller.domain.records import Array, Float32, Record
+from controller.support.compiled import formula
+from controller.support.records import Array, Float32, Record
 
 
 class ProfileSecond(Record):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.domain.records import Array, Record
 from controller.domain.signal import Signal
+from controller.support.records import Array, Record
 
 NO_EXIT = NO_ROAD = -1
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from controller.domain.compiled import formula
 from controller.domain.events import Sighting
-from controller.domain.records import Record
+from controller.support.compiled import formula
+from controller.support.records import Record
 
 
 class KeepClearZone(Record):

@@ -2,8 +2,8 @@
 
 import xml.etree.ElementTree as ET
 
-from controller.domain.markup import add
 from controller.domain.signal import Program
+from controller.support.markup import add
 
 
 def add_program(root: ET.Element, signal: str, name: str, program: Program) -> ET.Element:

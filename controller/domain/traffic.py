@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.domain.records import Array, Record
+from controller.support.records import Array, Record
 
 
 class Spacing(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from controller.control.agent.policy import Act, Policy
-from controller.domain.errors import InputError, some
 from controller.learning.episodes import Episodes
+from controller.rsu.control.agent.policy import Act, Policy
+from controller.support.errors import InputError, some
 
 try:
     import gymnasium

@@ -9,29 +9,29 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from controller.control import can_skip
-from controller.control.agent.observation import COUNTS, Observe
-from controller.control.agent.policy import Act, Agent, Policy
 from controller.domain.belief import Beliefs
-from controller.domain.errors import InputError, RunError, check_known, suggest
 from controller.domain.frame import TrueQueues
 from controller.domain.junction import JunctionMap
 from controller.domain.names import TRUTH
-from controller.domain.reading import remembering_reads
-from controller.domain.scratch import scratch_folder
 from controller.domain.signal import Signal
-from controller.estimation import ESTIMATORS, estimator_names
 from controller.learning.rewards import Reward, reward_of
 from controller.report.results import RunResult
+from controller.rsu.control import can_skip
+from controller.rsu.control.agent.observation import COUNTS, Observe
+from controller.rsu.control.agent.policy import Act, Agent, Policy
+from controller.rsu.estimation import ESTIMATORS, estimator_names
+from controller.rsu.signals.plan import Plan
 from controller.rsu.single import Rsu
 from controller.settings.run import RunSettings, run_settings
-from controller.signals.plan import Plan
 from controller.simulation.bundle import collect
 from controller.simulation.inputs import blaming, scratch_parent
 from controller.study.classes import take_classes
 from controller.study.loop import Stepping, site_in
 from controller.study.plugins import CONTROLLER, load_plugins, plugged_in
 from controller.study.single import check_names, summary_steps, written_steps
+from controller.support.errors import InputError, RunError, check_known, suggest
+from controller.support.reading import remembering_reads
+from controller.support.scratch import scratch_folder
 
 AGENT = "agent"  # the control's name in an episode's summary
 DRAWN_SEEDS = (10_000, 2**31)  # of episodes that are given none. Training thus never meets a sweep's usual seeds

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from controller.control.agent.observation import COUNTS
 from controller.domain.belief import Beliefs, NetworkBeliefs
 from controller.domain.frame import TrueQueues
 from controller.domain.names import TRUTH
+from controller.rsu.control.agent.observation import COUNTS
 
 Reward = Callable[[Beliefs, TrueQueues], float]  # a user's, for one junction
 Rewards = Callable[[NetworkBeliefs, TrueQueues, Sequence[int]], Sequence[float]]  # for each of these junctions

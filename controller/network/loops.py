@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from controller.domain.errors import InputError
 from controller.domain.loops import SumoLoop
-from controller.domain.xml import opening_tags
+from controller.support.errors import InputError
+from controller.support.xml import opening_tags
 
 
 def read_loops(path: Path) -> Iterator[SumoLoop]:

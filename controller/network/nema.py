@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from controller.domain.rings import RingPhase, Rings
 from controller.domain.signal import Phase, Program, is_true
-from controller.domain.xml import seconds
+from controller.support.xml import seconds
 
 PLACES_ON_A_SIDE = 2  # the barrier lies between a ring's second and third places, whichever phases hold them
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from controller.domain.errors import InputError
 from controller.domain.signal import ACTUATED, FIXED, NEMA, OFF, RED_CLEARANCES, YELLOWS, Phase, Program, Tag
-from controller.domain.xml import opening_tags, seconds
 from controller.network.nema import UnmodelledError, read_rings
+from controller.support.errors import InputError
+from controller.support.xml import opening_tags, seconds
 
 _WITHIN_PROGRAM = ("phase", "param", "condition", "assignment", "function")
 _NETCONVERTS_ID = "0"  # of a program that netconvert has made up

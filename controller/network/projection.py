@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.domain.errors import InputError
+from controller.support.errors import InputError
 
 SIMPLE = "-"  # netconvert's --simple-projection
 _METRES_EAST, _METRES_NORTH = 111_320.0, 111_136.0  # that it takes for a degree at the equator

@@ -10,11 +10,9 @@ from typing import Any, NamedTuple
 
 import sumolib
 
-from controller.domain.errors import InputError, suggest
 from controller.domain.junction import Approach, JunctionMap, Lane, Link, Point, Sign
 from controller.domain.road_graph import Box
 from controller.domain.signal import FIXED, is_true
-from controller.domain.xml import read_tags
 from controller.network.blocks import blocks_by_signal
 from controller.network.crosswalks import crosswalks_of
 from controller.network.paths import (
@@ -32,6 +30,8 @@ from controller.network.paths import (
 from controller.network.programs import ProgramReader
 from controller.network.projection import Projection
 from controller.network.roads import RoadFinder
+from controller.support.errors import InputError, suggest
+from controller.support.xml import read_tags
 
 MARGIN_M = 60.0
 _TURNS = {"s": "straight", "l": "left", "L": "left", "r": "right", "R": "right", "t": "u-turn", "T": "u-turn"}

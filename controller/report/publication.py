@@ -10,7 +10,6 @@ import pandas as pd
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from controller.domain.errors import InputError, check_known
 from controller.report.curves import DODGE, draw_curve, is_main
 from controller.report.figures import drawing, grid
 from controller.results.folder import other_results, staged
@@ -21,6 +20,7 @@ from controller.results.statistics import case_text, over_seeds, varying
 from controller.results.sweep_files import SweepFiles, case_of
 from controller.results.sweep_tables import INTERVAL, ON_A_LANE, errors_by_kind, plus_minus
 from controller.results.table import Table
+from controller.support.errors import InputError, check_known
 
 FIGURE, TABLES = "error-against-p.pdf", "error-against-p.tex"
 COLUMN_IN = 3.3  # 84 mm

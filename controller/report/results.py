@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from controller.domain.errors import InputError
 from controller.results.result import RETIME, RunFiles, read_summary
 from controller.results.sweep_files import SweepFiles
+from controller.support.errors import InputError
 
 if TYPE_CHECKING:
     from controller.report.figures import Figures

@@ -10,7 +10,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from controller.domain.clock import Clock
-from controller.domain.errors import InputError, check_known
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.report.figures import BLUE, GREY, Captioned, Figures, drawing, is_plugin, style
 from controller.report.learning import parameters_over_time
@@ -21,6 +20,7 @@ from controller.results.glossary import ZERO
 from controller.results.naming import Names, shortened
 from controller.results.outcome import main_estimator
 from controller.results.result import RunFiles
+from controller.support.errors import InputError, check_known
 
 WINDOW_S = 1200  # more cycles than this cannot be told apart on a page
 CLOSE_UP_S = 360  # of the time-space diagram

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 
-from controller.domain.errors import InputError, check_known
 from controller.report.curves import MOST_WITH_BARS, curves, ranking
 from controller.report.figures import Captioned, Figures, drawing
 from controller.results.statistics import (
@@ -17,6 +16,7 @@ from controller.results.statistics import (
 )
 from controller.results.sweep_files import SweepFiles, case_of
 from controller.results.sweep_tables import ON_A_LANE, errors_by_kind
+from controller.support.errors import InputError, check_known
 
 _BARS = "Bars are 95% intervals over seeds."
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from controller.domain.junction import JunctionMap
-from controller.domain.xml import read_tags, seconds
 from controller.results.scores import number
+from controller.support.xml import read_tags, seconds
 
 
 def _by_approach(

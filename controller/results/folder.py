@@ -17,9 +17,9 @@ from pathlib import Path
 
 import psutil
 
-from controller.domain.errors import InputError, RunError
-from controller.domain.reading import was_read
 from controller.results import recording
+from controller.support.errors import InputError, RunError
+from controller.support.reading import was_read
 
 MANIFEST, CONFIG = ".probequeue.json", "config.yaml"
 _JOB = ".job"  # in a default folder, the digest of the job that it belongs to

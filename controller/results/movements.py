@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from controller.domain.junction import JunctionMap
-from controller.domain.xml import read_tags, seconds
 from controller.results.scores import number
+from controller.support.xml import read_tags, seconds
 
 LEAST_VEHICLES = 10  # of a movement whose mean counts
 

@@ -10,11 +10,11 @@ from controller.domain.frame import Second
 from controller.domain.junction import JunctionMap
 from controller.domain.report import Detection, Report
 from controller.domain.request import Advice, Command
-from controller.domain.text import open_bytes
 from controller.parameters.rsu import Known
 from controller.results.cells import id_cell
 from controller.settings.files import dump_yaml
 from controller.settings.run import RunSettings
+from controller.support.text import open_bytes
 
 FILES = ("reports.csv", "signals.csv", "net.xml", "rsu.yaml")
 DETECTIONS = "detections.csv"  # only where there are loops

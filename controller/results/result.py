@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from controller.domain.errors import InputError, suggest
 from controller.results.cells import IDS, NAMES, from_text, id_text
 from controller.results.frames import FRAMES
+from controller.support.errors import InputError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from controller.domain.errors import some
 from controller.results.table import Table, show
+from controller.support.errors import some
 
 Summary = Mapping[str, Any]
 WORST_SHOWN = 5

@@ -6,8 +6,8 @@ from typing import BinaryIO
 import duckdb
 import numpy as np
 
-from controller.domain.scratch import no_room, scratch_folder
 from controller.results.cells import id_cell, id_text
+from controller.support.scratch import no_room, scratch_folder
 
 SHORTEST = -3  # in place of the decimals: up to three, without zeros at the end
 

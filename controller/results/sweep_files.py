@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from controller.domain.errors import check_known
 from controller.results.cells import as_text, id_text
 from controller.results.result import read_table
 from controller.settings.run import DataQuality, SharedSettings
+from controller.support.errors import check_known
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -16,12 +16,12 @@ from controller.domain.events import Sighted
 from controller.domain.frame import Second
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.domain.network_map import NetworkMap
-from controller.domain.records import dtype_of
 from controller.domain.traffic import ApproachTraffic
 from controller.results.cells import id_cell
 from controller.results.cycles import BackOfQueue
 from controller.results.rows import SHORTEST, RowFile
 from controller.results.scores import Block, Scores
+from controller.support.records import dtype_of
 
 FILES = ("queues.csv", "approaches.csv", "cycles.csv", "trajectories.csv", "states.csv")
 BLOCK_ROWS = 16_384

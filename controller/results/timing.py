@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from controller.domain.markup import write_xml
 from controller.domain.program_xml import add_program
 from controller.domain.signal import FIXED, Phase, Program
 from controller.results.folder import digest_text
+from controller.support.markup import write_xml
 
 FILE = "timing.add.xml"
 NO_PLAN = " No plan is advised. summary.json says why. "

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.domain.markup import add
 from controller.domain.road_graph import RoadGraph
 from controller.parameters.rsu import RsuSettings
 from controller.retiming.periods import PlanPeriod
 from controller.retiming.surges import departures, surges_of
+from controller.support.markup import add
 from controller.trips.passages import Journeys, Site
 
 SUMO_TAU_S = 1.0  # its default driver's reaction time

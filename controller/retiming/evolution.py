@@ -12,7 +12,7 @@ from controller.parameters.retiming import CheckParameters
 from controller.retiming.groups import Plan
 from controller.retiming.in_place import InPlace
 from controller.retiming.programs import Timing
-from controller.signals.plan import fitted
+from controller.rsu.signals.plan import fitted
 
 
 class Evolution:

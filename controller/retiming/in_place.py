@@ -15,14 +15,14 @@ from controller.domain.notes import Note
 from controller.domain.signal import FIXED, NEMA, OFF, Program
 from controller.domain.spans import Span, common
 from controller.domain.stages import first_interval_start
-from controller.field.signal_log import SignalLog
+from controller.feeds.signal_log import SignalLog
 from controller.parameters.rsu import RsuSettings
 from controller.retiming.periods import PlanPeriod
 from controller.retiming.programs import Timing, timed_program
 from controller.retiming.street_notes import street_notes
-from controller.signals.clearances import Clearances, as_logged
-from controller.signals.plan import Plan, fitted
-from controller.signals.street_plan import StreetPlan, unseen_stages
+from controller.rsu.signals.clearances import Clearances, as_logged
+from controller.rsu.signals.plan import Plan, fitted
+from controller.rsu.signals.street_plan import StreetPlan, unseen_stages
 from controller.trips.day import BIN_S, when
 from controller.trips.inference.schedule import Period
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from controller.domain.junction import JunctionMap
 from controller.domain.signal import YELLOW
-from controller.field.signal_log import SignalLog
-from controller.signals.clearances import Clearances, opening
+from controller.feeds.signal_log import SignalLog
+from controller.rsu.signals.clearances import Clearances, opening
 
 RED_QUANTILE = 0.1  # a red clearance is the shortest time to the next green, but for the odd event that is logged late
 

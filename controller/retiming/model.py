@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.domain.compiled import formula, kernel
 from controller.domain.junction import JunctionMap
-from controller.domain.records import Array, Record, for_kernels, zeros
 from controller.domain.signal import YELLOW, YIELDING
 from controller.parameters.retiming import ModelParameters
 from controller.retiming.lanes import lanes_in_use
+from controller.support.compiled import formula, kernel
+from controller.support.records import Array, Record, for_kernels, zeros
 from controller.trips.movements import Movement, movements_of
 
 STOP, CLEAR, GIVE_WAY, GO = range(4)  # what a movement is shown

@@ -8,7 +8,7 @@ import numpy as np
 from controller.retiming.in_place import InPlace
 from controller.retiming.model import Model, Plans, delay
 from controller.retiming.programs import Timing
-from controller.signals.plan import fitted
+from controller.rsu.signals.plan import fitted
 
 STEPS_S = (8, 3, 1)
 MOST_ROUNDS = 8  # at each step

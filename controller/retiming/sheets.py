@@ -12,9 +12,9 @@ from controller.domain.signal import GREEN, YELLOW, Program
 from controller.domain.stages import first_interval_start
 from controller.parameters.control import StreetParameters
 from controller.parameters.rsu import RsuSettings
-from controller.signals import practice
-from controller.signals.plan import Plan
-from controller.signals.street_plan import Walk, walks_of
+from controller.rsu.signals import practice
+from controller.rsu.signals.plan import Plan
+from controller.rsu.signals.street_plan import Walk, walks_of
 from controller.trips.movements import movements_of
 from controller.trips.names import movement_names
 

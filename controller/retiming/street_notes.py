@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from controller.domain.junction import JunctionMap
 from controller.domain.notes import SIGNAL, Note
 from controller.domain.signal import Program
-from controller.signals.street_plan import StreetPlan, pedestrian_notes
+from controller.rsu.signals.street_plan import StreetPlan, pedestrian_notes
 from controller.trips.movements import movements_of
 from controller.trips.names import movement_names
 

@@ -11,7 +11,7 @@ from controller.domain.junction import JunctionMap
 from controller.domain.signal import FIXED, Phase, Program
 from controller.domain.stages import first_interval_start
 from controller.retiming.in_place import InPlace
-from controller.signals.plan import fitted
+from controller.rsu.signals.plan import fitted
 
 MOST_CYCLES = 8  # of a transition
 STRETCHES = (1, 1.25)  # of the longest cycle. Its cycles keep within the first if they can, since waits grow with them

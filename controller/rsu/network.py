@@ -11,25 +11,25 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from controller.control import make_control, needs_of, reads_queues
 from controller.domain.belief import NetworkBeliefs, SignalStatus, blank_beliefs, row_of
-from controller.domain.errors import InputError, check_known
 from controller.domain.frame import Frame, TrueQueues
 from controller.domain.junction import JunctionMap
 from controller.domain.names import DEFAULT_ESTIMATOR, TRUTH
 from controller.domain.network_map import NetworkMap
-from controller.domain.records import copy_of
 from controller.domain.request import Advice, Command, ShowState
 from controller.domain.signal import Signal
-from controller.estimation import ESTIMATORS, estimator_names, make_estimators
-from controller.estimation.estimator import Learned
-from controller.estimation.for_control import Completion, true_belief
-from controller.estimation.penetration.posterior import pool
-from controller.estimation.room import cap_estimates, road_m
-from controller.estimation.traffic import TrafficLearner
 from controller.parameters.rsu import Hearing, Known, RsuSettings
+from controller.rsu.control import make_control, needs_of, reads_queues
+from controller.rsu.estimation import ESTIMATORS, estimator_names, make_estimators
+from controller.rsu.estimation.estimator import Learned
+from controller.rsu.estimation.for_control import Completion, true_belief
+from controller.rsu.estimation.penetration.posterior import pool
+from controller.rsu.estimation.room import cap_estimates, road_m
+from controller.rsu.estimation.traffic import TrafficLearner
+from controller.rsu.sensing.sensors import Sensors
 from controller.rsu.signal_driver import SignalDriver
-from controller.sensing.sensors import Sensors
+from controller.support.errors import InputError, check_known
+from controller.support.records import copy_of
 
 Commands = dict[int, list[Command]]  # by junction
 

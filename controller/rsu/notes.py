@@ -3,7 +3,7 @@
 from controller.domain.names import SUMO_CONTROLS
 from controller.domain.notes import SIGNAL, Note, Notes, left_alone
 from controller.rsu.network import RsuNetwork
-from controller.signals.plan import Plan
+from controller.rsu.signals.plan import Plan
 
 _UNPLACED = "and only a change of state shows where it stands in its plan"
 

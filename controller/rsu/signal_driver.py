@@ -3,12 +3,12 @@
 import math
 from numbers import Real
 
-from controller.domain.errors import InputError
 from controller.domain.junction import JunctionMap
 from controller.domain.request import Advice, Command, MoveRed, Request, ShowState, SignalRequest
 from controller.domain.signal import LETTERS, Signal
 from controller.parameters.rsu import RsuSettings
-from controller.signals.machine import SignalMachine
+from controller.rsu.signals.machine import SignalMachine
+from controller.support.errors import InputError
 
 
 def _is_finite(value: object) -> bool:

@@ -12,7 +12,7 @@ from controller.domain.request import Command
 from controller.domain.signal import Signal
 from controller.parameters.rsu import Hearing, Known, RsuSettings
 from controller.rsu.network import RsuNetwork
-from controller.sensing.inbox import Inbox
+from controller.rsu.sensing.inbox import Inbox
 
 
 class Update(NamedTuple):

@@ -7,10 +7,10 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
-from controller.domain.errors import InputError
 from controller.parameters.model import key_of
 from controller.settings.files import models_in
 from controller.settings.run import SharedSettings
+from controller.support.errors import InputError
 
 _NEVER = ("report", "backend", "plugins")  # they do not shape a result, or they have axes of their own
 

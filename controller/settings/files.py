@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from controller.domain.errors import InputError, suggest
-from controller.domain.text import open_text
 from controller.parameters.model import fold_keys, key_of
+from controller.support.errors import InputError, suggest
+from controller.support.text import open_text
 
 M = TypeVar("M", bound=BaseModel)
 Lines = dict[tuple[Any, ...], int]

@@ -7,7 +7,6 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
-from controller.domain.errors import InputError
 from controller.domain.junction import USUAL_SIGN, Sign
 from controller.domain.signal import LETTERS
 from controller.parameters.model import Model, NonNegative, Positive, Share
@@ -16,6 +15,7 @@ from controller.settings.files import Lines, dump_yaml, validate
 from controller.settings.run import Accuracy, Interval, Names, Noise, PluginParameters, Range, Seed, read_config
 from controller.settings.scenario import listed, lower
 from controller.settings.sweep import Values
+from controller.support.errors import InputError
 
 MOST_SAMPLINGS = 10_000
 MOST_CHARACTERS = 50_000_000  # a long recording's advice is in its rsu.yaml

@@ -10,14 +10,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, model_validator
 
-from controller.domain.errors import InputError
 from controller.domain.junction import USUAL_SIGN
 from controller.domain.names import DEFAULT_ESTIMATOR
-from controller.domain.text import open_text
 from controller.parameters.model import Model, NonNegative, Share, fold_keys
 from controller.parameters.rsu import RsuSettings
 from controller.settings.files import MOST_CHARACTERS, Lines, dump_yaml, locate, read_yaml, validate
 from controller.settings.scenario import Scenario, Seconds, VehicleClass, listed, load_scenario, lower
+from controller.support.errors import InputError
+from controller.support.text import open_text
 
 
 def _off(value: Any) -> Any:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from controller.domain.errors import suggest
 from controller.parameters.model import Model, NonNegative, Positive, Share, fold_keys
 from controller.settings.files import locate, read_yaml, validate
+from controller.support.errors import suggest
 
 ARMS = ("north", "east", "south", "west")  # clockwise
 _STEPS_CLOCKWISE = {"left": 1, "straight": 2, "right": 3}

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from controller.domain.junction import JunctionMap
 from controller.domain.loops import SumoLoop
-from controller.domain.markup import add, write_xml
 from controller.domain.names import SUMO_CONTROLS
+from controller.rsu.signals.plan import Plan
 from controller.settings.run import RunSettings
-from controller.signals.plan import Plan
+from controller.support.markup import add, write_xml
 
 EDGE_DATA, PROGRAM = "edges.xml", "probequeue"
 # With SUMO's defaults, a vehicle that waits to turn holds the green to its maximum. docs/adaptive.md has the trials.

@@ -12,9 +12,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from controller.domain.errors import InputError, RunError
 from controller.simulation.heap import holes_filled
 from controller.simulation.programs import environment, failure, program
+from controller.support.errors import InputError, RunError
 
 _LIBSUMO_IN_USE = threading.Lock()
 _ONE_AT_A_TIME = "libsumo runs one simulation per process, and one is running."

@@ -6,11 +6,11 @@ from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 
-from controller.domain.markup import add, write_xml
-from controller.domain.scratch import check_room, scratch_folder
 from controller.settings.scenario import Arm, Movement, Scenario
 from controller.simulation.programs import drop_header, run_program
 from controller.simulation.routes import edges_of, routes_of, side_road_of
+from controller.support.markup import add, write_xml
+from controller.support.scratch import check_room, scratch_folder
 
 JUNCTION = "centre"
 _DIRECTION = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)}

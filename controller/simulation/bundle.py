@@ -12,11 +12,11 @@ from pathlib import Path
 from urllib.parse import unquote
 from xml.sax.saxutils import quoteattr
 
-from controller.domain.errors import InputError
-from controller.domain.reading import note_read
-from controller.domain.xml import DEEPEST_INCLUDE, read_tags
 from controller.settings.run import RunSettings, read_plugins, split_words
 from controller.simulation.options import OUTPUTS_TYPED_AS_TEXT, canonical, file_list, file_options, with_variables
+from controller.support.errors import InputError
+from controller.support.reading import note_read
+from controller.support.xml import DEEPEST_INCLUDE, read_tags
 
 _INPUTS = {
     "net-file", "route-files", "additional-files", "weight-files", "load-state", "astar.all-distances",

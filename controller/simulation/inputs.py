@@ -8,14 +8,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from controller.domain.errors import InputError, RunError
-from controller.domain.xml import read_tags, seconds
 from controller.settings.run import RunSettings, whole_steps
 from controller.simulation import builder
 from controller.simulation.bundle import Bundle
 from controller.simulation.options import is_on
 from controller.simulation.programs import SumoError
 from controller.simulation.routes import true_rates
+from controller.support.errors import InputError, RunError
+from controller.support.xml import read_tags, seconds
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from functools import cache
 from pathlib import Path
 from urllib.parse import unquote
 
-from controller.domain.errors import InputError
 from controller.domain.signal import is_true
 from controller.simulation.programs import SumoError, run_program
+from controller.support.errors import InputError
 
 OUTPUTS_TYPED_AS_TEXT = {"device.ssm.file", "device.toc.file"}
 

@@ -6,11 +6,11 @@ import shutil
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from controller.domain.errors import InputError
-from controller.domain.reading import was_read
-from controller.domain.xml import read_tags
 from controller.simulation.bundle import Bundle
 from controller.simulation.inputs import SumoInputs
+from controller.support.errors import InputError
+from controller.support.reading import was_read
+from controller.support.xml import read_tags
 
 
 def _refuse_input(path: Path) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from controller.domain.errors import RunError
+from controller.support.errors import RunError
 
 # What SUMO's Linux wheels load from the system, with the Debian and Fedora packages that hold each.
 _SYSTEM_LIBRARIES = {

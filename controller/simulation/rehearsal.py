@@ -9,14 +9,14 @@ from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
-from controller.domain.markup import add
 from controller.domain.program_xml import add_program
-from controller.domain.scratch import scratch_folder
 from controller.domain.signal import ACTUATED, NEMA, Phase, Program, Signal
 from controller.domain.spans import Span
-from controller.domain.text import open_bytes
-from controller.domain.xml import seconds
 from controller.simulation.programs import run_program
+from controller.support.markup import add
+from controller.support.scratch import scratch_folder
+from controller.support.text import open_bytes
+from controller.support.xml import seconds
 
 LAPS = 4  # of a program, the first of which is its start-up
 LONGEST_S = 86_400  # that a program is run for, since a phase that is meant to stay may last for years

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from itertools import cycle
 from statistics import NormalDist
 
-from controller.domain.markup import add
 from controller.settings.scenario import Arm, Period, Scenario, Vehicle, exit_of
+from controller.support.markup import add
 
 FLEET = "fleet"
 _MODELS = {"krauss": "Krauss", "idm": "IDM", "eidm": "EIDM", "wiedemann": "Wiedemann", "w99": "W99"}

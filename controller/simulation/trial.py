@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from controller.domain.scratch import check_room, scratch_folder
 from controller.domain.trips import Waypoints
 from controller.simulation.programs import run_program
+from controller.support.scratch import check_room, scratch_folder
 
 
 class Trial(NamedTuple):

@@ -6,14 +6,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from controller.domain.errors import InputError
 from controller.domain.frame import Second
 from controller.domain.junction import JunctionMap
 from controller.domain.loops import SumoLoop
 from controller.domain.names import TRUTH
 from controller.domain.report import Detection, Report
 from controller.domain.request import Advice, Command
-from controller.domain.scratch import check_room
 from controller.domain.signal import Signal
 from controller.settings.run import RunSettings
 from controller.simulation.additions import PROGRAM, is_run_by_sumo, write_additions
@@ -24,6 +22,8 @@ from controller.simulation.loops import LoopReader
 from controller.simulation.programs import drop_header
 from controller.simulation.sampling import class_draw, pseudonym
 from controller.simulation.truth import Truth
+from controller.support.errors import InputError
+from controller.support.scratch import check_room
 
 EXIT_TIMES = "probequeue.routes.xml"  # it is not written where the user asks for SUMO's routes
 PROBE_COLOUR, OTHER_COLOUR = (230, 159, 0, 255), (170, 170, 170, 255)

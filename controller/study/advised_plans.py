@@ -5,17 +5,17 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from controller.control.adaptive.timing import advised_plan
 from controller.domain.belief import Beliefs
-from controller.domain.errors import RunError
 from controller.domain.notes import SIGNAL, Note
 from controller.results import timing
 from controller.retiming.street_notes import street_notes
+from controller.rsu.control.adaptive.timing import advised_plan
 from controller.rsu.network import RsuNetwork
-from controller.signals.plan import Plan
-from controller.signals.street_plan import StreetPlan
+from controller.rsu.signals.plan import Plan
+from controller.rsu.signals.street_plan import StreetPlan
 from controller.simulation.rehearsal import net_alone
 from controller.study.written_plans import audit_file, first_fault
+from controller.support.errors import RunError
 
 AUDITED_CYCLES = 3
 Movements = Mapping[str, Sequence[Mapping[str, Any]]]  # by approach: the measures of each way from it

@@ -7,10 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from controller.domain.progress import Progress
-from controller.domain.reading import remembering_reads
-from controller.domain.scratch import personal_cache
-from controller.field import dlr
+from controller.feeds.readers import dlr
 from controller.network.reader import read_network
 from controller.report.results import RunResult, SweepResult
 from controller.settings.replay import ReplaySettings, replay_settings
@@ -18,6 +15,9 @@ from controller.simulation.programs import home
 from controller.study.layout import infer_groups
 from controller.study.opened import open_feed
 from controller.study.replay import replay_with
+from controller.support.progress import Progress
+from controller.support.reading import remembering_reads
+from controller.support.scratch import personal_cache
 from controller.trips.passages import HEAD_M
 
 NET = "tools/game/fokr_bs_demo/fokr_bs.net.xml.gz"

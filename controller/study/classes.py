@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from controller.control import unwrapped
-from controller.domain.errors import InputError
+from controller.rsu.control import unwrapped
 from controller.study.plugins import CONTROLLER, ESTIMATOR, Plugins
+from controller.support.errors import InputError
 
 # The arguments that take classes, and of which kind. In `plugins`, a class's methods tell.
 _KINDS = {

@@ -4,13 +4,13 @@ from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from controller.domain.errors import InputError, some, suggest
 from controller.domain.junction import Approach, JunctionMap, Loop
 from controller.domain.loops import ADVANCE_M, STOP_LINE_M, SumoLoop, loops_at, with_loops
-from controller.field.detections import DetectorLog
+from controller.feeds.readers.detections import DetectorLog
 from controller.network.loops import read_loops
 from controller.settings.replay import ReplaySettings
 from controller.settings.scenario import Scenario
+from controller.support.errors import InputError, some, suggest
 
 _DISTANCES_M = {"none": (), "stop-line": (STOP_LINE_M,), "advance": (ADVANCE_M,), "both": (STOP_LINE_M, ADVANCE_M)}
 

@@ -12,7 +12,7 @@ from typing import Any, Protocol, Self
 from controller.domain.frame import Second
 from controller.domain.request import Command, ShowState
 from controller.results.recording import Recorder
-from controller.signals.monitor import Monitor, safety_summary
+from controller.rsu.signals.monitor import Monitor, safety_summary
 from controller.study.learned import learned_summary
 from controller.study.listener import Listener
 

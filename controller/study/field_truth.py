@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controller.domain.compiled import kernel
 from controller.domain.frame import TrueQueues
 from controller.domain.junction import JunctionMap, Road
 from controller.domain.network_map import NetworkMap
-from controller.domain.records import Array, for_kernels, zeros
 from controller.domain.report import Report
 from controller.parameters.rsu import RsuSettings
 from controller.parameters.sensing import MatchingParameters
-from controller.sensing.matching import NONE, Heard, MappedRoad, Match, RoadTables, Segment, match_report
-from controller.sensing.vicinities import Vicinities
+from controller.rsu.sensing.matching import NONE, Heard, MappedRoad, Match, RoadTables, Segment, match_report
+from controller.rsu.sensing.vicinities import Vicinities
+from controller.support.compiled import kernel
+from controller.support.records import Array, for_kernels, zeros
 
 LANE_WIDTH_M = 0.5  # narrow, so that the nearest centre line wins
 PAST_THE_LINE_M = 2.0  # a vehicle that has stopped this far over the line still heads the queue

@@ -4,14 +4,14 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from controller.control.laws import advised_laws
 from controller.domain.belief import Beliefs
-from controller.domain.errors import some
 from controller.domain.notes import sentences
 from controller.results.scores import number
+from controller.rsu.control.laws import advised_laws
 from controller.rsu.network import RsuNetwork
 from controller.rsu.notes import control_notes
 from controller.study.advised_plans import Advised, Movements, advised_plans
+from controller.support.errors import some
 
 
 def _approaches(rsus: RsuNetwork, beliefs: Beliefs, movements: Movements) -> Iterator[dict[str, Any]]:

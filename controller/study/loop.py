@@ -7,26 +7,23 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from controller.control import can_skip, own_source, reads_queues, uses_probes
-from controller.domain.errors import some
 from controller.domain.frame import Second
 from controller.domain.junction import JunctionMap, Sign
 from controller.domain.loops import SumoLoop, with_loops
 from controller.domain.names import DEFAULT_ESTIMATOR
-from controller.domain.progress import Progress
 from controller.domain.request import Advice
-from controller.domain.scratch import scratch_folder
 from controller.domain.signal import OFF, Phase
-from controller.estimation import estimator_names
 from controller.network.reader import Network, read_network
 from controller.parameters.rsu import Hearing, Known
 from controller.results.delay import read_delays
 from controller.results.movements import worst_movement
 from controller.results.recording import Recorder
 from controller.results.scores import number
+from controller.rsu.control import can_skip, own_source, reads_queues, uses_probes
+from controller.rsu.estimation import estimator_names
 from controller.rsu.network import RsuNetwork
+from controller.rsu.signals.monitor import Monitor
 from controller.settings.run import DataQuality, RunSettings
-from controller.signals.monitor import Monitor
 from controller.simulation.additions import EDGE_DATA, is_run_by_sumo
 from controller.simulation.bundle import Bundle, collect
 from controller.simulation.inputs import SumoInputs, blaming, lay_out, scratch_parent
@@ -40,6 +37,9 @@ from controller.study.engine import Engine
 from controller.study.listener import Heard, Listener, meter_of
 from controller.study.plugins import Plugins, load_plugins, plugged_in
 from controller.study.remarks import idle_laws, unsafe_warnings
+from controller.support.errors import some
+from controller.support.progress import Progress
+from controller.support.scratch import scratch_folder
 from controller.trips.meter import MovementMeter
 
 T = TypeVar("T")

@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 from controller.domain.clock import zone_of
-from controller.domain.errors import InputError
-from controller.field.database import scratch_database
-from controller.field.feed import Feed
-from controller.field.files import files_in, name_of
-from controller.field.findings import Findings, show_time
-from controller.field.placement import Area
-from controller.field.signal_record import SignalRecord
-from controller.field.signals import read_signals
+from controller.feeds.checks.placement import Area
+from controller.feeds.database import scratch_database
+from controller.feeds.feed import Feed
+from controller.feeds.findings import Findings, show_time
+from controller.feeds.readers.files import files_in, name_of
+from controller.feeds.readers.signals import read_signals
+from controller.feeds.signal_record import SignalRecord
 from controller.network.graph import read_road_graph
 from controller.network.reader import Network, read_network
 from controller.results.folder import is_unedited_result
 from controller.settings.replay import ReplaySettings, SignPlace
+from controller.support.errors import InputError
 from controller.trips.coverage import Whole
 from controller.trips.follower import Follower, follower_of
 from controller.trips.probes import Probes

@@ -12,10 +12,10 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from controller.control import CONTROLLERS, control_names
-from controller.domain.errors import InputError, suggest
-from controller.estimation import ESTIMATORS
-from controller.estimation.plugin import EachApproach
+from controller.rsu.control import CONTROLLERS, control_names
+from controller.rsu.estimation import ESTIMATORS
+from controller.rsu.estimation.plugin import EachApproach
+from controller.support.errors import InputError, suggest
 
 ESTIMATOR, CONTROLLER = "ESTIMATORS", "CONTROLLERS"  # the kinds, under the names by which a file defines them
 Plugins = dict[tuple[str, str], Callable[..., Any]]  # by kind and name

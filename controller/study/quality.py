@@ -5,12 +5,12 @@ from datetime import tzinfo
 from typing import Any
 
 from controller.domain.clock import show_duration, zone_of
-from controller.domain.errors import some
 from controller.domain.spans import Span, length, united
-from controller.field.findings import show_time
+from controller.feeds.findings import show_time
 from controller.settings.replay import ReplaySettings
 from controller.study.playback import UNTIMED
 from controller.study.recorded import Recorded
+from controller.support.errors import some
 
 SHORTEST_TOLD_S = 10  # a shorter gap is what --from and --to leave of one outside them
 NEARLY_ALL = 0.97  # of the time. A junction that is known for less is named

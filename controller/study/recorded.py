@@ -9,21 +9,21 @@ from pathlib import Path
 from typing import Any
 
 from controller.domain.clock import zone_of
-from controller.domain.errors import InputError, some
 from controller.domain.junction import JunctionMap
 from controller.domain.spans import Span, length, united
-from controller.field.detections import DetectorLog
-from controller.field.feed import Feed
-from controller.field.files import files_in
-from controller.field.findings import Findings, show_time
+from controller.feeds.feed import Feed
+from controller.feeds.findings import Findings, show_time
+from controller.feeds.readers.detections import DetectorLog
+from controller.feeds.readers.files import files_in
 from controller.network.reader import Network
 from controller.settings.replay import ReplaySettings
 from controller.study.detectors import with_logged_loops
-from controller.study.inferred import Inferred, infer, why_none
 from controller.study.opened import Opened, open_feed
-from controller.study.plan_in_place import with_plan_in_place
+from controller.support.errors import InputError, some
 from controller.trips.agreement import Agreement
 from controller.trips.coverage import Coverage, coverage_of
+from controller.trips.inferred import Inferred, infer, why_none
+from controller.trips.plan_in_place import with_plan_in_place
 from controller.trips.survey import NO_SURVEY, Survey
 
 LONGEST_S = 62 * 86_400

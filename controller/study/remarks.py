@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from controller.control.laws import planned_reds_s
-from controller.domain.errors import some
 from controller.domain.junction import JunctionMap
 from controller.domain.lanes import TwoLanes, ratio
+from controller.rsu.control.laws import planned_reds_s
+from controller.support.errors import some
 
 NEAR = 0.03  # a difference in share that no driver would notice
 _TRY = "To see moved red time cut the delay, try --scenario lopsided."

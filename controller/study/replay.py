@@ -8,25 +8,22 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-from controller.domain.errors import InputError, suggest
 from controller.domain.frame import Second
-from controller.domain.progress import Progress, part_of
-from controller.domain.reading import remembering_reads
 from controller.domain.request import Advice
 from controller.domain.spans import length
-from controller.estimation import estimator_names
-from controller.estimation.paper.posterior import queue_posterior
 from controller.parameters.rsu import Hearing, Known
 from controller.report.results import RunResult, SweepResult, load_run
 from controller.results import sweep_files, tables, timing
 from controller.results.folder import results_folder, staged
 from controller.results.means import write_means
 from controller.results.result import write_summary
+from controller.rsu.estimation import estimator_names
+from controller.rsu.estimation.paper.posterior import queue_posterior
 from controller.rsu.network import RsuNetwork
-from controller.sensing.following import NEIGHBOUR, OFF_ROAD, PARKED, USED
+from controller.rsu.sensing.following import NEIGHBOUR, OFF_ROAD, PARKED, USED
+from controller.rsu.signals.monitor import Monitor
 from controller.settings.replay import ReplaySettings, parse_advice, replay_settings
 from controller.settings.run import DataQuality, read_plugins
-from controller.signals.monitor import Monitor
 from controller.simulation.radio import Radio
 from controller.simulation.sampling import probe_draw
 from controller.study.classes import take_classes
@@ -37,6 +34,9 @@ from controller.study.plugins import Plugins, load_plugins, plugged_in
 from controller.study.quality import data_quality
 from controller.study.recorded import Recorded, open_recorded
 from controller.study.remarks import too_few_probes
+from controller.support.errors import InputError, suggest
+from controller.support.progress import Progress, part_of
+from controller.support.reading import remembering_reads
 
 AT_ONCE = 20  # samplings that share one pass over the file
 _FATES = {OFF_ROAD: "on no road", NEIGHBOUR: "on a neighbouring road", PARKED: "parked"}

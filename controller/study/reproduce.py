@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from controller.domain.progress import Progress, part_of
-from controller.estimation.paper.posterior import queue_posterior
 from controller.results.comparison import compare
 from controller.results.folder import results_folder, staged
 from controller.results.published import SCENARIOS, SHARES
+from controller.rsu.estimation.paper.posterior import queue_posterior
 from controller.settings.scenario import load_scenario
 from controller.settings.sweep import sweep_settings
 from controller.study.single import run
 from controller.study.sweep import sweep
+from controller.support.progress import Progress, part_of
 
 ESTIMATORS = ("prior", "paper", "last_probe", "exact")
 PARAMETER_RUN_S = 2400  # the paper's 40 minutes

@@ -6,21 +6,21 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from controller.control import can_skip, check_control, reads_queues, uses_probes
 from controller.domain.names import DEFAULT_ESTIMATOR, EVEN_SPLIT
-from controller.domain.progress import Progress, part_of
-from controller.domain.reading import remembering_reads
-from controller.estimation.paper.posterior import queue_posterior
 from controller.report.results import RunResult, load_run
 from controller.results import recording, tables, timing
 from controller.results.folder import results_folder, staged
 from controller.results.result import VERSION, write_summary
+from controller.rsu.control import can_skip, check_control, reads_queues, uses_probes
+from controller.rsu.estimation.paper.posterior import queue_posterior
 from controller.rsu.network import check_control_from
 from controller.settings.run import RunSettings, run_settings
 from controller.simulation.outputs import deliver_outputs, refuse_outputs_over_inputs
 from controller.study.classes import take_classes
 from controller.study.loop import Site, Stepping, loop_steps, prepared, run_loop, to_the_end, traffic_settings
 from controller.study.remarks import unsafe_warnings
+from controller.support.progress import Progress, part_of
+from controller.support.reading import remembering_reads
 
 FILES = (*tables.FILES, "summary.json", "tripinfo.xml", "config.yaml")
 _COMPARED = (

@@ -5,9 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from controller.domain.compiled import warn_if_uncompiled
-from controller.domain.progress import Progress
-from controller.domain.reading import remembering_reads
 from controller.report.results import SweepResult
 from controller.results.folder import results_folder, staged
 from controller.results.means import write_means
@@ -17,7 +14,10 @@ from controller.settings.sweep import sweep_settings
 from controller.study.classes import take_classes
 from controller.study.remarks import remarks_of_runs
 from controller.study.sweep_plan import SweepPlan
-from controller.study.workers import on_dask, on_this_machine, worker_count
+from controller.support.compiled import warn_if_uncompiled
+from controller.support.progress import Progress
+from controller.support.reading import remembering_reads
+from controller.support.workers import on_dask, on_this_machine, worker_count
 
 
 @remembering_reads()
@@ -54,7 +54,7 @@ def sweep(
         failures = []
         if todo:
             if not scheduler:
-                warn_if_uncompiled("estimation")
+                warn_if_uncompiled("rsu/estimation")
             outcomes = on_dask(plan.missing(), scheduler) if scheduler else on_this_machine(plan.missing(), workers)
             with closing(outcomes):
                 for task, outcome in outcomes:

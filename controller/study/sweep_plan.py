@@ -5,20 +5,20 @@ from collections.abc import Iterator
 from itertools import product
 from typing import Any, NamedTuple
 
-from controller.control import can_skip, check_control, needs_of, own_source, reads_queues, uses_probes
-from controller.domain.compiled import code_digest
 from controller.domain.names import DEFAULT_ESTIMATOR
-from controller.estimation import estimator_names
 from controller.results.digest import control_label
 from controller.results.store import RunStore
+from controller.rsu.control import can_skip, check_control, needs_of, own_source, reads_queues, uses_probes
+from controller.rsu.estimation import estimator_names
 from controller.rsu.network import check_control_from
 from controller.settings.run import RunSettings, read_plugins
 from controller.settings.sweep import SweepSettings
 from controller.simulation.bundle import Bundle, collect
-from controller.study.by_value import packed
 from controller.study.loop import traffic_settings
 from controller.study.plugins import Plugins, load_plugins, plugged_in
 from controller.study.tasks import Task, run_key
+from controller.support.by_value import packed
+from controller.support.compiled import code_digest
 
 
 class _Case(NamedTuple):

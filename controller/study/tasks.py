@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from controller.domain.compiled import code_digest
 from controller.settings.run import RunSettings
 from controller.simulation.bundle import Bundle
 from controller.study.loop import prepared, run_loop
+from controller.support.compiled import code_digest
 
 
 def run_key(settings: RunSettings, bundle: Bundle, editions: str = "") -> str:

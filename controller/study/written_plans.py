@@ -9,9 +9,9 @@ from controller.domain.junction import JunctionMap
 from controller.domain.signal import NEMA, Signal
 from controller.domain.spans import Span
 from controller.parameters.rsu import RsuSettings
-from controller.signals.monitor import Monitor
-from controller.signals.rules import Series
-from controller.signals.street_rules import clearance_faults, crossing_faults
+from controller.rsu.signals.monitor import Monitor
+from controller.rsu.signals.rules import Series
+from controller.rsu.signals.street_rules import clearance_faults, crossing_faults
 from controller.simulation.rehearsal import changes_shown, own_states, phases_between
 
 SETTLING_CYCLES = 2  # SUMO starts a program anywhere in its cycle, and a NEMA program needs this long to find its clock

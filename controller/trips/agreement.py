@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.domain.errors import some
 from controller.domain.junction import JunctionMap
 from controller.domain.signal import GREEN, RED
-from controller.field.findings import show_time
-from controller.field.signal_log import UNKNOWN, SignalLog
+from controller.feeds.findings import show_time
+from controller.feeds.signal_log import UNKNOWN, SignalLog
+from controller.support.errors import some
 from controller.trips.passages import HEAD_M, Passages
 
 NOT_KNOWN, SHUT, OTHER, OPEN = range(4)  # what a movement is shown. In OPEN it has green, and gives way to nobody

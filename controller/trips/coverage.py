@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from controller.domain.junction import JunctionMap
 from controller.domain.spans import Span, common, outside, whole_seconds
-from controller.field.feed import Feed
-from controller.field.signal_log import SignalLog, fixed_plan
-from controller.field.signal_record import SignalRecord
-from controller.field.window import Window
+from controller.feeds.checks.window import Window
+from controller.feeds.feed import Feed
+from controller.feeds.signal_log import SignalLog, fixed_plan
+from controller.feeds.signal_record import SignalRecord
 from controller.settings.replay import ReplaySettings
 from controller.trips.gaps import feed_gaps, lulls, signal_gaps
 from controller.trips.survey import Survey

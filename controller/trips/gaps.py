@@ -11,8 +11,8 @@ import numpy as np
 from controller.domain.junction import JunctionMap
 from controller.domain.signal import GREEN, RED, YELLOW
 from controller.domain.spans import Span, common, united
-from controller.field.signal_log import SignalLog
-from controller.field.signal_record import AT_ONCE_S, SignalRecord
+from controller.feeds.signal_log import SignalLog
+from controller.feeds.signal_record import AT_ONCE_S, SignalRecord
 from controller.trips.agreement import Agreement
 from controller.trips.passages import Passages
 from controller.trips.survey import SHORTEST_SILENCE_S, Survey

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from controller.domain.signal import RED
-from controller.field.signal_log import UNKNOWN, SignalLog
+from controller.feeds.signal_log import UNKNOWN, SignalLog
 from controller.parameters.rsu import RsuSettings
 from controller.trips.day import BIN_S, of_kind, when
 from controller.trips.intervals import mean_of

@@ -13,7 +13,7 @@ from controller.domain.junction import JunctionMap
 from controller.domain.report import Report
 from controller.domain.road_graph import Box, RoadGraph
 from controller.domain.trips import Waypoints
-from controller.field.signal_log import UNKNOWN, SignalLog
+from controller.feeds.signal_log import UNKNOWN, SignalLog
 from controller.parameters.rsu import RsuSettings
 from controller.trips.follower import Follower, follower_of
 from controller.trips.measures import against_signal

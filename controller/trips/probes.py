@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from controller.field.database import Database
-from controller.field.feed import Feed
-from controller.field.mending import Flaws, mended
+from controller.feeds.checks.mending import Flaws, mended
+from controller.feeds.database import Database
+from controller.feeds.feed import Feed
 from controller.trips.day import quiet_hours, when
 from controller.trips.follower import Follower
 from controller.trips.passages import Journeys, Passages, Visits

@@ -16,13 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.domain.compiled import formula, kernel
 from controller.domain.grid import cells_along
-from controller.domain.records import Array, Record, for_kernels, zeros
 from controller.domain.road_graph import RoadGraph
 from controller.domain.trips import Trips, Waypoints
 from controller.parameters.sensing import MatchingParameters, RouteParameters
-from controller.sensing.matching import Segment, misfit, segments_of
+from controller.rsu.sensing.matching import Segment, misfit, segments_of
+from controller.support.compiled import formula, kernel
+from controller.support.records import Array, Record, for_kernels, zeros
 
 CANDIDATES = 8  # roads that are kept in mind for each report
 _ROWS = 1 << 24  # a cell's key is its column times this, plus its row

@@ -11,11 +11,11 @@ from controller.retiming.groups import Group, Plan, propose
 from controller.retiming.in_place import InPlace
 from controller.retiming.model import Inflow, build_model, count_error
 from controller.retiming.programs import timed_program
-from controller.study.resumable import Work
 from controller.study.retime.effort import Effort
 from controller.study.retime.simulated import Case
 from controller.study.retime.stages import Begin
 from controller.study.retime.twin import Period, Twin
+from controller.support.resumable import Work
 
 UNSEEN_PROBES = 0.5  # are assumed on every movement, beyond those that were seen
 CHOOSING_SEED, REFINING_SEED = 200, 600

@@ -10,10 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.domain.clock import DATED_FROM_S
-from controller.domain.errors import InputError, some
 from controller.domain.notes import sentences
-from controller.domain.progress import Progress
-from controller.domain.reading import remembering_reads
 from controller.domain.signal import OFF
 from controller.report.results import RunResult, load_run
 from controller.results import timing
@@ -26,7 +23,6 @@ from controller.retiming.demand import Drivers
 from controller.settings.retime import RetimeSettings, retime_settings
 from controller.simulation.rehearsal import net_alone
 from controller.study.opened import Opened
-from controller.study.resumable import Work, resumable_work
 from controller.study.retime.advice import Day, settled
 from controller.study.retime.check import Checked, as_it_is, is_reproduced, overflows, worth_trying
 from controller.study.retime.choice import choose, proposed_for
@@ -36,7 +32,11 @@ from controller.study.retime.simulated import Scene
 from controller.study.retime.stages import Begin, stages
 from controller.study.retime.summary import logged_timing, plans_summary, records, with_interval
 from controller.study.retime.twin import Twin
-from controller.study.workers import worker_count
+from controller.support.errors import InputError, some
+from controller.support.progress import Progress
+from controller.support.reading import remembering_reads
+from controller.support.resumable import Work, resumable_work
+from controller.support.workers import worker_count
 from controller.trips.intervals import Estimate
 from controller.trips.measures import Z
 from controller.trips.names import junction_names

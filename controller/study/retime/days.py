@@ -5,13 +5,13 @@ from datetime import date
 
 import numpy as np
 
-from controller.domain.errors import InputError
 from controller.domain.spans import Span
-from controller.field.feed import Feed
+from controller.feeds.feed import Feed
 from controller.retiming.calibration import Met
 from controller.retiming.model import Inflow
 from controller.retiming.periods import PlanPeriod
 from controller.settings.retime import RetimeSettings
+from controller.support.errors import InputError
 from controller.trips.day import BIN_S, BINS
 from controller.trips.passages import Journeys
 from controller.trips.probes import Probes

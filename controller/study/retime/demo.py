@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from controller.domain.markup import add
-from controller.domain.progress import Progress
 from controller.report.results import RunResult
 from controller.results.folder import is_unedited_result, results_folder, staged
 from controller.settings.files import bundled_folder
 from controller.settings.retime import retime_settings
 from controller.simulation.trial import Trial, run_trial
-from controller.study.resumable import resumable_work
 from controller.study.retime.command import retime
 from controller.study.retime.stages import stages
-from controller.study.workers import worker_count
+from controller.support.markup import add
+from controller.support.progress import Progress
+from controller.support.resumable import resumable_work
+from controller.support.workers import worker_count
 
 NET, MONDAY = "corridor.net.xml", np.datetime64("2025-03-10")
 SHARE, INTERVAL_S, ERROR_M = 0.05, 3, 1.5

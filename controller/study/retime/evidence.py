@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from controller.domain.clock import zone_of
-from controller.domain.errors import InputError, some
 from controller.domain.junction import JunctionMap
 from controller.retiming.calibration import RouteErrors
 from controller.retiming.demand import demand_of
@@ -21,11 +20,12 @@ from controller.settings.retime import RetimeSettings
 from controller.study.opened import Opened, open_feed
 from controller.study.quality import data_quality
 from controller.study.recorded import Recorded
-from controller.study.resumable import Work
 from controller.study.retime.days import ProbeDays
 from controller.study.retime.junctions import Days, Studied, observed, study_junction
 from controller.study.retime.stages import Begin
 from controller.study.retime.twin import Period
+from controller.support.errors import InputError, some
+from controller.support.resumable import Work
 from controller.trips.coverage import Coverage
 from controller.trips.day import of_kind
 from controller.trips.movements import movements_of

@@ -9,11 +9,11 @@ import numpy as np
 from controller.domain.clock import DAY_S, zone_of
 from controller.domain.junction import JunctionMap
 from controller.domain.spans import Span, common, outside, whole_seconds
-from controller.field.feed import Feed
-from controller.field.findings import Findings
-from controller.field.signal_log import SignalLog
-from controller.field.signal_record import SignalRecord
-from controller.field.window import Window
+from controller.feeds.checks.window import Window
+from controller.feeds.feed import Feed
+from controller.feeds.findings import Findings
+from controller.feeds.signal_log import SignalLog
+from controller.feeds.signal_record import SignalRecord
 from controller.parameters.rsu import RsuSettings
 from controller.retiming.causes import likely_cause, rivals
 from controller.retiming.comparison import compared
@@ -21,11 +21,11 @@ from controller.retiming.discharge import Pairs, pairs_in
 from controller.retiming.in_place import Found, Shown, found_by_probes, found_in_log
 from controller.retiming.logged_clearances import logged_clearances
 from controller.settings.replay import ReplaySettings
-from controller.study.inferred import infer
 from controller.study.recorded import disagreement
 from controller.trips.coverage import Coverage, Whole, coverage_of
 from controller.trips.day import observed_s, when
 from controller.trips.gaps import LONGEST_SILENCE_S, feed_gaps, lulls
+from controller.trips.inferred import infer
 from controller.trips.measures import against_signal, by_hour, per_probe
 from controller.trips.movements import movements_of
 from controller.trips.passages import Passages

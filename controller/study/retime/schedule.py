@@ -6,16 +6,16 @@ from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
-from controller.domain.errors import RunError
-from controller.domain.markup import add
 from controller.domain.program_xml import add_program
 from controller.domain.signal import Program
 from controller.parameters.rsu import RsuSettings
 from controller.results.folder import digest_text
 from controller.retiming.transitions import transition
-from controller.signals.monitor import Monitor
+from controller.rsu.signals.monitor import Monitor
 from controller.study.retime.check import Checked
 from controller.study.written_plans import audit_file, first_fault
+from controller.support.errors import RunError
+from controller.support.markup import add
 
 AUDITED_CYCLES = 3  # on either side of a change of plan
 NO_SAFE_CHANGE = "SUMO could not change safely between that plan and the one of other hours, such as one that runs free"

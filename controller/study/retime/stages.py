@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping
 
-from controller.domain.progress import Progress
-from controller.study.resumable import Work
+from controller.support.progress import Progress
+from controller.support.resumable import Work
 
 Begin = Callable[[str, int], None]  # a stage's name, and about how many calls it makes
 

@@ -11,7 +11,7 @@ import pandas as pd
 from controller.parameters.rsu import RsuSettings
 from controller.results.scores import number
 from controller.retiming.sheets import described
-from controller.signals.monitor import safety_summary
+from controller.rsu.signals.monitor import safety_summary
 from controller.study.retime.advice import Day
 from controller.study.retime.check import Checked, lost_in_a_day_s, mean_delays
 from controller.study.retime.evidence import Evidence

@@ -14,9 +14,9 @@ from controller.retiming.discharge import Pairs, pairs_in
 from controller.retiming.in_place import InPlace
 from controller.retiming.model import Inflow
 from controller.retiming.periods import PlanPeriod
-from controller.study.resumable import Work
 from controller.study.retime.simulated import Case, Scene, Simulated, simulate
 from controller.study.retime.stages import Begin
+from controller.support.resumable import Work
 from controller.trips.movements import movements_of
 
 FIRST_SEED = 100

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.domain.compiled import kernel
+from controller.support.compiled import kernel
 
 
 class IntervalCosts(NamedTuple):

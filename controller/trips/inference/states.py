@@ -10,8 +10,8 @@ import numpy as np
 from controller.domain.clock import DATED_FROM_S, DAY_S
 from controller.domain.junction import JunctionMap
 from controller.domain.signal import FIXED, Phase, Program
-from controller.field.signal_log import UNKNOWN, SignalLog
-from controller.field.times import from_wall_clock
+from controller.feeds.readers.times import from_wall_clock
+from controller.feeds.signal_log import UNKNOWN, SignalLog
 from controller.trips.inference.calendar import day_numbers, is_weekend, wall_clock
 from controller.trips.inference.fit import FixedTiming
 from controller.trips.inference.schedule import Period

@@ -1,0 +1,1 @@
+"""Recorded files in, clean tables out."""

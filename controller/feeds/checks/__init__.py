@@ -1,0 +1,1 @@
+"""Checks a feed against itself and the map, and mends what is certain."""

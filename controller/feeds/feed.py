@@ -1,0 +1,241 @@
+"""The reports of a replay: read, checked against themselves, and handed out in time order."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from controller.domain.report import Report
+from controller.feeds.checks import motion, rest
+from controller.feeds.checks.mending import STEERING_SPEED, Flaws, Mender, Row
+from controller.feeds.checks.placement import Area
+from controller.feeds.checks.road_users import NOT_A_CAR, kinds_of, moving_like_no_car
+from controller.feeds.checks.trajectories import Trajectories
+from controller.feeds.checks.window import Window
+from controller.feeds.database import Database
+from controller.feeds.findings import Findings
+from controller.feeds.readers.batch import Batch, Form
+from controller.feeds.readers.files import name_of
+from controller.feeds.readers.numbers import UNAVAILABLE
+from controller.feeds.readers.reports import read_reports
+from controller.feeds.strays import without_strays
+from controller.settings.replay import ReplaySettings
+from controller.support.errors import InputError, RunError
+
+FASTEST = 100.0  # m/s; J2735's "unavailable" decodes to 163.82
+SAMPLE_ROWS = 100_000
+NOT_CARS, SUPERSEDED = "cyclists and pedestrians", "followed by a newer one in the same second"
+
+
+class Feed:
+    """`first_s` and `last_s` are None where the files hold no report.
+
+    A run's own recording `is_ours`, and its speeds are left as that run's RSUs heard them.
+    """
+
+    def __init__(
+        self,
+        database: Database,
+        files: Sequence[Path],
+        settings: ReplaySettings,
+        area: Area,
+        findings: Findings,
+        is_ours: bool = False,
+    ) -> None:
+        self._is_ours = is_ours
+        self.database, self._settings, self._area, self._findings = database, settings, area, findings
+        self.name = name_of(files)
+        self._kept = "reports WHERE true"  # SQL, to which each cause for dropping rows adds a condition
+        self._speed, self._heading = "speed", "heading"  # SQL for m/s and compass degrees
+        self._floor: rest.SpeedFloor | None = None
+        self._heading_from = 0.0
+        self.interval_s: float | None = None  # between a vehicle's reports, typically
+        self._left = 0  # the rows that are kept
+        form = self._load(files)
+        self.rows = findings.dropped.total() + self._left
+        self._keep(without_strays(database, "reports"), "with a stray time")
+        if self._left:
+            self._check(form)
+        self.first_s, self.last_s = database.rows(f"SELECT min(time), max(time) FROM {self._kept}")[0]
+        if self.first_s is None and self.rows:
+            causes = ", ".join(f"{count} {why}" for why, count in (+findings.dropped).items())
+            raise InputError(" ".join([f"{self.name}: no report can be used: {causes}.", *findings.warnings]))
+
+    def _keep(self, condition: str, otherwise: str) -> None:
+        self._kept += f" AND {condition}"
+        ((left,),) = self.database.rows(f"SELECT count(*) FROM {self._kept}")
+        self._findings.dropped[otherwise] += self._left - left
+        self._left = left
+
+    def _load(self, files: Sequence[Path]) -> Form:
+        settings, window = self._settings, Window(self._settings)
+        numbers = ", ".join(f"{name} DOUBLE" for name in Report._fields[1:])
+        self.database.rows(f"CREATE TABLE reports (id VARCHAR, {numbers}, at_centre BOOLEAN, kind TINYINT)")
+        first = None
+        for batch in read_reports(self.database, files, settings, self._findings):
+            self._store(batch, window)
+            if first is None and np.isfinite(batch.x + batch.y).any():
+                first = batch
+        if first is None:
+            return Form()
+        crs = settings.crs or first.form.crs
+        in_degrees = settings.crs is None and crs == "network" and self._area.takes_as_degrees(first)
+        if in_degrees or (not self._left and self._findings.dropped["off the map"]):
+            raise InputError(f"{self.name}: every report misses the map. {self._area.why_missed(first, crs)}")
+        return first.form
+
+    def _store(self, batch: Batch, window: Window) -> None:
+        settings, kinds = self._settings, kinds_of(batch, self._settings.not_cars)
+        x, y = self._area.project(settings.crs or batch.form.crs, batch.x, batch.y)
+        places, names = pd.factorize(batch.ids)
+        checks = {
+            "without an id": np.array([name.lower() not in UNAVAILABLE for name in names])[places],
+            "without a time": np.isfinite(batch.time),
+            "outside --from and --to": window.holds(batch.time),
+            "without a position": np.isfinite(batch.x + batch.y),
+            "without a speed": np.isfinite(batch.speed) & (batch.speed >= 0),
+            NOT_CARS: kinds != NOT_A_CAR,
+            "off the map": self._area.holds(x, y),
+        }
+        kept = np.ones(len(x), bool)
+        for why, passes in checks.items():
+            self._findings.dropped[why] += int((kept & ~passes).sum())
+            kept &= passes
+        if kept.any():
+            length = np.where((batch.length >= 0.5) & (batch.length <= 50), batch.length, settings.rsu.vehicle_length_m)
+            heading = np.where(abs(batch.heading) <= 360, batch.heading, np.nan)
+            values = pd.Categorical.from_codes(places, names), batch.time.round(3), x, y, batch.speed, heading, length
+            columns = {name: each[kept] for name, each in zip(Report._fields, values)}
+            at_centre = (settings.position or batch.form.position) != "front"
+            self.database.append("reports", **columns, at_centre=at_centre, kind=kinds[kept])
+            self._left += int(kept.sum())
+
+    def _sample(self) -> pd.DataFrame:
+        """Whole vehicles from all over the feed, in a bounded number of rows."""
+        query = f"SELECT id, time, x, y, {self._speed} AS speed, heading FROM {self._kept}"
+        order = f"ORDER BY hash(id), id, time, rowid LIMIT {SAMPLE_ROWS}"
+        rows = self.database.frame(f"{query} AND hash(id) % {math.ceil(self._left / SAMPLE_ROWS) or 1} = 0 {order}")
+        return rows if len(rows) else self.database.frame(f"{query} {order}")
+
+    def _check(self, form: Form) -> None:
+        settings, findings, rows = self._settings, self._findings, self._sample()
+        motion.check_ids(rows, self.name)
+        sample = Trajectories(rows.drop_duplicates(["id", "time"]))
+        factor = motion.speed_factor(sample, form.speed_unit, settings.units.speed is not None, self.name, findings)
+        self._speed = f"speed * {factor!r}::DOUBLE"
+        self._keep(f"{self._speed} <= {FASTEST}", "without a speed")
+        slow = moving_like_no_car(self._kept, self._speed, self._area.least_speed_limit)
+        self.database.rows(f"CREATE TABLE not_cars AS {slow}")
+        self._keep("id NOT IN (SELECT id FROM not_cars)", f"{NOT_CARS}, by their pace")
+        if self._left:
+            self._check_cars(Trajectories(self._sample().drop_duplicates(["id", "time"])), form)
+
+    def _check_cars(self, sample: Trajectories, form: Form) -> None:
+        rsu, findings = self._settings.rsu, self._findings
+        if len(steps_s := sample.step_s[np.isfinite(sample.step_s)]):
+            self.interval_s = float(np.median(steps_s))
+            self._warn_of_silences(sample, self.interval_s)
+        floor = None if self._is_ours else rest.speed_floor(sample, rsu.queue_speed)
+        if floor is not None:
+            self._floor = floor
+            findings.corrections.append(
+                f"Vehicles that do not move report up to {floor.speed:.1f} m/s, and were taken to be halted."
+            )
+        if (unit := motion.heading_unit(sample, form.heading_unit, findings)) is None:
+            self._heading = "NULL"
+            return
+        start, turn = motion.HEADING_UNITS[unit]
+        self._heading = "heading" if unit == "compass" else f"fmod({start} + {turn} * heading, 360)"
+        rest_speed = floor.speed if floor else min(rsu.queue_speed, STEERING_SPEED) / 2
+        if rest.headings_wander(sample, start + turn * sample.heading, rest_speed):
+            self._heading_from = max(STEERING_SPEED, rest_speed)
+            findings.corrections.append("Vehicles at rest report false headings, and kept those with which they came.")
+
+    def _warn_of_silences(self, sample: Trajectories, interval_s: float) -> None:
+        rsu = self._settings.rsu
+        if self._settings.p and interval_s > rsu.silence_s + 1:  # an RSU learns the interval, but the truth does not
+            self._findings.warnings.append(
+                f"{self.name}: a vehicle reports only every {interval_s:.3g} s, and leaves the true queue after "
+                f"{rsu.silence_s:g} s. Set rsu.silence_s to that interval in a --config file, up to 30."
+            )
+        elif interval_s >= rsu.tracks.forget_s:
+            self._findings.warnings.append(
+                f"{self.name}: a vehicle reports only every {interval_s:.3g} s, which is too seldom to follow it."
+            )
+        elif silent_s := rest.silent_at_rest_s(sample, max(rsu.silence_s, interval_s) * rsu.tracks.standing_patience):
+            self._findings.warnings.append(
+                f"{self.name}: its vehicles fall silent while they stand, and so drop out of their queues. Set "
+                f"rsu.tracks.forget_s to {silent_s + rsu.tracks.forget_s:.0f} and rsu.tracks.standing_patience to "
+                f"{math.ceil(silent_s / max(rsu.silence_s, 1))} in a --config file."
+            )
+
+    def check_account(self, used: int) -> None:
+        """Make sure that the rows which were read are the `used` ones plus those dropped for some reason."""
+        if lost := self.rows - used - self._findings.dropped.total():
+            raise RunError(
+                f"{self.name}: {lost} of its {self.rows} rows are not accounted for. Please report this fault."
+            )
+
+    def missed_roads(self) -> InputError:
+        return InputError(
+            f"{self.name}: every report misses the roads of the watched signals. Check the network and --crs."
+        )
+
+    @property
+    def flaws(self) -> Flaws:
+        return Flaws(self._floor, self._settings.rsu.queue_speed, self._heading_from)
+
+    def parts(self, day_ends_s: np.ndarray, most_rows: int) -> Iterator[pd.DataFrame]:
+        """Rows for a Mender, by vehicle and time. A part has whole vehicles of one day, at most a row a second each.
+
+        The vehicles are numbered as they appear, so that a changed id is in the part of the one before it.
+        """
+        self.database.rows("CREATE TABLE days AS SELECT unnest(?::DOUBLE[]) AS day_end", day_ends_s.tolist())
+        self.database.rows(f"""
+            CREATE TABLE vehicles AS
+            SELECT id, min(time) AS first_s, max(time) AS last_s, day_end,
+                row_number() OVER (ORDER BY first_s, id) AS vehicle,
+                (sum(count(*)) OVER (PARTITION BY day_end ORDER BY first_s, id))::BIGINT // {most_rows} AS part
+            FROM (SELECT id, time FROM {self._kept}) ASOF JOIN days ON time < day_end GROUP BY id, day_end
+        """)
+        columns = f"time, x, y, {self._speed} AS speed, {self._heading} AS heading, length, at_centre"
+        chunks = self.database.chunks(f"""
+            SELECT vehicle AS id, own.* EXCLUDE (id), day_end, part
+            FROM (SELECT id, {columns}, rowid AS line FROM {self._kept}) AS own
+            JOIN vehicles ON own.id = vehicles.id AND time BETWEEN first_s AND last_s ORDER BY vehicle, time, line
+        """)
+        pieces = (piece for chunk in chunks for piece in chunk.groupby(["day_end", "part"]))
+        for _, own in groupby(pieces, itemgetter(0)):
+            yield self._thinned(pd.concat(rows for _, rows in own))
+
+    def _thinned(self, rows: pd.DataFrame) -> pd.DataFrame:
+        distinct = rows.drop_duplicates(["id", "time"])
+        self._findings.dropped["duplicates"] += len(rows) - len(distinct)
+        newest = distinct.assign(second=np.ceil(distinct["time"])).drop_duplicates(["id", "second"], keep="last")
+        self._findings.dropped[SUPERSEDED] += len(distinct) - len(newest)
+        return newest.iloc[:, : len(get_args(Row))]
+
+    def seconds(self) -> Iterator[tuple[float, list[Report]]]:
+        """Each whole second in which reports are heard, with every vehicle's newest report in it."""
+        mend = Mender(self.flaws).report
+        columns = f"id, time, x, y, {self._speed}, {self._heading}, length, at_centre"
+        newest: dict[str, Row] = {}
+        second, duplicates, superseded, latency_s = -math.inf, 0, 0, self._settings.latency
+        for row in self.database.each_row(f"SELECT {columns} FROM {self._kept} ORDER BY time, id, rowid"):
+            if (heard_s := round(row[1] + latency_s, 3) if latency_s else row[1]) > second:
+                if newest:
+                    yield second, list(map(mend, newest.values()))
+                second, newest = float(math.ceil(heard_s)), {}
+            if (before := newest.get(row[0])) and before[1] == row[1]:
+                duplicates += 1
+            else:
+                superseded += before is not None
+                newest[row[0]] = row
+        self._findings.dropped["duplicates"], self._findings.dropped[SUPERSEDED] = duplicates, superseded
+        if newest:
+            yield second, list(map(mend, newest.values()))

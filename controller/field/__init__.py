@@ -1,1 +1,0 @@
-"""Readers of recorded reports and signal states."""

@@ -1,0 +1,122 @@
+"""Learns what every estimator is given: p, the arrival rates, the turn shares and the spacing."""
+
+from collections import defaultdict
+
+from controller.domain.events import NO_EXIT, Departure, Events
+from controller.domain.network_map import NetworkMap
+from controller.domain.traffic import NetworkTraffic
+from controller.parameters.rsu import Known, RsuSettings
+from controller.rsu.estimation.cycles import CycleTally, EndOfRed, RedWatch
+from controller.rsu.estimation.demand import Demand
+from controller.rsu.estimation.estimator import Learned
+from controller.rsu.estimation.penetration.posterior import Penetration
+from controller.rsu.estimation.spacing import SpacingLearner
+from controller.rsu.estimation.turns import TurnCounter
+from controller.support.records import copy_of
+
+
+class TrafficLearner:
+    """One compiled call counts the probes of every second. The rest runs only where a probe comes or goes, or a red
+    ends."""
+
+    def __init__(
+        self, network: NetworkMap, settings: RsuSettings, known: Known | None, range_m: float | None = None
+    ) -> None:
+        self._network, self._settings, self._known = network, settings, known
+        rates, junctions = known.rates if known else {}, network.junctions
+        self.penetrations = [Penetration(len(junction.lanes), settings.memory_s) for junction in junctions]
+        self._spacing_learners = [SpacingLearner(settings) for _ in junctions]
+        self._counters = [TurnCounter(approach, settings, rates.get(approach.id)) for approach in network.approaches]
+        self._tallies = [CycleTally() for _ in network.approaches]
+        self.demand, self._reds = Demand(network, settings, rates, range_m), RedWatch(network, settings)
+        self._advice: list[float | None] = [None] * len(network.approaches)
+        self._turns = tuple(counter.turns for counter in self._counters)
+        self._p, self._spacings = [0.0] * len(junctions), [each.spacing for each in self._spacing_learners]
+        for i in range(len(network.approaches)):
+            self.advise(i, None)
+        for j in range(len(junctions)):
+            self._publish_p(j)
+            self._publish_spacing(j)
+
+    def _p_of(self, j: int) -> tuple[float, float]:
+        """Return the p that the estimators of junction j run on, with its standard deviation."""
+        return (self._known.p, 0.0) if self._known else (self.penetrations[j].mean, self.penetrations[j].sd)
+
+    def _publish_p(self, j: int) -> None:
+        rows = self.demand.approaches[self._network.junction_approaches[j]]
+        self._p[j], _ = rows["p"], rows["p_sd"] = self._p_of(j)
+
+    def _publish_spacing(self, j: int) -> None:
+        self._spacings[j] = self._spacing_learners[j].spacing
+        self.demand.set_spacing(j, self._spacings[j], self._spacing_learners[j].gap_m)
+
+    def advise(self, i: int, share: float | None) -> None:
+        """Take the share α that is in force on approach i from now on."""
+        self._advice[i] = share
+        self.demand.spread(i, self._turns[i].shares, share)
+
+    def update(self, events: Events) -> NetworkTraffic:
+        for j in events.resumed:
+            self.demand.restart(j)
+        self._learn_lengths(events)
+        if len(events.gone):
+            self._count_turns(events)
+        for i in events.loops:
+            if vehicles := int(events.approaches[i].counted):
+                probes, j = int(events.approaches[i].counted_probes), self._network.junction_of[i]
+                self.penetrations[j].count(self.demand.observed_s(j) + 1, vehicles, probes)
+        lanes, places = self.demand.update(events)
+        ended = self._reds.ended(events)
+        for red in ended:
+            if red.is_longest:
+                row = self.demand.approaches[red.approach]
+                row.paper_p, row.biased_p = self._tallies[red.approach].mean_p(red)
+        approaches = copy_of(self.demand.approaches)
+        traffic = NetworkTraffic(approaches, lanes, places, self._turns, (*self._p,), (*self._spacings,))
+        self._reds.remember(events, traffic)
+        self._learn_from_reds(events, ended)
+        return traffic
+
+    def _learn_lengths(self, events: Events) -> None:
+        for i, probe in sorted(events.arrivals, key=lambda arrival: arrival[1].id):
+            j = self._network.junction_of[i]
+            self._spacing_learners[j].learn_length(probe.length_m)
+            if self._spacing_learners[j].spacing != self._spacings[j]:
+                self._publish_spacing(j)
+
+    def _count_turns(self, events: Events) -> None:
+        departures, turns = defaultdict(list), list(self._turns)
+        for name, way, i, *_ in events.gone.tolist():
+            if way != NO_EXIT:
+                departures[i].append(Departure(name, way))
+        for i, own in departures.items():
+            self._counters[i].count(self.demand.observed_s(self._network.junction_of[i]) + 1, own)
+            turns[i] = self._counters[i].turns
+        self._turns = tuple(turns)
+        for i in departures:
+            self.advise(i, self._advice[i])
+
+    def _learn_from_reds(self, events: Events, ended: list[EndOfRed]) -> None:
+        """Revise p and the spacing, for the seconds after this one."""
+        revised = set(events.live if events.time % self._settings.penetration.refresh_s == 0 else ())
+        for red in ended:
+            revised.add(j := self._network.junction_of[red.approach])
+            self.penetrations[j].queues.add(self.demand.observed_s(j), red.queue)
+            if red.is_longest and red.standing:
+                self._spacing_learners[j].learn_gap(red.standing)
+                self._publish_spacing(j)
+        for j in revised:
+            self.penetrations[j].refresh(*self.demand.probes_and_seconds(j))
+            self._publish_p(j)
+
+    def queues_seen(self, j: int) -> int:
+        """Return how many reds of junction j have ended with a probe in the queue."""
+        return sum(tally.queues_seen for tally in self._tallies[self._network.junction_approaches[j]])
+
+    def learned(self, i: int) -> Learned:
+        j = self._network.junction_of[i]
+        return {
+            "arrival_rate": self.demand.rate(i, *self._p_of(j)),
+            **self._counters[i].learned(),
+            "spacing_m": (self._spacings[j].spacing_m, self._spacing_learners[j].gap_sd_m),
+        }
