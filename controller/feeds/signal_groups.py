@@ -3,36 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 from controller.domain.junction import JunctionMap
-from controller.domain.signal import GREEN, LETTERS, NEMA, STOP_AND_GO
-from controller.feeds.readers.headers import fold
-from controller.feeds.readers.numbers import UNAVAILABLE
+from controller.domain.signal import GREEN, NEMA, STOP_AND_GO
 from controller.support.errors import InputError
+from controller.support.text import fold
 
-# Plain words, then J2735's MovementPhaseState by name and by number.
-_J2735 = {
-    "dark": "O", "stopthenproceed": "s", "stopandremain": "r", "premovement": "u", "permissivemovementallowed": "g",
-    "protectedmovementallowed": "G", "permissiveclearance": "y", "protectedclearance": "y",
-    "cautionconflictingtraffic": "o",
-}  # fmt: skip
-_STATES = {
-    **{"red": "r", "redyellow": "u", "redamber": "u", "green": "G", "yellow": "y", "amber": "y", "off": "O"},
-    **_J2735,
-    **{str(number): letter for number, letter in enumerate(_J2735.values(), 1)},
-}
 _MOST_OPEN_FIRST, _DARK = "GgoyYsuOr", "O"
-
-
-def letter_of(state: str, own_names: Mapping[str, str]) -> str | None:
-    """None where the state is unavailable. Raises ValueError where it is unknown."""
-    state = state.removesuffix(".0")
-    letter = own_names.get(state) or _STATES.get(fold(state)) or {"R": "r", "U": "u"}.get(state)
-    if letter or (len(state) == 1 and state in LETTERS):
-        return letter or state
-    if state.lower() in {*UNAVAILABLE, "0"}:
-        return None
-    raise ValueError(
-        f"the state {state[:40]!r} is unknown. Map it to one of SUMO's letters under states in a --config file"
-    )
 
 
 def group_key(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -46,3 +47,8 @@ def open_text(path: Path) -> Iterator[IO[str]]:
         yield io.TextIOWrapper(
             stream, "utf_8_sig" if not found or found.encoding == "utf_8" else found.encoding, "backslashreplace"
         )
+
+
+def fold(name: str) -> str:
+    """Return a name in lower case and without spaces or marks, so that its spellings compare equal."""
+    return re.sub(r"[\W_]+", "", name.casefold())

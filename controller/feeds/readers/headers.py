@@ -5,10 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from controller.support.errors import InputError, suggest
-
-
-def fold(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
+from controller.support.text import fold
 
 
 class Role(NamedTuple):

@@ -7,11 +7,12 @@ import numpy as np
 from controller.feeds.findings import Findings
 from controller.feeds.readers.batch import Batch, Form
 from controller.feeds.readers.fcd import ON_FOOT, at_end_of_step
-from controller.feeds.readers.headers import Layout, Role, fold
+from controller.feeds.readers.headers import Layout, Role
 from controller.feeds.readers.table import Table
 from controller.feeds.readers.times import TIME_ROLES, Times
 from controller.settings.replay import Forms
 from controller.support.errors import InputError
+from controller.support.text import fold
 
 SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "ft/s": 0.3048, "knots": 1852 / 3600, "cm/s": 0.01}
 _LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "ft": 0.3048}

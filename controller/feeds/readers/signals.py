@@ -12,7 +12,8 @@ from controller.feeds.findings import Findings, lost_seconds
 from controller.feeds.readers.files import name_of
 from controller.feeds.readers.numbers import UNAVAILABLE
 from controller.feeds.readers.signal_rows import ALIVE, store_signal_rows
-from controller.feeds.signal_groups import Wiring, group_key, letter_of, link_count
+from controller.feeds.readers.signal_states import letter_of
+from controller.feeds.signal_groups import Wiring, group_key, link_count
 from controller.feeds.signal_record import FLASH, WHOLE, SignalRecord
 from controller.feeds.strays import without_strays
 from controller.settings.replay import Controller, Forms
