@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import COMMAND, command, run, without_notice
+from helpers import COMMAND, ROOT, command, run, without_notice
 
 from controller import InputError
 from controller.cli.interrupts import interruptible
@@ -70,7 +70,8 @@ def test_nothing_is_overwritten_unasked():
 
 @pytest.mark.parametrize(("backend", "number"), [("libsumo", signal.SIGHUP), ("traci", signal.SIGINT)])
 def test_ctrl_c_or_a_closed_terminal_leaves_no_process_and_no_file(backend, number):
-    words = ["--scenario", "S3", "--duration", "900000", "--backend", backend, "--out", "out"]
+    corridor = ROOT / "scenarios" / "corridor" / "corridor.sumocfg"  # its many lanes soon fill a block of rows
+    words = ["--sumocfg", corridor, "--p", "0.05", "--duration", "900000", "--backend", backend, "--out", "out"]
     process = subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True)
     try:
         while not any(path.stat().st_size for path in Path().glob("out/.partial-*/queues.csv")):

@@ -179,7 +179,7 @@ def test_two_in_one_process_give_what_each_gives_alone(make):
     first.reset(seed=1)
     beside = episode(second)
     assert np.array_equal(alone[0], beside[0]) and alone[2]["summary"] == beside[2]["summary"]
-    with pytest.raises(RunError, match="use backend='traci', or use another process"):
+    with pytest.raises(RunError, match="use --backend traci, or use another process"):
         make(backend="libsumo").reset()
     first.step(0)
     assert episode(copy.deepcopy(second.unwrapped))[2]["summary"] == alone[2]["summary"]
@@ -231,7 +231,7 @@ def test_policies_run_in_a_sweep_beside_the_baselines(simulated):
         ({"decision_s": 0.5}, "decision_s: should be a whole number"),
         ({"control": "adaptive"}, "the agent is the control"),
         ({"record": True}, "need `out`"),
-        ({"gps_noise": -1}, "^gps_noise: should be"),
+        ({"gps_noise": -1}, "^--gps-noise: should be"),
         ({"observation": lambda beliefs: {}}, "Give its observation_space"),
     ],
 )

@@ -3,6 +3,7 @@
 import re
 import shutil
 import xml.etree.ElementTree as ET
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ QUICK = {
     "plans": {"cycles_tried": 2},
     "check": {"longest_s": 900, "rounds": 2, "choosing_seeds": 1, "generations": 1, "variants": 2},
 }
+BRIEF = {"longest_s": 300, "rounds": 1}  # a check that will do where the size of the gain is not at issue
 
 
 def measured(reports=None, **options):
@@ -47,7 +49,7 @@ def programs_in(path):
 
 
 def test_a_short_search_advises_safe_plans_that_gain_in_sumo():
-    summary = planned(check={"longest_s": 300, "rounds": 1}, penetration=0.2, report=True, **unhindered()).summary
+    summary = planned(check=BRIEF, penetration=0.2, report=True, **unhindered()).summary
     assert summary["gain"]["delay_ratio_high"] < 1 and summary["safety"]["violations"] == 0
     assert mean_loss_s(additional=programs_in("out/timing.add.xml")) < 0.5 * mean_loss_s()
     assert Path("out/report.html").read_text("utf-8").count('class="sheet"') == 3
@@ -65,6 +67,7 @@ def test_it_finds_a_green_wave_whose_gain_sumo_bears_out():
     assert true < 0.5 and summary["gain"]["delay_ratio"] == pytest.approx(true, abs=0.1)
     assert summary["p_estimate"] == pytest.approx(0.2, rel=0.15) and summary["safety"]["violations"] == 0
     assert period["groups"] == [["J1", "J2", "J3"]]
+    assert not any("reach beyond the network" in each for each in summary["warnings"])
     assert [each["now"]["cycle_s"] for each in period["signals"]] == [90] * 3
     assert period["fit"]["simulated_s"] == pytest.approx(period["fit"]["measured_s"], rel=0.2)
     assert steps == sorted(steps) and steps[-1] > 0.9 and load_run("out") == result
@@ -228,7 +231,7 @@ def test_a_free_running_nema_corridor_is_coordinated():
     ],
 )
 def test_no_change_is_advised_where_the_gain_is_not_clear(check, why):
-    summary = planned(check=check, penetration=0.9 if "worst_fit" in check else 0.2, report=True).summary
+    summary = planned(check=BRIEF | check, penetration=0.9 if "worst_fit" in check else 0.2, report=True).summary
     assert summary["gain"]["delay_ratio"] == 1 and summary["gain"]["vehicle_hours_saved"] == 0
     assert all(why in each["why_no_change"] for each in summary["periods"][0]["signals"])
     assert not len(ET.parse("out/timing.add.xml").getroot())
@@ -238,9 +241,9 @@ def test_no_change_is_advised_where_the_gain_is_not_clear(check, why):
 def test_queues_that_reach_beyond_the_network_are_warned_of():
     starved = CORRIDOR.read_text().replace('duration="31" state="GGGg', 'duration="9" state="GGGg')
     Path("starved.net.xml").write_text(starved)
-    for net, is_warned in ((CORRIDOR, False), (Path("starved.net.xml").resolve(), True)):
-        summary = planned(feed(net=net), net=net, check={"longest_s": 1800}).summary
-        assert any("reach beyond the network" in each for each in summary["warnings"]) == is_warned
+    net = Path("starved.net.xml").resolve()
+    summary = planned(feed(net=net), net=net, check={"longest_s": 1800}).summary
+    assert any("reach beyond the network" in each for each in summary["warnings"])
 
 
 def test_a_signal_that_is_left_out_is_simulated_with_its_real_program():
@@ -259,11 +262,12 @@ def test_workers_and_dask_give_the_same_files_as_one_process(monkeypatch):
     from distributed import LocalCluster
 
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    one = planned(feed(days=(0, 5)))
+    job = partial(planned, feed(days=(0, 5)), BRIEF)
+    one = job()
     assert one.summary["weekend_gain"]["days"] == "weekends" and Path("out/timing-weekend.add.xml").exists()
-    assert planned("feed.csv", jobs=2, out="two").summary == one.summary
+    assert job(jobs=2, out="two").summary == one.summary
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        assert planned("feed.csv", scheduler=cluster.scheduler_address, out="dask").summary == one.summary
+        assert job(scheduler=cluster.scheduler_address, out="dask").summary == one.summary
     assert Path("dask/movements.csv").read_bytes() == Path("out/movements.csv").read_bytes()
 
 
@@ -272,7 +276,7 @@ def test_the_demo_finds_its_change_of_plan_and_each_sheet_prints_on_one_page():
 
     quick = [
         word
-        for group, own in QUICK.items()
+        for group, own in (QUICK | {"check": QUICK["check"] | BRIEF | {"generations": 0}}).items()
         for key, value in own.items()
         for word in ("--set", f"rsu.retiming.{group}.{key}", value)
     ]

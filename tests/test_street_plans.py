@@ -15,7 +15,7 @@ from bought import CORRIDOR, FLOWS, feed, signal_log
 from cities import configured, converted, grid
 from helpers import ROOT, run, spells
 from random_programs import generated
-from test_retime import mean_loss_s, planned, programs_in
+from test_retime import BRIEF, mean_loss_s, planned, programs_in
 
 from controller import InputError, read_network
 from controller.domain.rings import Rings
@@ -247,7 +247,7 @@ def test_a_coordinated_nema_street_gets_a_plan_that_sumo_loads():
     )
     reports = feed(net=NEMA_CORRIDOR, additional=programs)
     for additional in ([], [FAULTS / "street-coordinated.add.xml"]):
-        summary = planned(reports, net=NEMA_CORRIDOR, additional=additional, penetration=0.2).summary
+        summary = planned(reports, BRIEF, net=NEMA_CORRIDOR, additional=additional, penetration=0.2).summary
         assert summary["safety"]["violations"] == 0
         assert shown_under(NEMA_CORRIDOR, "out/timing.add.xml", "J1")
 

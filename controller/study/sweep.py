@@ -27,10 +27,10 @@ def sweep(
     config: str | Path | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
-    plugins_unchanged: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    plugins_unchanged: bool = False,
     **options: Any,
 ) -> SweepResult:
     """Run what `out` does not hold yet, then write the tables. `options` are the keys of a sweep's YAML file.
