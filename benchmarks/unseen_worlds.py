@@ -27,9 +27,9 @@ def rows_of(seed, folder, shares, detectors):
     for p in shares:
         for _, listener in recorded.listen(p=p, detectors=detectors, estimators=["tracker", *RIVALS]):  # noqa: B007
             pass
-        scores, learned = listener.tables.scores.summary(), [each.mean for each in listener.rsus.traffic.penetrations]
+        scores, learned = listener.tables.scores.summary(), listener.rsus.traffic.network_p()
         row = {"p": p, **scores["mae"], **{key: scores[key] for key in ("mae_zero", "mae_median", "coverage")}}
-        row |= {"seed": seed, "bias": scores["bias"]["tracker"], "learned": sum(learned) / len(learned)}
+        row |= {"seed": seed, "bias": scores["bias"]["tracker"], "learned": learned.p}
         rows += [row | {"family": name} for name in ("all", *recorded.world.families)]
     return rows
 

@@ -1,0 +1,57 @@
+"""Hands the probes that stood on an approach at the end of a red to their lane groups, once their exits are known."""
+
+from collections import deque
+from collections.abc import Sequence
+
+from controller.domain.events import NO_EXIT, Sighting
+from controller.domain.junction import Approach
+from controller.parameters.rsu import RsuSettings
+from controller.rsu.estimation.penetration.groups import lane_groups, lane_of
+from controller.rsu.estimation.penetration.sample import QueueSample
+
+_WIDEST_SPACING_M = 15.0  # a probe that is beyond the deepest place even by this is not kept
+
+
+class ApproachQueues:
+    def __init__(self, approach: Approach, settings: RsuSettings) -> None:
+        self._approach, self._params, self._patience_s = approach, settings.penetration, settings.parked_s
+        self.samples = [QueueSample(approach, group, settings) for group in lane_groups(approach)]
+        self._waiting: deque[tuple[float, QueueSample, list[Sighting]]] = deque()
+        self._exits: dict[int, int | None] = {}  # by probe, of those in the waiting reds; None until it has gone
+
+    def end_red(self, time: float, probes: Sequence[Sighting], red_s: Sequence[float], now_s: Sequence[float]) -> None:
+        """Take the last second in which the lanes had these red times. A group's red ends with that of any lane."""
+        for sample in self.samples:
+            own_s = [red_s[k] for k in sample.group.lanes]
+            if (
+                min(own_s)
+                and max(own_s) >= self._params.shortest_red_s
+                and not all(now_s[k] for k in sample.group.lanes)
+            ):
+                window_m = min(sample.group.window_m, self._params.deepest_place * _WIDEST_SPACING_M)
+                near = [probe for probe in probes if probe.distance_m < window_m]
+                self._waiting.append((time, sample, near))
+                self._exits |= {probe.id: None for probe in near if len(self.samples) > 1}
+        self._hand_over(time)
+
+    def see_off(self, time: float, probe: int, way: int) -> None:
+        if probe in self._exits:
+            self._exits[probe] = way
+            self._hand_over(time)
+
+    def _hand_over(self, time: float) -> None:
+        while self._waiting:
+            ended, sample, probes = self._waiting[0]
+            ways = [self._exits.get(probe.id, NO_EXIT) for probe in probes]
+            if None in ways and time - ended < self._patience_s:
+                return
+            self._waiting.popleft()
+            self.add(sample, ended, probes, [NO_EXIT if way is None else way for way in ways])
+            needed = {probe.id for _, _, later in self._waiting for probe in later}
+            self._exits = {probe: way for probe, way in self._exits.items() if probe in needed}
+
+    def add(self, sample: QueueSample, time: float, probes: Sequence[Sighting], ways: Sequence[int]) -> None:
+        """Give a sample those of these probes that stood in its group, by their distances from its own stop line."""
+        lanes, setback_m = sample.group.lanes, self._approach.lanes[sample.group.lanes[0]].setback_m
+        own = (probe for probe, way in zip(probes, ways) if lane_of(self._approach, way, probe.distance_m) in lanes)
+        sample.add(time, [probe._replace(distance_m=probe.distance_m - setback_m) for probe in own])
