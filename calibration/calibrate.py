@@ -1,7 +1,7 @@
 """Calibrates the tracker on generated worlds, and writes the results into the package.
 
     pip install -e ".[calibrate]"
-    python calibration/calibrate.py [filter | correction] [--worlds 700]
+    python calibration/calibrate.py [filter | correction | hindsight] [--worlds 700]
 
 Without a stage it runs them all, in that order. What it simulates and senses is
 kept under --cache; after a change to sensing, delete the .runs files there.
@@ -23,7 +23,7 @@ from worlds import calibration_seeds
 
 from controller.parameters.rsu import RsuSettings
 
-STAGES = ("filter", "correction")
+STAGES = ("filter", "correction", "hindsight")
 
 
 def in_parallel(work, items):
@@ -33,10 +33,11 @@ def in_parallel(work, items):
 
 
 def run_stage(stage: str, seeds: list[int], folder: Path) -> None:
-    if stage == "correction":
-        correction.fit(in_parallel(partial(correction.rows_of, folder=folder, settings=RsuSettings()), seeds))
-    else:
+    if stage == "filter":
         search(seeds, folder, rounds=3, worlds=60, in_parallel=in_parallel)
+    else:
+        rows_of = partial(correction.rows_of, folder=folder, settings=RsuSettings(), name=stage)
+        correction.fit(stage, in_parallel(rows_of, seeds))
 
 
 if __name__ == "__main__":

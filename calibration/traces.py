@@ -46,7 +46,7 @@ class Trace:
         run = RunSettings(**self.world.settings | data)
         inputs = replace(self.inputs, step_s=1.0)  # a trace holds only the reports of whole seconds
         listener = listener_of(inputs, self.junctions, run, self.draws, self.loops[run.detectors], None)
-        with listener.tables:
+        with listener:
             for second in self._played(run.p):
                 listener.observe(second)
                 listener.rsus.act(listener.beliefs)

@@ -75,9 +75,7 @@ class PenetrationParameters(Model):
     usual_queue_sd: float = tuned(2.0, "log", "The prior standard deviation of that mean.")
     arrivals_sd: float = tuned(0.3, "logit", "What uneven arrivals add to the error of p, where it rests on them.")
     count_sd: float = tuned(0.06, "logit", "The error of counting vehicles by metres, even with a known spacing.")
-    first_probes: float = assumed(
-        20.0, "probes", "After about so many, few probes no longer suggest a low p."
-    )
+    first_probes: float = assumed(20.0, "probes", "After about so many, few probes no longer suggest a low p.")
     enough_probes: int = assumed(400, "probes", "A lane group keeps so many queued ones, even beyond memory_s.")
     own_p: float = assumed(0.05, "probability", "That a junction's p differs from that of its network.")
     own_p_sd: float = assumed(1.0, "logit", "By how much it then does.")

@@ -20,7 +20,7 @@ from controller.domain.request import Advice, Command, ShowState
 from controller.domain.signal import Signal
 from controller.parameters.rsu import Hearing, Known, RsuSettings
 from controller.rsu.control import make_control, needs_of, reads_queues
-from controller.rsu.estimation import ESTIMATORS, estimator_names, make_estimators
+from controller.rsu.estimation import ESTIMATORS, estimator_names, live, make_estimators, refuse_hindsight
 from controller.rsu.estimation.estimator import Learned
 from controller.rsu.estimation.for_control import Completion, true_belief
 from controller.rsu.estimation.room import cap_estimates, road_m
@@ -34,6 +34,7 @@ Commands = dict[int, list[Command]]  # by junction
 
 
 def check_control_from(name: str) -> None:
+    refuse_hindsight([name], "--control-from")
     check_known("--control-from", name, [*ESTIMATORS, TRUTH])
 
 
@@ -60,7 +61,9 @@ class RsuNetwork:
         self.drivers = [SignalDriver(each, settings, control) for each in network.junctions if self.control]
         self._source = source = control_from if reads_queues(control) else DEFAULT_ESTIMATOR
         needed = [*needs_of(control), *[source] * (reads_queues(control) and source != TRUTH)]
-        self.estimators = tuple(dict.fromkeys([*estimator_names(estimators), *needed]))
+        refuse_hindsight(needed, f"The control '{control}'")
+        refuse_hindsight(estimators or (), "An RSU")
+        self.estimators = tuple(dict.fromkeys([*live(estimator_names(estimators)), *needed]))
         self._estimators = make_estimators(self.estimators, network, settings)
         self._blank, self._no_queues = blank_beliefs(len(self.estimators), lanes), blank_beliefs(lanes)
         self._roads_m = np.array([road_m(lane) for lane in network.lanes], float)

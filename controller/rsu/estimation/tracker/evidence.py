@@ -59,12 +59,12 @@ def _try_each_lane(params: Evidence, own: ApproachFilter, slot: int, seen: Sight
 def _join(params: TrackerParameters, own: ApproachFilter, i: int, slot: int, extra_places: float) -> None:
     """Draw the probe's lane by share_k × fit_k × the likelihood of its miss there, and put it at the back.
 
-    The rest of the draw is that it is in no queue, as at a bus stop.
+    The rest of the draw is that it is in no queue, as at a bus stop. That is likelier for one that never drove up.
     """
     evidence, probe, ticket, spacing = params.evidence, own.probes[slot], own.tickets[slot, i], own.spacing
     each_variance = (spacing.length_sd_m**2 + spacing.gap_sd_m**2) / spacing.spacing_m**2 + evidence.vehicle_sd**2
     share_out(own, i)
-    total = evidence.stray
+    total = evidence.stray if probe.is_new_arrival else evidence.appeared_stray
     for k in range(own.lane_count):
         lane, queue = own.lanes[k], own.lanes[k].queues[i]
         miss = lane.ahead - queue.waiting - queue.stretch
@@ -84,6 +84,7 @@ def _join(params: TrackerParameters, own: ApproachFilter, i: int, slot: int, ext
         ticket.number = queue.crossed + lane.ahead
         return
     if uniform(own) * (lane.likelihood + lane.miscount) > lane.likelihood:
+        queue.before = max(queue.before + round(lane.ahead) - queue.waiting, 0.0)
         queue.waiting, queue.stretch = round(lane.ahead), lane.ahead - round(lane.ahead)
     elif probe.is_stopped:  # a Kalman step: the miss is due to the lengths of those ahead, or to its own position
         unknown = each_variance * (queue.unseen + (queue.waiting > 0))

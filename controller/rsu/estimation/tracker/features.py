@@ -50,6 +50,7 @@ class Features(Record):
     report_age_s: Float32
     # How the probes compare with the filter.
     probes_beyond_filter: Float32  # halted probes, less p × `halted`, lately
+    hidden_factor: Float32  # see balance.py
     usual_probes_halted: Float32  # these three are means over red
     usual_probes_believed: Float32
     usual_probes_expected: Float32
