@@ -7,6 +7,7 @@ from pydantic import Field
 from controller.parameters.model import Model, assumed, from_sumo, parameter, tuned
 
 Spreads = Annotated[tuple[Annotated[float, Field(ge=0.005, le=10)], ...], Field(min_length=1, max_length=20)]
+Chances = Annotated[tuple[Annotated[float, Field(gt=0, lt=1)], ...], Field(min_length=1, max_length=20)]
 
 
 class Driving(Model):
@@ -66,10 +67,12 @@ class PenetrationParameters(Model):
     shortest_red_s: float = tuned(10.0, "s", "A shorter red holds mostly what the green before it left.")
     queued_speed: float = tuned(0.5, "m/s", "A slower probe shows that the queue reaches it.")
     deepest_place: int = tuned(12, "vehicles", "Farther back, a queue is too loose to be counted.", ge=2, le=40)
-    hole: float = tuned(0.05, "probability", "That some empty road lies between a queued probe and the one ahead.")
+    holes: Chances = tuned(
+        (0.005, 0.08), "probability", "That empty road lies ahead of a queued probe; the data picks."
+    )
     hole_goes_on: float = tuned(0.7, "probability", "That such a hole is one place longer still.")
-    lane_use: float = tuned(0.97, "probability", "In a long queue, the mean fill of the lanes beside the longest.")
-    lane_lead: float = tuned(1.0, "vehicles", "In a queue of this length, that fill is half as much.")
+    lane_use: float = tuned(0.93, "probability", "In a long queue, the mean fill of the lanes beside the longest.")
+    lane_lead: float = tuned(0.25, "vehicles", "In a queue of this length, that fill is half as much.")
     lane_use_weight: float = tuned(5.0, "rows", "The weight of that prior on the fill.")
     usual_queue: float = tuned(1.0, "vehicles", "The prior median of a lane's mean queue at the end of red.")
     usual_queue_sd: float = tuned(2.0, "log", "The prior standard deviation of that mean.")

@@ -5,9 +5,9 @@ one with the probability f, the fill. So a row holds no probe with the probabili
 
     1 − π = (1 − p) (1 − f p)^(lanes − 1)
 
-The likelihood of a red is a product of two factors. The first is that of the probes in the rows up to the last probe's,
-given which row that is. It holds for any arrivals. The second is that of this last row, and needs the distribution of
-the queue's length. It says much more where probes are few, but it is only as good as that distribution.
+The likelihood of a red is a product of two factors. The first is that of the probes in the rows ahead of the last
+probe's, given which row that is. It holds for any arrivals. The second is that of this last row, and needs the
+distribution of the queue's length. It says much more where probes are few, but is only as good as that distribution.
 """
 
 from functools import lru_cache
@@ -20,7 +20,9 @@ from scipy import special
 from controller.parameters.estimation import PenetrationParameters
 from controller.rsu.estimation.penetration.grid import GRID, LOGITS, log_sum, widened
 
-_USES = (np.arange(8) + 0.5) / 8  # the fill, as a share of what even lanes would give
+# The fill, as a share of what even lanes would give, is taken in steps that are finest where lanes are nearly even.
+_USE_STEPS = 1 - np.linspace(1, 0, 11) ** 1.5
+_USES = (_USE_STEPS[1:] + _USE_STEPS[:-1]) / 2
 _MEAN_QUEUES = np.geomspace(0.05, 40, 20)
 _SHAPES = (100, 10, 3, 1)  # of the negative binomial distribution of a queue: from Poisson's to a geometric one
 _COARSE = slice(None, None, 2)  # the second factor is smooth, and is worked out on this part of the grid
@@ -30,8 +32,8 @@ _ODD = 1e-3  # no observation is less likely than about this, over the chance of
 class Tally(NamedTuple):
     """Counts over the reds of a lane group. Rows count from 1, as far as the group is watched."""
 
-    by_probes: np.ndarray  # [m − 1]: the rows that held m probes
-    by_run: np.ndarray  # [e]: those of them that came after a run of e rows without one
+    by_probes: np.ndarray  # [m − 1]: the rows ahead of the last probe's that held m probes
+    by_run: np.ndarray  # [e]: the rows with a probe that came after a run of e without one
     by_last: np.ndarray  # [l]: the reds whose last probe stood in row l, or 0 for none
     mean_place: float  # of the probes
 
@@ -47,7 +49,7 @@ def _rows(lanes: int, evenness: float, depth: int, hole: float, hole_goes_on: fl
     none, *some = ((1 - GRID) * same + GRID * fewer for same, fewer in zip([*others, 0], [0, *others]))
     holes = np.append(1 - hole, hole * (1 - hole_goes_on) * hole_goes_on ** np.arange(depth))
     runs = [sum(holes[h] * none ** (run - h) for h in range(run + 1)) for run in range(depth)]
-    counts = [*(each + _ODD * GRID * (1 - none) for each in some), *runs, 1 / (1 - none)]
+    counts = [*(each + _ODD * GRID * (1 - none) for each in some), *runs]
     return np.log(counts), np.log((1 - none) / none)
 
 
@@ -84,19 +86,22 @@ def _of_last_rows(params: PenetrationParameters, by_last: np.ndarray) -> np.ndar
 def log_likelihoods(
     params: PenetrationParameters, lanes: int, evenness: float, tally: Tally, weight: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the logarithms of the two factors on the grid of p, with the fill integrated out.
+    """Return the logarithms of the two factors on the grid of p, with the fill and the holes integrated out.
 
     The fill is `evenness` × a use that has a beta prior. Drivers use the other lanes more as a queue grows, so its mean
     is lane_use × Q / (Q + lane_lead), for the queue Q that a probe meets. Each count is worth `weight`.
     """
     depth = len(tally.by_run)
-    table, logits = _rows(lanes, round(evenness, 1), depth, params.hole, params.hole_goes_on)
-    first = np.tensordot(weight * np.concatenate([tally.by_probes, tally.by_run, [tally.by_last[1:].sum()]]), table, 1)
+    counts = weight * np.concatenate([tally.by_probes, tally.by_run])
+    tables, (logits, *_) = zip(
+        *(_rows(lanes, round(evenness, 1), depth, each, params.hole_goes_on) for each in params.holes)
+    )
+    first = log_sum(np.array([np.tensordot(counts, table, 1) for table in tables]), axis=0)
     if lanes > 1:
         queue = 2 * tally.mean_place - 1
         use = params.lane_use * queue / (queue + params.lane_lead)
-        ahead, behind = params.lane_use_weight * use, params.lane_use_weight * (1 - use)
-        first += ((ahead - 1) * np.log(_USES) + (behind - 1) * np.log1p(-_USES))[:, None]
+        below = special.betainc(params.lane_use_weight * use, params.lane_use_weight * (1 - use), _USE_STEPS)
+        first += np.log(np.diff(below) + _ODD)[:, None]
     alone = log_sum(first, axis=0)
     if not tally.by_last[0]:  # the reds without a probe are not known, or there is none to tell π from 1
         return alone, np.zeros(len(GRID))

@@ -77,8 +77,10 @@ class QueueSample:
             return
         by_probes, by_run, by_last, by_row = self._counts
         probes, last = closed_up(red.probes, self._approach.keep_clear, self._spacing), 0
-        for row, count in rows_of(probes, self._spacing, len(self.group.lanes), self._depth, self._params.queued_speed):
+        rows = rows_of(probes, self._spacing, len(self.group.lanes), self._depth, self._params.queued_speed)
+        for _, count in rows[:-1]:
             by_probes[count - 1] += sign
+        for row, count in rows:
             by_run[row - last - 1] += sign
             by_row[row] += sign * count
             last = row

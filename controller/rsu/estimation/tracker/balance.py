@@ -27,7 +27,8 @@ def check_balance(params: Learning, own: ApproachFilter, junction: Balance, feat
     fade(approach, own.keep)
     for k in range(own.lane_count):
         if features[k].red_s:
-            seen, believed = features[k].probes_halted, features[k].hidden * own.p / (1 - own.p)
+            seen = max(features[k].probes_halted - features[k].stray_probes, 0.0)
+            believed = features[k].hidden * own.p / (1 - own.p)
             approach.seen_s, approach.believed_s = approach.seen_s + seen, approach.believed_s + believed
             junction.seen_s, junction.believed_s = junction.seen_s + seen, junction.believed_s + believed
     prior = (weight_s + junction.seen_s) / (weight_s + junction.believed_s)

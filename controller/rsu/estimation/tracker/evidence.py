@@ -71,7 +71,8 @@ def _join(params: TrackerParameters, own: ApproachFilter, i: int, slot: int, ext
         miss = miss if probe.is_new_arrival else max(miss, 0.0)  # one that has just appeared may have others behind it
         lane.likelihood = _normal(miss, lane.variance + each_variance * (queue.unseen + (queue.waiting > 0)))
         scale = evidence.miscount_vehicles + evidence.miscount_share * lane.ahead
-        lane.miscount = _miscount(evidence, own, lane, miss, scale)
+        is_old_news = probe.has_joined and probe.is_stopped  # standing on gives it no second chance to be believed
+        lane.miscount = 0.0 if is_old_news else _miscount(evidence, own, lane, miss, scale)
         lane.share = (lane.share + evidence.wrong_lane) * lane.fit * (lane.likelihood + lane.miscount)
         total += lane.share
     own.particles[i].weight *= total

@@ -34,7 +34,7 @@ class Features(Record):
     # The probes. Each counts on a lane by the probability that it is there.
     probes_halted: Float32
     lane_doubt: Float32  # the variance of that count
-    probe_count: Float32  # that count over p
+    probe_count: Float32  # that count over p; but a probe that is in no queue stands only for itself
     probes_stopped: Float32  # halted, or creeping
     probes_slowed: Float32
     probes_halted_by_position: Float32  # going by the lateral position, or else by the lanes' shares
