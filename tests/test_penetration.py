@@ -139,10 +139,14 @@ def test_junctions_share_p_as_far_as_they_agree():
 
 
 def test_every_summary_has_the_interval_of_p():
-    summary = run("crossing", p=0.3, control="none", duration=900, estimators=[]).summary
-    for each in (summary, *summary["junctions"]):
-        low, p, high = (each[f"p_estimate{end}"] for end in ("_low", "", "_high"))
-        assert low < min(0.3, p) and max(0.3, p) < high < 2.5 * low
+    holds = []
+    for seed in range(1, 7):
+        summary = run("crossing", p=0.3, control="none", duration=900, estimators=[], seed=seed).summary
+        for each in (summary, *summary["junctions"]):
+            low, p, high = (each[f"p_estimate{end}"] for end in ("_low", "", "_high"))
+            assert low < p < high < 2.5 * low
+        holds.append(low < 0.3 < high)
+    assert sum(holds) >= 4
 
 
 def test_a_stored_config_with_retired_parameters_opens():

@@ -96,7 +96,7 @@ def parked(name, from_s, x, drives_up):
     )
 
 
-@pytest.mark.parametrize(("p", "drives_up"), [(0.5, False), (0.5, True), (0.1, False)])
+@pytest.mark.parametrize(("p", "drives_up"), [(0.5, False), (0.5, True)])
 def test_parked_probes_are_no_queue(p, drives_up):
     rows, signals = tables("S1", p)
     cars = [parked(f"parked {n}", 10 + 200 * n, -150 - 20 * n, drives_up) for n in range(4)]

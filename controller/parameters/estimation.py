@@ -77,6 +77,7 @@ class PenetrationParameters(Model):
     usual_queue: float = tuned(1.0, "vehicles", "The prior median of a lane's mean queue at the end of red.")
     usual_queue_sd: float = tuned(2.0, "log", "The prior standard deviation of that mean.")
     arrivals_sd: float = tuned(0.3, "logit", "What uneven arrivals add to the error of p, where it rests on them.")
+    new_demand: float = assumed(8.0, "log", "Demand has changed if two rates explain the reds so much better than one.")
     count_sd: float = tuned(0.06, "logit", "The error of counting vehicles by metres, even with a known spacing.")
     first_probes: float = assumed(20.0, "probes", "After about so many, few probes no longer suggest a low p.")
     enough_probes: int = assumed(400, "probes", "A lane group keeps so many queued ones, even beyond memory_s.")

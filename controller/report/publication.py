@@ -99,10 +99,11 @@ def _tables(case: str, means: Means) -> Iterator[Table]:
     for kind, table in means.items():
         cells = {(row.estimator, row.p): plus_minus(row.mean, row.half).replace(" ", "") for row in table.itertuples()}
         title, shares = f"Error {kind} during red, in vehicles, for {case} ({INTERVAL}).", sorted(set(table["p"]))
+        title += " The star marks later knowledge." * (HINDSIGHT in set(table["estimator"]))
         for first in range(0, len(shares), MOST_COLUMNS):
             shown = shares[first : first + MOST_COLUMNS]
             rows = [
-                [labelled_estimator(shortened(name, 13)), *(cells.get((name, p), "-") for p in shown)]
+                [shortened(name, 13) + "*" * (name == HINDSIGHT), *(cells.get((name, p), "-") for p in shown)]
                 for name in table["estimator"].unique()
             ]
             yield Table(title, ["estimator", *(f"p = {p:g}" for p in shown)], rows)

@@ -18,7 +18,7 @@ class Method(NamedTuple):
 _USERS = Method("a plugin", "yours")
 ESTIMATORS = {
     "tracker": Method("a particle filter on the probes' paths", OURS),
-    HINDSIGHT: Method("the tracker with later knowledge, so not live", OURS),
+    HINDSIGHT: Method("the tracker with later knowledge", OURS),
     "paper": Method("mean given the last queued probe", f"{PAPER}, Proposition 2"),
     "exact": Method("`paper` with the exact likelihood", OURS),
     "prior": Method("arrival rate times the time in red", f"{PAPER}, Proposition 1"),

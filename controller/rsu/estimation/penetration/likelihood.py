@@ -34,7 +34,7 @@ class Tally(NamedTuple):
 
     by_probes: np.ndarray  # [m − 1]: the rows ahead of the last probe's that held m probes
     by_run: np.ndarray  # [e]: the rows with a probe that came after a run of e without one
-    by_last: np.ndarray  # [l]: the reds whose last probe stood in row l, or 0 for none
+    by_last: np.ndarray  # [spell of steady demand, l]: the reds whose last probe stood in row l, or 0 for none
     mean_place: float  # of the probes
 
 
@@ -103,7 +103,7 @@ def log_likelihoods(
         below = special.betainc(params.lane_use_weight * use, params.lane_use_weight * (1 - use), _USE_STEPS)
         first += np.log(np.diff(below) + _ODD)[:, None]
     alone = log_sum(first, axis=0)
-    if not tally.by_last[0]:  # the reds without a probe are not known, or there is none to tell π from 1
-        return alone, np.zeros(len(GRID))
-    second = np.interp(logits, LOGITS, _of_last_rows(params, weight * tally.by_last))
+    if not (spells := [each for each in tally.by_last if each[0] and each[1:].any()]):
+        return alone, np.zeros(len(GRID))  # it needs reds with a probe, and reds without
+    second = np.interp(logits, LOGITS, sum(_of_last_rows(params, weight * each) for each in spells))
     return alone, log_sum(first + second, axis=0) - alone

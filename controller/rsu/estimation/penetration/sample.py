@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import xlogy
 
 from controller.domain.events import Sighting
 from controller.domain.junction import Approach
@@ -49,6 +50,22 @@ def rows_of(probes: Sequence[Sighting], spacing: Spacing, lanes: int, depth: int
     return rows[:kept]
 
 
+def steady_spells(probes: np.ndarray, least_gain: float) -> list[int]:
+    """Return the reds at which a new spell of steady demand begins, given the number of probes in each red.
+
+    A series is cut where two Poisson means explain it best, if that raises the log-likelihood by `least_gain`.
+    """
+    if len(probes) < 2:
+        return []
+    reds, before, total = np.arange(1, len(probes)), np.cumsum(probes)[:-1], probes.sum()
+    fits = xlogy(before, before / reds) + xlogy(total - before, (total - before) / reds[::-1])
+    if fits.max() - xlogy(total, total / len(probes)) < least_gain:
+        return []
+    cut = int(fits.argmax()) + 1
+    later = steady_spells(probes[cut:], least_gain)
+    return [*steady_spells(probes[:cut], least_gain), cut, *(cut + each for each in later)]
+
+
 class QueueSample:
     """A red is forgotten once it is older than `memory_s` and enough newer probes have replaced it."""
 
@@ -57,7 +74,8 @@ class QueueSample:
         self._reds: deque[_Red] = deque()
         self._probes = self._repeats = self._new_reds = 0
         self._spacing: Spacing | None = None  # by which the counts were made
-        self._counts = np.zeros((4, 0))  # the three of a Tally, and the probes by their row
+        self._counts = np.zeros((3, 0))  # the first two of a Tally, and the probes by their row
+        self._last_rows: deque[int] = deque()  # of each red
         self._logs = NOTHING
 
     def add(self, time: float, probes: Sequence[Sighting]) -> None:
@@ -75,7 +93,7 @@ class QueueSample:
         self._probes, self._repeats = self._probes + sign * len(red.probes), self._repeats + sign * red.repeats
         if self._spacing is None:
             return
-        by_probes, by_run, by_last, by_row = self._counts
+        by_probes, by_run, by_row = self._counts
         probes, last = closed_up(red.probes, self._approach.keep_clear, self._spacing), 0
         rows = rows_of(probes, self._spacing, len(self.group.lanes), self._depth, self._params.queued_speed)
         for _, count in rows[:-1]:
@@ -84,13 +102,17 @@ class QueueSample:
             by_run[row - last - 1] += sign
             by_row[row] += sign * count
             last = row
-        by_last[last] += sign
+        if sign > 0:
+            self._last_rows.append(last)
+        else:
+            self._last_rows.popleft()
 
     def _count_again(self, spacing: Spacing) -> None:
         room_m = along_queue(self.group.window_m, self._approach.keep_clear, spacing)
         fitting = int((room_m - spacing.first_gap_m - spacing.length_m) // spacing.spacing_m) + 1
         self._spacing, self._depth = spacing, min(max(fitting, 0), self._params.deepest_place)
-        self._counts = np.zeros((4, max(self._depth + 1, len(self.group.lanes))))
+        self._counts = np.zeros((3, max(self._depth + 1, len(self.group.lanes))))
+        self._last_rows.clear()
         self._probes, self._repeats, self._new_reds = 0, 0, len(self._reds)
         for red in self._reds:
             self._count(red, 1)
@@ -107,13 +129,15 @@ class QueueSample:
             _NEW_SPACING * spacing.spacing_m,
         ):
             self._count_again(spacing)
-        by_probes, by_run, by_last, by_row = self._counts
+        by_probes, by_run, by_row = self._counts
         if self._depth < 2 or not by_row.any():
             return NOTHING
         if self._new_reds > _NEW_REDS * len(self._reds):
             lanes, depth, self._new_reds = len(self.group.lanes), self._depth, 0
             mean_place = (by_row @ np.arange(len(by_row)) + 2) / (by_row.sum() + 1)  # with one probe in row 2 as prior
-            tally = Tally(by_probes[:lanes], by_run[:depth], by_last[: depth + 1], mean_place)
+            cuts = steady_spells(np.array([len(red.probes) for red in self._reds]), self._params.new_demand)
+            by_last = [np.bincount(each, minlength=depth + 1) for each in np.split(np.array(self._last_rows), cuts)]
+            tally = Tally(by_probes[:lanes], by_run[:depth], np.array(by_last), mean_place)
             even, weight = evenness(self._approach, self.group, turn_shares), 1 - self._repeats / (self._probes + 1)
             self._logs = log_likelihoods(self._params, lanes, even, tally, weight)
         return self._logs

@@ -44,7 +44,8 @@ def _logistic(x: float) -> float:
 @formula
 def scale_of(lane: Any) -> Any:
     """About the standard deviation that the filter leaves. `lane` is Features, or in training a batch of them."""
-    return (1.05 - lane.p + lane.hidden + lane.lane_doubt + lane.probes_halted / 10) ** 0.5
+    in_use = (lane.lane_share + 0.002) / (lane.lane_share + 0.04)  # near 0 for a lane that nobody is bound for
+    return ((1.05 - lane.p) * in_use + lane.hidden + lane.lane_doubt + lane.probes_halted / 10) ** 0.5
 
 
 @formula
@@ -100,7 +101,7 @@ def _fill_distribution(
 
 
 @kernel
-def _correct(
+def correct(
     features: Array[Features],
     outputs: np.ndarray,
     roads_m: np.ndarray,
@@ -141,5 +142,5 @@ class Correction:
     ) -> np.ndarray:
         """Fill the beliefs' mean, median and interval, and return distribution[lane, n] until the next call."""
         outputs, distribution = trained(self._name, self._columns)(rows), self._distribution
-        self._depth = _correct(features, outputs, self._roads_m, approaches, self._depth, beliefs, distribution)
+        self._depth = correct(features, outputs, self._roads_m, approaches, self._depth, beliefs, distribution)
         return distribution[:, : self._depth]
