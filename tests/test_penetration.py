@@ -51,9 +51,8 @@ def learned(scenario, queues, p, seed=1, spacing_sd=0.0, ways=None, repeats=1):
         for _ in range(repeats):
             own.end_red(0, probes, [45] * lanes, [0] * lanes)
         for probe, (_, k) in zip(probes, places):
-            own.see_off(0, probe.id, ways[k] if ways else 0)
-    shares = np.full(len(approach.exits), 1 / len(approach.exits))
-    evidence = evidence_of(sample.log_likelihoods(SPACING, shares) for sample in own.samples)
+            own.see_off(0, probe.id, ways[k] if ways else approach.turns.index("straight"))
+    evidence = evidence_of(own.log_likelihoods(SPACING))
     return of_network(SETTINGS, [evidence], spacing_sd)
 
 
@@ -150,7 +149,7 @@ def test_every_summary_has_the_interval_of_p():
 
 
 def test_a_stored_config_with_retired_parameters_opens():
-    stored = {"penetration": {"junction_sds": [0.1]}, "retiming": {"queues": {"penetration_error": 0.2}}}
+    stored = {"penetration": {"junction_sds": [0.1]}, "retiming": {"queues": {"spacing_sds": 3}}}
     assert RsuSettings(**stored) == SETTINGS
 
 

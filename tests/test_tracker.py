@@ -279,7 +279,10 @@ vehicles: [{length_m: 4.2, gap_m: 2, share: 8}, {length_m: 12, gap_m: 2, share: 
 phases: [{duration: 42, green: west}, {duration: 3, yellow: west}, {duration: 45}]
 """)
     summary = run("wide.yaml", p=0.5, seed=106, control="none", gps_noise=5, loss=0.2, warmup=300).summary
-    assert summary["mae"]["tracker"] == min(summary["mae"].values()) and summary["coverage"] > 0.85
+    assert (
+        summary["mae"].pop("hindsight") < summary["mae"]["tracker"] == min(summary["mae"].values())
+        and summary["coverage"] > 0.85
+    )
 
 
 def test_it_learns_spacing_and_saturation_flow():
@@ -298,6 +301,7 @@ def test_other_drivers_with_uneven_gaps_and_trucks(model):
     result = run(edited("S4", "phases:", f"vehicles: {fleet}\nphases:"), p=0.3, seed=108, control="none", duration=1800)
     summary, red = result.summary, result.to_pandas().query("red_s > 0")
     errors = summary["mae"]
+    del errors["hindsight"]
     assert errors.pop("tracker") < 0.95 * min(errors.values()) and summary["coverage"] > 0.85
     assert abs(summary["bias"]["tracker"]) < 0.2 * summary["mae_zero"] and abs(summary["p_estimate"] - 0.3) < 0.08
     assert summary["mae_median"] == pytest.approx((red["median"] - red["true"]).abs().mean(), abs=1e-3)

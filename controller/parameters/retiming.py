@@ -22,8 +22,9 @@ class QueueParameters(Model):
     halt_error_m: float = assumed(0.5, "m", "The error of a halt's place, which is the mean of its reports.")
     farthest_m: float = assumed(100.0, "m", "A halt farther from the line says nothing of the headway.")
     same_wave_s: float = assumed(8.0, "s", "Probes whose discharge waves began within this stood in one queue.")
+    penetration_error: float = assumed(0.15, "share", "How far the twin's demand may lie from what a learned p gives.")
 
-    RETIRED = ("spacing_sds", "penetration_error")
+    RETIRED = ("spacing_sds",)
 
 
 class CauseParameters(Model):

@@ -113,8 +113,7 @@ class TrafficLearner:
                 self._spacing_learners[j].learn_gap(red.standing)
                 self._publish_spacing(j)
         for j in revised:
-            turns = self._turns[self._network.junction_approaches[j]]
-            self.penetrations[j].refresh(turns, *self.demand.probes_and_seconds(j))
+            self.penetrations[j].refresh(*self.demand.probes_and_seconds(j))
             self._publish_p(j)
             self.demand.revise_prior(j, self._p[j])
 

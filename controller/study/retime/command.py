@@ -63,7 +63,8 @@ def _twin(inputs: Opened, evidence: Evidence, work: Work) -> Twin:
     interval_s = max(round(inputs.feed.interval_s or 1), 1)
     scene = Scene(packed, evidence.follower.graph, evidence.junctions, unwatched, evidence.follower, interval_s)
     learned = evidence.penetration()
-    return Twin(scene, work, Drivers(evidence.spacing_m), learned.p, learned.log_sd)
+    scale_sd = learned.log_sd and math.hypot(learned.log_sd, settings.rsu.retiming.queues.penetration_error)
+    return Twin(scene, work, Drivers(evidence.spacing_m), learned.p, scale_sd)
 
 
 def _advise(twin: Twin, evidence: Evidence, inputs: Opened, work: Work, begin: Begin) -> list[Day]:

@@ -6,7 +6,6 @@ from controller.domain.events import Sighting
 from controller.domain.junction import JunctionMap
 from controller.domain.traffic import Spacing
 from controller.parameters.rsu import RsuSettings
-from controller.rsu.estimation.penetration.grid import GRID
 from controller.rsu.estimation.penetration.groups import lane_of
 from controller.rsu.estimation.penetration.posterior import evidence_of
 from controller.rsu.estimation.penetration.reds import ApproachQueues
@@ -39,8 +38,8 @@ def queue_evidence(junction: JunctionMap, passages: Passages, spacing: Spacing, 
     wave_s = until_s - at_m / spacing.spacing_m * settings.driving.wave_s  # when it left the stop line
     for approach in junction.approaches:
         numbers = [m for m, each in enumerate(movements) if each.approach.id == approach.id]
-        probes = np.bincount(passages.movement, minlength=len(movements))[numbers] + 0.5
         queues, own = ApproachQueues(approach, settings), np.flatnonzero(np.isin(halted.movement, numbers))
+        queues.probes_by_exit += np.bincount(passages.movement, minlength=len(movements))[numbers]
         own = own[np.argsort(wave_s[own])]
         ways = halted.movement - numbers[0]
         lanes = [lane_of(approach, ways[n], at_m[n]) for n in own]
@@ -50,5 +49,5 @@ def queue_evidence(junction: JunctionMap, passages: Passages, spacing: Spacing, 
             for queue in np.split(rows, new_waves) if len(rows) else ():
                 queue = queue[np.argsort(at_m[queue])]
                 queues.add(sample, 0.0, [_standing(n, at_m[n], settings) for n in queue.tolist()], ways[queue].tolist())
-            factors.append((sample.log_likelihoods(spacing, probes / probes.sum())[0], 0 * GRID))
+        factors += [(first, np.zeros_like(first)) for first, _ in queues.log_likelihoods(spacing)]
     return evidence_of(factors)

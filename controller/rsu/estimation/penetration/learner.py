@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from controller.domain.junction import JunctionMap
-from controller.domain.traffic import TurnShares
 from controller.parameters.rsu import RsuSettings
 from controller.rsu.estimation.penetration.posterior import evidence_of, of_junction, shared
 from controller.rsu.estimation.penetration.reds import ApproachQueues
@@ -28,13 +27,9 @@ class PenetrationLearner:
         keep, self._counted_at = math.exp((self._counted_at - time) / self._settings.memory_s), time
         self._vehicles, self._probes = self._vehicles * keep + vehicles, self._probes * keep + probes
 
-    def refresh(self, turns: Sequence[TurnShares], probes: float, elapsed_s: float) -> None:
+    def refresh(self, probes: float, elapsed_s: float) -> None:
         """Update the estimate, after so many probes have entered the approaches in this time."""
-        queues = (
-            sample.log_likelihoods(self._spacing.spacing, own.shares)
-            for approach, own in zip(self.approaches, turns)
-            for sample in approach.samples
-        )
+        queues = (each for approach in self.approaches for each in approach.log_likelihoods(self._spacing.spacing))
         self.evidence = evidence_of(queues, (self._vehicles, self._probes), probes, self._usual_rate * elapsed_s)
         self.estimate = of_junction(self._settings, self.evidence, self.others, self._spacing.relative_sd)
 

@@ -54,11 +54,14 @@ def _log_posterior(settings: RsuSettings, evidence: np.ndarray, spacing_sd: floa
 
     The number of probes is Poisson, at a flow that has an exponential prior around the usual one. That guess keeps
     a quiet start from looking like an empty street. It fades as probes come, since a street may well be nearly empty.
+    But no p is so low that the lanes would have to carry more than their saturation flow.
     """
     params, probes, expected = settings.penetration, evidence[PROBES], evidence[EXPECTED]
     queues = evidence[ROWS] + widened(evidence[LAST_ROWS], params.arrivals_sd)
     flow = probes * np.log(expected + 1e-9) - (probes + 1) * np.log1p(expected)
     flow *= np.exp(-probes / params.first_probes)
+    most = expected / (settings.demand.usual_lane_rate * settings.driving.headway_s)
+    flow -= np.maximum(probes - most, 0.0) ** 2 / (2 * probes + 1)
     return _LOG_PRIOR + widened(queues, math.hypot(spacing_sd, params.count_sd)) + evidence[LOOPS] + flow
 
 

@@ -3,8 +3,11 @@
 from collections import deque
 from collections.abc import Sequence
 
+import numpy as np
+
 from controller.domain.events import NO_EXIT, Sighting
 from controller.domain.junction import Approach
+from controller.domain.traffic import Spacing
 from controller.parameters.rsu import RsuSettings
 from controller.rsu.estimation.penetration.groups import lane_groups, lane_of
 from controller.rsu.estimation.penetration.sample import QueueSample
@@ -16,6 +19,7 @@ class ApproachQueues:
     def __init__(self, approach: Approach, settings: RsuSettings) -> None:
         self._approach, self._params, self._patience_s = approach, settings.penetration, settings.parked_s
         self.samples = [QueueSample(approach, group, settings) for group in lane_groups(approach)]
+        self.probes_by_exit = np.full(len(approach.exits), settings.demand.prior_turns)  # over as long as the samples
         self._waiting: deque[tuple[float, QueueSample, list[Sighting]]] = deque()
         self._exits: dict[int, int | None] = {}  # by probe, of those in the waiting reds; None until it has gone
 
@@ -35,6 +39,9 @@ class ApproachQueues:
         self._hand_over(time)
 
     def see_off(self, time: float, probe: int, way: int) -> None:
+        if way != NO_EXIT:
+            self.probes_by_exit *= 1 - 1 / self._params.enough_probes
+            self.probes_by_exit[way] += 1
         if probe in self._exits:
             self._exits[probe] = way
             self._hand_over(time)
@@ -55,3 +62,7 @@ class ApproachQueues:
         lanes, setback_m = sample.group.lanes, self._approach.lanes[sample.group.lanes[0]].setback_m
         own = (probe for probe, way in zip(probes, ways) if lane_of(self._approach, way, probe.distance_m) in lanes)
         sample.add(time, [probe._replace(distance_m=probe.distance_m - setback_m) for probe in own])
+
+    def log_likelihoods(self, spacing: Spacing) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return the two factors of each lane group."""
+        return [sample.log_likelihoods(spacing, self.probes_by_exit) for sample in self.samples]

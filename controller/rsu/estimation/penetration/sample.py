@@ -117,7 +117,7 @@ class QueueSample:
         for red in self._reds:
             self._count(red, 1)
 
-    def log_likelihoods(self, spacing: Spacing, turn_shares: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+    def log_likelihoods(self, spacing: Spacing, probes_by_exit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the two factors of likelihood.py. A probe that stood through several reds counts as one."""
         if not self._probes:
             return NOTHING
@@ -138,6 +138,7 @@ class QueueSample:
             cuts = steady_spells(np.array([len(red.probes) for red in self._reds]), self._params.new_demand)
             by_last = [np.bincount(each, minlength=depth + 1) for each in np.split(np.array(self._last_rows), cuts)]
             tally = Tally(by_probes[:lanes], by_run[:depth], np.array(by_last), mean_place)
+            turn_shares = (probes_by_exit / probes_by_exit.sum()).tolist()
             even, weight = evenness(self._approach, self.group, turn_shares), 1 - self._repeats / (self._probes + 1)
             self._logs = log_likelihoods(self._params, lanes, even, tally, weight)
         return self._logs
