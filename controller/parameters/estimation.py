@@ -66,7 +66,7 @@ class PenetrationParameters(Model):
 
     shortest_red_s: float = tuned(10.0, "s", "A shorter red holds mostly what the green before it left.")
     queued_speed: float = tuned(0.5, "m/s", "A slower probe shows that the queue reaches it.")
-    deepest_place: int = tuned(12, "vehicles", "Farther back, a queue is too loose to be counted.", ge=2, le=40)
+    deepest_m: float = tuned(90.0, "m", "Farther back, a queue is too loose to be counted.", ge=15, le=300)
     holes: Chances = tuned(
         (0.005, 0.08), "probability", "That empty road lies ahead of a queued probe; the data picks."
     )

@@ -69,7 +69,7 @@ class SpacingLearner:
         spacings_m = (self._length_m + self._gaps_m)[:, None]
         n = np.arange(params.farthest_places + 5)  # a short gap fits more vehicles into the same distance
         ahead = Sighting(0, self._first_gap_m, 0.0, self._length_m, params.first_scatter_m)  # the queue's first car
-        deepest_m = self._settings.penetration.deepest_place * spacing.spacing_m
+        deepest_m = self._settings.penetration.deepest_m
         for probe in (each for each in standing if each.distance_m < deepest_m):
             apart_m = probe.distance_m - ahead.distance_m - (ahead.length_m - self._length_m)
             variance = probe.error_m**2 + ahead.error_m**2 + self._length_sd_m**2 * np.maximum(n - 1, 0)

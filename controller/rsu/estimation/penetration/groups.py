@@ -13,7 +13,7 @@ from controller.domain.lanes import lane_shares
 
 class LaneGroup(NamedTuple):
     lanes: tuple[int, ...]
-    window_m: float  # from the stop line to where one of its lanes ends or a second road feeds it
+    window_m: float  # from the stop line to where one of its lanes ends, a second road feeds it, or counting stops
 
 
 def _unbranched_m(approach: Approach, k: int) -> float:
@@ -22,11 +22,12 @@ def _unbranched_m(approach: Approach, k: int) -> float:
     return min([lane.reach_m, *(end_m for end_m in ends_m if lane.files_at(end_m + 0.01) > 1)])
 
 
-def lane_groups(approach: Approach) -> list[LaneGroup]:
+def lane_groups(approach: Approach, deepest_m: float) -> list[LaneGroup]:
     groups: list[set[int]] = []
     for lanes in map(set, approach.lanes_to):
         groups = [each for each in groups if not each & lanes] + [lanes.union(*(g for g in groups if g & lanes))]
-    return sorted(LaneGroup((*sorted(each),), min(_unbranched_m(approach, k) for k in each)) for each in groups)
+    windows_m = (min(deepest_m, *(_unbranched_m(approach, k) for k in each)) for each in groups)
+    return sorted(LaneGroup((*sorted(each),), window_m) for each, window_m in zip(groups, windows_m))
 
 
 def lane_of(approach: Approach, way: int, distance_m: float) -> int:

@@ -12,13 +12,13 @@ from controller.parameters.rsu import RsuSettings
 from controller.rsu.estimation.penetration.groups import lane_groups, lane_of
 from controller.rsu.estimation.penetration.sample import QueueSample
 
-_WIDEST_SPACING_M = 15.0  # a probe that is beyond the deepest place even by this is not kept
-
 
 class ApproachQueues:
     def __init__(self, approach: Approach, settings: RsuSettings) -> None:
         self._approach, self._params, self._patience_s = approach, settings.penetration, settings.parked_s
-        self.samples = [QueueSample(approach, group, settings) for group in lane_groups(approach)]
+        self.samples = [
+            QueueSample(approach, group, settings) for group in lane_groups(approach, self._params.deepest_m)
+        ]
         self.probes_by_exit = np.full(len(approach.exits), settings.demand.prior_turns)  # over as long as the samples
         self._waiting: deque[tuple[float, QueueSample, list[Sighting]]] = deque()
         self._exits: dict[int, int | None] = {}  # by probe, of those in the waiting reds; None until it has gone
@@ -32,8 +32,7 @@ class ApproachQueues:
                 and max(own_s) >= self._params.shortest_red_s
                 and not all(now_s[k] for k in sample.group.lanes)
             ):
-                window_m = min(sample.group.window_m, self._params.deepest_place * _WIDEST_SPACING_M)
-                near = [probe for probe in probes if probe.distance_m < window_m]
+                near = [probe for probe in probes if probe.distance_m < sample.group.window_m]
                 self._waiting.append((time, sample, near))
                 self._exits |= {probe.id: None for probe in near if len(self.samples) > 1}
         self._hand_over(time)

@@ -110,7 +110,7 @@ class QueueSample:
     def _count_again(self, spacing: Spacing) -> None:
         room_m = along_queue(self.group.window_m, self._approach.keep_clear, spacing)
         fitting = int((room_m - spacing.first_gap_m - spacing.length_m) // spacing.spacing_m) + 1
-        self._spacing, self._depth = spacing, min(max(fitting, 0), self._params.deepest_place)
+        self._spacing, self._depth = spacing, max(fitting, 0)
         self._counts = np.zeros((3, max(self._depth + 1, len(self.group.lanes))))
         self._last_rows.clear()
         self._probes, self._repeats, self._new_reds = 0, 0, len(self._reds)
