@@ -18,6 +18,9 @@ from controller.rsu.estimation.tracker.hindsight import HINDSIGHT_FEATURES
 
 RED_ROWS, GREEN_ROWS = 2500, 800  # the most that are drawn from one run
 THRESHOLDS = 12  # of a long queue's sum, only so many terms are taken, evenly spread
+# Most lanes are nearly empty for most of the day, but the generated worlds are mostly busy. So a world counts by
+# 1 / (its mean queue + LIGHT_QUEUE). Otherwise the network takes few probes for a sign of a low p.
+LIGHT_QUEUE = 0.1
 HIDDEN, DECAY = 48, 0.3
 # The CRPS hardly sees a thin tail, which still moves the mean of a lane that is mostly empty. The log score does.
 LOG_WEIGHT = 0.4
@@ -89,6 +92,8 @@ def fit(name: str, rows: list[tuple[np.ndarray, np.ndarray]], batches: int = 16_
 
     torch.manual_seed(0)
     features, true = (torch.from_numpy(np.concatenate(each)) for each in zip(*rows))
+    weights = [np.full(len(own), 1 / (own.mean() + LIGHT_QUEUE)) for _, own in rows]
+    up_to_row = torch.from_numpy(np.concatenate(weights).astype(float).cumsum())
     layers = Layers(features[::5], HIDDEN, OUTPUTS)
     with torch.no_grad():  # it starts as the filter is, a little blurred
         layers.layers[-1].weight *= 0.1
@@ -98,7 +103,7 @@ def fit(name: str, rows: list[tuple[np.ndarray, np.ndarray]], batches: int = 16_
     noise = torch.tensor([NOISE * (each in _STEADY or each.startswith(_STEADY_KINDS)) for each in inputs])
 
     def loss() -> torch.Tensor:
-        batch = torch.randint(len(true), (1024,))
+        batch = torch.searchsorted(up_to_row, torch.rand(1024, dtype=torch.float64) * up_to_row[-1])
         chosen, truth = features[batch], true[batch, None]
         lanes = columns(chosen)
         up_to = mixture(torch, layers(chosen, noise * torch.randn(chosen.shape)), lanes)
