@@ -1,4 +1,4 @@
-"""The cost of `adaptive` at p = 0.2: on cologne8 against bare SUMO, and per junction on grids of 10 and 400 signals."""
+"""The cost of `adaptive` at p = 0.2 without `hindsight`: on cologne8, and per junction on grids of two sizes."""
 
 import string
 import tempfile
@@ -7,9 +7,10 @@ from pathlib import Path
 from common import loop_ratio, place, seconds
 
 from controller import run
+from controller.rsu.estimation import estimator_names, live
 from controller.simulation.programs import run_program
 
-ADAPTIVE = {"control": "adaptive", "p": 0.2}
+ADAPTIVE = {"control": "adaptive", "p": 0.2, "estimators": live(estimator_names(None))}
 STREET_RATE = 0.08  # vehicles a second in each direction of each street, so that every junction has the same load
 
 

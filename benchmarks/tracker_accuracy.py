@@ -21,6 +21,7 @@ def table(title, scenarios, ps, **options):
         error, rival = red["tracker"], "paper" if "paper" in red else "exact"
         print(
             f"  p {p}: tracker {error:.3f}, {rival} {red[rival]:.3f}, ratio {error / red[rival]:.3f}; "
+            f"hindsight {red['hindsight']:.3f}, ratio {red['hindsight'] / red[rival]:.3f}; "
             f"baselines {' '.join(f'{red[name]:.2f}' for name in BASELINES)}; "
             f"holds {coverage:.1%}, width {width / error:.2f} errors; "
             f"green {green['tracker']:.3f} against {' '.join(f'{green[name]:.3f}' for name in BASELINES)}; "

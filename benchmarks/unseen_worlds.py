@@ -7,8 +7,10 @@ import argparse
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import compress
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from common import ROOT
 
@@ -19,17 +21,21 @@ from worlds import DEMANDS, MODELS, UNSEEN
 
 # Not `paper`, which skips three lanes or more. The last runs only where there are loops.
 RIVALS = ["prior", "last_probe", "exact", "probe_count", "shockwave", "kalman", "input_output"]
+OURS = ["tracker", "hindsight"]
 FAMILIES = ("all", *MODELS, *DEMANDS, "fixed-time", "actuated", "pockets", "merge", "right_on_red", "town")
 
 
 def rows_of(seed, folder, shares, detectors):
     recorded, rows = trace(seed, folder), []
     for p in shares:
-        for _, listener in recorded.listen(p=p, detectors=detectors, estimators=["tracker", *RIVALS]):  # noqa: B007
-            pass
-        scores, learned = listener.tables.scores.summary(), [each.mean for each in listener.rsus.traffic.penetrations]
+        true = []
+        for second, listener in recorded.listen(p=p, detectors=detectors, estimators=OURS + RIVALS):
+            true += compress(second.truth.halted, listener.beliefs.events.red_s)
+        scores, learned = listener.tables.scores.summary(), listener.rsus.traffic.network_p()
         row = {"p": p, **scores["mae"], **{key: scores[key] for key in ("mae_zero", "mae_median", "coverage")}}
-        row |= {"seed": seed, "bias": scores["bias"]["tracker"], "learned": sum(learned) / len(learned)}
+        row |= {"seed": seed, "bias": scores["bias"]["tracker"], "learned": learned.p}
+        row |= {f"{name}²": scores["rmse"][name] ** 2 for name in ("tracker", "probe_count")}
+        row |= {"zero²": np.mean(np.square(true)), "p holds": learned.low <= p <= learned.high}
         rows += [row | {"family": name} for name in ("all", *recorded.world.families)]
     return rows
 
@@ -51,9 +57,13 @@ def table(runs):
             "median ÷ it": means["mae_median"] / best,
             "loops alone": means.get("input_output"),
             "bias": means["bias"] / means["mae_zero"],
+            "squared ÷ zero's": means["tracker²"] / means["zero²"],
+            "÷ the count's": means["tracker²"] / means["probe_count²"],
+            "hindsight ÷ tracker": means["hindsight"] / means["tracker"],
             "holds": means["coverage"],
             "learned p": means["learned"],
             "its error": means["p_error"],
+            "its interval holds": means["p holds"],
         }
     ).dropna(axis=1, how="all")
 

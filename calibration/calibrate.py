@@ -1,7 +1,7 @@
-"""Calibrates the tracker and the estimate of p on generated worlds, and writes the results into the package.
+"""Calibrates the tracker on generated worlds, and writes the results into the package.
 
     pip install -e ".[calibrate]"
-    python calibration/calibrate.py [penetration | filter | correction] [--worlds 700]
+    python calibration/calibrate.py [filter | correction | hindsight] [--worlds 700]
 
 Without a stage it runs them all, in that order. What it simulates and senses is
 kept under --cache; after a change to sensing, delete the .runs files there.
@@ -18,14 +18,12 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import correction
-import penetration
 from search import search
 from worlds import calibration_seeds
 
 from controller.parameters.rsu import RsuSettings
 
-STAGES = ("penetration", "filter", "correction")
-PENETRATION_WORLDS = 420  # its networks take only the first so many
+STAGES = ("filter", "correction", "hindsight")
 
 
 def in_parallel(work, items):
@@ -35,15 +33,11 @@ def in_parallel(work, items):
 
 
 def run_stage(stage: str, seeds: list[int], folder: Path) -> None:
-    if stage == "penetration":
-        samples = in_parallel(partial(penetration.samples_of, folder=folder), seeds[:PENETRATION_WORLDS])
-        penetration.fit([sample for each in samples for sample in each])
-        for path in folder.glob("*.runs"):  # they hold the p that was learned before
-            path.unlink()
-    elif stage == "correction":
-        correction.fit(in_parallel(partial(correction.rows_of, folder=folder, settings=RsuSettings()), seeds))
-    else:
+    if stage == "filter":
         search(seeds, folder, rounds=3, worlds=60, in_parallel=in_parallel)
+    else:
+        rows_of = partial(correction.rows_of, folder=folder, settings=RsuSettings(), name=stage)
+        correction.fit(stage, in_parallel(rows_of, seeds))
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from controller.domain.network_map import NetworkMap
 from controller.domain.traffic import NetworkTraffic
 from controller.parameters.rsu import RsuSettings
 from controller.rsu.estimation.tracker.features import FEATURES
+from controller.rsu.estimation.tracker.hindsight import Smoother
 from controller.rsu.estimation.tracker.tracker import Tracker
 
 LISTENERS = 2  # to each world
@@ -43,6 +44,12 @@ class Run:
             tracker.filter(events, traffic, beliefs)
             features[t] = tracker.features.view(np.float32).reshape(features.shape[1:])
         return features
+
+    def smoothed(self, settings: RsuSettings) -> np.ndarray:
+        """Return [second, lane, feature] of the smoother."""
+        smoother = Smoother(self.network, settings)
+        ripe = [each for second in self.seconds for each in smoother.add(*second)]
+        return np.array([rows for _, rows in [*ripe, *smoother.finish()]])
 
 
 def listened(seed: int, folder: Path, data: dict[str, Any]) -> Run:

@@ -31,7 +31,7 @@ class Trace:
     seconds: list[Second]  # without their reports
     reports: np.ndarray  # of whole seconds, with the index of the pseudonym in its place
 
-    def _played(self, p: float) -> Iterator[Second]:
+    def played(self, p: float) -> Iterator[Second]:
         """With the reports of the probes at this p."""
         names, draws = list(self.draws), np.array([*self.draws.values()])
         rows = self.reports[draws[self.reports[:, 0].astype(int)] < p]
@@ -46,8 +46,8 @@ class Trace:
         run = RunSettings(**self.world.settings | data)
         inputs = replace(self.inputs, step_s=1.0)  # a trace holds only the reports of whole seconds
         listener = listener_of(inputs, self.junctions, run, self.draws, self.loops[run.detectors], None)
-        with listener.tables:
-            for second in self._played(run.p):
+        with listener:
+            for second in self.played(run.p):
                 listener.observe(second)
                 listener.rsus.act(listener.beliefs)
                 yield second, listener

@@ -93,7 +93,8 @@ def test_advice_ends_when_a_signal_shows_a_yielding_turn_that_its_map_lacks():
     rsu = Rsu(replace(junction, program=None), control="balance")
     assert isinstance(rsu.network.control.controllers[0], Balance)
     assert len(rsu.step(1, [], Signal("r" * len(permissive), 0)).commands) == 4
-    assert rsu.step(2, [], Signal(permissive, 1)).commands == [Advice("north", None), Advice("south", None)]
+    commands = rsu.step(2, [], Signal(permissive, 1)).commands
+    assert [each for each in commands if each.share is None] == [Advice("north", None), Advice("south", None)]
 
 
 def test_balance_moves_no_red_that_a_busy_cross_street_would_pay_more_for():

@@ -1,3 +1,4 @@
+import itertools
 import math
 from pathlib import Path
 
@@ -6,11 +7,17 @@ import pytest
 from helpers import junction_of, run
 
 from controller import InputError, replay
-from controller.parameters.estimation import PenetrationParameters
+from controller.domain.events import Sighting
+from controller.domain.traffic import Spacing
+from controller.parameters.rsu import RsuSettings
 from controller.rsu.estimation.neural import Network
 from controller.rsu.estimation.paper.formulas import biased_p, paper_p
-from controller.rsu.estimation.penetration.posterior import GRID, Penetration, pool
-from controller.rsu.estimation.penetration.queues import RedQueue
+from controller.rsu.estimation.penetration import likelihood
+from controller.rsu.estimation.penetration.grid import GRID
+from controller.rsu.estimation.penetration.posterior import evidence_of, of_junction, of_network, shared
+from controller.rsu.estimation.penetration.reds import ApproachQueues
+
+SETTINGS, SPACING = RsuSettings(), Spacing(7.5, 5.0, 0.0, 1.0)
 
 
 def reds(mu, p, count):
@@ -34,40 +41,116 @@ def test_two_lane_formula_has_its_known_bias(mu, p, mean):
     assert mean_of(paper_p, mu, p) == pytest.approx(mean, abs=0.012)
 
 
+def learned(scenario, queues, p, seed=1, spacing_sd=0.0, ways=None, repeats=1):
+    """From the queues [red, lane] of the scenario's first approach. `ways` has each lane's exit."""
+    approach, random = junction_of(scenario).approaches[0], np.random.default_rng(seed)
+    own, names, lanes = ApproachQueues(approach, SETTINGS), itertools.count(1), len(approach.lanes)
+    for red in queues:
+        places = sorted((place, k) for k, length in enumerate(red) for place in range(length) if random.random() < p)
+        probes = [Sighting(next(names), 1 + 7.5 * place, 0.0, 5.0, 0.0) for place, _ in places]
+        for _ in range(repeats):
+            own.end_red(0, probes, [45] * lanes, [0] * lanes)
+        for probe, (_, k) in zip(probes, places):
+            own.see_off(0, probe.id, ways[k] if ways else approach.turns.index("straight"))
+    evidence = evidence_of(own.log_likelihoods(SPACING))
+    return of_network(SETTINGS, [evidence], spacing_sd)
+
+
+def poisson_queues(mu, count, seed=3):
+    return np.random.default_rng(seed).poisson(mu, (count, len(mu)))
+
+
 @pytest.mark.parametrize("p", [0.05, 0.5, 0.9])
 def test_pooling_poisson_queues_over_cycles_removes_the_bias(p):
-    pooled, approach = Penetration(2, 1e9), junction_of("S3").approaches[0]
-    for places in reds((8.4, 8.4), p, 60):
-        probes = np.array([(1 + 7.5 * (place - 1), 0, 5, 0) for place in places]).reshape(-1, 4)
-        pooled.queues.add(0, RedQueue(approach, probes, (45, 45), (0.5, 0.5)))
-    pooled.refresh(0.34 * p * 5400, 5400)
-    assert abs(pooled.mean - p) < min(0.05, 3 * pooled.sd)
+    found = [learned("S3", poisson_queues((8.4, 8.4), 300, seed), p, seed).p for seed in range(10)]
+    assert np.mean(found) == pytest.approx(p, rel=0.07)
 
 
-def counted(vehicles, probes):
-    junction = Penetration(2, 1e9)
-    junction.count(0, vehicles, probes)
-    junction.refresh(0, 0)
-    return junction
+def test_p_closes_in_on_the_truth_although_demand_is_nothing_like_the_model_s():
+    queues = poisson_queues((8, 8), 4000) * (np.arange(4000) % 3 == 0)[:, None]  # two reds in three are empty
+    few, many = learned("S3", queues[:60], 0.1), learned("S3", queues, 0.1)
+    assert many.p == pytest.approx(0.1, rel=0.15) and many.log_sd < 0.12 < 0.25 < few.log_sd
+
+
+def test_the_interval_holds_the_truth_and_is_wide_where_queues_are_short():
+    found = [learned("S3", poisson_queues((3, 2), 40, seed), 0.2, seed) for seed in range(40)]
+    assert np.mean([each.low < 0.2 < each.high for each in found]) >= 0.85
+    short = learned("S3", poisson_queues((0.3, 0.1), 40), 0.2)
+    assert short.low < 0.2 < short.high and short.log_sd > 2 * np.mean([each.log_sd for each in found])
+
+
+def test_an_error_in_the_spacing_does_not_average_out():
+    sure, unsure = (learned("S3", poisson_queues((8, 8), 1000), 0.1, spacing_sd=sd) for sd in (0, 0.2))
+    assert unsure.log_sd > 0.16 > sure.log_sd
+
+
+def test_a_probe_that_stands_through_several_reds_counts_once():
+    once, thrice = (learned("S3", poisson_queues((8, 8), 30), 0.1, repeats=n) for n in (1, 3))
+    assert thrice.log_sd == pytest.approx(once.log_sd, rel=0.15)
+
+
+def test_an_empty_turn_lane_is_no_lane_of_non_probes():
+    approach = junction_of("three-lanes").approaches[0]
+    (turn,), straight = (approach.lanes_to[approach.turns.index(name)] for name in ("left", "straight"))
+    assert turn not in straight
+    mu = [6 * (k in straight) for k in range(3)]
+    found = learned("three-lanes", poisson_queues(mu, 400), 0.2, ways=[approach.turns.index("straight")] * 3)
+    assert found.p == pytest.approx(0.2, rel=0.12)
+
+
+def test_the_two_factors_are_the_probability_of_a_red_by_monte_carlo():
+    random, at, depth, fill = np.random.default_rng(0), 70, 4, 5
+    p, (table, logits) = GRID[at], likelihood._rows(2, 1.0, depth, 1e-9, 0.5)
+    lengths = likelihood._queue_lengths(depth)[30]
+    rows = np.arange(depth) < random.choice(depth + 1, (400_000, 1), p=lengths)
+    probes = rows * (random.random((*rows.shape, 2)) < [p, p * likelihood._USES[fill]]).sum(axis=2)
+    one, two, next_to, after_one, *_ = table[:, fill, at]
+    last_rows = [
+        np.interp(logits[fill, at], likelihood.LOGITS[::2], each[:, 30]) for each in likelihood._last_rows(depth)
+    ]
+    expected = {
+        (0, 0, 0, 0): last_rows[0],
+        (0, 1, 0, 0): after_one + last_rows[2],
+        (2, 0, 1, 0): two + next_to + after_one + last_rows[3],
+        (1, 1, 0, 0): one + 2 * next_to + last_rows[2],
+    }
+    is_last = (probes > 0) & (probes[:, ::-1].cumsum(axis=1)[:, ::-1] == probes)
+    probes[is_last] = 1  # how many stand in the last row is not used
+    for pattern, log in expected.items():
+        assert (probes == pattern).all(axis=1).mean() == pytest.approx(math.exp(log), rel=0.08)
 
 
 def test_many_counts_give_the_binomial_posterior():
-    junction = counted(1000, 200)
-    assert (junction.mean, junction.sd) == pytest.approx((0.2, math.sqrt(0.2 * 0.8 / 1000)), abs=1e-3)
-    assert GRID[junction.log_likelihood.argmax()] == pytest.approx(0.2, abs=0.01)
+    found, sd = of_network(SETTINGS, [evidence_of((), (1000, 200))], 0.1), math.sqrt(0.2 * 0.8 / 1000)
+    assert (found.p, found.sd) == pytest.approx((0.2, sd), abs=1e-3)
+    assert (found.low, found.high) == pytest.approx((0.2 - 1.96 * sd, 0.2 + 1.96 * sd), abs=0.005)
 
 
 def test_junctions_share_p_as_far_as_they_agree():
     def pooled(*counts):
-        junctions = [counted(*each) for each in counts]
-        pool(PenetrationParameters(), junctions)
-        for junction in junctions:
-            junction.refresh(0, 0)
-        return [junction.mean for junction in junctions]
+        own = [evidence_of((), each) for each in counts]
+        given = np.array([shared(SETTINGS, each) for each in own])
+        return [of_junction(SETTINGS, mine, others, 0).p for mine, others in zip(own, given.sum(axis=0) - given)]
 
     *_, thin, different = pooled(*[(600, 30)] * 6, (6, 2), (600, 300))
-    assert counted(6, 2).mean > 0.25 > 0.2 > thin and different == pytest.approx(0.5, abs=0.02)
+    assert pooled((6, 2))[0] > 0.25 > 0.2 > thin and different == pytest.approx(0.5, abs=0.02)
     assert pooled(*[(600, 30)] * 6, (6, 2))[-1] < 0.07
+
+
+def test_every_summary_has_the_interval_of_p():
+    holds = []
+    for seed in range(1, 7):
+        summary = run("crossing", p=0.3, control="none", duration=900, estimators=[], seed=seed).summary
+        for each in (summary, *summary["junctions"]):
+            low, p, high = (each[f"p_estimate{end}"] for end in ("_low", "", "_high"))
+            assert low < p < high < 2.5 * low
+        holds.append(low < 0.3 < high)
+    assert sum(holds) >= 4
+
+
+def test_a_stored_config_with_retired_parameters_opens():
+    stored = {"penetration": {"junction_sds": [0.1]}, "retiming": {"queues": {"spacing_sds": 3}}}
+    assert RsuSettings(**stored) == SETTINGS
 
 
 def test_a_network_runs_as_its_matrices_say():

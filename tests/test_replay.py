@@ -274,8 +274,8 @@ def test_files_that_do_not_belong_together(recording, rows):
         "add --crs lonlat": rest.assign(x=lon, y=lat),
         "the projection in --crs": rest.assign(x=rows["x"] + 470_000, y=rows["y"] + 5_410_000),
         "clocks never overlap.*2023-11-14.*--clock-offset": rows.assign(time=rows["time"] + EPOCH),
-        "misses the roads": rows[rows["x"] < -30].assign(y=50),
-        "no column for 'speed'": rows.drop(columns="speed"),
+        "misses the roads": rows[(rows["x"] < -30) & rows["id"].isin(rows["id"].unique()[:5])].assign(y=50),
+        "no column for 'y'": rows.drop(columns="y"),
         "line 4: x 'abc' is not a number": rows.astype({"x": str}).assign(x=lambda t: t["x"].mask(t.index == 2, "abc")),
     }
     for message, table in cases.items():

@@ -63,7 +63,7 @@ def test_each_lane_has_its_own_stop_line():
         rows = result.to_pandas().query(f"lane == '{name}' and red_s > 10 and true == 1")
         assert rows["true_back_m"].median() == pytest.approx(5.5, abs=0.6)
     errors = result.summary["mae"]  # the lines are two places apart, so a probe's place does not tell its lane
-    assert errors["tracker"] == min(errors.values())
+    assert errors.pop("hindsight") < errors["tracker"] == min(errors.values())
     assert max(lane(result, name)["estimators"]["tracker"]["mae"] for name in ("wc_0", "wc_1")) < 0.5
 
 

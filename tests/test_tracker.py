@@ -32,7 +32,7 @@ def track(scenario, rates, p, history, seed=1, skips_requested=False, **settings
     learner = TrafficLearner(network, settings, Known(p=p, rates={first.id: dict(zip(first.exits, rates))}))
     tracker, red_s, known = Tracker(network, settings, {"tracker": 0}), [0.0] * len(junction.lanes), set()
     tracker.restart(0)
-    tracker._filters["random"] = seed
+    tracker.filters["random"] = seed
     for time, (state, probes) in enumerate(history, 1):
         red_s = [(seconds + 1) * lane.is_red(state) for seconds, lane in zip(red_s, junction.lanes)]
         events = events_of(network, time, state, red_s, probes, known, skips_requested=skips_requested)
@@ -187,7 +187,7 @@ def test_places_skip_the_junctions_that_a_queue_leaves_clear(roads_and_boxes, le
 
 @pytest.mark.parametrize("mean", [0.05, 0.7, 4.0])
 def test_arrivals_are_poisson(mean):
-    own = Tracker(NetworkMap([junction_of("S3")]), RsuSettings(), {"tracker": 0})._filters[0]
+    own = Tracker(NetworkMap([junction_of("S3")]), RsuSettings(), {"tracker": 0}).filters[0]
     counts = np.bincount([poisson(own, mean) for _ in range(20_000)])
     assert counts / 20_000 == pytest.approx(
         [math.exp(-mean) * mean**n / math.factorial(n) for n in range(len(counts))], abs=0.012
@@ -212,7 +212,7 @@ def test_the_correction_runs_as_it_is_trained(monkeypatch):
 def test_resampling_copies_each_particle_as_often_as_its_weight_says():
     random, own = (
         np.random.default_rng(2),
-        Tracker(NetworkMap([junction_of("S3")]), RsuSettings(), {"tracker": 0})._filters[0],
+        Tracker(NetworkMap([junction_of("S3")]), RsuSettings(), {"tracker": 0}).filters[0],
     )
     count, own.probes[0].id = own.particle_count, 1
     particles = own.particles[:count]
@@ -279,7 +279,10 @@ vehicles: [{length_m: 4.2, gap_m: 2, share: 8}, {length_m: 12, gap_m: 2, share: 
 phases: [{duration: 42, green: west}, {duration: 3, yellow: west}, {duration: 45}]
 """)
     summary = run("wide.yaml", p=0.5, seed=106, control="none", gps_noise=5, loss=0.2, warmup=300).summary
-    assert summary["mae"]["tracker"] == min(summary["mae"].values()) and summary["coverage"] > 0.85
+    assert (
+        summary["mae"].pop("hindsight") < summary["mae"]["tracker"] == min(summary["mae"].values())
+        and summary["coverage"] > 0.85
+    )
 
 
 def test_it_learns_spacing_and_saturation_flow():
@@ -298,6 +301,7 @@ def test_other_drivers_with_uneven_gaps_and_trucks(model):
     result = run(edited("S4", "phases:", f"vehicles: {fleet}\nphases:"), p=0.3, seed=108, control="none", duration=1800)
     summary, red = result.summary, result.to_pandas().query("red_s > 0")
     errors = summary["mae"]
+    del errors["hindsight"]
     assert errors.pop("tracker") < 0.95 * min(errors.values()) and summary["coverage"] > 0.85
     assert abs(summary["bias"]["tracker"]) < 0.2 * summary["mae_zero"] and abs(summary["p_estimate"] - 0.3) < 0.08
     assert summary["mae_median"] == pytest.approx((red["median"] - red["true"]).abs().mean(), abs=1e-3)

@@ -13,10 +13,12 @@ from controller.domain.trips import Waypoints
 from controller.network.graph import read_road_graph
 from controller.network.reader import read_network
 from controller.parameters.rsu import RsuSettings
-from controller.retiming.discharge import pairs_in, spacing_of
+from controller.retiming.discharge import pairs_in
+from controller.rsu.estimation.penetration.posterior import of_network
 from controller.settings.replay import replay_settings
 from controller.study.opened import open_feed
 from controller.study.retime.days import _blocks
+from controller.study.retime.penetration import learned_spacing, queue_evidence
 from controller.trips.follower import follower_of
 from controller.trips.movements import movements_of
 from controller.trips.waypoints import with_pseudonyms_joined
@@ -70,10 +72,14 @@ def test_control_delay_is_sumos_time_loss_less_dawdling_and_following():
 
 def test_the_queues_show_the_spacing_the_headway_and_the_penetration_rate():
     passages = follower().axis(waypoints(simulated(1)[0])).passages()
-    assert spacing_of(passages.stood_m, RsuSettings(gap_m=1)) == pytest.approx(7.5, abs=0.05)
-    assert spacing_of(np.random.default_rng(1).uniform(0, 60, 2000), RsuSettings(gap_m=1)) == 6
-    pairs = pairs_in(passages, movements_of(NETWORK.junctions), 7.5, SETTINGS)
-    assert pairs.penetration == pytest.approx(0.2, rel=0.2) and pairs.headway_s == pytest.approx(2.0, abs=0.15)
+    learner = learned_spacing(passages.stood_m[passages.stood_m > 0], RsuSettings(gap_m=1))
+    assert learner.spacing.spacing_m == pytest.approx(7.5, abs=0.05)
+    uneven = learned_spacing(np.random.default_rng(1).uniform(0, 60, 1000), RsuSettings(gap_m=1))
+    assert uneven.relative_sd > 0.03 > learner.relative_sd
+    assert pairs_in(passages, movements_of(NETWORK.junctions), 7.5, SETTINGS).headway_s == pytest.approx(2.0, abs=0.15)
+    evidence = queue_evidence(NETWORK.junctions[0], passages, learner.spacing, SETTINGS)
+    found = of_network(SETTINGS, [evidence], learner.relative_sd)
+    assert found.p == pytest.approx(0.2, rel=0.2) and found.low < 0.2 < found.high
 
 
 def test_ids_that_change_every_minute_give_the_same_passages():

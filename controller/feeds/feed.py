@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -11,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from controller.domain.report import Report
-from controller.feeds.checks import motion, rest
+from controller.feeds.checks import fixes, motion, rest
 from controller.feeds.checks.mending import STEERING_SPEED, Flaws, Mender, Row
+from controller.feeds.checks.offset import Carriageways, Fixes, in_words
 from controller.feeds.checks.placement import Area
 from controller.feeds.checks.road_users import NOT_A_CAR, kinds_of, moving_like_no_car
 from controller.feeds.checks.trajectories import Trajectories
@@ -30,6 +32,7 @@ from controller.support.errors import InputError, RunError
 FASTEST = 100.0  # m/s; J2735's "unavailable" decodes to 163.82
 SAMPLE_ROWS = 100_000
 NOT_CARS, SUPERSEDED = "cyclists and pedestrians", "followed by a newer one in the same second"
+STALE = "repeats of an earlier fix"
 
 
 class Feed:
@@ -56,11 +59,11 @@ class Feed:
         self._heading_from = 0.0
         self.interval_s: float | None = None  # between a vehicle's reports, typically
         self._left = 0  # the rows that are kept
-        form = self._load(files)
+        first = self._load(files)
         self.rows = findings.dropped.total() + self._left
         self._keep(without_strays(database, "reports"), "with a stray time")
-        if self._left:
-            self._check(form)
+        if first is not None:
+            self._check(first)
         self.first_s, self.last_s = database.rows(f"SELECT min(time), max(time) FROM {self._kept}")[0]
         if self.first_s is None and self.rows:
             causes = ", ".join(f"{count} {why}" for why, count in (+findings.dropped).items())
@@ -72,7 +75,15 @@ class Feed:
         self._findings.dropped[otherwise] += self._left - left
         self._left = left
 
-    def _load(self, files: Sequence[Path]) -> Form:
+    def _rewrite(self, query: str) -> int:
+        """Replace the reports by the result of a query on those that are kept, and return how many fewer it has."""
+        self.database.rows(f"CREATE OR REPLACE TABLE reports AS {query}")
+        before, self._kept = self._left, "reports WHERE true"
+        ((self._left,),) = self.database.rows("SELECT count(*) FROM reports")
+        return before - self._left
+
+    def _load(self, files: Sequence[Path]) -> Batch | None:
+        """Store the files' rows, and return the first batch of them that has a position."""
         settings, window = self._settings, Window(self._settings)
         numbers = ", ".join(f"{name} DOUBLE" for name in Report._fields[1:])
         self.database.rows(f"CREATE TABLE reports (id VARCHAR, {numbers}, at_centre BOOLEAN, kind TINYINT)")
@@ -82,23 +93,28 @@ class Feed:
             if first is None and np.isfinite(batch.x + batch.y).any():
                 first = batch
         if first is None:
-            return Form()
+            return None
         crs = settings.crs or first.form.crs
         in_degrees = settings.crs is None and crs == "network" and self._area.takes_as_degrees(first)
         if in_degrees or (not self._left and self._findings.dropped["off the map"]):
+            self._refuse_far_offset(first, [], 0j)
             raise InputError(f"{self.name}: every report misses the map. {self._area.why_missed(first, crs)}")
-        return first.form
+        return first if self._left else None
+
+    def _on_map(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+        x, y = self._area.project(self._settings.crs or batch.form.crs, batch.x, batch.y)
+        east_m, north_m = self._settings.shift_m or (0.0, 0.0)
+        return x + east_m, y + north_m
 
     def _store(self, batch: Batch, window: Window) -> None:
         settings, kinds = self._settings, kinds_of(batch, self._settings.not_cars)
-        x, y = self._area.project(settings.crs or batch.form.crs, batch.x, batch.y)
+        x, y = self._on_map(batch)
         places, names = pd.factorize(batch.ids)
         checks = {
             "without an id": np.array([name.lower() not in UNAVAILABLE for name in names])[places],
             "without a time": np.isfinite(batch.time),
             "outside --from and --to": window.holds(batch.time),
             "without a position": np.isfinite(batch.x + batch.y),
-            "without a speed": np.isfinite(batch.speed) & (batch.speed >= 0),
             NOT_CARS: kinds != NOT_A_CAR,
             "off the map": self._area.holds(x, y),
         }
@@ -109,7 +125,8 @@ class Feed:
         if kept.any():
             length = np.where((batch.length >= 0.5) & (batch.length <= 50), batch.length, settings.rsu.vehicle_length_m)
             heading = np.where(abs(batch.heading) <= 360, batch.heading, np.nan)
-            values = pd.Categorical.from_codes(places, names), batch.time.round(3), x, y, batch.speed, heading, length
+            speed = np.where(np.isfinite(batch.speed) & (batch.speed >= 0), batch.speed, np.nan)
+            values = pd.Categorical.from_codes(places, names), batch.time.round(3), x, y, speed, heading, length
             columns = {name: each[kept] for name, each in zip(Report._fields, values)}
             at_centre = (settings.position or batch.form.position) != "front"
             self.database.append("reports", **columns, at_centre=at_centre, kind=kinds[kept])
@@ -122,23 +139,78 @@ class Feed:
         rows = self.database.frame(f"{query} AND hash(id) % {math.ceil(self._left / SAMPLE_ROWS) or 1} = 0 {order}")
         return rows if len(rows) else self.database.frame(f"{query} {order}")
 
-    def _check(self, form: Form) -> None:
+    def _trajectories(self) -> Trajectories:
+        return Trajectories(self._sample().drop_duplicates(["id", "time"]))
+
+    def _check(self, first: Batch) -> None:
         settings, findings, rows = self._settings, self._findings, self._sample()
         motion.check_ids(rows, self.name)
-        sample = Trajectories(rows.drop_duplicates(["id", "time"]))
-        factor = motion.speed_factor(sample, form.speed_unit, settings.units.speed is not None, self.name, findings)
-        self._speed = f"speed * {factor!r}::DOUBLE"
-        self._keep(f"{self._speed} <= {FASTEST}", "without a speed")
+        rows = rows.drop_duplicates(["id", "time"])
+        if not self._is_ours:
+            rows = self._drop_stale_fixes(rows)
+            if settings.shift_m is None:
+                self._fit_to_map(first, Fixes.of(Trajectories(rows)))
+        if len(with_speeds := rows.dropna(subset="speed")):
+            unit, is_stated = first.form.speed_unit, settings.units.speed is not None
+            factor = motion.speed_factor(Trajectories(with_speeds), unit, is_stated, self.name, findings)
+            self._speed = f"speed * {factor!r}::DOUBLE"
+        self._work_out_speeds(Trajectories(rows))
         slow = moving_like_no_car(self._kept, self._speed, self._area.least_speed_limit)
         self.database.rows(f"CREATE TABLE not_cars AS {slow}")
         self._keep("id NOT IN (SELECT id FROM not_cars)", f"{NOT_CARS}, by their pace")
         if self._left:
-            self._check_cars(Trajectories(self._sample().drop_duplicates(["id", "time"])), form)
+            self._check_cars(self._trajectories(), first.form)
+
+    def _drop_stale_fixes(self, sample: pd.DataFrame) -> pd.DataFrame:
+        """Drop the rows in which a logger repeats an old fix, and return a sample of the rest."""
+        if (hold_s := fixes.held_s(Trajectories(sample))) is None:
+            return sample
+        self._findings.dropped[STALE] += self._rewrite(fixes.without_stale_fixes(self._kept, self._speed, hold_s))
+        return self._sample().drop_duplicates(["id", "time"])
+
+    def _fit_to_map(self, first: Batch, sample: Fixes) -> None:
+        shift = self._carriageways.near_shift(sample)
+        self._refuse_far_offset(first, [sample], shift)
+        if shift:
+            self._rewrite(f"SELECT * REPLACE (x + {shift.real!r} AS x, y + {shift.imag!r} AS y) FROM {self._kept}")
+            self._findings.corrections.append(f"The tracks lie {in_words(-shift)} of the map, and were moved onto it.")
+
+    def _refuse_far_offset(self, first: Batch, samples: Sequence[Fixes], near: complex) -> None:
+        """A feed that lies far off has lost the rows outside the area, which its `first` batch still has."""
+        x, y = self._on_map(first)
+        rows = pd.DataFrame({"id": first.ids, "time": first.time, "x": x, "y": y}).dropna().sort_values(["id", "time"])
+        whole = Fixes.of(Trajectories(rows.assign(speed=np.nan, heading=np.nan)))
+        if self._settings.shift_m is None and (shift := self._carriageways.far_shift([whole, *samples], near)):
+            raise InputError(
+                f"{self.name}: its tracks lie {in_words(-shift)} of the map. China's GCJ-02 coordinates are so far "
+                f"off, and so is another datum. Set shift_m: [{shift.real:.0f}, {shift.imag:.0f}] in a --config file "
+                "to move them onto it, or [0, 0] to leave them."
+            )
+
+    @cached_property
+    def _carriageways(self) -> Carriageways:
+        return Carriageways(self._area.roads)
+
+    def _work_out_speeds(self, sample: Trajectories) -> None:
+        """Give a report that has no speed, or an impossible one, that which the positions show."""
+        given = f"CASE WHEN {self._speed} <= {FASTEST} THEN {self._speed} END"
+        ((missing,),) = self.database.rows(f"SELECT count(*) FROM {self._kept} AND {given} IS NULL")
+        if not missing:
+            return
+        noise_m, halted_speed, rows = fixes.position_noise_m(sample), self._settings.rsu.queue_speed, self._left
+        self._rewrite(fixes.with_speeds(self._kept, given, noise_m, sample.interval_s or 1.0, halted_speed))
+        self._speed = "speed"
+        self._keep(f"speed <= {FASTEST}", "without a speed")
+        if found := missing - (rows - self._left):
+            self._findings.repaired["speeds from the positions"] = found
+            self._findings.corrections.append(
+                f"The speed was worked out from the positions in {found:,} of the reports, which had none."
+            )
 
     def _check_cars(self, sample: Trajectories, form: Form) -> None:
         rsu, findings = self._settings.rsu, self._findings
-        if len(steps_s := sample.step_s[np.isfinite(sample.step_s)]):
-            self.interval_s = float(np.median(steps_s))
+        self.interval_s = sample.interval_s
+        if self.interval_s is not None:
             self._warn_of_silences(sample, self.interval_s)
         floor = None if self._is_ours else rest.speed_floor(sample, rsu.queue_speed)
         if floor is not None:

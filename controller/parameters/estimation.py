@@ -1,12 +1,13 @@
 """The parameters of what every estimator is given, and of the baselines."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from controller.parameters.model import Model, assumed, from_sumo, key_of, parameter, tuned
+from controller.parameters.model import Model, assumed, from_sumo, parameter, tuned
 
 Spreads = Annotated[tuple[Annotated[float, Field(ge=0.005, le=10)], ...], Field(min_length=1, max_length=20)]
+Chances = Annotated[tuple[Annotated[float, Field(gt=0, lt=1)], ...], Field(min_length=1, max_length=20)]
 
 
 class Driving(Model):
@@ -50,11 +51,13 @@ class SpacingParameters(Model):
     length_memory: float = assumed(500.0, "probes", "The mean length is learned from about this many.", ge=1)
     gap_sd_m: float = assumed(0.8, "m", "The prior standard deviation of the gap around gap_m.")
     gap_keep: float = assumed(0.995, "share", "Of the evidence on the gap, what outlasts each new pair of probes.")
-    scatters_m: Spreads = assumed((0.2, 0.5, 1.0), "m", "The standard deviation of a single gap; the data picks one.")
+    scatters_m: Spreads = assumed((0.2, 0.5, 1.0, 2.0), "m", "The standard deviation of one gap; the data picks one.")
     first_scatter_m: float = tuned(0.4, "m", "The standard deviation of where the first vehicle stops.")
     most_error_m: float = assumed(1.0, "m", "Positions with a larger error say nothing of the gap.")
     abreast_places: float = assumed(0.6, "vehicles", "Two probes less far apart stand side by side.")
     farthest_places: int = tuned(6, "vehicles", "Two probes farther apart fit any gap.")
+    first_memory: int = assumed(50, "probes", "Where the first vehicle stops is the median over so many.", ge=1)
+    own_gap: float = assumed(0.002, "probability", "That a junction's gap differs from that of its network.")
     outliers: float = assumed(0.25, "probability", "That a pair of probes is not a whole number of vehicles apart.")
 
 
@@ -62,11 +65,28 @@ class PenetrationParameters(Model):
     """The penetration rate p, learned from where probes stand at the end of each red."""
 
     shortest_red_s: float = tuned(10.0, "s", "A shorter red holds mostly what the green before it left.")
-    junction_sds: Spreads = assumed(
-        (0.05, 0.15, 0.4, 1.0), "logit", "How much p may differ between a network's junctions; the data picks one."
+    queued_speed: float = tuned(0.5, "m/s", "A slower probe shows that the queue reaches it.")
+    deepest_m: float = tuned(90.0, "m", "Farther back, a queue is too loose to be counted.", ge=15, le=300)
+    holes: Chances = tuned(
+        (0.005, 0.08), "probability", "That empty road lies ahead of a queued probe; the data picks."
     )
+    hole_goes_on: float = tuned(0.7, "probability", "That such a hole is one place longer still.")
+    lane_use: float = tuned(0.93, "probability", "In a long queue, the mean fill of the lanes beside the longest.")
+    lane_lead: float = tuned(0.25, "vehicles", "In a queue of this length, that fill is half as much.")
+    lane_use_weight: float = tuned(5.0, "rows", "The weight of that prior on the fill.")
+    usual_queue: float = tuned(1.0, "vehicles", "The prior median of a lane's mean queue at the end of red.")
+    usual_queue_sd: float = tuned(2.0, "log", "The prior standard deviation of that mean.")
+    arrivals_sd: float = tuned(0.3, "logit", "What uneven arrivals add to the error of p, where it rests on them.")
+    new_demand: float = assumed(8.0, "log", "Demand has changed if two rates explain the reds so much better than one.")
+    count_sd: float = tuned(0.06, "logit", "The error of counting vehicles by metres, even with a known spacing.")
+    first_probes: float = assumed(20.0, "probes", "After about so many, few probes no longer suggest a low p.")
+    enough_probes: int = assumed(400, "probes", "A lane group keeps so many queued ones, even beyond memory_s.")
+    own_p: float = assumed(0.05, "probability", "That a junction's p differs from that of its network.")
+    own_p_sd: float = assumed(1.0, "logit", "By how much it then does.")
     pool_s: int = assumed(60, "s", "How often a network's junctions share their evidence on p.")
     refresh_s: int = assumed(30, "s", "How often p is revised between the ends of reds.")
+
+    RETIRED = ("junction_sds",)
 
 
 class CyclicProfileParameters(Model):
@@ -83,14 +103,7 @@ class MeasureParameters(Model):
     least_junction_probes: int = assumed(30, "probes", "With fewer, a junction gets no plan, and a replay no figures.")
     least_queues: int = assumed(3, "reds", "The same holds where fewer reds have ended with a probe in the queue.")
 
-    @model_validator(mode="before")
-    @classmethod
-    def _without_those_of_version_1(cls, data: Any) -> Any:
-        """A stored config may hold two parameters of measures that are now defined under `retiming.measures`."""
-        retired = ("stopped_speed", "blocked_within_s")
-        return (
-            {key: each for key, each in data.items() if key_of(key) not in retired} if isinstance(data, dict) else data
-        )
+    RETIRED = ("stopped_speed", "blocked_within_s")
 
 
 class BaselineParameters(Model):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from functools import partial
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -32,6 +32,7 @@ class Model(BaseModel):
     """Settings that take keys in any letter case, and refuse unknown keys and numbers that are not finite."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+    RETIRED: ClassVar[tuple[str, ...]] = ()  # keys that a stored config may hold, and that have no effect any more
 
     @model_validator(mode="before")
     @classmethod
@@ -39,9 +40,8 @@ class Model(BaseModel):
         if not isinstance(data, dict):
             return data
         # A key with nothing after it keeps its default.
-        return {
-            key: value for key, value in fold_keys(data).items() if value is not None or key not in cls.model_fields
-        }
+        given = {key: value for key, value in fold_keys(data).items() if key not in cls.RETIRED}
+        return {key: value for key, value in given.items() if value is not None or key not in cls.model_fields}
 
 
 # By unit. Any other parameter is above 0, and at most a hundred times its default.

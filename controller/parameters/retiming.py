@@ -19,10 +19,12 @@ class PassageParameters(Model):
 class QueueParameters(Model):
     """What the queued probes show of the traffic around them."""
 
-    spacing_sds: float = assumed(4.0, "standard deviations", "Halts must cluster so clearly to show the spacing.")
-    farthest_m: float = assumed(100.0, "m", "A halt farther from the line says nothing of p or the headway.")
+    halt_error_m: float = assumed(0.5, "m", "The error of a halt's place, which is the mean of its reports.")
+    farthest_m: float = assumed(100.0, "m", "A halt farther from the line says nothing of the headway.")
     same_wave_s: float = assumed(8.0, "s", "Probes whose discharge waves began within this stood in one queue.")
-    penetration_error: float = assumed(0.15, "share", "The error of the p that pairs of probes give, chance apart.")
+    penetration_error: float = assumed(0.15, "share", "How far the twin's demand may lie from what a learned p gives.")
+
+    RETIRED = ("spacing_sds",)
 
 
 class CauseParameters(Model):

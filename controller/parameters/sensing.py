@@ -35,6 +35,7 @@ class TrackParameters(Model):
 
     forget_s: float = assumed(40.0, "s", "A probe that is silent for longer is lost, and an older report is ignored.")
     standing_speed: float = assumed(0.5, "m/s", "A slower probe stands, as one that is parked or blocks an exit does.")
+    passing_speed: float = assumed(5.0, "m/s", "A faster probe that gets ahead of one that stands has driven past it.")
     standing_patience: float = assumed(3.0, "× silence_s", "A standing probe is carried through this long a silence.")
     near_line_m: float = assumed(20.0, "m", "A probe that leaves the approach this near the line is crossing it.")
     junction_m: float = assumed(200.0, "m", "A probe this far past the line and on no exit is lost.")

@@ -47,6 +47,7 @@ class Evidence(Model):
     miscount_vehicles: float = calibrated(2.2, "vehicles", "The scale of such an error.")
     miscount_share: float = calibrated(0.2, "share", "Of the vehicles ahead of a probe that joins, what adds to that.")
     stray: float = calibrated(0.00027, "likelihood", "That a probe is in no queue, as when it waits to change lanes.")
+    appeared_stray: float = assumed(0.01, "likelihood", "The same for one that was not seen to drive up.")
     still_stray: float = assumed(0.3, "likelihood", "That it is still in none when it is weighed again.")
     stopped_in_flow: float = calibrated(0.18, "probability", "That a probe is stopped where its lane flows.")
     moving_in_stand: float = calibrated(0.12, "probability", "That it moves where its lane stands.")
@@ -80,9 +81,17 @@ class Learning(Model):
     timing_sd_s: float = assumed(0.8, "s", "What each vehicle ahead adds to the scatter of a probe's times.")
     halted_share: float = calibrated(0.9, "share", "Of those at the front in red, the halted, until probes show more.")
     halting_s: float = calibrated(60.0, "s", "The weight of that prior, and of each zone's share in the next one's.")
+    balance_s: float = assumed(150.0, "s", "The filter is trusted as much as probes that halt so long in all.")
     settling_s: float = assumed(6.0, "s", "What a driver loses in coming to a halt, until probes show more.")
     acceleration: float = calibrated(1.7, "m/s²", "Of a probe that moves off, which dates the start from its speed.")
     deceleration: float = assumed(3.0, "m/s²", "Of a probe that brakes for the queue.")
+
+
+class HindsightParameters(Model):
+    """How long the estimator `hindsight` waits. Its correction was trained on these values."""
+
+    exits_s: int = assumed(120, "s", "A probe's exit tells its lane if it is taken within this.", le=600)
+    smoothing_s: int = assumed(60, "s", "A second's queue is then revised by at least so many more.", le=600)
 
 
 class TrackerParameters(Model):
@@ -96,3 +105,4 @@ class TrackerParameters(Model):
     evidence: Evidence = Evidence()
     loops: Loops = Loops()
     learning: Learning = Learning()
+    hindsight: HindsightParameters = HindsightParameters()

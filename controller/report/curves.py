@@ -12,6 +12,7 @@ from scipy.optimize import isotonic_regression
 
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.report.figures import grid, is_plugin, legend, style
+from controller.results.glossary import labelled_estimator
 from controller.results.naming import shortened
 from controller.results.statistics import axis_label, setting_text
 
@@ -43,7 +44,9 @@ def _name_curves(axes: Any, ends: dict[str, tuple[float, float, str]]) -> None:
         x, y, colour = ends[name]
         line = {"arrowstyle": "-", "color": colour, "lw": 0.5, "relpos": (0, 0.5), "shrinkB": 4}
         place = {"xytext": (1.04, height), "textcoords": "axes fraction", "va": "center"}
-        axes.annotate(shortened(name, 20), (x, y), **place, color=colour, fontsize=8, arrowprops=line)
+        axes.annotate(
+            shortened(labelled_estimator(name), 20), (x, y), **place, color=colour, fontsize=8, arrowprops=line
+        )
 
 
 def is_main(estimator: str) -> bool:
@@ -114,7 +117,7 @@ def ranking(means: pd.DataFrame, unit: str, x: str) -> Iterator[Figure]:
             for row in table[table[x] == value].fillna({"half": 0}).itertuples():
                 colour = style(row.estimator, among=names)["color"]
                 axes.errorbar(row.mean, order.index(row.estimator), xerr=row.half, fmt="o", color=colour)
-            axes.set_yticks(range(len(order)), [shortened(name, 20) for name in order])
+            axes.set_yticks(range(len(order)), [shortened(labelled_estimator(name), 20) for name in order])
             axes.grid(axis="y", color="#e8e8e8")
             axes.set(title=f"{axis_label(x).rpartition('.')[2]} = {_tick(value)}", ylim=(len(order) - 0.5, -0.5))
             axes.set(ylabel=shortened(scenario, 24) if value == shown[0] else "")

@@ -14,6 +14,7 @@ from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
+from controller.domain.names import HINDSIGHT
 from controller.results.glossary import ZERO
 
 # Okabe and Ito's palette for colour-blind readers. Every series also has its own dashes and marker, and
@@ -32,10 +33,12 @@ _STYLES = [
     (GREY, (0, (1, 2)), "X"),
     ("#9A8700", (0, (6, 3)), "*"),
     ("#8c510a", (0, (4, 1, 1, 1)), "h"),
+    ("#002F5C", (0, (2, 1)), "p"),
 ]
 # For plugins, and any further series. No built-in estimator has one of these.
 _MORE_COLOURS = ["#C1002B", "#5E3C99", "#6B8E00", "#F032E6", "#004D4D", "#FF7F66", "#8A7BFF", "#5C0A2E"]
 _ORDER = ["tracker", "paper", "prior", "last_probe", "exact", "shockwave", "probe_count", "kalman", "input_output"]
+_ORDER += [HINDSIGHT]
 _SETTINGS: Any = {
     "font.size": 9,
     "font.family": "sans-serif",

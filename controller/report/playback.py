@@ -11,6 +11,7 @@ import pandas as pd
 
 from controller.domain.junction import Approach, JunctionMap
 from controller.report.run_figures import RunFigures
+from controller.results.glossary import labelled_estimator
 from controller.results.outcome import main_estimator
 from controller.results.result import RunFiles
 from controller.results.tables import TRAJECTORY_S, interval_columns
@@ -96,5 +97,6 @@ def playback_data(result: RunFiles, figures: RunFigures, junctions: Sequence[Jun
     first = main_estimator(result.summary)
     estimators = list(dict.fromkeys([first, *reversed(figures.estimators)])) if first else []
     states = result.to_pandas("states", [junction.id for junction in junctions])
-    data = {"estimators": estimators, "junctions": [_junction(figures, each, states, estimators) for each in junctions]}
+    shown = [_junction(figures, each, states, estimators) for each in junctions]
+    data = {"estimators": list(map(labelled_estimator, estimators)), "junctions": shown}
     return base64.b64encode(gzip.compress(json.dumps(data, separators=(",", ":")).encode(), mtime=0)).decode()

@@ -10,10 +10,11 @@ import pandas as pd
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
+from controller.domain.names import HINDSIGHT
 from controller.report.curves import DODGE, draw_curve, is_main
 from controller.report.figures import drawing, grid
 from controller.results.folder import other_results, staged
-from controller.results.glossary import ZERO
+from controller.results.glossary import ZERO, labelled_estimator
 from controller.results.latex import latex_file
 from controller.results.naming import shortened
 from controller.results.statistics import case_text, over_seeds, varying
@@ -38,6 +39,7 @@ def _chosen(errors: pd.DataFrame, names: Sequence[str] | None) -> list[str]:
     """Return the estimators to draw. By default they are the tracker and the plugins, and then their closest rivals.
 
     A rival counts by its best rank at any p, so that one which is strong only with many probes is not left out.
+    `hindsight` is no rival, since it knows more.
     """
     means = errors[errors["estimator"] != ZERO].groupby(["p", "estimator"])["mae"].mean()
     ranked = list(
@@ -47,7 +49,8 @@ def _chosen(errors: pd.DataFrame, names: Sequence[str] | None) -> list[str]:
         check_known("estimators", name, ranked)
     if names:
         return list(names)
-    return sorted(ranked, key=lambda name: not is_main(name))[: max(MOST_CURVES, sum(map(is_main, ranked)))]
+    ranked.sort(key=lambda name: (not is_main(name), name == HINDSIGHT))
+    return ranked[: max(MOST_CURVES, sum(map(is_main, ranked)))]
 
 
 def _cases(errors: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, Means]]:
@@ -81,7 +84,7 @@ def column_figure(means: Means, names: Sequence[str], title: str) -> Figure:
                 axes,
                 table[table["estimator"] == name],
                 look,
-                shortened(name, 16),
+                shortened(labelled_estimator(name), 17),
                 shift=(n + 1) // 2 * (-1) ** n * step,
             )
         axes.set(ylabel=f"error {kind}\n(vehicles)".replace("an approach's", "the"), ylim=(0, None))
@@ -96,10 +99,11 @@ def _tables(case: str, means: Means) -> Iterator[Table]:
     for kind, table in means.items():
         cells = {(row.estimator, row.p): plus_minus(row.mean, row.half).replace(" ", "") for row in table.itertuples()}
         title, shares = f"Error {kind} during red, in vehicles, for {case} ({INTERVAL}).", sorted(set(table["p"]))
+        title += " The star marks later knowledge." * (HINDSIGHT in set(table["estimator"]))
         for first in range(0, len(shares), MOST_COLUMNS):
             shown = shares[first : first + MOST_COLUMNS]
             rows = [
-                [shortened(name, 13), *(cells.get((name, p), "-") for p in shown)]
+                [shortened(name, 13) + "*" * (name == HINDSIGHT), *(cells.get((name, p), "-") for p in shown)]
                 for name in table["estimator"].unique()
             ]
             yield Table(title, ["estimator", *(f"p = {p:g}" for p in shown)], rows)

@@ -15,6 +15,7 @@ from controller.domain.clock import Clock
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.report.figures import GREY, RED_SHADE, VERMILION, legend, plain_grid, style
 from controller.report.time_axis import label_time
+from controller.results.glossary import labelled_estimator
 from controller.results.tables import interval_columns
 
 Posterior = Callable[..., Any]  # queue_posterior, handed in because a report does no estimating of its own
@@ -51,7 +52,7 @@ def draw_lane(axes: Any, lane: pd.DataFrame, estimators: Sequence[str], title: s
             low, high = (lane[column] for column in low_high)
             axes.fill_between(lane["time"], low, high, color=look["color"], alpha=0.2, lw=0, label=label)
         if lane[name].notna().any():
-            axes.plot(lane["time"], lane[name], **look, label=name)
+            axes.plot(lane["time"], lane[name], **look, label=labelled_estimator(name))
     axes.set(title=title, ylabel="queue (vehicles)", ylim=(0, None))
 
 

@@ -10,13 +10,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from controller.domain.clock import Clock
-from controller.domain.names import DEFAULT_ESTIMATOR
+from controller.domain.names import DEFAULT_ESTIMATOR, HINDSIGHT
 from controller.report.figures import BLUE, GREY, Captioned, Figures, drawing, is_plugin, style
 from controller.report.learning import parameters_over_time
 from controller.report.queues import draw_lane, lanes_over_time, time_space, total_of
 from controller.report.time_axis import label_time
 from controller.results.digest import busyness, has_totals, junctions_with_figures, shown_control
-from controller.results.glossary import ZERO
+from controller.results.glossary import ZERO, labelled_estimator
 from controller.results.naming import Names, shortened
 from controller.results.outcome import main_estimator
 from controller.results.result import RunFiles
@@ -24,7 +24,7 @@ from controller.support.errors import InputError, check_known
 
 WINDOW_S = 1200  # more cycles than this cannot be told apart on a page
 CLOSE_UP_S = 360  # of the time-space diagram
-PLOTTED = ("prior", "paper", DEFAULT_ESTIMATOR)  # and every plugin
+PLOTTED = ("prior", "paper", DEFAULT_ESTIMATOR, HINDSIGHT)  # and every plugin
 
 
 def approach_queues(result: RunFiles) -> dict[str, float]:
@@ -78,7 +78,7 @@ class RunFigures:
         errors = dict(sorted(common["mae"].items(), key=itemgetter(1)))
         errors |= {ZERO: common["mae_zero"]} if "mae_zero" in common else {}
         colours = [style(name, among=list(self.summary["lanes"][0]["estimators"]))["color"] for name in errors]
-        _bars(axes, errors, colours, unit, 2)
+        _bars(axes, {labelled_estimator(name): error for name, error in errors.items()}, colours, unit, 2)
 
     def _delay_bars(self, axes: Any) -> None:
         delays = {shown_control(run): run["delay_s"] for run in (self.summary, *self.summary["compared"])}

@@ -8,7 +8,7 @@ from typing import Any
 
 from controller.domain.clock import show_duration
 from controller.domain.names import DEFAULT_ESTIMATOR, TRUTH
-from controller.results.glossary import ZERO
+from controller.results.glossary import ZERO, labelled_estimator
 from controller.results.naming import Names
 from controller.results.table import Table, per_hour, show
 
@@ -98,7 +98,7 @@ def _queues(summary: Mapping[str, Any], groups: Mapping[str, Sequence[Mapping[st
         for label, lanes in groups.items()
         if lanes[0]["junction"] in shown
     ]
-    return Table("Mean queue on a lane during red, in vehicles", [kind, "true", *names], rows)
+    return Table("Mean queue on a lane during red, in vehicles", [kind, "true", *map(labelled_estimator, names)], rows)
 
 
 def _errors(summary: Mapping[str, Any]) -> Table:
@@ -116,7 +116,9 @@ def _errors(summary: Mapping[str, Any]) -> Table:
     if green["mae"]:
         rows.append(("on a lane, during green", green["mae"], green["mae_zero"]))
     cells = [[label, show(zero), *(show(errors.get(name)) for name in names)] for label, errors, zero in rows]
-    return Table("Mean absolute error of each estimator, in vehicles", ["error", ZERO, *names], cells)
+    return Table(
+        "Mean absolute error of each estimator, in vehicles", ["error", ZERO, *map(labelled_estimator, names)], cells
+    )
 
 
 def _estimate(name: str, lane: Mapping[str, Any]) -> float | None:
@@ -143,7 +145,11 @@ def _back_of_queue(lanes: Sequence[Mapping[str, Any]], names: Names) -> Table:
 
 def _other_intervals(summary: Mapping[str, Any]) -> Table:
     rows = [
-        [name, "-" if each["coverage"] is None else f"{each['coverage']:.0%}", show(each["interval_width"], 1)]
+        [
+            labelled_estimator(name),
+            "-" if each["coverage"] is None else f"{each['coverage']:.0%}",
+            show(each["interval_width"], 1),
+        ]
         for name, each in summary["intervals"].items()
         if name != DEFAULT_ESTIMATOR
     ]
@@ -152,11 +158,17 @@ def _other_intervals(summary: Mapping[str, Any]) -> Table:
     )
 
 
+def learned_p(learned: Mapping[str, Any], digits: int = 3) -> str:
+    """Return the learned p with its 95% interval, which results of format version 1 may lack."""
+    p, low, high = (show(learned.get(f"p_estimate{end}"), digits) for end in ("", "_low", "_high"))
+    return f"{p} ({low} to {high})" if "p_estimate_low" in learned else p
+
+
 def _parameters(
-    summary: Mapping[str, Any], estimate: float, approaches: Sequence[Mapping[str, Any]], names: Names
+    summary: Mapping[str, Any], learned: Mapping[str, Any], approaches: Sequence[Mapping[str, Any]], names: Names
 ) -> Table:
     only = approaches[0]["paper_p"] if len(approaches) == 1 else None
-    rows = [["penetration rate p", show(summary["p"], 3), show(estimate, 3), show(only, 3)]]
+    rows = [["penetration rate p", show(summary["p"], 3), learned_p(learned), show(only, 3)]]
     for each in approaches:
         rates = (each[key] for key in ("true_arrival_rate", "arrival_rate", "paper_arrival_rate"))
         rows.append([f"flow on {names.approaches[each['approach']]} (vehicles/h)", *map(per_hour, rates)])
@@ -291,7 +303,7 @@ def junction_tables(
         *([_errors(summary)] if whole else []),
         _back_of_queue(([summary] if whole and len(lanes) > 3 else lanes) * has_figures(summary, junction), names),
         *([_other_intervals(summary)] if whole else []),
-        *([_parameters(summary, junction["p_estimate"], approaches, names)] if has_figures(summary, junction) else []),
+        *([_parameters(summary, junction, approaches, names)] if has_figures(summary, junction) else []),
         traffic_table(summary, whole, approaches if len(summary["approaches"]) > 1 else [], names),
         movements_table(approaches, names),
         *([inferred_table(summary, names), _reports(summary)] if whole else []),
@@ -326,7 +338,7 @@ def tables(summary: Mapping[str, Any]) -> list[Table]:
         _errors(summary),
         _back_of_queue([summary], names),
         _other_intervals(summary),
-        *([_parameters(summary, summary["p_estimate"], [], names)] if is_learned else []),
+        *([_parameters(summary, summary, [], names)] if is_learned else []),
         traffic_table(summary, True, [], names),
         inferred_table(summary, names),
         _reports(summary),

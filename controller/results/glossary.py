@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from controller.domain.names import EVEN_SPLIT
+from controller.domain.names import EVEN_SPLIT, HINDSIGHT
 from controller.results.table import Table
 
 ZERO = "always 0"  # shown beside the estimators
@@ -18,6 +18,7 @@ class Method(NamedTuple):
 _USERS = Method("a plugin", "yours")
 ESTIMATORS = {
     "tracker": Method("a particle filter on the probes' paths", OURS),
+    HINDSIGHT: Method("the tracker with later knowledge", OURS),
     "paper": Method("mean given the last queued probe", f"{PAPER}, Proposition 2"),
     "exact": Method("`paper` with the exact likelihood", OURS),
     "prior": Method("arrival rate times the time in red", f"{PAPER}, Proposition 1"),
@@ -55,6 +56,11 @@ TERMS = [
     "A vehicle's delay is the time that it loses against driving freely. The lane gap is the longest queue of an "
     "approach less the shortest, at the end of red.",
 ]
+
+
+def labelled_estimator(name: str) -> str:
+    """Return the name under which an estimator stands beside others, which marks the one that knows more."""
+    return f"{name} (later)" if name == HINDSIGHT else name
 
 
 def estimator(name: str) -> Method:

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from controller.domain.names import DEFAULT_ESTIMATOR, TRUTH
-from controller.results.digest import has_totals, junctions_with_figures, run_label
+from controller.domain.names import DEFAULT_ESTIMATOR, HINDSIGHT, TRUTH
+from controller.results.digest import has_totals, junctions_with_figures, learned_p, run_label
 from controller.results.glossary import CONTROLS
 from controller.results.naming import Names
 
@@ -27,8 +27,10 @@ def change(before: float, after: float) -> str:
 
 
 def main_estimator(summary: Mapping[str, Any]) -> str | None:
-    """The default one if it ran, and else the best."""
+    """Return hindsight in a replay, and else the default one. If that did not run, it returns the best."""
     errors, names = summary["mae"], list(summary["lanes"][0]["estimators"])
+    if HINDSIGHT in names and "reports" in summary:
+        return HINDSIGHT
     if DEFAULT_ESTIMATOR in names:
         return DEFAULT_ESTIMATOR
     return min(errors, key=errors.get) if errors else next(iter(names), None)
@@ -43,9 +45,11 @@ def _without_truth(summary: Mapping[str, Any], name: str) -> str:
     }
     if not means:
         return "There is too little data to estimate queues from."
-    worst = max(means, key=means.__getitem__)
+    worst, low, high = max(means, key=means.__getitem__), summary.get("p_estimate_low"), summary.get("p_estimate_high")
+    doubt = "" if low is None else f" ({low:.0%} to {high:.0%})"
     return (
-        f"About {summary['p_estimate']:.0%} of the vehicles seem to be probes, which report their position and speed. "
+        f"About {summary['p_estimate']:.0%} of the vehicles{doubt} seem to be probes, which report their position and "
+        "speed. "
         f"The estimator `{name}` finds the longest queue on lane {Names(summary).lanes[worst]}, where "
         f"{means[worst]:.1f} vehicles stand on average during red."
     )
@@ -54,7 +58,7 @@ def _without_truth(summary: Mapping[str, Any], name: str) -> str:
 def _rival(summary: Mapping[str, Any], name: str) -> Iterator[str]:
     """Compare with the best other estimator, on the same seconds of the same lanes."""
     common = summary["common_rows"]
-    others = {other: error for other, error in common["mae"].items() if other != name}
+    others = {other: error for other, error in common["mae"].items() if other not in (name, HINDSIGHT)}
     if not others or name not in common["mae"]:
         return
     best = min(others, key=others.__getitem__)
@@ -87,6 +91,8 @@ def _estimates(summary: Mapping[str, Any]) -> Iterator[str]:
         else:
             yield f"{on_a_lane}."
         yield from _rival(summary, name)
+        if name != HINDSIGHT and HINDSIGHT in summary["mae"]:
+            yield f"With later knowledge, `{HINDSIGHT}` was off by {summary['mae'][HINDSIGHT]:.2f}."
 
 
 def _control(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -119,12 +125,14 @@ def _doubts(summary: Mapping[str, Any]) -> Iterator[str]:
         yield f"SUMO teleported stuck vehicles ({teleports}), which hides some delay."
     if summary.get("inferred_timing"):
         yield "The signal's times were inferred from these same probes."
+    if name == HINDSIGHT:
+        yield f"The estimator `{name}` uses what the probes showed up to some minutes later, which no live one can."
     if p is None:
         yield "There is no truth to check the estimates against."
     elif summary["known"]:
         yield "The estimators were given the true share of probes."
     elif name and abs(summary["p_estimate"] - p) > MOST_P_ERROR * p:
-        yield f"The share of probes was learned as {summary['p_estimate']:.2f}, although it is {p:g}."
+        yield f"The share of probes was learned as {learned_p(summary, 2)}, although it is {p:g}."
     if name in summary["mae"] and summary["mae"][name] > summary["mae_zero"]:
         yield f"Always saying zero would have erred less than `{name}`."
     if (coverage := summary["coverage"]) is not None and coverage < LEAST_COVERAGE:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from controller.domain.names import TRUTH
+from controller.domain.names import HINDSIGHT, TRUTH
 from controller.results.glossary import ZERO
 from controller.results.outcome import listing, paragraphs
 from controller.results.statistics import labelled, over_seeds, paired, paired_errors, reference_control, run_errors
@@ -25,6 +25,14 @@ def _cases(count: int, total: int) -> str:
 
 
 def _estimates(errors: pd.DataFrame) -> Iterator[str]:
+    is_later = errors["estimator"] == HINDSIGHT
+    yield from _best_live(errors[~is_later])
+    if is_later.any():
+        later = over_seeds(errors[is_later], case_of(errors), "mae")["mean"]
+        yield f"With later knowledge, `{HINDSIGHT}` was off by {_span(later, '.2f')} vehicles."
+
+
+def _best_live(errors: pd.DataFrame) -> Iterator[str]:
     case = case_of(errors)
     means = over_seeds(errors, [*case, "estimator"], "mae")
     ours = means[means["estimator"] != ZERO]

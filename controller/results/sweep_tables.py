@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from controller.results.glossary import labelled_estimator
 from controller.results.statistics import (
     MEASURES,
     axis_label,
@@ -48,7 +49,7 @@ def _by_estimator(title: str, means: pd.DataFrame, sign: str = "") -> Table:
     for case, group in means.groupby(keys, sort=False):
         cells = {row.estimator: plus_minus(row.mean, row.half, sign=sign) for row in group.itertuples()}
         rows.append([*map(setting_text, case), *(cells.get(name, "-") for name in names)])
-    return Table(title, [*map(axis_label, keys), *names], rows)
+    return Table(title, [*map(axis_label, keys), *map(labelled_estimator, names)], rows)
 
 
 def error_table(errors: pd.DataFrame, kind: str, when: str = "during red") -> Table:

@@ -21,7 +21,7 @@ from controller.results.cells import id_cell
 from controller.results.cycles import BackOfQueue
 from controller.results.rows import SHORTEST, RowFile
 from controller.results.scores import Block, Scores
-from controller.support.records import dtype_of
+from controller.support.records import Array, dtype_of
 
 FILES = ("queues.csv", "approaches.csv", "cycles.csv", "trajectories.csv", "states.csv")
 BLOCK_ROWS = 16_384
@@ -111,11 +111,11 @@ class Tables:
             if self._files:
                 self._write_trajectories()
 
-    def add(self, second: Second, beliefs: NetworkBeliefs) -> None:
-        """Take one second of the network. A junction that is in a gap gets no rows."""
+    def add(self, second: Second, beliefs: NetworkBeliefs, later: Array[LaneBelief] | None = None) -> None:
+        """Take one second of the network, with its beliefs in hindsight. A junction that is in a gap gets no rows."""
         self._times.append(second.time)
         self._truths.fromlist([*second.truth.halted, *second.truth.back_m])
-        self._estimates.append(beliefs.estimates.tobytes())
+        self._estimates.append(beliefs.estimates.tobytes() + (b"" if later is None else later.tobytes()))
         self._red_s.append(beliefs.events.red_s)
         if self._states:
             self._traffic.append(beliefs.traffic.approaches.tobytes())

@@ -3,7 +3,7 @@
     frame ── sensing ──> events ── estimation ──> beliefs ── control ──> requests ── signals ──> commands
 
 Each stage keeps one table for the whole network. A junction's rows depend only on what its own RSU could hear, on the
-messages of its neighbours, and on the evidence on p that all share once a minute.
+messages of its neighbours, and on the evidence on p and the spacing that all share once a minute.
 """
 
 from collections import defaultdict
@@ -20,10 +20,9 @@ from controller.domain.request import Advice, Command, ShowState
 from controller.domain.signal import Signal
 from controller.parameters.rsu import Hearing, Known, RsuSettings
 from controller.rsu.control import make_control, needs_of, reads_queues
-from controller.rsu.estimation import ESTIMATORS, estimator_names, make_estimators
+from controller.rsu.estimation import ESTIMATORS, estimator_names, live, make_estimators, refuse_hindsight
 from controller.rsu.estimation.estimator import Learned
 from controller.rsu.estimation.for_control import Completion, true_belief
-from controller.rsu.estimation.penetration.posterior import pool
 from controller.rsu.estimation.room import cap_estimates, road_m
 from controller.rsu.estimation.traffic import TrafficLearner
 from controller.rsu.sensing.sensors import Sensors
@@ -35,6 +34,7 @@ Commands = dict[int, list[Command]]  # by junction
 
 
 def check_control_from(name: str) -> None:
+    refuse_hindsight([name], "--control-from")
     check_known("--control-from", name, [*ESTIMATORS, TRUTH])
 
 
@@ -61,7 +61,9 @@ class RsuNetwork:
         self.drivers = [SignalDriver(each, settings, control) for each in network.junctions if self.control]
         self._source = source = control_from if reads_queues(control) else DEFAULT_ESTIMATOR
         needed = [*needs_of(control), *[source] * (reads_queues(control) and source != TRUTH)]
-        self.estimators = tuple(dict.fromkeys([*estimator_names(estimators), *needed]))
+        refuse_hindsight(needed, f"The control '{control}'")
+        refuse_hindsight(estimators or (), "An RSU")
+        self.estimators = tuple(dict.fromkeys([*live(estimator_names(estimators)), *needed]))
         self._estimators = make_estimators(self.estimators, network, settings)
         self._blank, self._no_queues = blank_beliefs(len(self.estimators), lanes), blank_beliefs(lanes)
         self._roads_m = np.array([road_m(lane) for lane in network.lanes], float)
@@ -109,7 +111,7 @@ class RsuNetwork:
     def act(self, beliefs: NetworkBeliefs) -> Commands:
         """Return the commands that follow from the beliefs of the present second."""
         commands: Commands = defaultdict(list)
-        time, pooling = beliefs.events.time, self.settings.penetration
+        time = beliefs.events.time
         for j, request in self.control.decide(beliefs, self._signals) if self.control else ():
             if (command := self.drivers[j].take(request, self._signals[j])) is not None:
                 commands[j].append(command)
@@ -122,8 +124,8 @@ class RsuNetwork:
         for j in commands.keys() - self.skipping:
             if self.drivers[j].shows_own_states or self.drivers[j].machine.has_skipped:
                 self.assume_skips(j)
-        if len(self.map.junctions) > 1 and time % pooling.pool_s == 0:
-            pool(pooling, self.traffic.penetrations)
+        if len(self.map.junctions) > 1 and time % self.settings.penetration.pool_s == 0:
+            self.traffic.pool()
         return commands
 
     def assume_advice(self, advice: Advice) -> None:

@@ -73,4 +73,4 @@ class Rsu:
     @property
     def p_estimate(self) -> float:
         """The penetration rate as learned so far, also where the true one is given."""
-        return self.network.traffic.penetrations[0].mean
+        return self.network.traffic.penetrations[0].estimate.p

@@ -135,6 +135,7 @@ class Forms(Model):
     columns: Columns = Columns()
     units: Units = Units()
     crs: str | None = None
+    shift_m: tuple[float, float] | None = None  # east and north, added to every position; else it is estimated
     position: Annotated[Literal["front", "centre", "center"], Lower] | None = None
     decimal: Literal[".", ","] | None = None
     time_format: str | None = None

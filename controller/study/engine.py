@@ -42,7 +42,7 @@ class Engine:
 
     def __enter__(self) -> Self:
         for listener in self.listeners:
-            self._stack.enter_context(listener.tables)
+            self._stack.enter_context(listener)
         return self
 
     def __exit__(self, *failure: Any) -> None:

@@ -8,10 +8,15 @@ from controller.domain.belief import Beliefs
 from controller.domain.notes import sentences
 from controller.results.scores import number
 from controller.rsu.control.laws import advised_laws
+from controller.rsu.estimation.penetration.posterior import PenetrationEstimate
 from controller.rsu.network import RsuNetwork
 from controller.rsu.notes import control_notes
 from controller.study.advised_plans import Advised, Movements, advised_plans
 from controller.support.errors import some
+
+
+def penetration_summary(estimate: PenetrationEstimate) -> dict[str, float | None]:
+    return dict(zip(("p_estimate", "p_estimate_low", "p_estimate_high"), map(number, estimate)))
 
 
 def _approaches(rsus: RsuNetwork, beliefs: Beliefs, movements: Movements) -> Iterator[dict[str, Any]]:
@@ -40,8 +45,8 @@ def _junction(rsus: RsuNetwork, j: int, advice: Advised) -> dict[str, Any]:
         "junction": rsus.map.junctions[j].id,
         "probes": rsus.probes(j),
         "enough_data": rsus.has_seen_enough(j),
-        "p_estimate": number(rsus.traffic.penetrations[j].mean),
-        "p_sd": number(rsus.traffic.penetrations[j].sd),
+        **penetration_summary(rsus.traffic.penetrations[j].estimate),
+        "p_sd": number(rsus.traffic.penetrations[j].estimate.sd),
         "plan": advice.plan,
     }
 
@@ -63,9 +68,8 @@ def learned_summary(
     advice = advised_plans(net, rsus, last, movements, distrusted) if net else [Advised()] * len(last)
     about_plans = [(note, [own.junction.id]) for own, each in zip(last, advice) for note in each.notes]
     left_alone = sentences(note for j in range(len(last)) for note in control_notes(rsus, j).items())
-    weights = {each: 1 / max(each.sd / each.mean, 0.01) ** 2 for each in rsus.traffic.penetrations}
     return {
-        "p_estimate": number(sum(weight * each.mean for each, weight in weights.items()) / sum(weights.values())),
+        **penetration_summary(rsus.traffic.network_p()),
         "junctions": [_junction(rsus, j, each) for j, each in enumerate(advice)],
         "approaches": [approach for beliefs in last for approach in _approaches(rsus, beliefs, movements)],
         "warnings": warnings,

@@ -2,19 +2,23 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
 from operator import itemgetter
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-from controller.domain.belief import Beliefs, NetworkBeliefs
+from controller.domain.belief import Beliefs, LaneBelief, NetworkBeliefs
 from controller.domain.frame import Frame, Second
+from controller.domain.names import HINDSIGHT
 from controller.domain.report import Detection, Report
 from controller.domain.request import Advice
 from controller.network.graph import read_road_graph
 from controller.network.reader import Network
 from controller.parameters.rsu import RsuSettings
 from controller.results.tables import Tables
+from controller.rsu.estimation.tracker.hindsight import Hindsight
 from controller.rsu.network import RsuNetwork
+from controller.support.records import Array
 from controller.trips.meter import MovementMeter
 
 Heard = tuple[list[Report], Sequence[Detection]]
@@ -33,7 +37,8 @@ def meter_of(net: Path, network: Network, settings: RsuSettings) -> MovementMete
 class Listener:
     """`hear` picks and distorts the data. `cues` are what the RSUs are told besides, each just after its time.
 
-    The measures of the movements are taken only with a `meter`.
+    The measures of the movements are taken only with a `meter`. With `hindsight`, each second reaches the tables some
+    minutes late. Use it as a context manager.
     """
 
     beliefs: NetworkBeliefs  # of the last second
@@ -46,13 +51,33 @@ class Listener:
         folder: Path | None,
         cues: Iterable[tuple[float, Advice | Skips]] = (),
         meter: MovementMeter | None = None,
+        hindsight: bool = False,
     ) -> None:
         self.rsus, self._hear, self.meter = rsus, hear, meter
-        self.tables = Tables(rsus.map, rsus.estimators, rsus.with_intervals, scored_from_s, folder)
+        self._hindsight = Hindsight(rsus.map, rsus.settings) if hindsight else None
+        later = [HINDSIGHT] * hindsight
+        self._held: deque[tuple[Second, NetworkBeliefs]] = deque()  # until hindsight has come to them
+        self.tables = Tables(
+            rsus.map, [*rsus.estimators, *later], [*rsus.with_intervals, *later], scored_from_s, folder
+        )
         self._cues = deque(sorted(cues, key=itemgetter(0)))
         self.heard: list[Report] = []  # in the last second
         self.detections: Sequence[Detection] = ()
         self._last_live: dict[int, NetworkBeliefs] = {}  # by junction: those of the last second that was no gap for it
+
+    def __enter__(self) -> Self:
+        self.tables.__enter__()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        with ExitStack() as stack:
+            stack.push(lambda failure, *_: self.tables.__exit__(failure or kind))
+            if self._hindsight and kind is None:
+                self._tabulate(self._hindsight.finish())
+
+    def _tabulate(self, ripe: Iterable[Array[LaneBelief]]) -> None:
+        for later in ripe:
+            self.tables.add(*self._held.popleft(), later)
 
     def observe(self, second: Second) -> None:
         while self._cues and self._cues[0][0] < second.time:
@@ -64,7 +89,11 @@ class Listener:
         frame = Frame(second.time, self.heard, second.changes, self.detections, second.in_gap)
         self.beliefs = self.rsus.observe(frame, second.truth)
         self._last_live.update(dict.fromkeys(self.beliefs.events.live, self.beliefs))
-        self.tables.add(second, self.beliefs)
+        if self._hindsight:
+            self._held.append((second._replace(reports=[]), self.beliefs))
+            self._tabulate(self._hindsight.add(self.beliefs.events, self.beliefs.traffic))
+        else:
+            self.tables.add(second, self.beliefs)
         if self.meter:
             self.meter.add(second, self.heard)
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from controller.domain.frame import Second
 from controller.domain.junction import JunctionMap, Sign
 from controller.domain.loops import SumoLoop, with_loops
-from controller.domain.names import DEFAULT_ESTIMATOR
+from controller.domain.names import DEFAULT_ESTIMATOR, HINDSIGHT
 from controller.domain.request import Advice
 from controller.domain.signal import OFF, Phase
 from controller.network.reader import Network, read_network
@@ -20,7 +20,7 @@ from controller.results.movements import worst_movement
 from controller.results.recording import Recorder
 from controller.results.scores import number
 from controller.rsu.control import can_skip, own_source, reads_queues, uses_probes
-from controller.rsu.estimation import estimator_names
+from controller.rsu.estimation import estimator_names, live
 from controller.rsu.network import RsuNetwork
 from controller.rsu.signals.monitor import Monitor
 from controller.settings.run import DataQuality, RunSettings
@@ -126,7 +126,8 @@ def listener_of(
     """`draws` has the probe draw of each pseudonym, and `loops` are those that this run has."""
     hearing = Hearing(radio_range=run.radio_range, lane_accuracy=run.lane_accuracy)
     options: dict[str, Any] = {"control": run.control, "control_from": run.control_from, "known": _known(inputs, run)}
-    options |= {"estimators": estimator_names(run.estimators, with_loops=bool(loops)), "hearing": hearing}
+    estimators = estimator_names(run.estimators, with_loops=bool(loops))
+    options |= {"estimators": live(estimators), "hearing": hearing}
     maps = [with_loops(each, loops) for each in junctions]
     rsus = RsuNetwork(maps, run.rsu, skip_stages=run.skip_stages, latency_s=run.latency, **options)
     radio = Radio(run, run.seed, [each.position for each in junctions], inputs.step_s, run.pseudonym_s)
@@ -137,7 +138,7 @@ def listener_of(
         return radio.hear(second.time, reports), faults.hear(second.time, second.detections)
 
     splits = [(inputs.begin_s, Advice(*split)) for split in inputs.splits.items()]
-    return Listener(rsus, hear, inputs.begin_s + run.warmup, folder, splits, meter)
+    return Listener(rsus, hear, inputs.begin_s + run.warmup, folder, splits, meter, HINDSIGHT in estimators)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from controller.domain.clock import zone_of
+from controller.domain.road_graph import RoadGraph
 from controller.feeds.checks.placement import Area
 from controller.feeds.database import scratch_database
 from controller.feeds.feed import Feed
@@ -27,6 +28,7 @@ class Opened(NamedTuple):
     settings: ReplaySettings
     city: Network  # with all its signals
     network: Network  # with those that are watched
+    graph: RoadGraph  # of the area around those
     reports: Sequence[Path]
     signals: Sequence[Path]
     whole: Whole
@@ -36,8 +38,7 @@ class Opened(NamedTuple):
 
     def follower(self) -> Follower:
         """Return what follows this feed's probes over the watched part of the network."""
-        graph, interval_s = read_road_graph(self.settings.net, self.network.box), self.feed.interval_s or 1.0
-        return follower_of(graph, self.network.junctions, self.settings.rsu, interval_s)
+        return follower_of(self.graph, self.network.junctions, self.settings.rsu, self.feed.interval_s or 1.0)
 
     def probes(self) -> Probes:
         return Probes(self.feed, self.follower(), zone_of(self.settings.timezone))
@@ -66,7 +67,8 @@ def open_feed(settings: ReplaySettings) -> Iterator[Opened]:
     reports, signals = files_in(settings.reports, "--reports"), files_in(settings.signals, "--signals")
     whole = Whole(*(len(files) == 1 and is_unedited_result(files[0]) for files in (reports, signals)))
     least_limit = min(approach.speed_limit for junction in network.junctions for approach in junction.approaches)
-    area = Area(network.projection.to_network, network.box, least_limit)
+    graph = read_road_graph(settings.net, network.box)
+    area = Area(network.projection.to_network, network.box, least_limit, [e.road for e in graph if not e.joins])
     with scratch_database() as database:
         feed, records = Feed(database, reports, settings, area, findings, whole.reports), {}
         if feed.first_s is None and not signals:
@@ -75,4 +77,4 @@ def open_feed(settings: ReplaySettings) -> Iterator[Opened]:
             unwatched = {each.id for each in city.junctions} - {each.id for each in network.junctions}
             ignored, first_s = unwatched | set(city.roadless), feed.first_s or 0.0
             records = read_signals(database, signals, settings, network.junctions, findings, ignored, first_s)
-        yield Opened(settings, city, network, reports, signals, whole, feed, records, findings)
+        yield Opened(settings, city, network, graph, reports, signals, whole, feed, records, findings)

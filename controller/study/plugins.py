@@ -12,6 +12,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from controller.domain.names import HINDSIGHT
 from controller.rsu.control import CONTROLLERS, control_names
 from controller.rsu.estimation import ESTIMATORS
 from controller.rsu.estimation.plugin import EachApproach
@@ -20,7 +21,7 @@ from controller.support.errors import InputError, suggest
 ESTIMATOR, CONTROLLER = "ESTIMATORS", "CONTROLLERS"  # the kinds, under the names by which a file defines them
 Plugins = dict[tuple[str, str], Callable[..., Any]]  # by kind and name
 _REGISTRIES: dict[str, dict[str, Any]] = {ESTIMATOR: ESTIMATORS, CONTROLLER: CONTROLLERS}
-_COLUMNS = ("time", "junction", "lane", "red_s", "true", "low", "high", "back_m", "true_back_m", "median")
+_COLUMNS = ("time", "junction", "lane", "red_s", "true", "low", "high", "back_m", "true_back_m", "median", HINDSIGHT)
 
 
 def _run_file(name: str, source: str) -> dict[str, Any]:

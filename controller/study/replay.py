@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.domain.frame import Second
+from controller.domain.names import HINDSIGHT
 from controller.domain.request import Advice
 from controller.domain.spans import length
 from controller.parameters.rsu import Hearing, Known
@@ -17,7 +18,7 @@ from controller.results import sweep_files, tables, timing
 from controller.results.folder import results_folder, staged
 from controller.results.means import write_means
 from controller.results.result import write_summary
-from controller.rsu.estimation import estimator_names
+from controller.rsu.estimation import estimator_names, live
 from controller.rsu.estimation.paper.posterior import queue_posterior
 from controller.rsu.network import RsuNetwork
 from controller.rsu.sensing.following import NEIGHBOUR, OFF_ROAD, PARKED, USED
@@ -72,14 +73,16 @@ def _listener(
         reports = second.reports if p is None else [report for report in second.reports if draw(report.id) < p]
         return radio.hear(second.time, reports), second.detections
 
+    estimators = estimator_names(settings.estimators, with_loops=bool(settings.detectors))
     options: dict[str, Any] = {
-        "estimators": estimator_names(settings.estimators, with_loops=bool(settings.detectors)),
+        "estimators": live(estimators),
         "known": _known(settings, p),
         "hearing": Hearing(radio_range=settings.radio_range, lane_accuracy=settings.lane_accuracy),
     }
     rsus = RsuNetwork(recorded.network.junctions, settings.rsu, **options)
     meter = meter_of(settings.net, recorded.network, settings.rsu) if folder else None
-    return Listener(rsus, hear, recorded.spans[0][0] + settings.warmup, folder, _cues(recorded, settings), meter=meter)
+    scored_from_s, cues = recorded.spans[0][0] + settings.warmup, _cues(recorded, settings)
+    return Listener(rsus, hear, scored_from_s, folder, cues, meter, HINDSIGHT in estimators)
 
 
 def _count_fates(listener: Listener, counts: Counter[int]) -> None:

@@ -30,6 +30,7 @@ class Passages(NamedTuple):
     delay_s: np.ndarray  # control delay: the time lost from the approach until it is back at speed
     stops: np.ndarray
     joined_s: np.ndarray  # its first halt, at the back of the queue
+    joined_until_s: np.ndarray
     joined_m: np.ndarray
     stood_from_s: np.ndarray  # its last halt before the line
     stood_until_s: np.ndarray
@@ -192,6 +193,7 @@ class Axis:
             self._time_at(end_m) - entered_s - (free_s[2] - free_s[0]),
             np.where(stood >= 0, stops[stood] - stops[joined] + 1, 0),
             halts.from_s[joined],
+            halts.until_s[joined],
             joined_m,
             halts.from_s[stood],
             halts.until_s[stood],

@@ -1,10 +1,11 @@
 """Puts a feed's positions on the map, and finds the cause where they miss it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from controller.domain.junction import Road
 from controller.feeds.readers.batch import Batch
 from controller.support.errors import InputError
 
@@ -15,6 +16,7 @@ class Area(NamedTuple):
     project: Callable[[str, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]  # from a crs to network metres
     box: tuple[float, float, float, float]  # least x and y, greatest x and y
     least_speed_limit: float
+    roads: Sequence[Road]
 
     def holds(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return (self.box[0] <= x) & (x <= self.box[2]) & (self.box[1] <= y) & (y <= self.box[3])

@@ -37,6 +37,12 @@ class Trajectories:
         return np.cumsum(np.concatenate([[0], np.minimum(self.step_s, LONGEST_STEP_S + 1)]))
 
     @property
+    def interval_s(self) -> float | None:
+        """The usual time between two reports of a vehicle."""
+        steps_s = self.step_s[np.isfinite(self.step_s)]
+        return float(np.median(steps_s)) if len(steps_s) else None
+
+    @property
     def longest_trip_s(self) -> float:
         return float(np.bincount(self.trip[1:], np.where(self.step_s > LONGEST_STEP_S, 0, self.step_s), 1).max())
 

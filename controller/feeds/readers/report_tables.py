@@ -1,4 +1,4 @@
-"""Reports from a table: our own recordings, SUMO's FCD, or any with an id, a time, a position and a speed."""
+"""Reports from a table: our own recordings, SUMO's FCD, or any with an id, a time and a position."""
 
 from collections.abc import Iterator
 
@@ -22,7 +22,7 @@ _SPELLINGS = {fold(unit): unit for unit in (*SPEED_UNITS, *_LENGTH_UNITS)} | {
 _DEGREES = {"x": ("lon", "long", "lng", "longitude"), "y": ("lat", "latitude")}
 _IDS = (
     "vehicleid", "vehicle", "vehid", "trackid", "tripid", "pseudonym", "journeyid", "trajectoryid", "trajid",
-    "probeid", "objectid", "deviceid", "personid",
+    "orderid", "probeid", "objectid", "deviceid", "driverid", "personid",
 )  # fmt: skip
 _TYPES = ("vehicleclass", "vclass", "vehicletype", "objecttype", "agenttype", "class", "classification", "type")
 # SUMO names its columns after whoever comes first in the file, be that a vehicle or a person.
@@ -47,8 +47,7 @@ _NUMBERS = ("x", "y", "speed", "vx", "vy", "heading", "length")
 def report_layout(forms: Forms) -> Layout:
     named = forms.columns.model_dump(exclude_none=True)
     roles = {role: usual for role, usual in _ROLES.items() if role != "other id" or "id" not in named}
-    required = [["id", "time", "x", "y", "speed"], ["id", "time", "x", "y", "vx", "vy"]]
-    return Layout(roles, required, "columns").naming(named)
+    return Layout(roles, [["id", "time", "x", "y"]], "columns").naming(named)
 
 
 def _unit(table: Table, role: str, stated: str | None, units: dict[str, float]) -> str:

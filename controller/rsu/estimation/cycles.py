@@ -2,19 +2,15 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from controller.domain.events import Events, Sighting
-from controller.domain.junction import Approach
 from controller.domain.keep_clear import closed_up
 from controller.domain.network_map import NetworkMap
-from controller.domain.traffic import NetworkTraffic, Spacing
+from controller.domain.traffic import NetworkTraffic
 from controller.parameters.rsu import RsuSettings
 from controller.rsu.estimation.paper.formulas import biased_p, paper_p
-from controller.rsu.estimation.penetration.queues import QUEUED_SPEED, RedQueue
 
 
 class EndOfRed(NamedTuple):
@@ -25,13 +21,9 @@ class EndOfRed(NamedTuple):
     places: Sequence[int]  # of all its queued probes
     standing: Sequence[Sighting]  # those that have stood for a while, nearest first, without the keep-clear zones
     mu: Sequence[float]
-    queue: RedQueue
-
-
-def slow_probes(probes: Iterable[Sighting], approach: Approach, spacing: Spacing) -> np.ndarray:
-    """As a RedQueue holds them."""
-    slow = closed_up([probe for probe in probes if probe.speed < QUEUED_SPEED], approach.keep_clear, spacing)
-    return np.array([probe[1:5] for probe in slow]).reshape(-1, 4)
+    probes: Sequence[Sighting]  # all of them, nearest first
+    red_s: Sequence[float]  # by lane: in that second, and in the next
+    next_red_s: Sequence[float]
 
 
 class RedWatch:
@@ -60,17 +52,19 @@ class RedWatch:
     def _end(self, i: int, live_s: float, red_s: list[float], now_s: list[float]) -> EndOfRed:
         (before, traffic), (earlier, _) = self._recent[-1], self._recent[-min(int(live_s), len(self._recent))]
         approach, spacing = self._network.approaches[i], traffic.spacings[self._network.junction_of[i]]
-        probes, halted_speed = before.probes_on(i), self._settings.queue_speed
-        were_halted = {probe.id for probe in earlier.probes_on(i) if probe.speed < halted_speed} if probes else ()
-        settled = [probe for probe in probes if probe.speed < halted_speed and probe.id in were_halted]
-        _, shares, mu = zip(*traffic.lanes[self._network.approach_lanes[i]].tolist())
+        probes, queued_speed = before.probes_on(i), self._settings.penetration.queued_speed
+        were_queued = {probe.id for probe in earlier.probes_on(i) if probe.speed < queued_speed} if probes else ()
+        settled = [probe for probe in probes if probe.speed < queued_speed and probe.id in were_queued]
+        mu = traffic.lanes["mu"][self._network.approach_lanes[i]].tolist()
         return EndOfRed(
             i,
             not now_s[red_s.index(max(red_s))],
             traffic.places_in(before.rows_of(i)),
             closed_up(settled, approach.keep_clear, spacing),
             mu,
-            RedQueue(approach, slow_probes(probes, approach, spacing), red_s, shares),
+            probes,
+            red_s,
+            now_s,
         )
 
 

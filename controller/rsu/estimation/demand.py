@@ -135,6 +135,7 @@ class Demand:
         range_m: float | None,
     ) -> None:
         self._network, self._parameters, self._rechoice_m = network, for_kernels(settings), settings.driving.rechoice_m
+        self._params = settings.demand
         self._demands, self._loads = zeros(ApproachDemand, len(network.approaches)), zeros(LaneLoad, len(network.lanes))
         self._zones = table_of(KeepClearZone, [zone for approach in network.approaches for zone in approach.keep_clear])
         self.approaches = zeros(ApproachTraffic, len(network.approaches))  # as of the last second
@@ -161,6 +162,15 @@ class Demand:
         """Return the probes and the time behind the rates of junction j, over all its approaches."""
         demands = self._demands[self._network.junction_approaches[j]]
         return float(demands["probes"].sum()), float(demands[0].elapsed_s)
+
+    def revise_prior(self, j: int, p: float) -> None:
+        """Expect no more of a lane of junction j than its lanes carry on average, as at night or in a quiet street."""
+        rows, params = self._network.junction_approaches[j], self._params
+        probes, elapsed_s = self.probes_and_seconds(j)
+        lanes = self.approaches["last"][rows] - self.approaches["first"][rows]
+        usual_s = params.prior_probes / params.usual_lane_rate
+        lane_rate = (params.prior_probes + probes) / (usual_s + p * elapsed_s * lanes.sum())
+        self._demands["prior_s"][rows] = params.prior_probes / (min(lane_rate, params.usual_lane_rate) * lanes)
 
     def restart(self, j: int) -> None:
         loads, demands = (

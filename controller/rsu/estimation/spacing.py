@@ -1,6 +1,8 @@
 """Metres of road per queued vehicle: the probes' reported lengths, plus a gap learned from where they stand."""
 
 import math
+import statistics
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,11 +23,19 @@ class SpacingLearner:
         self._scatters_m, self._scatter_m = np.array(self._params.scatters_m), min(self._params.scatters_m)
         self._log_prior = -2 * np.log1p(((self._gaps_m - settings.gap_m) / self.gap_sd_m) ** 2 / 3)  # Student's t
         self._log_likelihood = np.zeros((len(self._scatters_m), len(self._gaps_m)))
+        self._log_others = np.zeros_like(self._log_likelihood)  # what the network's other junctions say
+        self._first_gap_m = settings.driving.first_gap_m
+        self._firsts_m = deque([self._first_gap_m], self._params.first_memory)
         self.spacing = self._as_learned()
 
     def _as_learned(self) -> Spacing:
-        first_gap_m = self._settings.driving.first_gap_m
-        return Spacing(self._length_m + self.gap_m, self._length_m, self._length_sd_m, first_gap_m, self._scatter_m)
+        length_m = self._length_m
+        return Spacing(length_m + self.gap_m, length_m, self._length_sd_m, self._first_gap_m, self._scatter_m)
+
+    @property
+    def relative_sd(self) -> float:
+        """The standard deviation of the spacing, as a share of it."""
+        return self.gap_sd_m / self.spacing.spacing_m
 
     def learn_length(self, length_m: float) -> None:
         """A running mean and variance, from a new probe."""
@@ -53,10 +63,14 @@ class SpacingLearner:
         params, spacing = self._params, self.spacing
         if not self._settings.learn_spacing or not standing:
             return
+        if standing[0].error_m < params.most_error_m and standing[0].distance_m < self._length_m:
+            self._firsts_m.append(standing[0].distance_m)
+            self._first_gap_m = statistics.median(self._firsts_m)
         spacings_m = (self._length_m + self._gaps_m)[:, None]
         n = np.arange(params.farthest_places + 5)  # a short gap fits more vehicles into the same distance
-        ahead = Sighting(0, spacing.first_gap_m, 0.0, self._length_m, params.first_scatter_m)  # the queue's first car
-        for probe in standing:
+        ahead = Sighting(0, self._first_gap_m, 0.0, self._length_m, params.first_scatter_m)  # the queue's first car
+        deepest_m = self._settings.penetration.deepest_m
+        for probe in (each for each in standing if each.distance_m < deepest_m):
             apart_m = probe.distance_m - ahead.distance_m - (ahead.length_m - self._length_m)
             variance = probe.error_m**2 + ahead.error_m**2 + self._length_sd_m**2 * np.maximum(n - 1, 0)
             variance = variance + self._scatters_m[:, None, None] ** 2 * np.maximum(n, 1)  # [scatter, gap, n]
@@ -65,9 +79,21 @@ class SpacingLearner:
                 fits = np.exp(-0.5 * (apart_m - n * spacings_m) ** 2 / variance) / np.sqrt(2 * np.pi * variance)
                 likelihood = params.outliers + (1 - params.outliers) * (fits * spacings_m).sum(axis=-1)
                 self._log_likelihood = params.gap_keep * self._log_likelihood + np.log(likelihood)
-        weight = np.exp((log := self._log_prior + self._log_likelihood) - log.max())
+        self._settle()
+
+    def _settle(self) -> None:
+        weight = np.exp((log := self._log_prior + self._log_likelihood + self._log_others) - log.max())
         weight /= weight.sum()
         self._scatter_m, weight = float(weight.sum(axis=1) @ self._scatters_m), weight.sum(axis=0)
         self.gap_m = float(self._gaps_m[weight.argmax()])
         self.gap_sd_m = math.sqrt(weight @ (self._gaps_m - self.gap_m) ** 2)
         self.spacing = self._as_learned()
+
+    @staticmethod
+    def pool(learners: Sequence["SpacingLearner"]) -> None:
+        """Let each junction learn from the others. With enough evidence of its own, its gap may still differ."""
+        each = np.array([learner._log_likelihood for learner in learners])
+        for learner, others in zip(learners, each.sum(axis=0) - each):
+            if others.any():
+                learner._log_others = np.logaddexp(others - others.max(), math.log(learner._params.own_gap))
+                learner._settle()

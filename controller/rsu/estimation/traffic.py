@@ -1,5 +1,6 @@
 """Learns what every estimator is given: p, the arrival rates, the turn shares and the spacing."""
 
+import statistics
 from collections import defaultdict
 
 from controller.domain.events import NO_EXIT, Departure, Events
@@ -9,7 +10,8 @@ from controller.parameters.rsu import Known, RsuSettings
 from controller.rsu.estimation.cycles import CycleTally, EndOfRed, RedWatch
 from controller.rsu.estimation.demand import Demand
 from controller.rsu.estimation.estimator import Learned
-from controller.rsu.estimation.penetration.posterior import Penetration
+from controller.rsu.estimation.penetration.learner import PenetrationLearner, pool
+from controller.rsu.estimation.penetration.posterior import PenetrationEstimate, of_network
 from controller.rsu.estimation.spacing import SpacingLearner
 from controller.rsu.estimation.turns import TurnCounter
 from controller.support.records import copy_of
@@ -24,8 +26,11 @@ class TrafficLearner:
     ) -> None:
         self._network, self._settings, self._known = network, settings, known
         rates, junctions = known.rates if known else {}, network.junctions
-        self.penetrations = [Penetration(len(junction.lanes), settings.memory_s) for junction in junctions]
         self._spacing_learners = [SpacingLearner(settings) for _ in junctions]
+        self.penetrations = [
+            PenetrationLearner(each, settings, own) for each, own in zip(junctions, self._spacing_learners)
+        ]
+        self._queues = [queues for learner in self.penetrations for queues in learner.approaches]
         self._counters = [TurnCounter(approach, settings, rates.get(approach.id)) for approach in network.approaches]
         self._tallies = [CycleTally() for _ in network.approaches]
         self.demand, self._reds = Demand(network, settings, rates, range_m), RedWatch(network, settings)
@@ -40,7 +45,8 @@ class TrafficLearner:
 
     def _p_of(self, j: int) -> tuple[float, float]:
         """Return the p that the estimators of junction j run on, with its standard deviation."""
-        return (self._known.p, 0.0) if self._known else (self.penetrations[j].mean, self.penetrations[j].sd)
+        learned = self.penetrations[j].estimate
+        return (self._known.p, 0.0) if self._known else (learned.p, learned.sd)
 
     def _publish_p(self, j: int) -> None:
         rows = self.demand.approaches[self._network.junction_approaches[j]]
@@ -87,6 +93,7 @@ class TrafficLearner:
     def _count_turns(self, events: Events) -> None:
         departures, turns = defaultdict(list), list(self._turns)
         for name, way, i, *_ in events.gone.tolist():
+            self._queues[i].see_off(self.demand.observed_s(self._network.junction_of[i]), name, way)
             if way != NO_EXIT:
                 departures[i].append(Departure(name, way))
         for i, own in departures.items():
@@ -101,13 +108,26 @@ class TrafficLearner:
         revised = set(events.live if events.time % self._settings.penetration.refresh_s == 0 else ())
         for red in ended:
             revised.add(j := self._network.junction_of[red.approach])
-            self.penetrations[j].queues.add(self.demand.observed_s(j), red.queue)
+            self._queues[red.approach].end_red(self.demand.observed_s(j), red.probes, red.red_s, red.next_red_s)
             if red.is_longest and red.standing:
                 self._spacing_learners[j].learn_gap(red.standing)
                 self._publish_spacing(j)
         for j in revised:
             self.penetrations[j].refresh(*self.demand.probes_and_seconds(j))
             self._publish_p(j)
+            self.demand.revise_prior(j, self._p[j])
+
+    def pool(self) -> None:
+        """Let the junctions share their evidence on the spacing and on p."""
+        SpacingLearner.pool(self._spacing_learners)
+        for j, learner in enumerate(self._spacing_learners):
+            if learner.spacing != self._spacings[j]:
+                self._publish_spacing(j)
+        pool(self._settings, self.penetrations)
+
+    def network_p(self) -> PenetrationEstimate:
+        spacing_sd = statistics.median(learner.relative_sd for learner in self._spacing_learners)
+        return of_network(self._settings, [learner.evidence for learner in self.penetrations], spacing_sd)
 
     def queues_seen(self, j: int) -> int:
         """Return how many reds of junction j have ended with a probe in the queue."""

@@ -9,6 +9,7 @@ from controller.parameters.rsu import RsuSettings
 from controller.parameters.sensing import TrackParameters
 from controller.rsu.sensing.matching import NONE, Heard, MappedRoad, Match, Segment, match_report
 from controller.rsu.sensing.model import ENDED, Receiver, Track
+from controller.rsu.sensing.parking import find_parked
 from controller.rsu.sensing.pseudonyms import earlier_track, patience_s
 from controller.rsu.sensing.rest import mend_at_rest
 from controller.rsu.sensing.smoothing import correct, error_m, learn_error, predict
@@ -97,6 +98,7 @@ def _note_report(settings: RsuSettings, own: Receiver, track: Track, report: Hea
     mend_at_rest(settings.rest, settings.queue_speed, own.rest, track, report)
     if report.speed >= settings.tracks.standing_speed:
         track.moved, track.heading = report.time, report.heading
+        track.has_driven, track.is_passed, track.is_parked = True, False, False
 
 
 @formula
@@ -107,13 +109,16 @@ def _learn_interval(params: TrackParameters, own: Receiver, track: Track, report
 
 
 @formula
-def _start(own: Receiver, track: Track, report: Heard, approach: int, distance_m: float) -> None:
+def _start(
+    params: TrackParameters, own: Receiver, track: Track, report: Heard, approach: int, distance_m: float
+) -> None:
     """Start a track in a row that holds only zeros."""
     own.started += 1
     track.name, track.id, track.approach, track.length_m = report.name, own.started, approach, report.length_m
     track.distance_m, track.variance, track.speed = distance_m, own.position.variance, report.speed
     track.time = track.born = track.moved = report.time
     track.heading, track.interval_s, track.road = report.heading, math.inf, NO_ROAD
+    track.has_driven = report.speed >= params.standing_speed
 
 
 @formula
@@ -125,7 +130,7 @@ def _sight(settings: RsuSettings, own: Receiver, track: Track, time: float, row:
     params, silent_s = settings.tracks, time - track.time
     stands, distance_m = track.speed < params.standing_speed, track.distance_m - track.speed * silent_s
     sd_m, longest_s = error_m(own.position, track), patience_s(settings, own)
-    if time - track.moved > settings.parked_s or silent_s > longest_s * (params.standing_patience if stands else 1.0):
+    if track.is_parked or silent_s > longest_s * (params.standing_patience if stands else 1.0):
         return False
     if distance_m <= -params.past_line_m - params.past_line_sds * sd_m * stands:
         return False
@@ -209,6 +214,7 @@ def follow(
     # The input: at most one report of each probe for each junction, one junction after another.
     time: float,
     heard: Array[Heard],
+    served_from: np.ndarray,  # by approach; see parking.py
     # The output, which comes as zeros with room to spare.
     matches: Array[Match],
     tracks: Array[Track],
@@ -250,7 +256,7 @@ def follow(
                 row = other if tracks[other].name == report.name else row
             track, fate = tracks[row], OFF_ROAD
             if row != NONE:
-                fate = PARKED if report.time - track.moved > settings.parked_s else USED
+                fate = PARKED if track.is_parked else USED
                 _learn_interval(params, own, track, report, time)
                 _note_report(settings, own, track, report)
             approach = NONE if row == NONE else track.approach
@@ -280,7 +286,7 @@ def follow(
                 continue
             row = earlier_track(settings, own, tracks, report, road.approach, match.distance_m)
             if row == NONE:
-                _start(own, tracks[own.last_track], report, road.approach, match.distance_m)
+                _start(params, own, tracks[own.last_track], report, road.approach, match.distance_m)
                 own.last_track, seen[i].entered = own.last_track + 1, seen[i].entered + 1
             else:
                 own.renamed, tracks[row].name = own.renamed + 1, report.name
@@ -288,6 +294,7 @@ def follow(
                 _move_along(settings, own, tracks[row], report, road, match)
 
         _forget(settings, own, tracks, time, seen, gone)
+        find_parked(settings, own, tracks, time, served_from)
         probe_count = _sight_all(settings, own, tracks, time, seen, probes, probe_count)
         track_count, gone_count = own.last_track, seen[own.first_approach].last_gone
     return track_count, probe_count, gone_count

@@ -30,6 +30,9 @@ class Track(Record):
     time: float  # of its last report
     born: float
     moved: float  # when it last did
+    has_driven: bool  # it has been heard at speed
+    is_passed: bool  # by another probe, since it last moved
+    is_parked: bool
     heading: float  # as it last moved
     strays: int  # its last reports in a row that lay on other roads
     is_sighted: bool

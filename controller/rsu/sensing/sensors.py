@@ -12,6 +12,7 @@ from controller.domain.signal import Signal
 from controller.parameters.rsu import Hearing, RsuSettings
 from controller.rsu.sensing.lanes import LaneReader
 from controller.rsu.sensing.loops import LoopWatch
+from controller.rsu.sensing.parking import LastGreen
 from controller.rsu.sensing.tracks import ProbeTracks
 
 
@@ -31,6 +32,8 @@ class Sensors:
         self._live: list[int] = []
         self._red_in: dict[tuple[int, str], list[bool]] = {}  # by junction and state: which lanes it shows red
         self._red_since_ms = np.full(len(network.lanes), math.nan)  # infinite outside red, and NaN where not live
+        self._greens = [LastGreen(lane) for lane in network.lanes]
+        self._served_from = np.full(len(network.approaches), -math.inf)  # see parking.py
         self._skips_requested: np.ndarray | None = None  # by approach, once there are any
         self._time = -math.inf
 
@@ -54,7 +57,7 @@ class Sensors:
         for j, signal in changes:
             self._show(j, signal)
         red_s = np.maximum(frame.time * 1000 - self._red_since_ms, 0.0) / 1000
-        seen, probes, gone = self.tracks.update(frame.time, frame.reports)
+        seen, probes, gone = self.tracks.update(frame.time, frame.reports, self._served_from)
         if self._skips_requested is not None:
             seen["skips_requested"] = self._skips_requested
         arrivals = [(row[6], Sighting._make(row[:6])) for row in map(probes.item, probes["is_arrival"].nonzero()[0])]
@@ -82,3 +85,7 @@ class Sensors:
             for is_red, before_ms in zip(self._red_in[j, state], self._red_since_ms[lanes].tolist())
         ]
         self._states[j] = state
+        for green, is_red in zip(self._greens[lanes], self._red_in[j, state]):
+            green.show(is_red, signal.since)
+        for i in self._network.approaches_of(j):
+            self._served_from[i] = min(green.began for green in self._greens[self._network.approach_lanes[i]])

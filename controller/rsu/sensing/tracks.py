@@ -67,7 +67,9 @@ class ProbeTracks:
         names = sorted(taken)
         return [taken[name] for name in names], [probes[name][0] for name in names]
 
-    def update(self, time: float, reports: Sequence[Report]) -> tuple[Array[SeenApproach], Array[Sighted], Array[Gone]]:
+    def update(
+        self, time: float, reports: Sequence[Report], served_from: np.ndarray
+    ) -> tuple[Array[SeenApproach], Array[Sighted], Array[Gone]]:
         """Take a second's reports, and return the tables of the approaches, the probes on them and those gone."""
         reports, names = self._newest(time, reports)
         heard = self._vicinities.share_out(reports, names)
@@ -76,7 +78,8 @@ class ProbeTracks:
         seen, self.fates = zeros(SeenApproach, len(self._ways)), np.zeros(len(reports), int)
         track_count, probe_count, gone_count = follow(
             self._parameters, tables.segments, tables.road_of, tables.roads, self._reaches_m, self._ways,
-            self.receivers, self._tracks, time, heard, zeros(Match, len(heard)), tracks, seen, probes, gone, self.fates,
+            self.receivers, self._tracks, time, heard, served_from,
+            zeros(Match, len(heard)), tracks, seen, probes, gone, self.fates,
         )  # fmt: skip
         self._tracks = tracks[:track_count]
         return seen, probes[:probe_count], gone[:gone_count]

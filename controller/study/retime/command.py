@@ -20,8 +20,10 @@ from controller.results.result import RETIME, write_summary
 from controller.retiming import tables
 from controller.retiming.corridor import Diagram, busiest_corridor, diagram
 from controller.retiming.demand import Drivers
+from controller.rsu.estimation.penetration.posterior import PenetrationEstimate
 from controller.settings.retime import RetimeSettings, retime_settings
 from controller.simulation.rehearsal import net_alone
+from controller.study.learned import penetration_summary
 from controller.study.opened import Opened
 from controller.study.retime.advice import Day, settled
 from controller.study.retime.check import Checked, as_it_is, is_reproduced, overflows, worth_trying
@@ -30,15 +32,13 @@ from controller.study.retime.effort import REFINING_SHARE, effort_for
 from controller.study.retime.evidence import Evidence, open_inputs
 from controller.study.retime.simulated import Scene
 from controller.study.retime.stages import Begin, stages
-from controller.study.retime.summary import logged_timing, plans_summary, records, with_interval
+from controller.study.retime.summary import logged_timing, plans_summary, records
 from controller.study.retime.twin import Twin
 from controller.support.errors import InputError, some
 from controller.support.progress import Progress
 from controller.support.reading import remembering_reads
 from controller.support.resumable import Work, resumable_work
 from controller.support.workers import worker_count
-from controller.trips.intervals import Estimate
-from controller.trips.measures import Z
 from controller.trips.names import junction_names
 
 TIMING_FILES = (timing.FILE, "timing-weekend.add.xml")
@@ -62,7 +62,9 @@ def _twin(inputs: Opened, evidence: Evidence, work: Work) -> Twin:
     packed = gzip.compress(net_alone(settings.net), 1, mtime=0)
     interval_s = max(round(inputs.feed.interval_s or 1), 1)
     scene = Scene(packed, evidence.follower.graph, evidence.junctions, unwatched, evidence.follower, interval_s)
-    return Twin(scene, work, Drivers(evidence.spacing_m), *evidence.penetration())
+    learned = evidence.penetration()
+    scale_sd = learned.log_sd and math.hypot(learned.log_sd, settings.rsu.retiming.queues.penetration_error)
+    return Twin(scene, work, Drivers(evidence.spacing_m), learned.p, scale_sd)
 
 
 def _advise(twin: Twin, evidence: Evidence, inputs: Opened, work: Work, begin: Begin) -> list[Day]:
@@ -106,8 +108,11 @@ def _time_space(twin: Twin, day: Sequence[Checked]) -> dict[str, Diagram]:
     return diagrams
 
 
-def _write_measures(stage: Path, evidence: Evidence, settings: RetimeSettings, p: float, p_sd: float) -> dict[str, Any]:
+def _write_measures(
+    stage: Path, evidence: Evidence, settings: RetimeSettings, learned: PenetrationEstimate
+) -> dict[str, Any]:
     """Gives what the summary has of them."""
+    p, p_sd = learned.p, learned.log_sd
     hours = tables.by_movement_and_hour(evidence.junctions, [each.hours for each in evidence.studied], p, p_sd)
     ranking, comparison = tables.ranked(hours, p, p_sd, settings.rsu.retiming.measures.least_probes), None
     write_table(stage / "movements.csv", tables.as_written(hours))
@@ -118,7 +123,7 @@ def _write_measures(stage: Path, evidence: Evidence, settings: RetimeSettings, p
         overall = records(changes[changes["junction"] == ""].drop(columns=list(tables.WHERE)))
         comparison = settings.model_dump(mode="json", include={"before", "after"}) | {"all": overall}
     return {
-        **with_interval("p_estimate", Estimate(p, p * math.exp(-Z * p_sd), min(p * math.exp(Z * p_sd), 1.0))),
+        **penetration_summary(learned),
         "known": settings.penetration is not None,
         "worst_movements": records(ranking[ranking["rank"] <= WORST]),
         "comparison": comparison,
@@ -147,9 +152,8 @@ def _write(stage: Path, inputs: Opened, settings: RetimeSettings, work: Work, be
         plans, diagrams = plans_summary(twin, days), _time_space(twin, days[0].periods)
         checks = [each for day in days for each in day.periods]
         warnings += _beyond_the_network(twin, checks)
-        if any(is_reproduced(twin, each, range(len(evidence.junctions))) for each in checks):
-            penetration = twin.penetration, twin.penetration_sd
-        elif any(each.refused for each in checks):
+        signals = range(len(evidence.junctions))
+        if any(each.refused for each in checks) and not any(is_reproduced(twin, each, signals) for each in checks):
             warnings.append(UNLIKE_ANYWHERE)
     if settings.timezone is None and inputs.feed.first_s > DATED_FROM_S:
         inputs.findings.notes.append(
@@ -172,7 +176,7 @@ def _write(stage: Path, inputs: Opened, settings: RetimeSettings, work: Work, be
         "dropped": dict(+inputs.findings.dropped),
     }
     remarks = {"data_quality": quality, "warnings": warnings, "notes": inputs.findings.notes}
-    write_summary(stage, head | remarks | plans | _write_measures(stage, evidence, settings, *penetration))
+    write_summary(stage, head | remarks | plans | _write_measures(stage, evidence, settings, penetration))
     if settings.report:
         from controller.report.retime_page import write_retime_report
 

@@ -16,7 +16,7 @@ from controller.trips.day import BIN_S, BINS
 from controller.trips.passages import Journeys
 from controller.trips.probes import Probes
 
-MOST_HALTS = 50_000  # from which the spacing is learned
+MOST_HALTS = 1000  # from which the spacing is learned
 LEAST_DAYS = 5  # of a block of days
 _EPOCH = date(1970, 1, 1)
 

@@ -13,15 +13,17 @@ from controller.domain.clock import zone_of
 from controller.domain.junction import JunctionMap
 from controller.retiming.calibration import RouteErrors
 from controller.retiming.demand import demand_of
-from controller.retiming.discharge import Pairs, spacing_of
+from controller.retiming.discharge import Pairs
 from controller.retiming.in_place import in_place
 from controller.retiming.periods import plan_periods
+from controller.rsu.estimation.penetration.posterior import PenetrationEstimate, of_network
 from controller.settings.retime import RetimeSettings
 from controller.study.opened import Opened, open_feed
 from controller.study.quality import data_quality
 from controller.study.recorded import Recorded
 from controller.study.retime.days import ProbeDays
 from controller.study.retime.junctions import Days, Studied, observed, study_junction
+from controller.study.retime.penetration import learned_spacing
 from controller.study.retime.stages import Begin
 from controller.study.retime.twin import Period
 from controller.support.errors import InputError, some
@@ -31,7 +33,7 @@ from controller.trips.day import of_kind
 from controller.trips.movements import movements_of
 from controller.trips.probes import Probes, parts_in
 
-LEAST_PAIRS = 3
+WIDEST_P = 10  # volumes are of no use if the interval of p spans a larger factor
 OFF_ROADS = 0.3  # a larger share of the reports is worth a warning
 
 
@@ -65,11 +67,12 @@ class Evidence:
             inputs.findings.corrections.append(
                 f"Vehicles changed their id on the way {probes.renamed:,} times, and their tracks were joined."
             )
-        self.spacing_m = spacing_of(self.days.halts_m(), rsu)
+        self._spacing = learned_spacing(self.days.halts_m(), rsu)
+        self.spacing_m = round(self._spacing.spacing.spacing_m, 2)
         begin("junctions", len(self.junctions))
         days = Days(self.days.blocks, self.days.before, self.days.after, settings.timezone)
         self.studied: list[Studied] = list(
-            work.each(study_junction, (days, self.spacing_m, rsu), self._each_junction())
+            work.each(study_junction, (days, self._spacing.spacing, rsu), self._each_junction())
         )
         self.pairs = reduce(Pairs.plus, (each.pairs for each in self.studied))
 
@@ -88,17 +91,19 @@ class Evidence:
             self._coverages.append(coverage)
             yield junction, survey.passages, coverage.log, coverage.spans
 
-    def penetration(self) -> tuple[float, float]:
-        """p, as given or as the pairs of queued probes show it, and the standard deviation of its logarithm."""
-        settings = self.settings
-        if settings.penetration:
-            return settings.penetration, 0.0
-        if self.pairs.found < LEAST_PAIRS:
+    def penetration(self) -> PenetrationEstimate:
+        """Return p, as it was given or as the queues show it."""
+        if p := self.settings.penetration:
+            return PenetrationEstimate(p, p, p, 0.0)
+        estimate = of_network(
+            self.settings.rsu, [each.evidence_on_p for each in self.studied], self._spacing.relative_sd
+        )
+        if estimate.high > WIDEST_P * estimate.low:
             raise InputError(
                 f"{self._inputs.feed.name}: too few probes share a queue to learn the penetration rate. Give more "
                 "days, or state it with --penetration."
             )
-        return self.pairs.penetration, self.pairs.penetration_sd(settings.rsu)
+        return estimate
 
     def quality(self) -> tuple[dict[str, Any], list[str]]:
         """The summary's `data_quality`, and the warnings about the data."""

@@ -9,6 +9,7 @@ import numpy as np
 from controller.domain.clock import DAY_S, zone_of
 from controller.domain.junction import JunctionMap
 from controller.domain.spans import Span, common, outside, whole_seconds
+from controller.domain.traffic import Spacing
 from controller.feeds.checks.window import Window
 from controller.feeds.feed import Feed
 from controller.feeds.findings import Findings
@@ -22,6 +23,7 @@ from controller.retiming.in_place import Found, Shown, found_by_probes, found_in
 from controller.retiming.logged_clearances import logged_clearances
 from controller.settings.replay import ReplaySettings
 from controller.study.recorded import disagreement
+from controller.study.retime.penetration import queue_evidence
 from controller.trips.coverage import Coverage, Whole, coverage_of
 from controller.trips.day import observed_s, when
 from controller.trips.gaps import LONGEST_SILENCE_S, feed_gaps, lulls
@@ -78,6 +80,7 @@ class Studied(NamedTuple):
     found: list[Found]
     inferred_timing: list[dict[str, Any]]
     pairs: Pairs
+    evidence_on_p: np.ndarray
     observed_s: dict[int, np.ndarray]
     hours: list[dict[str, Any]]
     comparison: list[dict[str, Any]]
@@ -100,7 +103,7 @@ def _on_days(by_day: Mapping[int, np.ndarray], days: Sequence[int]) -> dict[int,
 
 def study_junction(
     days: Days,
-    spacing_m: float,
+    spacing: Spacing,
     settings: RsuSettings,
     junction: JunctionMap,
     passages: Passages,
@@ -109,7 +112,7 @@ def study_junction(
 ) -> Studied:
     zone, movements, least = zone_of(days.zone), movements_of([junction]), settings.retiming.measures.least_probes
     day, seconds = when(passages.crossed_s, zone).day, observed_s(spans, zone)
-    signal = np.full((passages.size, 3), np.nan)
+    signal, spacing_m = np.full((passages.size, 3), np.nan), spacing.spacing_m
     for block in days.blocks:
         own = passages.rows(is_own := (day >= block.start) & (day < block.stop))
         heard = common(spans, [(own.entered_s.min(), own.crossed_s.max())]) if own.size else []
@@ -128,6 +131,7 @@ def study_junction(
         found,
         described,
         pairs_in(own, movements, spacing_m, settings),
+        queue_evidence(junction, own, spacing, settings),
         _on_days(seconds, days.blocks[-1]),
         list(_with_causes(junction, hours, settings)),
         list(compared(before, after, least)) if days.before else [],

@@ -4,13 +4,14 @@ It is trained by calibration/calibrate.py, and learns what the filter's point qu
 what a braking probe foretells, and how far to trust the plain count of probes. Its result is a mixture of two logistic
 distributions, rounded to whole vehicles and cut off at 0.
 
-The halted probes s are seen, so only the filter's h hidden vehicles are in doubt. Two plain counts can stand in for
-those: s / p − s from the probes, and l from an advance loop. Each part of the mixture has
+The halted probes s are seen, so only the hidden vehicles h are in doubt. They are the filter's, times its factor from
+balance.py to the power σ(g). Two plain counts can stand in for them: s / p − s from the probes, and l from an advance
+loop. Each part of the mixture has
 
     centre = s + h + σ(a + logit p) (s / p − s − h) + σ(b) (l − h) + 0.7 tanh(c) h + d × scale
     width = 0.02 + softplus(e) × scale + σ(f) h
 
-where a to f are outputs of the network. The scale is small where nearly all is seen, which leaves the network little
+where a to g are outputs of the network. The scale is small where nearly all is seen, which leaves the network little
 to get wrong there, and it grows with the queue, also beyond those of training.
 """
 
@@ -20,13 +21,15 @@ from typing import Any
 import numpy as np
 
 from controller.domain.belief import LaneBelief
+from controller.domain.network_map import NetworkMap
 from controller.domain.traffic import ApproachTraffic
-from controller.rsu.estimation.room import most_vehicles
+from controller.rsu.estimation.neural import trained
+from controller.rsu.estimation.room import most_vehicles, road_m
 from controller.rsu.estimation.tracker.features import Features
 from controller.support.compiled import formula, kernel
 from controller.support.records import Array
 
-PART = 6  # outputs for each part of the mixture; a last one gives the first part's weight
+PART = 7  # outputs for each part of the mixture; a last one gives the first part's weight
 OUTPUTS = 2 * PART + 1
 COVERAGE = 0.9
 MOST_CHANGE, LEAST_WIDTH = 0.7, 0.02
@@ -41,7 +44,8 @@ def _logistic(x: float) -> float:
 @formula
 def scale_of(lane: Any) -> Any:
     """About the standard deviation that the filter leaves. `lane` is Features, or in training a batch of them."""
-    return (1.05 - lane.p + lane.hidden + lane.lane_doubt + lane.probes_halted / 10) ** 0.5
+    in_use = (lane.lane_share + 0.002) / (lane.lane_share + 0.04)  # near 0 for a lane that nobody is bound for
+    return ((1.05 - lane.p) * in_use + lane.hidden + lane.lane_doubt + lane.probes_halted / 10) ** 0.5
 
 
 @formula
@@ -53,10 +57,11 @@ def odds_of(lane: Any) -> Any:
 @formula
 def _centre_and_width(outputs: np.ndarray, lane: Features) -> tuple[float, float]:
     a, b, c, d, e, f = outputs[0], outputs[1], outputs[2], outputs[3], outputs[4], outputs[5]
-    scale, centre = scale_of(lane), lane.probes_halted + lane.hidden
+    hidden = lane.hidden * lane.hidden_factor ** _logistic(outputs[6])
+    scale, centre = scale_of(lane), lane.probes_halted + hidden
     centre += _logistic(a + math.log(odds_of(lane))) * (lane.probe_count - centre)
-    centre += _logistic(b) * lane.counted_beyond_filter + MOST_CHANGE * math.tanh(c) * lane.hidden + d * scale
-    return centre, LEAST_WIDTH + math.log1p(math.exp(min(e, 50.0))) * scale + _logistic(f) * lane.hidden
+    centre += _logistic(b) * lane.counted_beyond_filter + MOST_CHANGE * math.tanh(c) * hidden + d * scale
+    return centre, LEAST_WIDTH + math.log1p(math.exp(min(e, 50.0))) * scale + _logistic(f) * hidden
 
 
 @formula
@@ -118,3 +123,24 @@ def correct(
                 most = most_vehicles(roads_m[k], approaches[i].spacing.spacing_m)
                 depth = max(depth, _fill_distribution(outputs[k], features[k], most, beliefs[k], distribution[k]))
     return depth
+
+
+class Correction:
+    """It runs the trained network of this name, whose inputs are `columns`."""
+
+    def __init__(self, network: NetworkMap, name: str, columns: tuple[str, ...]) -> None:
+        self._name, self._columns, self._depth = name, columns, 0
+        self._roads_m = np.array([road_m(lane) for lane in network.lanes], float)
+        self._distribution = np.zeros((len(network.lanes), int(most_vehicles(self._roads_m.max(), 0.0)) + 1))
+
+    def apply(
+        self,
+        features: Array[Features],
+        rows: np.ndarray,
+        approaches: Array[ApproachTraffic],
+        beliefs: Array[LaneBelief],
+    ) -> np.ndarray:
+        """Fill the beliefs' mean, median and interval, and return distribution[lane, n] until the next call."""
+        outputs, distribution = trained(self._name, self._columns)(rows), self._distribution
+        self._depth = correct(features, outputs, self._roads_m, approaches, self._depth, beliefs, distribution)
+        return distribution[:, : self._depth]

@@ -59,19 +59,20 @@ def _try_each_lane(params: Evidence, own: ApproachFilter, slot: int, seen: Sight
 def _join(params: TrackerParameters, own: ApproachFilter, i: int, slot: int, extra_places: float) -> None:
     """Draw the probe's lane by share_k × fit_k × the likelihood of its miss there, and put it at the back.
 
-    The rest of the draw is that it is in no queue, as at a bus stop.
+    The rest of the draw is that it is in no queue, as at a bus stop. That is likelier for one that never drove up.
     """
     evidence, probe, ticket, spacing = params.evidence, own.probes[slot], own.tickets[slot, i], own.spacing
     each_variance = (spacing.length_sd_m**2 + spacing.gap_sd_m**2) / spacing.spacing_m**2 + evidence.vehicle_sd**2
     share_out(own, i)
-    total = evidence.stray
+    total = evidence.stray if probe.is_new_arrival else evidence.appeared_stray
     for k in range(own.lane_count):
         lane, queue = own.lanes[k], own.lanes[k].queues[i]
         miss = lane.ahead - queue.waiting - queue.stretch
         miss = miss if probe.is_new_arrival else max(miss, 0.0)  # one that has just appeared may have others behind it
         lane.likelihood = _normal(miss, lane.variance + each_variance * (queue.unseen + (queue.waiting > 0)))
         scale = evidence.miscount_vehicles + evidence.miscount_share * lane.ahead
-        lane.miscount = _miscount(evidence, own, lane, miss, scale)
+        is_old_news = probe.has_joined and probe.is_stopped  # standing on gives it no second chance to be believed
+        lane.miscount = 0.0 if is_old_news else _miscount(evidence, own, lane, miss, scale)
         lane.share = (lane.share + evidence.wrong_lane) * lane.fit * (lane.likelihood + lane.miscount)
         total += lane.share
     own.particles[i].weight *= total
@@ -84,6 +85,7 @@ def _join(params: TrackerParameters, own: ApproachFilter, i: int, slot: int, ext
         ticket.number = queue.crossed + lane.ahead
         return
     if uniform(own) * (lane.likelihood + lane.miscount) > lane.likelihood:
+        queue.before = max(queue.before + round(lane.ahead) - queue.waiting, 0.0)
         queue.waiting, queue.stretch = round(lane.ahead), lane.ahead - round(lane.ahead)
     elif probe.is_stopped:  # a Kalman step: the miss is due to the lengths of those ahead, or to its own position
         unknown = each_variance * (queue.unseen + (queue.waiting > 0))

@@ -34,7 +34,7 @@ class Features(Record):
     # The probes. Each counts on a lane by the probability that it is there.
     probes_halted: Float32
     lane_doubt: Float32  # the variance of that count
-    probe_count: Float32  # that count over p
+    probe_count: Float32  # that count over p; but a probe that is in no queue stands only for itself
     probes_stopped: Float32  # halted, or creeping
     probes_slowed: Float32
     probes_halted_by_position: Float32  # going by the lateral position, or else by the lanes' shares
@@ -50,6 +50,7 @@ class Features(Record):
     report_age_s: Float32
     # How the probes compare with the filter.
     probes_beyond_filter: Float32  # halted probes, less p × `halted`, lately
+    hidden_factor: Float32  # see balance.py
     usual_probes_halted: Float32  # these three are means over red
     usual_probes_believed: Float32
     usual_probes_expected: Float32

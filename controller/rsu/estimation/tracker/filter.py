@@ -7,6 +7,7 @@ from controller.domain.events import NO_EXIT, Gone, SeenApproach, Sighted
 from controller.domain.traffic import ApproachTraffic, LaneTraffic
 from controller.parameters.tracker import TrackerParameters
 from controller.rsu.estimation.tracker.arrivals import follow_cycle, meeting_factor
+from controller.rsu.estimation.tracker.balance import check_balance, fade
 from controller.rsu.estimation.tracker.evidence import weigh_missed_greens
 from controller.rsu.estimation.tracker.features import Features
 from controller.rsu.estimation.tracker.halting import Halting, update_shares
@@ -79,6 +80,7 @@ def step(
             continue
         if i == 0 or approaches[i - 1].junction != approach.junction:
             update_shares(params.learning, halting, own.keep)
+            fade(halting.balance, own.keep)
         _predict(params, own, halting, approach, lanes, aspects)
         if own.profile.second == 0 and not span.skips_requested:
             weigh_missed_greens(params.evidence, own)
@@ -101,5 +103,6 @@ def step(
             read_loops(params.loops, own, k, to)
         seen, lateral = sightings[span.first_probe : span.last_probe], laterals[span.first_probe : span.last_probe]
         tally_probes(params, own, halted_speed, seen, lateral, halting, features[approach.first : approach.last])
+        check_balance(params.learning, own, halting.balance, features[approach.first : approach.last])
         for n in range(approach.first, approach.last):
             read_halting(params.learning, halting, features[n])

@@ -9,7 +9,7 @@ from typing import Annotated
 
 from controller.domain.events import Sighted
 from controller.parameters.tracker import Learning
-from controller.rsu.estimation.tracker.model import ApproachFilter, Probe
+from controller.rsu.estimation.tracker.model import ApproachFilter, Balance, Probe
 from controller.support.compiled import formula
 from controller.support.records import Array, Record
 
@@ -26,6 +26,7 @@ class Halting(Record):
     shares: Annotated[Array[float], ZONES, 2]
     settling_s: float  # the time that probes have lost in coming to a halt in red, and their number; these fade too
     settled: float
+    balance: Balance  # of the whole junction
 
 
 @formula

@@ -21,6 +21,7 @@ class LaneQueue(Record):
     """One lane in one particle, as a point queue."""
 
     waiting: Float32  # vehicles that have joined the queue, and not yet crossed the line
+    before: Float32  # that number a second ago; see smoothing.py
     stretch: Float32  # the places that they take beyond one each, going by where the probes stand
     unseen: Float32  # non-probes that have joined since the last probe
     farthest: Float32  # the place of the farthest that has stood since the lane's red began
@@ -157,10 +158,18 @@ class Slope(Record):
     variance: float
 
 
+class Balance(Record):
+    """Sums over the seconds in red, which fade; see balance.py."""
+
+    seen_s: float
+    believed_s: float
+
+
 class ApproachFilter(Record):
     now: int  # seconds since the start
     random: int  # the state of its random numbers
     lane_count: int
+    knows_exits: bool  # beforehand, so that an exit is no news when it is taken
     speed_limit: float
     p: float
     rate: float  # vehicles a second just now, before a particle's own factor
@@ -172,6 +181,7 @@ class ApproachFilter(Record):
     profile: ArrivalProfile
     wave: Slope  # the discharge wave
     headway: Slope  # the saturation headway
+    balance: Balance
     arrived: int  # the probes that have joined in this second
     keep: float  # the part of the next two that outlasts a second
     entered: float  # probes that advance loops should have counted, and those that they have; both fade

@@ -117,7 +117,8 @@ def see_off(params: TrackerParameters, own: ApproachFilter, name: int, way: int)
         return
     probe = own.probes[slot]
     if way != NO_EXIT and probe.has_joined:
-        weigh_exit(params.evidence, own, slot, way)
+        if not own.knows_exits:
+            weigh_exit(params.evidence, own, slot, way)
         time_crossing(params.learning, own, probe)
     if probe.has_joined:
         _take_out(own, slot, way != NO_EXIT)

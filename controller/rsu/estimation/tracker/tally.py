@@ -82,9 +82,10 @@ def _compare(own: ApproachFilter, features: Array[Features]) -> None:
     for k in range(own.lane_count):
         to = features[k]
         to.hidden, to.approach_halted = max(to.hidden, 0.0), approach_halted
-        to.probe_count = to.probes_halted / max(to.p, 1e-3)
+        queued = max(to.probes_halted - to.stray_probes, 0.0)
+        to.probe_count = queued / max(to.p, 1e-3) + to.stray_probes
         to.counted_beyond_filter = to.counted_in_red - to.hidden if to.advance_place and to.red_s else 0.0
-        to.probes_beyond_filter += (to.probes_halted - to.p * to.halted - to.probes_beyond_filter) / LATELY_S
+        to.probes_beyond_filter += (queued - to.p * to.halted - to.probes_beyond_filter) / LATELY_S
         if to.red_s:
             part = 1 / min(own.now / 2 + 1, USUALLY_S)
             to.usual_probes_halted += part * (to.probe_count - to.usual_probes_halted)

@@ -14,11 +14,9 @@ from controller.domain.network_map import NetworkMap
 from controller.domain.traffic import NetworkTraffic, TurnShares
 from controller.parameters.rsu import RsuSettings
 from controller.rsu.estimation.estimator import Estimator, Learned
-from controller.rsu.estimation.neural import trained
-from controller.rsu.estimation.room import most_vehicles, road_m
 from controller.rsu.estimation.tracker import filter
 from controller.rsu.estimation.tracker.aspects import Aspects
-from controller.rsu.estimation.tracker.correction import correct
+from controller.rsu.estimation.tracker.correction import Correction
 from controller.rsu.estimation.tracker.features import FEATURES, Features
 from controller.rsu.estimation.tracker.halting import Halting
 from controller.rsu.estimation.tracker.lane_choice import set_turn_shares
@@ -103,8 +101,8 @@ class Tracker(Estimator):
         (self._row,) = rows.values()
         approaches, lanes = network.approaches, len(network.lanes)
         self._parameters = for_kernels(settings.tracker)
-        self._filters, self._halting = _new_filters(approaches), zeros(Halting, len(network.junctions))
-        for own, approach in zip(self._filters, approaches):
+        self.filters, self._halting = _new_filters(approaches), zeros(Halting, len(network.junctions))
+        for own, approach in zip(self.filters, approaches):
             _set_map(own, approach)
             _set_sign(own, approach, settings)
             _set_priors(own, settings)
@@ -112,40 +110,36 @@ class Tracker(Estimator):
         self._no_laterals = np.ones((0, max(len(approach.lanes) for approach in approaches)))
         self.features, self._aspects = zeros(Features, lanes), Aspects(network)
         self._turns: Sequence[TurnShares | None] = [None] * len(approaches)  # to which the filters were last set
-        self._roads_m = np.array([road_m(lane) for lane in network.lanes], float)
-        self._distribution, self._depth = np.zeros((lanes, int(most_vehicles(self._roads_m.max(), 0.0)) + 1)), 0
+        self._correction = Correction(network, "correction", FEATURES)
 
     def restart(self, j: int) -> None:
-        for own in self._filters[self.network.junction_approaches[j]]:
+        for own in self.filters[self.network.junction_approaches[j]]:
             _empty_queues(own)
 
     def estimate(self, events: Events, traffic: NetworkTraffic, estimates: Estimates) -> np.ndarray:
         beliefs = row_of(estimates, self._row)
         self.filter(events, traffic, beliefs)
-        outputs = trained("correction", FEATURES)(self.features.view(np.float32).reshape(-1, len(FEATURES)))
-        self._depth = correct(
-            self.features, outputs, self._roads_m, traffic.approaches, self._depth, beliefs, self._distribution
-        )
-        return self._distribution[:, : self._depth].copy()
+        rows = self.features.view(np.float32).reshape(-1, len(FEATURES))
+        return self._correction.apply(self.features, rows, traffic.approaches, beliefs).copy()
 
     def filter(self, events: Events, traffic: NetworkTraffic, beliefs: Array[LaneBelief]) -> None:
         """Step the particle filters alone. That fills `features`, and the beliefs but for the halted vehicles."""
         if traffic.turns is not self._turns:
             self._follow_turns(traffic)
         for j, _ in events.changes:
-            self._aspects.show(j, events.states[j], self._filters)
+            self._aspects.show(j, events.states[j], self.filters)
         for i, readings in events.loops.items():
             self._follow_loops(i, readings)
         if len(self._no_laterals) < len(events.probes):
             self._no_laterals = np.ones((2 * len(events.probes), self._no_laterals.shape[1]))
         filter.step(
-            self._parameters, self.settings.queue_speed, self._filters, self._halting, traffic.approaches,
+            self._parameters, self.settings.queue_speed, self.filters, self._halting, traffic.approaches,
             traffic.lanes, self._aspects.lanes, events.approaches, events.probes,
             self._no_laterals if events.laterals is None else events.laterals, events.gone, beliefs, self.features,
         )  # fmt: skip
 
     def _follow_loops(self, i: int, readings: Sequence[LoopReading]) -> None:
-        lanes, loops = self._filters["lanes"][i], self.network.approaches[i].loops
+        lanes, loops = self.filters["lanes"][i], self.network.approaches[i].loops
         for k, role, n in self._loops[i]:
             vehicles, probes, occupied_s, vacant_s, works = readings[n]
             lanes[role][k] = works, loops[n].distance_m, vehicles - probes, probes, occupied_s, vacant_s
@@ -153,11 +147,11 @@ class Tracker(Estimator):
     def _follow_turns(self, traffic: NetworkTraffic) -> None:
         for i, (turns, before) in enumerate(zip(traffic.turns, self._turns)):
             if turns is not before:
-                set_turn_shares(self._filters[i].choice, self.network.approaches[i], turns.recent)
+                set_turn_shares(self.filters[i].choice, self.network.approaches[i], turns.recent)
         self._turns = traffic.turns
 
     def learned(self, approach: int) -> Learned:
-        own = self._filters[approach]
+        own = self.filters[approach]
         particles, headway_s = own.particles[: own.particle_count], float(own.headway.mean)
 
         def factor(name: str) -> tuple[float, float]:
