@@ -20,9 +20,10 @@ class Waypoints(NamedTuple):
 
 
 class Trips(NamedTuple):
-    """A trip is one vehicle's unbroken way along the roads. Each field but the first has a value for each report."""
+    """A trip is one vehicle's unbroken way along the roads. From `trip` on, a field has a value for each report."""
 
     roads: np.ndarray  # places in the road graph: those of the first trip in order, then those of the second
+    vehicles: np.ndarray  # of each trip
     trip: np.ndarray
     place: np.ndarray  # in `roads`
     along_m: np.ndarray  # from the upstream end of that road

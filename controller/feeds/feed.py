@@ -38,6 +38,7 @@ STALE = "repeats of an earlier fix"
 class Feed:
     """`first_s` and `last_s` are None where the files hold no report.
 
+    `settings` has the time zone that the files tell, unless one was given.
     A run's own recording `is_ours`, and its speeds are left as that run's RSUs heard them.
     """
 
@@ -51,7 +52,7 @@ class Feed:
         is_ours: bool = False,
     ) -> None:
         self._is_ours = is_ours
-        self.database, self._settings, self._area, self._findings = database, settings, area, findings
+        self.database, self.settings, self._area, self._findings = database, settings, area, findings
         self.name = name_of(files)
         self._kept = "reports WHERE true"  # SQL, to which each cause for dropping rows adds a condition
         self._speed, self._heading = "speed", "heading"  # SQL for m/s and compass degrees
@@ -60,6 +61,8 @@ class Feed:
         self.interval_s: float | None = None  # between a vehicle's reports, typically
         self._left = 0  # the rows that are kept
         first = self._load(files)
+        if settings.timezone is None and findings.written_zone:
+            first = self._take_written_zone(files, first)
         self.rows = findings.dropped.total() + self._left
         self._keep(without_strays(database, "reports"), "with a stray time")
         if first is not None:
@@ -68,6 +71,20 @@ class Feed:
         if self.first_s is None and self.rows:
             causes = ", ".join(f"{count} {why}" for why, count in (+findings.dropped).items())
             raise InputError(" ".join([f"{self.name}: no report can be used: {causes}.", *findings.warnings]))
+
+    def _take_written_zone(self, files: Sequence[Path], first: Batch | None) -> Batch | None:
+        """Take local time from the reports' offsets. --from and --to are local too, and need a second reading."""
+        given = self.settings
+        zones = {"timezone": self._findings.written_zone, "signal_timezone": given.signal_timezone or "UTC"}
+        self.settings = given.model_copy(update=zones)
+        self._findings.notes.append(
+            f"Times of day are as the reports write them, which fits the zone {zones['timezone']}."
+        )
+        if given.from_ is None and given.to is None:
+            return first
+        self._findings.dropped.clear()
+        self._left = 0
+        return self._load(files)
 
     def _keep(self, condition: str, otherwise: str) -> None:
         self._kept += f" AND {condition}"
@@ -84,9 +101,9 @@ class Feed:
 
     def _load(self, files: Sequence[Path]) -> Batch | None:
         """Store the files' rows, and return the first batch of them that has a position."""
-        settings, window = self._settings, Window(self._settings)
+        settings, window = self.settings, Window(self.settings)
         numbers = ", ".join(f"{name} DOUBLE" for name in Report._fields[1:])
-        self.database.rows(f"CREATE TABLE reports (id VARCHAR, {numbers}, at_centre BOOLEAN, kind TINYINT)")
+        self.database.rows(f"CREATE OR REPLACE TABLE reports (id VARCHAR, {numbers}, at_centre BOOLEAN, kind TINYINT)")
         first = None
         for batch in read_reports(self.database, files, settings, self._findings):
             self._store(batch, window)
@@ -102,12 +119,12 @@ class Feed:
         return first if self._left else None
 
     def _on_map(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-        x, y = self._area.project(self._settings.crs or batch.form.crs, batch.x, batch.y)
-        east_m, north_m = self._settings.shift_m or (0.0, 0.0)
+        x, y = self._area.project(self.settings.crs or batch.form.crs, batch.x, batch.y)
+        east_m, north_m = self.settings.shift_m or (0.0, 0.0)
         return x + east_m, y + north_m
 
     def _store(self, batch: Batch, window: Window) -> None:
-        settings, kinds = self._settings, kinds_of(batch, self._settings.not_cars)
+        settings, kinds = self.settings, kinds_of(batch, self.settings.not_cars)
         x, y = self._on_map(batch)
         places, names = pd.factorize(batch.ids)
         checks = {
@@ -132,9 +149,9 @@ class Feed:
             self.database.append("reports", **columns, at_centre=at_centre, kind=kinds[kept])
             self._left += int(kept.sum())
 
-    def _sample(self) -> pd.DataFrame:
-        """Whole vehicles from all over the feed, in a bounded number of rows."""
-        query = f"SELECT id, time, x, y, {self._speed} AS speed, heading FROM {self._kept}"
+    def _sample(self, more: str = "heading") -> pd.DataFrame:
+        """Whole vehicles from all over the feed, in a bounded number of rows. `more` is SQL for the last columns."""
+        query = f"SELECT id, time, x, y, {self._speed} AS speed, {more} FROM {self._kept}"
         order = f"ORDER BY hash(id), id, time, rowid LIMIT {SAMPLE_ROWS}"
         rows = self.database.frame(f"{query} AND hash(id) % {math.ceil(self._left / SAMPLE_ROWS) or 1} = 0 {order}")
         return rows if len(rows) else self.database.frame(f"{query} {order}")
@@ -143,7 +160,7 @@ class Feed:
         return Trajectories(self._sample().drop_duplicates(["id", "time"]))
 
     def _check(self, first: Batch) -> None:
-        settings, findings, rows = self._settings, self._findings, self._sample()
+        settings, findings, rows = self.settings, self._findings, self._sample()
         motion.check_ids(rows, self.name)
         rows = rows.drop_duplicates(["id", "time"])
         if not self._is_ours:
@@ -180,7 +197,7 @@ class Feed:
         x, y = self._on_map(first)
         rows = pd.DataFrame({"id": first.ids, "time": first.time, "x": x, "y": y}).dropna().sort_values(["id", "time"])
         whole = Fixes.of(Trajectories(rows.assign(speed=np.nan, heading=np.nan)))
-        if self._settings.shift_m is None and (shift := self._carriageways.far_shift([whole, *samples], near)):
+        if self.settings.shift_m is None and (shift := self._carriageways.far_shift([whole, *samples], near)):
             raise InputError(
                 f"{self.name}: its tracks lie {in_words(-shift)} of the map. China's GCJ-02 coordinates are so far "
                 f"off, and so is another datum. Set shift_m: [{shift.real:.0f}, {shift.imag:.0f}] in a --config file "
@@ -197,7 +214,7 @@ class Feed:
         ((missing,),) = self.database.rows(f"SELECT count(*) FROM {self._kept} AND {given} IS NULL")
         if not missing:
             return
-        noise_m, halted_speed, rows = fixes.position_noise_m(sample), self._settings.rsu.queue_speed, self._left
+        noise_m, halted_speed, rows = fixes.position_noise_m(sample), self.settings.rsu.queue_speed, self._left
         self._rewrite(fixes.with_speeds(self._kept, given, noise_m, sample.interval_s or 1.0, halted_speed))
         self._speed = "speed"
         self._keep(f"speed <= {FASTEST}", "without a speed")
@@ -208,7 +225,7 @@ class Feed:
             )
 
     def _check_cars(self, sample: Trajectories, form: Form) -> None:
-        rsu, findings = self._settings.rsu, self._findings
+        rsu, findings = self.settings.rsu, self._findings
         self.interval_s = sample.interval_s
         if self.interval_s is not None:
             self._warn_of_silences(sample, self.interval_s)
@@ -229,8 +246,8 @@ class Feed:
             findings.corrections.append("Vehicles at rest report false headings, and kept those with which they came.")
 
     def _warn_of_silences(self, sample: Trajectories, interval_s: float) -> None:
-        rsu = self._settings.rsu
-        if self._settings.p and interval_s > rsu.silence_s + 1:  # an RSU learns the interval, but the truth does not
+        rsu = self.settings.rsu
+        if self.settings.p and interval_s > rsu.silence_s + 1:  # an RSU learns the interval, but the truth does not
             self._findings.warnings.append(
                 f"{self.name}: a vehicle reports only every {interval_s:.3g} s, and leaves the true queue after "
                 f"{rsu.silence_s:g} s. Set rsu.silence_s to that interval in a --config file, up to 30."
@@ -260,7 +277,12 @@ class Feed:
 
     @property
     def flaws(self) -> Flaws:
-        return Flaws(self._floor, self._settings.rsu.queue_speed, self._heading_from)
+        return Flaws(self._floor, self.settings.rsu.queue_speed, self._heading_from)
+
+    def some_vehicles(self) -> pd.DataFrame:
+        """Return a bounded number of rows from all over the feed, in the form of a part."""
+        rows = self._sample(f"{self._heading} AS heading, length, at_centre")
+        return rows[~rows.assign(second=np.ceil(rows["time"])).duplicated(["id", "second"], keep="last")]
 
     def parts(self, day_ends_s: np.ndarray, most_rows: int) -> Iterator[pd.DataFrame]:
         """Rows for a Mender, by vehicle and time. A part has whole vehicles of one day, at most a row a second each.
@@ -297,7 +319,7 @@ class Feed:
         mend = Mender(self.flaws).report
         columns = f"id, time, x, y, {self._speed}, {self._heading}, length, at_centre"
         newest: dict[str, Row] = {}
-        second, duplicates, superseded, latency_s = -math.inf, 0, 0, self._settings.latency
+        second, duplicates, superseded, latency_s = -math.inf, 0, 0, self.settings.latency
         for row in self.database.each_row(f"SELECT {columns} FROM {self._kept} ORDER BY time, id, rowid"):
             if (heard_s := round(row[1] + latency_s, 3) if latency_s else row[1]) > second:
                 if newest:

@@ -15,6 +15,7 @@ class Findings:
     corrections: list[str] = field(default_factory=list)  # what was certain, and has been put right
     warnings: list[str] = field(default_factory=list)  # what is in doubt
     notes: list[str] = field(default_factory=list)
+    written_zone: str | None = None  # that the offsets of the reports' times tell
 
 
 def lost_seconds(name: str, rows: str) -> InputError:

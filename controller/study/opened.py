@@ -21,7 +21,7 @@ from controller.settings.replay import ReplaySettings, SignPlace
 from controller.support.errors import InputError
 from controller.trips.coverage import Whole
 from controller.trips.follower import Follower, follower_of
-from controller.trips.probes import Probes
+from controller.trips.probes import Probes, sample_of
 
 
 class Opened(NamedTuple):
@@ -38,7 +38,8 @@ class Opened(NamedTuple):
 
     def follower(self) -> Follower:
         """Return what follows this feed's probes over the watched part of the network."""
-        return follower_of(self.graph, self.network.junctions, self.settings.rsu, self.feed.interval_s or 1.0)
+        follower = follower_of(self.graph, self.network.junctions, self.settings.rsu, self.feed.interval_s or 1.0)
+        return follower.knowing_stops(sample_of(self.feed))
 
     def probes(self) -> Probes:
         return Probes(self.feed, self.follower(), zone_of(self.settings.timezone))
@@ -71,6 +72,7 @@ def open_feed(settings: ReplaySettings) -> Iterator[Opened]:
     area = Area(network.projection.to_network, network.box, least_limit, [e.road for e in graph if not e.joins])
     with scratch_database() as database:
         feed, records = Feed(database, reports, settings, area, findings, whole.reports), {}
+        settings = feed.settings
         if feed.first_s is None and not signals:
             raise InputError(f"{feed.name}: it holds no report.")
         if signals:

@@ -7,7 +7,6 @@ from typing import Any
 from controller.domain.clock import show_duration, zone_of
 from controller.domain.spans import Span, length, united
 from controller.feeds.findings import show_time
-from controller.settings.replay import ReplaySettings
 from controller.study.playback import UNTIMED
 from controller.study.recorded import Recorded
 from controller.support.errors import some
@@ -32,10 +31,15 @@ def _gap_warning(what: str, key: str, gaps: dict[str, list[Span]], of_many: bool
 
 
 def data_quality(
-    recorded: Recorded, settings: ReplaySettings, known: str = "Reports and signal states are both known"
+    recorded: Recorded, known: str = "Reports and signal states are both known"
 ) -> tuple[dict[str, Any], list[str]]:
     """The summary's `data_quality`, and the warnings about the data. Call it after a pass over the files."""
-    feed, findings, spans, zone = recorded.feed, recorded.findings, recorded.spans, zone_of(settings.timezone)
+    feed, findings, spans, zone = (
+        recorded.feed,
+        recorded.findings,
+        recorded.spans,
+        zone_of(recorded.feed.settings.timezone),
+    )
     names, warnings, listed = [junction.id for junction in recorded.network.junctions], list(findings.warnings), []
     for what, key, field in (("feed", "feed_gap_s", "feed_gaps"), ("signal log", "signal_gap_s", "signal_gaps")):
         found = ((name, _told(getattr(coverage, field))) for name, coverage in zip(names, recorded.coverages))

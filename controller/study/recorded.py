@@ -97,7 +97,7 @@ def _with_a_timing(inferred: Mapping[str, Inferred], feed: Feed, findings: Findi
 @contextmanager
 def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
     with open_feed(settings) as opened:
-        _, city, network, _, reports, signals, whole, feed, records, findings = opened
+        settings, city, network, _, reports, signals, whole, feed, records, findings = opened
         junctions: Sequence[JunctionMap] = network.junctions
         notes = findings.notes
         if feed.first_s is None:

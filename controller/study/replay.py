@@ -130,7 +130,7 @@ def _play(
                 progress(playback.played_s, observed_s)
     if (all_fates := sum(fates, Counter())).total() and not all_fates[USED]:
         raise recorded.feed.missed_roads()
-    summaries, (quality, warnings) = [], data_quality(recorded, settings)
+    summaries, (quality, warnings) = [], data_quality(recorded)
     for (p, seed), listener, counts in zip(chosen, listeners, fates):
         found = engine.summary(listener, folder and settings.net, recorded.distrusted)
         trusted = [each for each in found["junctions"] if each["junction"] not in recorded.distrusted]
@@ -143,7 +143,7 @@ def _play(
                 **{"p": p, "seed": seed, "control": "none", "known": _known(settings, p) is not None},
                 **_heard(settings),
                 "skip_stages": False,
-                "timezone": settings.timezone,
+                "timezone": recorded.feed.settings.timezone,
                 "inferred_timing": recorded.inferred_timing,
                 **dict.fromkeys(("control_from", "vehicles", "delay_s", "delay_p95_s", "teleports")),
                 **dict.fromkeys(("stops", "worst_movement", "worst_movement_delay_s")),
@@ -180,7 +180,7 @@ def _write_one(recorded: Recorded, settings: ReplaySettings, stage: Path, progre
 
 def _write_many(recorded: Recorded, settings: ReplaySettings, stage: Path, progress: Progress | None) -> SweepResult:
     sweep_files.write_tables(stage, _all_samplings(recorded, settings, progress))
-    quality, warnings = data_quality(recorded, settings)
+    quality, warnings = data_quality(recorded)
     result = SweepResult(stage, len(settings.samplings), 0, [], recorded.findings.notes, warnings, quality["account"])
     write_means(result)
     if settings.report:

@@ -35,7 +35,7 @@ class MovementMeter:
         self._logs = [SignalLog() for _ in junctions]
         self._ids, self._numbers = list[str](), array("d")  # of the reports that are not yet measured
         self._due_at = BATCH_ROWS
-        self._follower: tuple[Follower, float] | None = None  # with the usual time between a vehicle's reports
+        self._follower: Follower | None = None
         # [movement, measure], over the probes for which that measure is known
         self._sums, self._counts = np.zeros((2, len(self._movements), len(MEASURES)))
 
@@ -71,9 +71,9 @@ class MovementMeter:
         if self._follower is None:
             steps_s = np.diff(reports.time)[np.diff(reports.vehicle) == 0]
             interval_s = float(np.median(steps_s)) if len(steps_s) else 1.0
-            self._follower = follower_of(self._graph, self._junctions, self._settings, interval_s), interval_s
-        follower, interval_s = self._follower
-        if axis := follower.axis(with_pseudonyms_joined(reports, interval_s, self._settings)[0]):
+            follower = follower_of(self._graph, self._junctions, self._settings, interval_s)
+            self._follower = follower.knowing_stops(reports)
+        if axis := self._follower.axis(with_pseudonyms_joined(reports, self._follower.interval_s, self._settings)[0]):
             self._count(axis.passages())
 
     def _count(self, passages: Passages) -> None:

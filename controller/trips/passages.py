@@ -13,7 +13,9 @@ from controller.domain.network_map import spans_of
 from controller.domain.road_graph import RoadGraph
 from controller.domain.trips import Trips
 from controller.parameters.rsu import RsuSettings
+from controller.trips.halts import Halts, settle_halts, with_silent_halts
 from controller.trips.movements import movements_of
+from controller.trips.stops import AHEAD, ROAD_M, is_at_stop, stops_among
 
 HEAD_M = 5.0  # a vehicle that stands this near the line heads its queue
 CUT_OFF_S, CUT_OFF_REPORTS = 15.0, 3  # a probe has fallen silent once both so long and so many reports are missing
@@ -97,53 +99,58 @@ def site_of(graph: RoadGraph, junctions: Sequence[JunctionMap]) -> Site:
     return Site._make(map(np.array, zip(*rows)))
 
 
-class _Halts(NamedTuple):
-    """In order along the axis. The last lies beyond every trip."""
-
-    at_m: np.ndarray
-    from_s: np.ndarray
-    until_s: np.ndarray
-
-
 class Axis:
-    """The trips' roads, stop lines, reports and halts, by their metres along the axis."""
+    """The trips' roads, stop lines, reports and halts, by their metres along the axis.
 
-    def __init__(self, trips: Trips, site: Site, settings: RsuSettings) -> None:
-        self._trips, self._site, self._settings, self._params = trips, site, settings, settings.retiming.measures
-        self._first = np.flatnonzero(np.diff(trips.trip, prepend=-1))  # each trip's first and last report
-        self._last = np.append(self._first[1:], len(trips.trip)) - 1
-        self._trip_of_road = np.searchsorted(trips.place[self._first], np.arange(len(trips.roads)), "right") - 1
+    `interval_s` is the usual time between a vehicle's reports, and `stops` are as `find_stops` gives them.
+    """
+
+    def __init__(self, trips: Trips, site: Site, settings: RsuSettings, interval_s: float, stops: np.ndarray) -> None:
+        self._site, self._settings, self._params = site, settings, settings.retiming.measures
+        self._interval_s, self.reports = interval_s, len(trips.time)
+        first_places = trips.place[np.diff(trips.trip, prepend=-1) != 0]
+        self._trip_of_road = np.searchsorted(first_places, np.arange(len(trips.roads)), "right") - 1
         lengths_m, limits = site.length_m[trips.roads], site.speed_limit[trips.roads]
         self._starts_m = np.cumsum(lengths_m) - lengths_m + APART_M * self._trip_of_road
         self._free_s = np.cumsum(lengths_m / limits) - lengths_m / limits  # to each road's start, at the limits
         self._crossings = np.flatnonzero(site.movement[trips.roads] >= 0)
         self._lines_m = self._starts_m[self._crossings] - site.setback_m[trips.roads[self._crossings]]
-        self._at_m, self._time = self._starts_m[trips.place] + trips.along_m, trips.time.copy()
-        self.reports = len(trips.time)
-        self._halts = self._settle_halts()
+        at_m = self._starts_m[trips.place] + trips.along_m
+        self._trips = trips = with_silent_halts(trips, at_m, self._lines_m, interval_s, settings)
+        self._first = np.flatnonzero(np.diff(trips.trip, prepend=-1))  # each trip's first and last report
+        self._last = np.append(self._first[1:], len(trips.trip)) - 1
+        at_m = self._starts_m[trips.place] + trips.along_m
+        self._halts, self._at_m, self._time = settle_halts(trips, at_m, self._lines_m, settings)
         self._paces, self._cruised = self._find_paces(trips.speed / limits[trips.place])
+        self._dwells = is_at_stop(stops, self._place(self._halts.at_m), self._params)
 
-    def _settle_halts(self) -> _Halts:
-        """Puts the reports of a halt at their mean place, and the last of them at the time when the probe moved off.
+    def _road_at(self, at_m: np.ndarray) -> np.ndarray:
+        """Return places in the trips' roads."""
+        return (np.searchsorted(self._starts_m, at_m, "right") - 1).clip(0)
 
-        That is v / a before its next report, which has the speed v. One that stands a little past a line is at it.
-        """
-        trip, time, speed = self._trips.trip, self._trips.time, self._trips.speed
-        stands = speed < self._settings.inference.moving_speed
-        goes_on = np.append(stands[:-1] & stands[1:] & (trip[:-1] == trip[1:]), False)
-        first, last = np.flatnonzero(stands & ~np.roll(goes_on, 1)), np.flatnonzero(stands & ~goes_on)
-        halt = np.repeat(np.arange(len(first)), last - first + 1)
-        at_m = np.bincount(halt, self._at_m[stands], len(first)) / (last - first + 1)
-        line_m = np.append(-np.inf, self._lines_m)[np.searchsorted(self._lines_m, at_m, "right")]
-        at_m = np.where(at_m - line_m < self._params.overrun_m, line_m - 0.01, at_m)
-        after = np.minimum(last + 1, self._last[trip[last]])
-        self._time[last] = np.maximum(time[after] - speed[after] / self._settings.driving.acceleration, time[last])
-        next_halt_m = np.full(len(time), np.inf)
-        next_halt_m[stands] = self._at_m[stands] = at_m[halt]
-        self._at_m = np.maximum.accumulate(np.minimum(self._at_m, np.minimum.accumulate(next_halt_m[::-1])[::-1]))
-        counts = last != self._first[trip[last]]  # setting off from rest is no halt
-        columns = self._at_m[last], time[first], self._time[last]
-        return _Halts._make(np.append(values[counts], end) for values, end in zip(columns, (np.inf, np.nan, np.nan)))
+    def _place(self, at_m: np.ndarray) -> np.ndarray:
+        """Return places on the map, as stops.py counts them."""
+        road = self._road_at(at_m)
+        return ROAD_M * self._trips.roads[road] + at_m - self._starts_m[road]
+
+    def find_stops(self) -> np.ndarray:
+        """Return the places where these probes halt for some other reason than a signal."""
+        at_m, lines_m = self._halts.at_m, np.append(self._lines_m, np.inf)
+        road, ahead_m = self._road_at(at_m), at_m[:, None] + self._params.stop_m * AHEAD
+        end_m = np.minimum(lines_m[np.searchsorted(lines_m, at_m)], self._at_m[self._last[self._trip_of_road[road]]])
+        is_on_the_way = (ahead_m < end_m[:, None]) & (self._site.movement[self._trips.roads[road]] < 0)[:, None]
+        return stops_among(self._place(at_m), np.where(is_on_the_way, self._place(ahead_m), np.nan), self._params)
+
+    def _dwelt_s(self, at_m: np.ndarray) -> np.ndarray:
+        """Return the time lost at stops before these places, with that of braking for them and of gathering speed."""
+        every_m, from_s, until_s = self._halts
+        trip = self._trip_of_road[self._road_at(every_m)]
+        around_m = np.minimum(np.diff(every_m, prepend=-APART_M, append=np.inf) / 2, self._params.recovery_m)
+        from_m = np.maximum(every_m - around_m[:-1], self._at_m[self._first[trip]])
+        to_m = np.minimum(every_m + around_m[1:], self._at_m[self._last[trip]])
+        taken_s = np.maximum(self._time_at(to_m), until_s) - np.minimum(self._time_at(from_m), from_s)
+        lost_s = taken_s - (self._free_time(to_m, trip) - self._free_time(from_m, trip))
+        return np.append(0, np.cumsum(lost_s * self._dwells))[np.searchsorted(every_m, at_m)]
 
     def _find_paces(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each trip's mean share of the limit while it cruised, drawn toward 1; and whether it ever did."""
@@ -155,7 +162,7 @@ class Axis:
 
     def _free_time(self, at_m: np.ndarray, trip: np.ndarray) -> np.ndarray:
         first, last = self._trips.place[self._first[trip]], self._trips.place[self._last[trip]]
-        road = np.clip(np.searchsorted(self._starts_m, at_m, "right") - 1, first, last)
+        road = np.clip(self._road_at(at_m), first, last)
         limit = self._site.speed_limit[self._trips.roads[road]]
         return (self._free_s[road] + (at_m - self._starts_m[road]) / limit) / self._paces[trip]
 
@@ -164,7 +171,9 @@ class Axis:
 
     def passages(self) -> Passages:
         """A probe's time is measured from ρ* before the line to `recovery_m` after it, and never counts twice."""
-        halts, params, trip = self._halts, self._params, self._trip_of_road[self._crossings]
+        params, trip = self._params, self._trip_of_road[self._crossings]
+        beyond_all = np.inf, np.nan, np.nan
+        halts = Halts._make(map(np.append, self._halts.rows(~self._dwells), beyond_all))
         first_m, last_m = self._at_m[self._first[trip]], self._at_m[self._last[trip]]
         is_seen = (first_m < self._lines_m) & (self._lines_m < last_m)
         roads, line_m, trip, first_m, last_m = (
@@ -178,7 +187,7 @@ class Axis:
         soonest_s = halts.until_s[stood] + np.sqrt(2 * stood_m / self._settings.driving.acceleration)
         crossed_s = np.fmax(self._time_at(line_m), soonest_s)
         entered_s = np.fmin(self._time_at(begin_m), halts.from_s[joined])
-        free_s = [self._free_time(at_m, trip) for at_m in (begin_m, line_m, end_m)]
+        free_s = [self._free_time(at_m, trip) + self._dwelt_s(at_m) for at_m in (begin_m, line_m, end_m)]
         due_s = entered_s + free_s[1] - free_s[0]
         # A probe that creeps up by less than a vehicle's length makes no new stop.
         stops = np.cumsum(np.diff(halts.at_m, prepend=-np.inf) > self._settings.vehicle_length_m)
@@ -204,11 +213,11 @@ class Axis:
             np.where(follows, line_m - np.roll(line_m, 1), np.nan),
         )
 
-    def visits(self, interval_s: float) -> Visits:
-        """Return the stays on the approaches. `interval_s` is the usual time between a vehicle's reports."""
+    def visits(self) -> Visits:
+        """Return the stays on the approaches."""
         trips, road = self._trips, self._trips.roads[self._trips.place]
         falls_silent = np.diff(trips.trip, append=-1) != 0
-        falls_silent |= np.diff(trips.time, append=0) > max(CUT_OFF_S, CUT_OFF_REPORTS * interval_s)
+        falls_silent |= np.diff(trips.time, append=0) > max(CUT_OFF_S, CUT_OFF_REPORTS * self._interval_s)
         reports = np.flatnonzero((self._site.approach[road] >= 0) & (trips.along_m >= self._site.watched_from_m[road]))
         approach, spell = self._site.approach[road[reports]], (np.cumsum(falls_silent) - falls_silent)[reports]
         begins = (np.diff(approach, prepend=-1) != 0) | (np.diff(spell, prepend=-1) != 0)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from controller.domain.trips import Waypoints
 from controller.feeds.checks.mending import Flaws, mended
 from controller.feeds.database import Database
 from controller.feeds.feed import Feed
@@ -32,13 +33,21 @@ class Followed(NamedTuple):
     renamed: int  # vehicles
 
 
-def follow(
-    follower: Follower, flaws: Flaws, interval_s: float, ids: np.ndarray, *columns: np.ndarray
-) -> Followed | None:
-    joined, renamed = with_pseudonyms_joined(mended(flaws, ids, columns), interval_s, follower.settings)
+def follow(follower: Follower, flaws: Flaws, ids: np.ndarray, *columns: np.ndarray) -> Followed | None:
+    joined, renamed = with_pseudonyms_joined(mended(flaws, ids, columns), follower.interval_s, follower.settings)
     if (axis := follower.axis(joined)) is None:
         return None
-    return Followed(axis.passages(), axis.visits(interval_s), axis.journeys(), axis.reports, renamed)
+    return Followed(axis.passages(), axis.visits(), axis.journeys(), axis.reports, renamed)
+
+
+def _arrays(rows: pd.DataFrame) -> tuple[np.ndarray, ...]:
+    return pd.factorize(rows["id"])[0], *(rows[name].to_numpy(float, na_value=np.nan) for name in rows.columns[1:])
+
+
+def sample_of(feed: Feed) -> Waypoints:
+    """Return the reports of some vehicles from all over the feed."""
+    ids, *columns = _arrays(feed.some_vehicles())
+    return mended(feed.flaws, ids, columns)
 
 
 def parts_in(feed: Feed) -> int:
@@ -57,7 +66,7 @@ class Probes:
         self.database: Database = feed.database
         self._zone, self._interval_s, self._spans = zone, feed.interval_s or 1.0, junction_spans(follower.junctions)
         self.reports = self.on_roads = self.renamed = 0
-        for found in filter(None, each(follow, (follower, feed.flaws, self._interval_s), self._parts(feed))):
+        for found in filter(None, each(follow, (follower, feed.flaws), self._parts(feed))):
             self._store("passages", found.passages, found.passages.crossed_s)
             self._store("visits", found.visits, found.visits.from_s)
             self._store("journeys", found.journeys, found.journeys.depart_s)
@@ -67,8 +76,7 @@ class Probes:
     def _parts(self, feed: Feed) -> Iterator[tuple[np.ndarray, ...]]:
         for rows in feed.parts(quiet_hours(feed.first_s, feed.last_s, self._zone), PART_ROWS):
             self.reports += len(rows)
-            numbers = (rows[name].to_numpy(float, na_value=np.nan) for name in rows.columns[1:])
-            yield pd.factorize(rows["id"])[0], *numbers
+            yield _arrays(rows)
 
     def _store(self, table: str, rows: Passages | Visits | Journeys, times_s: np.ndarray) -> None:
         columns = rows._asdict() | when(times_s, self._zone)._asdict()

@@ -217,8 +217,8 @@ class RouteFinder(NamedTuple):
             return None
         is_first, picked = earlier[used] < 0, (used, chosen[used])
         driven, places = _roads_driven(self.paths, found["road"][picked], is_first)
-        trip = np.cumsum(is_first) - 1
-        return Trips(driven, trip, places, found["along_m"][picked], reports.time[used], reports.speed[used])
+        vehicles, trip = reports.vehicle[used[is_first]], np.cumsum(is_first) - 1
+        return Trips(driven, vehicles, trip, places, found["along_m"][picked], reports.time[used], reports.speed[used])
 
 
 def route_finder(

@@ -33,4 +33,5 @@ def read_reports(database: Database, files: Sequence[Path], forms: Forms, findin
         for batch in batches:
             order.add(batch)
             yield batch
+    findings.written_zone = times.offsets.zone()
     order.report(name_of(files), times.has_no_dates, findings)

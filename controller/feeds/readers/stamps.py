@@ -90,19 +90,21 @@ def _offset(text: str) -> timezone:
     return timezone(timedelta(hours=int(hours), minutes=int(minutes)) * (-1 if text[0] == "-" else 1))
 
 
-def stamp_of(moment: datetime) -> Stamp:
+def stamp_of(moment: datetime | timedelta) -> Stamp:
+    if isinstance(moment, timedelta):
+        return moment.total_seconds(), Kind.OF_DAY
     return (moment.timestamp(), Kind.FIXED) if moment.tzinfo else ((moment - _EPOCH).total_seconds(), Kind.LOCAL)
 
 
-def read_stamp(text: str, zone: tzinfo, day_first: DayFirst) -> Stamp:
+def read_moment(text: str, zone: tzinfo, day_first: DayFirst) -> datetime | timedelta:
     """A time of day, or a date and time. Raises ValueError with the cause."""
     try:
-        return stamp_of(datetime.fromisoformat(text))
+        return datetime.fromisoformat(text)
     except ValueError:
         return _read_by_its_parts(text, zone, day_first)
 
 
-def _read_by_its_parts(text: str, zone: tzinfo, day_first: DayFirst) -> Stamp:
+def _read_by_its_parts(text: str, zone: tzinfo, day_first: DayFirst) -> datetime | timedelta:
     found = _STAMP.fullmatch(text)
     if found is None or int(found["m"]) > 59 or (found["half"] and not 0 < int(found["h"]) <= 12):
         raise ValueError("is no time that we know. Give its time_format in a --config file")
@@ -112,10 +114,10 @@ def _read_by_its_parts(text: str, zone: tzinfo, day_first: DayFirst) -> Stamp:
     if not found["date"]:
         if found["s"] is None and not found["half"]:
             raise ValueError("could be hours and minutes, or minutes and seconds. Write it as hh:mm:ss")
-        return of_day_s, Kind.OF_DAY
+        return timedelta(seconds=of_day_s)
     if hour > 24:
         raise ValueError("is not a real date and time")
     moment = read_date(found["date"], day_first) + timedelta(seconds=of_day_s)
     if found["offset"]:
-        return stamp_of(moment.replace(tzinfo=_offset(found["offset"])))
-    return stamp_of(_in_zone(moment, found["zone"], zone) if found["zone"] else moment)
+        return moment.replace(tzinfo=_offset(found["offset"]))
+    return _in_zone(moment, found["zone"], zone) if found["zone"] else moment

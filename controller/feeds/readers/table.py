@@ -33,7 +33,7 @@ _TEXT_ROLES = ("id", "other id", "type", "junction", "signal id", "group", "dete
 class Chunk:
     """Some thousands of rows. A role's text is under its name, and if it was asked for as a number, under `#name`.
 
-    A time in ISO 8601 is under `wall_s` if it has no zone, and under `utc_s` if it has one.
+    A time in ISO 8601 is under `wall_s` if it has no zone, and else under `utc_s`, with its offset under `ahead_s`.
     """
 
     table: "Table"
@@ -75,12 +75,14 @@ class Chunk:
 
 
 def _iso_times(cell: str) -> dict[str, str]:
-    """Return the SQL for the seconds since 1970 of a time in ISO 8601: one without a zone, and one with a zone."""
+    """Return the SQL for the seconds since 1970 of a time in ISO 8601, without a zone and with one, and its offset."""
     forms = {"wall_s": (_ISO_TIME, "TIMESTAMP"), "utc_s": (_ISO_TIME + _ISO_ZONE, "TIMESTAMPTZ")}
-    return {
+    read = {
         name: f"CASE WHEN regexp_full_match({cell}, '{form}') THEN epoch_us(TRY_CAST({cell} AS {kind})) / 1e6 END"
         for name, (form, kind) in forms.items()
     }
+    wall_s = f"CASE WHEN {cell}[-1] = 'Z' THEN utc_s ELSE epoch_us(TRY_CAST({cell}[:-7] AS TIMESTAMP)) / 1e6 END"
+    return read | {"ahead_s": f"CASE WHEN utc_s IS NOT NULL THEN round({wall_s} - utc_s) END"}
 
 
 class Table(ABC):

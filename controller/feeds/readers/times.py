@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +14,9 @@ from controller.domain.clock import DATED_FROM_S, DAY_S, zone_of
 from controller.feeds.findings import Findings
 from controller.feeds.readers.headers import Role
 from controller.feeds.readers.numbers import UNAVAILABLE, Numbers, bare
-from controller.feeds.readers.stamps import Kind, Stamp, day_orders, read_stamp, stamp_of
+from controller.feeds.readers.stamps import Kind, Stamp, day_orders, read_moment, stamp_of
 from controller.feeds.readers.table import Chunk, Table
+from controller.feeds.readers.zones import WrittenOffsets
 from controller.settings.replay import Forms
 from controller.support.errors import InputError
 
@@ -68,6 +69,7 @@ class Times:
         self._format, self._unit, self.zone = forms.time_format, forms.units.time, zone_of(zone)
         self._findings, self._tables = findings, tables
         self._last_of_day = math.nan  # with the midnights so far added
+        self.offsets = WrittenOffsets()
         self.has_no_dates = self.has_clock_change = False
 
     @cached_property
@@ -77,17 +79,21 @@ class Times:
             orders.update(*(day_orders(text) for role in TIME_ROLES for text in set(chunk.texts(role))))
         return orders.pop() if len(orders) == 1 else None
 
+    def _stamp_of(self, moment: datetime | timedelta) -> Stamp:
+        if isinstance(moment, datetime) and (offset := moment.utcoffset()) is not None:
+            self.offsets.add(moment.timestamp(), offset.total_seconds())
+        return stamp_of(moment)
+
     def stamp(self, cell: str, numbers: Numbers | None = None, unit: str | None = None) -> Stamp:
         """Raises ValueError with the cause."""
         text = bare(cell)
         if self._format and text.lower() not in UNAVAILABLE:
             with suppress(ValueError, re.error):  # the replay's other file may write times that need no format
                 moment = datetime.strptime(text, self._format)
-                if moment.year == 1900:  # the format has no date
-                    return (moment.replace(tzinfo=None) - datetime(1900, 1, 1)).total_seconds(), Kind.OF_DAY
-                return stamp_of(moment)
+                has_date = moment.year != 1900
+                return self._stamp_of(moment if has_date else moment.replace(tzinfo=None) - datetime(1900, 1, 1))
         if ":" in text or re.match(r"\d{8}[T_ ]\d{6}", text):
-            return read_stamp(text, self.zone, lambda: self._day_first)
+            return self._stamp_of(read_moment(text, self.zone, lambda: self._day_first))
         seconds, kinds = _from_numbers(np.array([(numbers or Numbers(".")).number(text)]), unit)
         return seconds[0], kinds[0]
 
@@ -140,6 +146,8 @@ class Times:
             for name, kind in (("wall_s", Kind.LOCAL), ("utc_s", Kind.FIXED)):
                 if name in chunk.cells and (is_iso := chunk.cells[name].notna().to_numpy()).any():
                     seconds[is_iso], kinds[is_iso] = chunk.cells[name].to_numpy(float)[is_iso], kind
+            if "ahead_s" in chunk.cells:
+                self.offsets.add(seconds, chunk.cells["ahead_s"].to_numpy(float))
             if unit is None:
                 _refuse_day_counts(chunk, seconds, kinds)
             yield chunk, seconds, kinds

@@ -155,14 +155,14 @@ def _write(stage: Path, inputs: Opened, settings: RetimeSettings, work: Work, be
         signals = range(len(evidence.junctions))
         if any(each.refused for each in checks) and not any(is_reproduced(twin, each, signals) for each in checks):
             warnings.append(UNLIKE_ANYWHERE)
-    if settings.timezone is None and inputs.feed.first_s > DATED_FROM_S:
+    if inputs.settings.timezone is None and inputs.feed.first_s > DATED_FROM_S:
         inputs.findings.notes.append(
             "Times of day are in UTC, or as written where the file names no zone. For local time, give --timezone."
         )
     head: dict[str, Any] = {
         "kind": RETIME,
         "name": settings.name or settings.reports[0].name,
-        "timezone": settings.timezone,
+        "timezone": inputs.settings.timezone,
     }
     names = junction_names(evidence.junctions)
     owed = {

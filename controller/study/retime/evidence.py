@@ -59,7 +59,7 @@ class Evidence:
         self.junctions: Sequence[JunctionMap] = inputs.network.junctions
         self.movements, self.follower = movements_of(self.junctions), inputs.follower()
         begin("trips", parts_in(inputs.feed))
-        self.probes = probes = Probes(inputs.feed, self.follower, zone_of(settings.timezone), work.each)
+        self.probes = probes = Probes(inputs.feed, self.follower, zone_of(inputs.settings.timezone), work.each)
         inputs.feed.check_account(probes.reports)
         probes.database.rows("DROP TABLE reports")
         self.days = ProbeDays(probes, inputs.feed, settings)
@@ -70,7 +70,7 @@ class Evidence:
         self._spacing = learned_spacing(self.days.halts_m(), rsu)
         self.spacing_m = round(self._spacing.spacing.spacing_m, 2)
         begin("junctions", len(self.junctions))
-        days = Days(self.days.blocks, self.days.before, self.days.after, settings.timezone)
+        days = Days(self.days.blocks, self.days.before, self.days.after, inputs.settings.timezone)
         self.studied: list[Studied] = list(
             work.each(study_junction, (days, self._spacing.spacing, rsu), self._each_junction())
         )
@@ -113,7 +113,7 @@ class Evidence:
             raise InputError(f"{feed.name}: too few probes cross the signals to measure anything.")
         network = replace(inputs.network, junctions=tuple(junction for junction, _ in heard))
         recorded = Recorded(network, (), feed, [each for _, each in heard], inputs.findings, [], None, [])
-        quality, warnings = data_quality(recorded, inputs.settings, "The probes are known")
+        quality, warnings = data_quality(recorded, "The probes are known")
         if (share := 1 - self.probes.on_roads / self.probes.reports) > OFF_ROADS:
             warnings.append(
                 f"{share:.0%} of the reports in the area are parked or lie on no road. Check the network and --crs."
