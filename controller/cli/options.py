@@ -281,6 +281,10 @@ def add_retiming_options(parser: Parser) -> None:
     add = parser.add_argument
     add("--before", nargs="+", metavar="DATE", help="compare the days from one date to another ...")
     add("--after", nargs="+", metavar="DATE", help="... with these later ones, on which all else is then based")
+    add("--cycles", nargs="+", metavar="S", help="advise only cycles from the first to the second, or this one cycle")
+    parser.flag("--keep-cycle", "keep each signal's present cycle")
+    add("--leave-alone", nargs="+", metavar="ID", help="keep these signals as they are, and time the others to them")
+    add("--favour", metavar="DIRECTION", help="give more weight to through traffic in this direction, as in eastbound")
     parser.flag("--no-plans", "only measure the signals, with no simulation")
     add("--seeds", metavar="N", help="simulations of each plan in the check (default: 24, or fewer on a large network)")
     add_set_option(parser)
@@ -298,6 +302,7 @@ def retime_parser() -> Parser:
         ],
     )
     add_feed_options(parser)
+    parser.add_argument("--timing-sheet", metavar="FILE", help="the timing in place, as a table like timing.csv")
     parser.add_argument("--junctions", nargs="+", metavar="ID", help="measure and retime only these signals")
     add_crosswalk_option(parser)
     add_retiming_options(parser)

@@ -20,6 +20,7 @@ LETTERS = "GgsuyYroO"
 FIXED, NEMA, OFF = "static", "NEMA", "off"  # kinds of program; the last is that of a signal that is switched off
 ACTUATED = ("actuated", "delay_based")  # those that run their phases in order, each between a minimum and a maximum
 YELLOWS, RED_CLEARANCES = "yellows", "red clearances"  # the times of a program that may be guesses
+PEDESTRIAN_KEYS = ("walk", "flashingDontWalk")  # with a colon and a NEMA phase, the parameters that hold its times
 Tag = tuple[str, dict[str, str]]  # an XML element's name and attributes
 
 
@@ -87,6 +88,10 @@ class Program:
     @property
     def parameters(self) -> dict[str, str]:
         return {tag.get("key", ""): tag.get("value", "") for name, tag in self.definition if name == "param"}
+
+    def pedestrian_times_s(self, phase: str) -> tuple[float, ...]:
+        """Return a NEMA phase's walk and flashing don't walk, which are 0 unless a sheet or a model gave them."""
+        return tuple(float(self.parameters.get(f"{key}:{phase}", 0)) for key in PEDESTRIAN_KEYS)
 
     @cached_property
     def _cycle_starts(self) -> dict[int, float]:

@@ -52,7 +52,7 @@ class Network:
         xs, ys = zip(*(point for junction in self.junctions for road in junction.roads for point in road.shape))
         return min(xs) - MARGIN_M, min(ys) - MARGIN_M, max(xs) + MARGIN_M, max(ys) + MARGIN_M
 
-    def _known(self, names: Sequence[str], option: str) -> list[str]:
+    def named(self, names: Sequence[str], option: str) -> list[str]:
         """Return the signals that an option names, which may be separated by commas."""
         known = [junction.id for junction in self.junctions]
         names = [part for name in names for part in ([name] if name in known else name.split(","))]
@@ -63,7 +63,7 @@ class Network:
 
     def without_crosswalks(self, names: Sequence[str]) -> "Network":
         """Return the network with no crosswalk assumed at these signals. Those that the map draws remain."""
-        bare = self._known(names, "--no-crosswalks")
+        bare = self.named(names, "--no-crosswalks")
 
         def drawn_only(junction: JunctionMap) -> JunctionMap:
             return replace(junction, crosswalks=tuple(each for each in junction.crosswalks if each.link is not None))
@@ -74,7 +74,7 @@ class Network:
         """With only the named junctions, or with all where none is named."""
         if not self.junctions:
             raise InputError(f"{source}: the network has no traffic signal on a road.")
-        names = self._known(names, "--junctions")
+        names = self.named(names, "--junctions")
         if not names:
             return self
         return replace(self, junctions=tuple(each for each in self.junctions if each.id in names), roadless=())

@@ -15,7 +15,8 @@ class PassageParameters(Model):
     cruising: float = assumed(0.7, "share", "Of the limit: a faster probe that keeps its speed is cruising.")
     steady: float = assumed(0.5, "m/s²", "It keeps its speed if that changes by less than this.")
     least_probes: int = assumed(5, "probes", "With fewer in an hour, a movement has only its volume.", ge=2)
-    pooled_days: int = assumed(14, "days", "So many days at a time are pooled to find a timing, and the demand.")
+    pooled_days: int = assumed(35, "days", "So many days at a time are pooled to find a timing, and the demand.")
+    thin_day: float = assumed(0.5, "share", "A day with less of the usual number of probes is left out.", ge=0)
     shortest_trip_m: float = assumed(20.0, "m", "A shorter trip is no part of the demand.")
 
 
@@ -28,6 +29,20 @@ class QueueParameters(Model):
     penetration_error: float = assumed(0.15, "share", "How far the twin's demand may lie from what a learned p gives.")
 
     RETIRED = ("spacing_sds",)
+
+
+class MapParameters(Model):
+    """What it takes for the probes to show a fault of the map."""
+
+    least_probes: int = assumed(4, "probes", "Fewer that contradict the map may be errors of position.")
+    clearing_s: float = assumed(8.0, "s", "Turners who waited for a gap cross until so long after a green.")
+    unprotected_share: float = assumed(0.2, "share", "Of a turn without an arrow, at most so many cross later still.")
+    red_wait_s: float = assumed(10.0, "s", "A longer halt is a wait, and no mere stop at a sign.")
+    least_waiting: float = assumed(0.04, "share", "At any signal, so many of the main street's probes wait.")
+    passed_within_m: float = assumed(30.0, "m", "A probe that stands this near the line blocks its lane.")
+    behind_m: float = assumed(8.0, "m", "A halt so much farther from the line is surely behind another.")
+    most_lane_flow: float = assumed(2100.0, "vehicles/h", "No lane discharges more in an hour of green.")
+    timing_error_s: float = assumed(5.0, "s", "A given timing stands unless the probes differ from it by more.")
 
 
 class CauseParameters(Model):
@@ -65,6 +80,7 @@ class PlanParameters(Model):
     cycle_step: float = assumed(0.1, "share", "Each cycle that is tried is so much longer than the last.")
     longest_travel_s: float = assumed(90.0, "s", "Signals that are farther apart are not coordinated.")
     linking_gain: float = assumed(0.02, "share", "Of the lesser delay of two groups, what a common cycle must save.")
+    favoured_weight: float = assumed(3.0, "factor", "Under --favour, that direction's delay counts so much.", ge=1)
     cycles_tried: int = assumed(6, "cycles", "The plans on so many of a group's best cycles go to SUMO.")
 
 
@@ -95,6 +111,8 @@ class CheckParameters(Model):
     least_gain: float = assumed(0.03, "share", "Plans are advised only if they save this much, and surely some.")
     longest_entry_s: float = assumed(15.0, "s", "A longer mean wait to enter shows queues beyond the network.", ge=0)
     overflow_gain: float = assumed(0.25, "share", "Plans must then surely save this much.")
+    model_error: float = assumed(0.08, "share", "Of a gain, the standard error of SUMO itself, on a true map.", ge=0)
+    map_error: float = assumed(0.3, "share", "And what a map that is in doubt adds to that.", ge=0)
     worst_fit: float = assumed(0.3, "share", "None is advised if SUMO misses the measured delay by more than this.")
 
 
@@ -103,6 +121,7 @@ class RetimingParameters(Model):
 
     measures: PassageParameters = PassageParameters()
     queues: QueueParameters = QueueParameters()
+    map: MapParameters = MapParameters()
     causes: CauseParameters = CauseParameters()
     model: ModelParameters = ModelParameters()
     plans: PlanParameters = PlanParameters()

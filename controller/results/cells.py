@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 IDS = ("junction", "approach", "lane", "exit")  # the columns that hold SUMO's ids
-NAMES = ("junction_name", "street", "movement")  # and those with other text of the user's
+NAMES = ("junction_name", "street", "movement", "permitted", "phase", "note")  # and those with other text of the user's
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 

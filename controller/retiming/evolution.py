@@ -33,9 +33,13 @@ class Evolution:
 
     def _timing(self, plan: Plan, n: int, change: np.ndarray) -> Timing:
         """The middle of its longest interval stays where it was, but for the change of offset."""
-        first, least_s, most_s = plan[n], self._signals[n].least_s, self._signals[n].most_s
+        first, signal = plan[n], self._signals[n]
+        if signal.is_anchor:
+            return first
+        least_s, most_s = signal.free_s
         wanted_s = np.clip(first.durations_s * np.exp(change[1:]), least_s, most_s)
-        cycle_s = first.cycle_s if len(plan) > 1 else min(round(wanted_s.sum()), self._signals[n].longest_cycle_s)
+        own_cycle_s = min(max(round(wanted_s.sum()), signal.shortest_cycle_s), signal.longest_cycle_s)
+        cycle_s = first.cycle_s if len(plan) > 1 else own_cycle_s
         durations_s = fitted(wanted_s.tolist(), least_s, most_s, cycle_s)
         assert durations_s is not None
         cut_s, longest = first.durations_s - durations_s, np.argmax(first.durations_s)

@@ -25,7 +25,7 @@ def _cycles_s(signals: Sequence[InPlace], params: PlanParameters) -> list[int]:
     own_s = {
         round(each.program.cycle_s)
         for each in signals
-        if each.program and each.program.has_fixed_cycle and not each.why_not_retimed
+        if each.program and each.program.has_fixed_cycle and (each.is_anchor or not each.why_not_retimed)
     }
     cycles_s = [params.shortest_cycle_s]
     while (longer_s := cycles_s[-1] + 2 * max(round(cycles_s[-1] * params.cycle_step / 2), 1)) < params.longest_cycle_s:
@@ -71,4 +71,5 @@ def propose(model: Model, signals: Sequence[InPlace], feeds: Sequence[Inflow], p
             [searches[c].best(list(group)) for c in delays.argsort()[: params.cycles_tried] if delays[c] < np.inf],
         )
         for group, delays in sorted(groups.items())
+        if any(not signals[n].kept or (group[1:] and not signals[n].is_anchor) for n in group)  # something can change
     ]

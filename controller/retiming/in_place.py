@@ -1,10 +1,8 @@
 """What each signal runs now in a period, and within which limits it may be retimed."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from datetime import tzinfo
-from itertools import groupby
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -12,32 +10,18 @@ import numpy as np
 
 from controller.domain.junction import JunctionMap
 from controller.domain.notes import Note
-from controller.domain.signal import FIXED, NEMA, OFF, Program
-from controller.domain.spans import Span, common
+from controller.domain.signal import FIXED, NEMA, OFF, Phase, Program
 from controller.domain.stages import first_interval_start
-from controller.feeds.signal_log import SignalLog
 from controller.parameters.rsu import RsuSettings
+from controller.retiming.found import Found, with_fixed_stages
+from controller.retiming.given import GivenPlan, given_at
 from controller.retiming.periods import PlanPeriod
 from controller.retiming.programs import Timing, timed_program
 from controller.retiming.street_notes import street_notes
-from controller.rsu.signals.clearances import Clearances, as_logged
+from controller.rsu.signals.clearances import Clearances
 from controller.rsu.signals.plan import Plan, fitted
 from controller.rsu.signals.street_plan import StreetPlan, unseen_stages
-from controller.trips.day import BIN_S, when
-from controller.trips.inference.schedule import Period
-
-AS_PLANNED = 0.95  # the share of a bin's seconds in which a fixed plan must show what the log does
-
-
-class Found(NamedTuple):
-    """What a signal was found to run in a part of the day."""
-
-    on_weekend: bool
-    from_s: float
-    to_s: float
-    program: Program | None  # None where it keeps to no fixed plan
-    is_seen: bool = True  # it was logged, or had enough probes to tell
-    errors_s: tuple[int, ...] = ()  # of an inferred plan: by how much each interval could be longer
+from controller.trips.map_faults import LANES, NO_SIGNAL, STAGES, TURN
 
 
 class Shown(NamedTuple):
@@ -45,6 +29,8 @@ class Shown(NamedTuple):
 
     links: Collection[int]  # of the movements that have a probe
     clearances: Clearances = MappingProxyType({})  # of its NEMA phases, where it has a log
+    sheet: Sequence[GivenPlan] = ()
+    faults: Collection[str] = ()  # the kinds of those in its map
 
 
 class InPlace(NamedTuple):
@@ -56,65 +42,29 @@ class InPlace(NamedTuple):
     longest_cycle_s: int = 0
     made_safe: Program | None = None  # the plan in place with what the street is owed, if it lacks any of that
     notes: tuple[Note, ...] = ()
+    is_known: bool = True  # the program is what the street runs, and no mere stand-in
+    shortest_cycle_s: int = 0
+    kept: Timing | None = None  # the timing now, where a plan must keep its intervals. It may still move the offset
+    is_anchor: bool = False  # it keeps its offset too, and the signals around it are timed to that
+
+    @property
+    def free_s(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The least and the most that a new plan may give each interval."""
+        return (self.kept.durations_s, self.kept.durations_s) if self.kept else (self.least_s, self.most_s)
+
+    def program_for(self, timing: Timing) -> Program:
+        if not (self.kept and self.program):
+            return timed_program(self.junction, timing)
+        offset_s = (self.program.offset_s + timing.offset_s - self.kept.offset_s) % timing.cycle_s
+        return replace(self.program, offset_s=offset_s, schedule=())
 
 
-def _with_intervals(junction: JunctionMap) -> JunctionMap:
-    """An actuated program's stages, as a fixed plan."""
-    assert junction.program
-    phases = tuple(replace(each, next=()) for each in junction.program.cycle)
-    return replace(junction, program=Program("", FIXED, 0.0, phases, guessed=junction.program.guessed))
-
-
-def found_by_probes(junction: JunctionMap, schedule: Sequence[Period], least_probes: int) -> Iterator[Found]:
-    for period in schedule:
-        span, timing = (period.on_weekend, period.from_s, period.to_s), period.timing
-        if timing is None:
-            yield Found(*span, None, period.probes >= least_probes)
-        else:
-            times = Timing(int(timing.starts_s[0]), tuple(timing.durations_s.tolist()))
-            errors_s = timing.errors_s + np.roll(timing.errors_s, -1)
-            yield Found(*span, timed_program(_with_intervals(junction), times), True, tuple(errors_s.tolist()))
-
-
-def _shows(program: Program, log: SignalLog, span: Span, midnight_s: float) -> bool:
-    seconds = np.arange(span[0] + 0.5, span[1])
-    ends_s = np.cumsum([phase.duration_s for phase in program.phases])
-    planned = np.searchsorted(ends_s[:-1], (seconds - midnight_s - program.offset_s) % ends_s[-1], "right")
-    logged = np.array(log.states)[np.searchsorted(log.times, seconds, "right") - 1]
-    return bool(np.mean(np.array([phase.state for phase in program.phases])[planned] == logged) >= AS_PLANNED)
-
-
-def found_in_log(
-    junction: JunctionMap, log: SignalLog, spans: Sequence[Span], zone: tzinfo, settings: RsuSettings
-) -> Iterator[Found]:
-    """Each bin of the day is taken from the last day that has most of it. Its typical cycle is a fixed plan if the log
-    keeps to that. A plan changes within some bin, so one that keeps to none, between two that do, is passed over.
-    """
-    last: dict[tuple[bool, int], tuple[Span, float]] = {}
-    for begin, end in common(spans, log.known):
-        for start in np.arange(begin // BIN_S, end / BIN_S) * BIN_S:
-            span, time = (max(begin, start), min(end, start + BIN_S)), when(np.array([start]), zone)
-            if span[1] - span[0] > BIN_S / 3:
-                last[bool(time.on_weekend[0]), int(time.bin[0])] = span, start - time.of_day_s[0]
-    bins, program = [], None
-    for (on_weekend, bin_), (span, midnight_s) in sorted(last.items()):
-        own = log.within(*span)
-        if not (program and _shows(program, own, span, midnight_s)):
-            program = None
-            for first, end in own.cycles()[:1]:
-                offset_s = round((own.times[first] - midnight_s) % (own.times[end] - own.times[first]), 3)
-                typical = Program("", FIXED, offset_s, tuple(own.phases(first, end)))
-                program = typical if _shows(typical, own, span, midnight_s) else None
-        bins.append(Found(on_weekend, bin_ * BIN_S, (bin_ + 1) * BIN_S, program))
-    kept = [
-        each
-        for n, each in enumerate(bins)
-        if each.program or not (0 < n < len(bins) - 1 and bins[n - 1].program and bins[n + 1].program)
-    ]
-    for _, run in groupby(kept, lambda each: (each.on_weekend, each.program)):
-        first_bin, *others = run
-        program = first_bin.program and as_logged(junction, first_bin.program, settings)
-        yield first_bin._replace(to_s=(others or [first_bin])[-1].to_s, program=program)
+def timing_now(junction: JunctionMap, program: Program | None) -> Timing | None:
+    """Return a program in whole seconds, or None unless it has a cycle of whole seconds that others could share."""
+    if not program or not program.has_fixed_cycle or program.cycle_s % 1:
+        return None
+    ends_s = np.cumsum([0, *(each.duration_s for each in replace(junction, program=program).intervals)]).round()
+    return Timing(round(first_interval_start(program)), tuple(np.diff(ends_s).astype(int).tolist()))
 
 
 def _at_its_longest(junction: JunctionMap, found: Found, shown: Shown, settings: RsuSettings) -> Program:
@@ -125,12 +75,12 @@ def _at_its_longest(junction: JunctionMap, found: Found, shown: Shown, settings:
     assert found.program
     if not found.errors_s:
         return found.program
-    mapped, found_s = _with_intervals(junction), [each.duration_s for each in found.program.phases]
+    mapped, found_s = with_fixed_stages(junction), [each.duration_s for each in found.program.phases]
     least_s, unseen = Plan(mapped, settings).min_s, unseen_stages(mapped, shown.links)
     for i, interval in enumerate(mapped.intervals):
         if i in unseen or (interval.is_stage and junction.shows_walk(interval.state)):
             least_s[i] = math.ceil(min(interval.duration_s, found_s[i] + found.errors_s[i]))
-    durations_s = np.maximum(found_s, least_s).astype(int)
+    durations_s = np.maximum(found_s, least_s).round().astype(int)
     return timed_program(mapped, Timing(int(found.program.offset_s), tuple(durations_s.tolist())))
 
 
@@ -150,7 +100,7 @@ def _limits(junction: JunctionMap, start: Program, running: Program, shown: Show
     junction = replace(junction, program=start)
     if why := Plan(junction, settings).why_not_adapted:
         return InPlace(running, junction, why)
-    plan = StreetPlan(junction, settings, *shown)
+    plan = StreetPlan(junction, settings, shown.links, shown.clearances)
     if why := timed_program(plan.junction, Timing(0, tuple(plan.planned_s))).unmodelled:
         return InPlace(running, junction, why)
     usual_s = max(settings.retiming.plans.longest_cycle_s, round(running.cycle_s) * running.has_fixed_cycle)
@@ -161,34 +111,42 @@ def _limits(junction: JunctionMap, start: Program, running: Program, shown: Show
 
 
 def _nema_in_place(junction: JunctionMap, mapped: Program, found: Found) -> Program:
-    """Return the network's NEMA program, unless the signal was found to run a fixed plan on another cycle."""
-    if not found.program or (mapped.has_fixed_cycle and mapped.cycle_s == found.program.cycle_s):
-        return mapped
-    if not found.errors_s:
-        return found.program
-    times = Timing(int(found.program.offset_s), tuple(int(each.duration_s) for each in found.program.phases))
+    """Return the network's NEMA program, with the splits and the offset that the street was found to have."""
+    if not found.program or found.program.rings:
+        return found.program or mapped
+    if not found.errors_s:  # it is a cycle of a log
+        return mapped if mapped.has_fixed_cycle and mapped.cycle_s == found.program.cycle_s else found.program
+    times = Timing(int(found.program.offset_s), tuple(round(each.duration_s) for each in found.program.phases))
     timed = timed_program(junction, times)
     return found.program if timed.unmodelled else timed
 
 
-def in_place(
-    junction: JunctionMap, day: Sequence[Found], period: PlanPeriod, shown: Shown, settings: RsuSettings
-) -> InPlace:
-    """Return what was found for most of the period. Where that is no fixed plan, the network's program is simulated."""
-    overlaps = [
-        (min(each.to_s, period.to_s) - max(each.from_s, period.from_s), n)
-        for n, each in enumerate(day)
-        if each.on_weekend == period.on_weekend
-    ]
-    overlap_s, n = max(overlaps, default=(0, 0))
-    found = day[n] if overlap_s > 0 else Found(*period, None, False)
-    mapped = junction.program and junction.program.at((period.from_s + period.to_s) / 2)
-    if mapped is None or mapped.kind == OFF:
-        return InPlace(None, junction, "the network gives it no program")
-    if not junction.stages and not found.program:
-        return InPlace(mapped, junction, "the network gives it no stages")
+def _only_the_offset(signal: InPlace) -> InPlace:
+    """Return a signal whose map is in doubt, so that a plan may move its offset and nothing else.
+
+    Its invented stages stand for the street's own, which have the clearances that the map lacks.
+    """
+    program = signal.made_safe if signal.made_safe and signal.made_safe.guessed else signal.program
+    kept = timing_now(signal.junction, program)
+    if not (program and signal.program and kept) or len(kept.durations_s) != len(signal.least_s):
+        return InPlace(signal.program, signal.junction, "its map is in doubt, and it has no offset that could be moved")
+    if program.cycle_s != signal.program.cycle_s:
+        return InPlace(
+            signal.program, signal.junction, "its map is in doubt, and the map's stages do not fit its cycle"
+        )
+    return signal._replace(program=program, made_safe=None, notes=(), kept=kept)
+
+
+def _without_a_signal(junction: JunctionMap, shown: Shown) -> Program:
+    """Return a dark signal, at which the stage that most of the probes' links are in has the right of way."""
+    main = max((each.state for each in junction.stages), key=lambda state: sum(state[k] == "G" for k in shown.links))
+    return Program("", FIXED, 0.0, (Phase("".join("O" if letter == "G" else "o" for letter in main), 60.0),))
+
+
+def _as_found(junction: JunctionMap, mapped: Program, found: Found, shown: Shown, settings: RsuSettings) -> InPlace:
     if found.is_seen and mapped.kind == NEMA:
-        return _limits(junction, mapped, _nema_in_place(junction, mapped, found), shown, settings)
+        running = _nema_in_place(junction, mapped, found)
+        return _limits(junction, running if running.rings else mapped, running, shown, settings)
     if found.is_seen and found.program:
         return _limits(junction, _at_its_longest(junction, found, shown, settings), found.program, shown, settings)
     if not found.is_seen:
@@ -197,6 +155,29 @@ def in_place(
         why = "it is actuated"
     else:
         why = "it keeps to no fixed plan with the network's stages, as where it is actuated"
-    if not mapped.has_fixed_cycle:
-        return InPlace(mapped, junction, why)
-    return _limits(junction, mapped, mapped, shown, settings)._replace(why_not_retimed=why, notes=())
+    signal = _limits(junction, mapped, mapped, shown, settings) if mapped.has_fixed_cycle else InPlace(mapped, junction)
+    return signal._replace(why_not_retimed=why, notes=(), is_known=not (mapped.guessed or found.difference))
+
+
+def in_place(
+    junction: JunctionMap, day: Sequence[Found], period: PlanPeriod, shown: Shown, settings: RsuSettings
+) -> InPlace:
+    """Return what was found for most of the period. Where that is no fixed plan, the given program is simulated."""
+    overlaps = [
+        (min(each.to_s, period.to_s) - max(each.from_s, period.from_s), n)
+        for n, each in enumerate(day)
+        if each.on_weekend == period.on_weekend
+    ]
+    overlap_s, n = max(overlaps, default=(0, 0))
+    found = day[n] if overlap_s > 0 else Found(*period, None, False)
+    mapped = given_at(junction, shown.sheet, period.on_weekend, (period.from_s + period.to_s) / 2)
+    junction = replace(junction, program=mapped) if shown.sheet else junction
+    if mapped is None or mapped.kind == OFF:
+        return InPlace(None, junction, "the network gives it no program")
+    if not junction.stages and not found.program:
+        return InPlace(mapped, junction, "the network gives it no stages")
+    if NO_SIGNAL in shown.faults:
+        return InPlace(_without_a_signal(junction, shown), junction, "the street seems to have no signal there")
+    signal = _as_found(junction, mapped, found, shown, settings)
+    is_in_doubt = not {TURN, STAGES, LANES}.isdisjoint(shown.faults)
+    return _only_the_offset(signal) if is_in_doubt and not signal.why_not_retimed else signal

@@ -44,6 +44,7 @@ class Stream(Record):
     saturation: float
     lanes: float  # its part of the lanes that it shares
     margin: float  # the factor by which its flow may well be greater, for all that its probes tell
+    weight: float  # of its delay
 
 
 class Model(NamedTuple):
@@ -97,7 +98,9 @@ def build_model(
     headway_s: float,
     duration_s: float,
     params: ModelParameters,
+    weights: np.ndarray | None = None,
 ) -> Model:
+    """`weights` are those of the movements' delays, where they are not all 1."""
     movements = movements_of(junctions)
     streams, lanes = zeros(Stream, len(movements)), lanes_in_use(movements, flows)
     aspects = np.zeros((len(movements), max(len(each.intervals) for each in junctions)), np.int8)
@@ -106,7 +109,8 @@ def build_model(
     for m, movement in enumerate(movements):
         junction, own = junctions[movement.signal], [link.index for link in movement.links]
         saturation = lanes[m] / headway_s * (1.0 if movement.turn == "straight" else params.turning)
-        streams[m] = movement.signal, flows[m], saturation, lanes[m], 1 + params.margin_sds * count_error(probes[m])
+        margin, weight = 1 + params.margin_sds * count_error(probes[m]), 1.0 if weights is None else weights[m]
+        streams[m] = movement.signal, flows[m], saturation, lanes[m], margin, weight
         aspects[m, : len(junction.intervals)] = [_aspect(movement, each.state) for each in junction.intervals]
         foes.append(
             [
@@ -203,7 +207,8 @@ def delay(model: Model, plans: Plans, signals: np.ndarray) -> float:
                 plans.departures[m, t] = min(queue + served * arrivals[t], capacities[t])
                 queue += served * arrivals[t] - plans.departures[m, t]
                 if t >= 0 and queue > 1e-9:
-                    total += (queue / served + params.stop_s * arrivals[t]) / cycle_s
+                    total += stream.weight * (queue / served + params.stop_s * arrivals[t]) / cycle_s
             x, randomness = stream.margin * stream.flow / capacity, 1 - params.platoon_calm * in_platoons
-            total += stream.flow * overflow_delay_s(x, capacity / min(stream.lanes, 1.0), model.duration_s, randomness)
+            overflow_s = overflow_delay_s(x, capacity / min(stream.lanes, 1.0), model.duration_s, randomness)
+            total += stream.weight * stream.flow * overflow_s
     return total

@@ -18,7 +18,7 @@ WORTHWHILE = 1e-4  # the share of the delay that a move must save
 
 def moves(timing: Timing, signal: InPlace, step_s: int) -> Iterator[Timing]:
     """Each way to give so many seconds from one stage to another, with either end of it held; and two new offsets."""
-    stages = [i for i, (least, most) in enumerate(zip(signal.least_s, signal.most_s)) if least < most]
+    stages = [i for i, (least, most) in enumerate(zip(*signal.free_s)) if least < most]
     for gains, loses in permutations(stages, 2):
         durations_s = list(timing.durations_s)
         moved_s = min(step_s, signal.most_s[gains] - durations_s[gains], durations_s[loses] - signal.least_s[loses])
@@ -27,8 +27,20 @@ def moves(timing: Timing, signal: InPlace, step_s: int) -> Iterator[Timing]:
             durations_s[loses] -= moved_s
             yield Timing(timing.offset_s, tuple(durations_s))
             yield Timing(timing.offset_s + (moved_s if loses < gains else -moved_s), tuple(durations_s))
-    for shift_s in (-step_s, step_s):
+    for shift_s in () if signal.is_anchor else (-step_s, step_s):
         yield Timing(timing.offset_s + shift_s, timing.durations_s)
+
+
+def _first_timing(signal: InPlace, cycle_s: int) -> Timing | None:
+    """Return the signal's present splits on this cycle, or None if it may not have this cycle."""
+    if signal.why_not_retimed and not signal.is_anchor:
+        return None
+    if signal.kept:
+        return signal.kept if signal.kept.cycle_s == cycle_s else None
+    if not signal.shortest_cycle_s <= cycle_s <= signal.longest_cycle_s:
+        return None
+    start = fitted([each.duration_s for each in signal.junction.intervals], signal.least_s, signal.most_s, cycle_s)
+    return None if start is None else Timing(0, tuple(start.tolist()))
 
 
 class Search:
@@ -39,11 +51,8 @@ class Search:
         self._alone: dict[int, Timing] = {}
         self.delays_alone = np.full(len(signals), np.inf)  # with no neighbour's platoons
         for n, signal in enumerate(signals):
-            now_s = [each.duration_s for each in signal.junction.intervals]
-            is_barred = signal.why_not_retimed or cycle_s > signal.longest_cycle_s
-            start = None if is_barred else fitted(now_s, signal.least_s, signal.most_s, cycle_s)
-            if start is not None:
-                plans = self._plans({n: Timing(0, tuple(start.tolist()))})
+            if start := _first_timing(signal, cycle_s):
+                plans = self._plans({n: start})
                 self.delays_alone[n] = self._climb(plans, [n])
                 self._alone[n] = self._timing(plans, n)
 
@@ -64,7 +73,7 @@ class Search:
         plans.durations_s[n, : len(timing.durations_s)] = timing.durations_s
 
     def _timing(self, plans: Plans, n: int) -> Timing:
-        return Timing(int(plans.offsets_s[n]), tuple(plans.durations_s[n, : len(self._signals[n].least_s)].tolist()))
+        return Timing(int(plans.offsets_s[n]), tuple(plans.durations_s[n, : len(self._signals[n].free_s[0])].tolist()))
 
     def _settled(self, plans: Plans, group: Sequence[int]) -> float:
         """The group's delay, once platoons have passed through it both ways."""
@@ -91,7 +100,8 @@ class Search:
 
     def _try_offsets(self, plans: Plans, n: int) -> None:
         timing, offsets_s = self._timing(plans, n), np.arange(OFFSETS_TRIED) * self._cycle_s // OFFSETS_TRIED
-        self._take_best(plans, n, [timing._replace(offset_s=each) for each in offsets_s.tolist()])
+        if not self._signals[n].is_anchor:
+            self._take_best(plans, n, [timing._replace(offset_s=each) for each in offsets_s.tolist()])
 
     def _climb(self, plans: Plans, group: Sequence[int]) -> float:
         for step_s in STEPS_S:
@@ -121,11 +131,13 @@ class Search:
         """The delay that two signals save by their best offset. It is 0 if either cannot have this cycle."""
         if not all(n in self._alone for n in pair):
             return 0.0
-        return max(float(self.delays_alone[list(pair)].sum()) - self._settled(self._linked(pair, pair[0]), pair), 0.0)
+        linked = self._linked(pair, pair[self._signals[pair[1]].is_anchor])
+        return max(float(self.delays_alone[list(pair)].sum()) - self._settled(linked, pair), 0.0)
 
     def best(self, group: Sequence[int]) -> dict[int, Timing]:
         """The better of two climbs, which start from the signals with the most and the least traffic between them."""
         by_flow = sorted(group, key=lambda n: self._flows[n, group].sum() + self._flows[group, n].sum())
+        by_flow = [n for n in by_flow if self._signals[n].is_anchor] or by_flow
         starts = [self._linked(group, first) for first in dict.fromkeys([by_flow[-1], by_flow[0]])]
         plans = min(starts, key=lambda each: self._climb(each, group))
         return {n: self._timing(plans, n) for n in group}

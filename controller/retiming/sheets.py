@@ -19,7 +19,7 @@ from controller.trips.movements import movements_of
 from controller.trips.names import movement_names
 
 
-def _served(junction: JunctionMap, state: str) -> dict[str, Any]:
+def served(junction: JunctionMap, state: str) -> dict[str, list[str]]:
     letters = [{link.letter(state) for link in each.links if link.index >= 0} for each in movements_of([junction])]
     named = list(zip(movement_names(junction), letters))
     return {
@@ -28,8 +28,10 @@ def _served(junction: JunctionMap, state: str) -> dict[str, Any]:
     }
 
 
-def _pedestrian_times(walks: Sequence[Walk], params: StreetParameters) -> dict[str, Any]:
-    """Return the walk and the flashing don't walk that the longest of these crosswalks needs."""
+def _pedestrian_times(walks: Sequence[Walk], params: StreetParameters, given_s: Sequence[float] = ()) -> dict[str, Any]:
+    """Return the walk and the flashing don't walk that were given, or else those that the longest crosswalk needs."""
+    if any(given_s):
+        return {"walk": True, "walk_s": given_s[0], "flashing_dont_walk_s": given_s[1]}
     clearance_s = max((practice.pedestrian_clearance_s(params, each.crosswalk) for each in walks), default=0)
     return {
         "walk": bool(walks),
@@ -44,11 +46,12 @@ def _stages(plan: Plan, walks: Sequence[Walk]) -> Iterator[dict[str, Any]]:
     for i in plan.stages:
         change = list(takewhile(lambda later: not intervals[later].is_stage, plan.after(i)))
         yellow_s = sum(intervals[k].duration_s for k in change if set(intervals[k].state) & set(YELLOW))
+        change_s = sum(intervals[k].duration_s for k in change)
         yield (
-            _served(plan.junction, intervals[i].state)
+            served(plan.junction, intervals[i].state)
             | _pedestrian_times([each for each in walks if each.stage in (i, *change)], plan.settings.street)
-            | {"green_s": intervals[i].duration_s, "yellow_s": yellow_s}
-            | {"clearance_s": sum(intervals[k].duration_s for k in change) - yellow_s}
+            | {"min_green_s": plan.min_s[i], "green_s": intervals[i].duration_s, "yellow_s": yellow_s}
+            | {"clearance_s": change_s - yellow_s, "split_s": intervals[i].duration_s + change_s, "recall": "max"}
         )
 
 
@@ -59,14 +62,14 @@ def _runs_beside(plan: Plan, walk: Walk, rings: Rings) -> list[str]:
     return [each for each in numbers if any(rings.phases[each].state[link] in GREEN for link in links)] or numbers
 
 
-def _nema_phases(plan: Plan, walks: Sequence[Walk], rings: Rings) -> Iterator[dict[str, Any]]:
+def _nema_phases(plan: Plan, walks: Sequence[Walk], program: Program, rings: Rings) -> Iterator[dict[str, Any]]:
     for number, phase in sorted(rings.phases.items()):
         if set(phase.state) & set(GREEN):
             own_walks = [each for each in walks if number in _runs_beside(plan, each, rings)]
             yield (
                 {"phase": number, "coordinated": number in rings.main_phases}
-                | _served(plan.junction, phase.state)
-                | _pedestrian_times(own_walks, plan.settings.street)
+                | served(plan.junction, phase.state)
+                | _pedestrian_times(own_walks, plan.settings.street, program.pedestrian_times_s(number))
                 | {"min_green_s": phase.min_s, "green_s": phase.max_s, "yellow_s": phase.yellow_s}
                 | {"clearance_s": phase.red_s, "split_s": round(phase.split_s, 3), "recall": phase.recall or "none"}
             )
@@ -80,7 +83,7 @@ def described(junction: JunctionMap, program: Program | None, settings: RsuSetti
     plan, rings = Plan(junction, settings), program.rings
     walks = [walk for crosswalk in junction.crosswalks for walk in walks_of(plan, crosswalk)]
     if rings:
-        offset_s, reference, stages = program.offset_s, rings.reference[1], _nema_phases(plan, walks, rings)
+        offset_s, reference, stages = program.offset_s, rings.reference[1], _nema_phases(plan, walks, program, rings)
         order = {"rings": [[[phase.number for phase in side[index]] for side in rings.sides] for index in (0, 1)]}
     else:
         lead_s = sum(each.duration_s for each in junction.intervals[: plan.stages[0]])

@@ -27,7 +27,8 @@ OPTIONS = {
     "junctions", "known", "lane-accuracy", "latency", "loss", "miscounts", "net", "offset", "out", "overwrite", "p",
     "penetration", "plugin", "position", "radio-range", "record", "report-interval", "reports", "scenario", "scheduler",
     "seed", "seeds", "signals", "skip-stages", "speed-noise", "step-length", "sumo-args", "sumocfg", "timezone",
-    "timing", "to", "warmup", "no-crosswalks", "plugins-unchanged",
+    "timing", "to", "warmup", "no-crosswalks", "timing-sheet", "cycles", "keep-cycle", "leave-alone", "favour",
+    "plugins-unchanged",
 }  # fmt: skip
 
 

@@ -19,7 +19,7 @@ from controller.support.errors import InputError
 
 MOST_SAMPLINGS = 10_000
 MOST_CHARACTERS = 50_000_000  # a long recording's advice is in its rsu.yaml
-_PATHS = ("net", "reports", "signals", "detectors", "additional")
+_PATHS = ("timing_sheet", "net", "reports", "signals", "detectors", "additional")
 File = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
 Files = Annotated[Values[File], PlainSerializer(lambda paths: _one_or_all(paths))]  # or folders, or patterns
 Lower = BeforeValidator(lower)

@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -28,6 +28,20 @@ def _range(dates: tuple[date, ...]) -> tuple[date, ...]:
     return dates
 
 
+def _cycle_range(cycles_s: tuple[int, ...]) -> tuple[int, ...]:
+    if len(cycles_s) > 2 or list(cycles_s) != sorted(cycles_s):
+        raise ValueError("should be the shortest cycle and then the longest, or one cycle.")
+    return cycles_s
+
+
+def _direction(given: Any) -> Any:
+    """EB and East are both eastbound."""
+    names = {spelt: f"{way}bound" for way in ("north", "east", "south", "west") for spelt in (way, f"{way[0]}b")}
+    return names.get(given.lower(), given.lower()) if isinstance(given, str) else given
+
+
+Cycles = Annotated[Values[Annotated[int, Field(ge=20, le=300)]], AfterValidator(_cycle_range)]
+Direction = BeforeValidator(_direction)
 Dates = Annotated[tuple[date, ...], BeforeValidator(_dates), AfterValidator(_range)]
 
 
@@ -46,6 +60,11 @@ class RetimeSettings(Forms):
     stop_offsets: StopOffsets = Field(default_factory=dict)
     junctions: Values[str] = ()
     no_crosswalks: Values[str] = ()
+    timing_sheet: File | None = None
+    cycles: Cycles = ()
+    keep_cycle: bool = False
+    leave_alone: Values[str] = ()
+    favour: Annotated[Literal["northbound", "eastbound", "southbound", "westbound"] | None, Direction] = None
     penetration: Annotated[float, Field(gt=0, le=1)] | None = None
     plans: bool = True
     seeds: Annotated[int, Field(ge=3, le=1000)] | None = None
@@ -58,6 +77,8 @@ class RetimeSettings(Forms):
             raise ValueError("--before and --after go together. To use only some dates, give --from and --to.")
         if self.before and self.before[-1] >= self.after[0]:
             raise ValueError(f"--before ends on {self.before[-1]}, and --after must begin later than that.")
+        if self.cycles and self.keep_cycle:
+            raise ValueError("Give either --cycles or --keep-cycle.")
         return self
 
     @property

@@ -10,11 +10,13 @@ from typing import Any
 
 from controller.domain.clock import zone_of
 from controller.domain.junction import JunctionMap
+from controller.domain.notes import sentences
 from controller.domain.spans import Span, length, united
 from controller.feeds.feed import Feed
 from controller.feeds.findings import Findings, show_time
 from controller.feeds.readers.detections import DetectorLog
 from controller.feeds.readers.files import files_in
+from controller.feeds.signal_log import SignalLog
 from controller.network.reader import Network
 from controller.settings.replay import ReplaySettings
 from controller.study.detectors import with_logged_loops
@@ -22,7 +24,7 @@ from controller.study.opened import Opened, open_feed
 from controller.support.errors import InputError, some
 from controller.trips.agreement import Agreement
 from controller.trips.coverage import Coverage, coverage_of
-from controller.trips.inferred import Inferred, infer, why_none
+from controller.trips.inferred import Inferred, change_note, cycles_shown, infer, neighbours_cycles, why_none
 from controller.trips.plan_in_place import with_plan_in_place
 from controller.trips.survey import NO_SURVEY, Survey
 
@@ -82,13 +84,25 @@ def _surveys(opened: Opened) -> dict[str, Survey]:
     return {junction.id: each for junction, each in found if each.heard or whole.reports}
 
 
-def _with_a_timing(inferred: Mapping[str, Inferred], feed: Feed, findings: Findings) -> list[JunctionMap]:
-    without = defaultdict(list)
-    for name, found in inferred.items():
-        if not found.log.times:
-            without[why_none(found)].append(name)
+def _inferred(
+    junctions: Sequence[JunctionMap], surveys: Mapping[str, Survey], settings: ReplaySettings
+) -> list[Inferred]:
+    zone, rsu, passages = zone_of(settings.timezone), settings.rsu, [surveys[each.id].passages for each in junctions]
+    around = neighbours_cycles(junctions, [cycles_shown(each, zone, rsu) for each in passages], rsu)
+    return [infer(junction, own, zone, rsu, cycles) for junction, own, cycles in zip(junctions, passages, around)]
+
+
+def _with_a_timing(
+    inferred: Sequence[Inferred], logs: Mapping[str, SignalLog], feed: Feed, findings: Findings
+) -> list[JunctionMap]:
+    without, notes = defaultdict(list), []
+    for found in inferred:
+        if not logs[found.junction.id].times:
+            without[why_none(found)].append(found.junction.id)
+        notes += [(note, [found.junction.id]) for note in (*map(change_note, found.changes), *found.clock_notes)]
+    findings.notes += sentences(notes)
     reasons = [f"at {some(names)}, because {why}" for why, names in without.items()]
-    if not (timed := [found.junction for found in inferred.values() if found.log.times]):
+    if not (timed := [found.junction for found in inferred if logs[found.junction.id].times]):
         raise InputError(f"{feed.name}: no timing can be inferred {'; nor '.join(reasons)}. Give --signals.")
     findings.warnings += [f"No timing can be inferred, and so nothing is estimated, {reason}." for reason in reasons]
     return timed
@@ -108,10 +122,9 @@ def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
         if not any(each.id in surveys for each in junctions):
             raise feed.missed_roads()
         junctions = _only(junctions, surveys, "no probe comes on their approaches", notes)
-        zone, untimed = zone_of(settings.timezone), junctions if settings.infer_signals else ()
-        inferred = {each.id: infer(each, surveys[each.id].passages, zone, settings.rsu) for each in untimed}
-        junctions = _with_a_timing(inferred, feed, findings) if inferred else junctions
-        logs = {name: found.log for name, found in inferred.items()}
+        inferred = _inferred(junctions, surveys, settings) if settings.infer_signals else []
+        logs = {each.junction.id: each.log(zone_of(settings.timezone), only_stages=True) for each in inferred}
+        junctions = _with_a_timing(inferred, logs, feed, findings) if inferred else junctions
         every = {
             each.id: coverage_of(each, (records or logs).get(each.id), surveys[each.id], feed, settings, whole)
             for each in junctions
@@ -138,7 +151,7 @@ def open_recorded(settings: ReplaySettings) -> Iterator[Recorded]:
             findings,
             distrusted,
             log,
-            [period for found in inferred.values() for period in found.periods],
+            [period for found in inferred for period in found.periods],
         )
         _check_length(recorded.spans, settings.warmup)
         if log:

@@ -51,7 +51,7 @@ def with_silent_halts(
         np.repeat(trips.place[before], 2),
         np.repeat(trips.along_m[before] + in_m, 2),
         np.ravel([trips.time[before] + in_s, trips.time[before + 1] - out_s], "F"),
-        0.0,
+        np.zeros(2 * len(before)),
     )
     columns = trips.trip, trips.place, trips.along_m, trips.time, speed
     return Trips(

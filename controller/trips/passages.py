@@ -19,6 +19,7 @@ from controller.trips.stops import AHEAD, ROAD_M, is_at_stop, stops_among
 
 HEAD_M = 5.0  # a vehicle that stands this near the line heads its queue
 CUT_OFF_S, CUT_OFF_REPORTS = 15.0, 3  # a probe has fallen silent once both so long and so many reports are missing
+MISPLACED_M = 40.0  # so much of a trip, at a turn that the map lacks, may lie on the wrong road
 APART_M = 10_000.0  # between two trips on the axis; more than any approach's reach
 
 
@@ -57,6 +58,14 @@ class Visits(NamedTuple):
     from_s: np.ndarray  # its first report there, and its last
     until_s: np.ndarray
     is_cut_off: np.ndarray  # it then fell silent
+
+
+class Breaks(NamedTuple):
+    """A value for each time that a vehicle left an approach by some way that the map does not have."""
+
+    approach: np.ndarray  # counted through the junctions
+    road: np.ndarray  # on which it came again, as a place in the road graph
+    time_s: np.ndarray
 
 
 class Journeys(NamedTuple):
@@ -223,6 +232,15 @@ class Axis:
         begins = (np.diff(approach, prepend=-1) != 0) | (np.diff(spell, prepend=-1) != 0)
         first, last = reports[begins], reports[np.roll(begins, -1)]
         return Visits(approach[begins], trips.time[first], trips.time[last], falls_silent[last])
+
+    def breaks(self) -> Breaks:
+        """Return where one trip of a vehicle ends and the next begins at once. Its very ends are often misplaced."""
+        trips, last, first = self._trips, self._last[:-1], self._first[1:]
+        before = trips.roads[self._road_at(np.maximum(self._at_m[last] - MISPLACED_M, self._at_m[self._first[:-1]]))]
+        after = trips.roads[self._road_at(np.minimum(self._at_m[first] + MISPLACED_M, self._at_m[self._last[1:]]))]
+        at_once = (np.diff(trips.vehicles) == 0) & (trips.time[first] - trips.time[last] < 2 * CUT_OFF_S)
+        broke = at_once & (self._site.approach[before] >= 0)
+        return Breaks(self._site.approach[before[broke]], after[broke], trips.time[last[broke]])
 
     def journeys(self) -> Journeys:
         """Of the trips that cover some distance. Each reaches half an interval beyond its first and last reports."""

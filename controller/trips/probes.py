@@ -14,11 +14,12 @@ from controller.feeds.database import Database
 from controller.feeds.feed import Feed
 from controller.trips.day import quiet_hours, when
 from controller.trips.follower import Follower
-from controller.trips.passages import Journeys, Passages, Visits
+from controller.trips.passages import Breaks, Journeys, Passages, Visits
 from controller.trips.survey import NO_SURVEY, Survey, junction_spans, survey_of
 from controller.trips.waypoints import with_pseudonyms_joined
 
 PART_ROWS = 100_000
+TABLES = ("passages", "visits", "journeys", "breaks")
 # It yields function(*shared, *arguments) for each of many arguments, in their order.
 Each = Callable[[Callable[..., Any], tuple[Any, ...], Iterable[tuple[Any, ...]]], Iterator[Any]]
 
@@ -29,6 +30,7 @@ class Followed(NamedTuple):
     passages: Passages
     visits: Visits
     journeys: Journeys
+    breaks: Breaks
     on_roads: int  # reports
     renamed: int  # vehicles
 
@@ -37,7 +39,7 @@ def follow(follower: Follower, flaws: Flaws, ids: np.ndarray, *columns: np.ndarr
     joined, renamed = with_pseudonyms_joined(mended(flaws, ids, columns), follower.interval_s, follower.settings)
     if (axis := follower.axis(joined)) is None:
         return None
-    return Followed(axis.passages(), axis.visits(), axis.journeys(), axis.reports, renamed)
+    return Followed(axis.passages(), axis.visits(), axis.journeys(), axis.breaks(), axis.reports, renamed)
 
 
 def _arrays(rows: pd.DataFrame) -> tuple[np.ndarray, ...]:
@@ -60,7 +62,7 @@ def _one_by_one(function: Callable[..., Any], shared: tuple[Any, ...], own: Iter
 
 
 class Probes:
-    """It fills the tables `passages`, `visits` and `journeys`, in which each row also has its day and time of day."""
+    """It fills the TABLES, in which each row also has its day and time of day."""
 
     def __init__(self, feed: Feed, follower: Follower, zone: tzinfo, each: Each = _one_by_one) -> None:
         self.database: Database = feed.database
@@ -70,6 +72,7 @@ class Probes:
             self._store("passages", found.passages, found.passages.crossed_s)
             self._store("visits", found.visits, found.visits.from_s)
             self._store("journeys", found.journeys, found.journeys.depart_s)
+            self._store("breaks", found.breaks, found.breaks.time_s)
             self.on_roads += found.on_roads
             self.renamed += found.renamed
 
@@ -78,7 +81,7 @@ class Probes:
             self.reports += len(rows)
             yield _arrays(rows)
 
-    def _store(self, table: str, rows: Passages | Visits | Journeys, times_s: np.ndarray) -> None:
+    def _store(self, table: str, rows: Passages | Visits | Journeys | Breaks, times_s: np.ndarray) -> None:
         columns = rows._asdict() | when(times_s, self._zone)._asdict()
         types = {"b": "BOOLEAN", "i": "INTEGER", "f": "DOUBLE", "O": "VARCHAR"}
         layout = ", ".join(f"{name} {types[values.dtype.kind]}" for name, values in columns.items())

@@ -25,7 +25,7 @@ class Layout(NamedTuple):
 
     roles: Mapping[str, Role]
     required: Sequence[Sequence[str]]  # any one of these sets of roles will do
-    key: str  # the setting with which a user names the columns
+    key: str  # the setting with which a user names the columns, if there is one
 
     def naming(self, named: Mapping[str, str]) -> "Layout":
         """With the user's headers, which must then be there."""
@@ -42,9 +42,8 @@ class Layout(NamedTuple):
                     plain = [each for each in fits if fold(each.header) == fold(name)]
                     fits = exact or plain or [each for each in fits if each.unit == "utc"] or fits
                 if len(fits) > 1:
-                    raise InputError(
-                        f"{where}: more than one column could be '{name}'. Rename one, or set {self.key}.{role}."
-                    )
+                    cure = f"Rename one, or set {self.key}.{role}" if self.key else "Rename one"
+                    raise InputError(f"{where}: more than one column could be '{name}'. {cure}.")
                 if fits:
                     found[role] = fits[0]
                     break
@@ -62,10 +61,9 @@ class Layout(NamedTuple):
                 f"{where}: the file has values here, and no header. Add a first line that names each column. Among the "
                 f"names must be {names}."
             )
-        return InputError(
-            f"{where}: no column for '{name}' in a header. Name it under {self.key}.{role} in a --config file. "
-            f"{suggest(name, [header[:40] for header in headers])}"
-        )
+        cure = f"Name it under {self.key}.{role} in a --config file" if self.key else f"Head it '{role}'"
+        hint = suggest(name, [header[:40] for header in headers])
+        return InputError(f"{where}: no column for '{name}' in a header. {cure}. {hint}")
 
 
 def _fit(at: int, header: str, name: str, units: Sequence[str]) -> Column | None:

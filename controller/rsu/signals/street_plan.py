@@ -146,6 +146,10 @@ class StreetPlan(Plan):
                     )
                 self.give(walk.intervals, practice.time_to_cross_s(settings.street, crosswalk))
         if program.rings and junction.program:
+            for number, phase in program.rings.phases.items():
+                beside = [i for i, each in enumerate(self.intervals) if number in each.phases[0].name.split()]
+                if beside and (walk_s := sum(program.pedestrian_times_s(number))):
+                    self.give(beside, min(walk_s, phase.max_s))
             for i in (i for i in self.stages if self.intervals[i].phases[0].max_s):
                 self.give([i], self.min_s[i] + program.rings.barrier_delay_s)
                 if junction.program.has_fixed_cycle:  # its maxima are only the splits that it has now

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from controller.domain.signal import Program
 from controller.retiming.groups import Plan
-from controller.study.retime.check import FIRST_SEED, Checked, day_ratio, sifted
+from controller.study.retime.check import FIRST_SEED, WATCHED_SEEDS, Checked, day_ratio, sifted
 from controller.study.retime.schedule import Schedule, schedule_of
 from controller.study.retime.stages import Begin
 from controller.study.retime.twin import Twin
@@ -24,7 +24,7 @@ class Day(NamedTuple):
 
 def _completed(day: Sequence[Checked]) -> list[Checked]:
     """A signal that is retimed in some hours is written for the whole day, so its other hours keep the rules too."""
-    retimed = {n for each in day for plan in each.plans for n in plan}
+    retimed = {n for each in day for plan in each.plans for n in plan if not each.period.signals[n].is_anchor}
     return [
         each._replace(made_safe={n: safe for n in sorted(retimed) if (safe := each.period.signals[n].made_safe)})
         for each in day
@@ -49,7 +49,9 @@ def _simulated(twin: Twin, day: Sequence[Checked], earlier: Sequence[dict[int, P
     """Simulate again the periods whose programs differ from the earlier ones."""
     todo = [n for n, each in enumerate(day) if each.programs and each.programs != earlier[n]]
     seeds = range(FIRST_SEED, FIRST_SEED + len(day[0].now))
-    cases = ([twin.case(day[n].period, day[n].programs, seed, seed == seeds[0]) for seed in seeds] for n in todo)
+    cases = (
+        [twin.case(day[n].period, day[n].programs, seed, seed in seeds[:WATCHED_SEEDS]) for seed in seeds] for n in todo
+    )
     runs = dict(zip(todo, twin.run(cases)))
     return [
         each._replace(advised=runs.get(n, each.advised) if each.programs else each.now) for n, each in enumerate(day)

@@ -18,6 +18,7 @@ from controller.study.retime.twin import Period, Twin
 from controller.trips.intervals import Estimate, ratio_of
 
 FIRST_SEED = 1001
+WATCHED_SEEDS = 8  # under the advised plans, so many runs are measured movement by movement
 UNCLEAR = "no plan that was tried is clearly better in SUMO"
 OVERFLOWING = "its queues reach beyond the network, where no probe reports, and no plan gains enough to be sure"
 UNLIKE = "SUMO does not reproduce the delay that its probes meet"

@@ -10,7 +10,6 @@ from controller.retiming.evolution import Evolution
 from controller.retiming.groups import Group, Plan, propose
 from controller.retiming.in_place import InPlace
 from controller.retiming.model import Inflow, build_model, count_error
-from controller.retiming.programs import timed_program
 from controller.study.retime.effort import Effort
 from controller.study.retime.simulated import Case
 from controller.study.retime.stages import Begin
@@ -23,12 +22,14 @@ Plans = list[Plan]  # one for each group
 
 
 def programs_of(period: Period, plans: Sequence[Plan]) -> dict[int, Program]:
-    return {n: timed_program(period.signals[n].junction, timing) for plan in plans for n, timing in plan.items()}
+    signals = period.signals
+    return {n: signals[n].program_for(own) for plan in plans for n, own in plan.items() if not signals[n].is_anchor}
 
 
 def proposals(
     settings: RsuSettings,
     headway_s: float,
+    weights: np.ndarray,
     signals: Sequence[InPlace],
     flows: np.ndarray,
     probes: np.ndarray,
@@ -36,7 +37,7 @@ def proposals(
     duration_s: int,
 ) -> list[Group]:
     junctions, params = [each.junction for each in signals], settings.retiming
-    model = build_model(junctions, flows, probes, feeds, headway_s, duration_s, params.model)
+    model = build_model(junctions, flows, probes, feeds, headway_s, duration_s, params.model, weights)
     return propose(model, signals, feeds, params.plans)
 
 
@@ -60,7 +61,7 @@ def _traffic(twin: Twin, period: Period) -> tuple[np.ndarray, np.ndarray, list[I
 
 
 def _lost_s(twin: Twin, periods: Sequence[Period], tried: Sequence[Sequence[Plans]], seeds: range) -> list[np.ndarray]:
-    """For each period, as [plans that were tried, signal]: the mean time lost, in which a jam on one seed tells."""
+    """For each period, as [plans that were tried, signal]: the mean time lost, weighed by direction."""
 
     def cases(period: Period, own: Sequence[Plans]) -> list[Case]:
         caution = _caution(twin, period)
@@ -68,7 +69,7 @@ def _lost_s(twin: Twin, periods: Sequence[Period], tried: Sequence[Sequence[Plan
         return [case._replace(factors=case.factors * caution) for case in usual]
 
     results, shape = twin.run(map(cases, periods, tried)), (-1, len(seeds), len(twin.scene.junctions))
-    return [np.reshape([run.by_signal_s for run in runs], shape).mean(axis=1) for runs in results]
+    return [np.reshape([run.weighed_s for run in runs], shape).mean(axis=1) for runs in results]
 
 
 def _best(twin: Twin, periods: Sequence[Period], options: Sequence[Sequence[Group]], seeds: range) -> list[Plans]:
@@ -100,7 +101,7 @@ def _refined(twin: Twin, periods: Sequence[Period], chosen: Sequence[Plans], gen
 def proposed_for(twin: Twin, periods: Sequence[Period], work: Work, begin: Begin) -> list[list[Group]]:
     begin("proposals", len(periods))
     inputs = ((each.signals, *_traffic(twin, each), each.demand.duration_s) for each in periods)
-    return list(work.each(proposals, (twin.settings, twin.headway_s), inputs))
+    return list(work.each(proposals, (twin.settings, twin.headway_s, twin.scene.weights), inputs))
 
 
 def choose(

@@ -17,6 +17,7 @@ from controller.results import timing
 from controller.results.cells import write_table
 from controller.results.folder import results_folder, staged
 from controller.results.result import RETIME, write_summary
+from controller.results.timing_table import SHEET_FILE, timing_table
 from controller.retiming import tables
 from controller.retiming.corridor import Diagram, busiest_corridor, diagram
 from controller.retiming.demand import Drivers
@@ -39,6 +40,7 @@ from controller.support.progress import Progress
 from controller.support.reading import remembering_reads
 from controller.support.resumable import Work, resumable_work
 from controller.support.workers import worker_count
+from controller.trips.inference.calendar import date_of
 from controller.trips.names import junction_names
 
 TIMING_FILES = (timing.FILE, "timing-weekend.add.xml")
@@ -61,8 +63,10 @@ def _twin(inputs: Opened, evidence: Evidence, work: Work) -> Twin:
     }
     packed = gzip.compress(net_alone(settings.net), 1, mtime=0)
     interval_s = max(round(inputs.feed.interval_s or 1), 1)
-    scene = Scene(packed, evidence.follower.graph, evidence.junctions, unwatched, evidence.follower, interval_s)
-    learned = evidence.penetration()
+    weights = evidence.constraints.weights(evidence.movements, settings.rsu.retiming.plans)
+    follower = evidence.follower._replace(settings=evidence.constraints.widened(settings.rsu))
+    scene = Scene(packed, follower.graph, evidence.junctions, unwatched, follower, interval_s, weights)
+    learned = evidence.penetration
     scale_sd = learned.log_sd and math.hypot(learned.log_sd, settings.rsu.retiming.queues.penetration_error)
     return Twin(scene, work, Drivers(evidence.spacing_m), learned.p, scale_sd)
 
@@ -133,18 +137,27 @@ def _write_measures(
 
 
 def _junctions(evidence: Evidence, checks: Sequence[Checked]) -> Iterator[dict[str, Any]]:
-    """Yield each signal's name, with the notes on what it owes the street in any period."""
+    """Yield each signal's name, with the faults of its map, and the notes on what it owes the street in any period."""
     for n, (junction, name) in enumerate(zip(evidence.junctions, junction_names(evidence.junctions))):
         notes = dict.fromkeys(note for each in checks for note in each.period.signals[n].notes)
-        yield {"junction": junction.id, "name": name, "notes": sentences((note, [name]) for note in notes)}
+        told = [*(each.sentence(name) for each in evidence.faults[n]), *sentences((note, [name]) for note in notes)]
+        yield {"junction": junction.id, "name": name, "notes": told}
 
 
 def _write(stage: Path, inputs: Opened, settings: RetimeSettings, work: Work, begin: Begin) -> None:
     evidence = Evidence(inputs, settings, work, begin)
-    (quality, warnings), penetration, diagrams = evidence.quality(), evidence.penetration(), {}
+    (quality, warnings), no_volumes, diagrams = evidence.quality(), evidence.why_no_volumes(), {}
+    names = junction_names(evidence.junctions)
+    faults = [
+        (junction, name, each)
+        for junction, name, own in zip(evidence.junctions, names, evidence.faults)
+        for each in own
+    ]
+    warnings += [*filter(None, [no_volumes]), *(each.sentence(name) for _, name, each in faults)]
+    warnings += sentences((note, [name]) for name, each in zip(names, evidence.studied) for note in each.notes)
     plans: dict[str, Any] = {"gain": None, "weekend_gain": None, "periods": []}
     checks: list[Checked] = []
-    if settings.plans:
+    if settings.plans and not no_volumes:
         twin = _twin(inputs, evidence, work)
         days = _advise(twin, evidence, inputs, work, begin)
         for name, day in zip(TIMING_FILES, days):
@@ -164,19 +177,27 @@ def _write(stage: Path, inputs: Opened, settings: RetimeSettings, work: Work, be
         "name": settings.name or settings.reports[0].name,
         "timezone": inputs.settings.timezone,
     }
-    names = junction_names(evidence.junctions)
     owed = {
         (note, name): None for each in checks for name, own in zip(names, each.period.signals) for note in own.notes
     }
     inputs.findings.notes += sentences((note, [name]) for note, name in owed)
     head["junctions"] = list(_junctions(evidence, checks))
+    head["map_faults"] = [{"junction": junction.id, **each._asdict()} for junction, _, each in faults]
+    head["timing_changes"] = [
+        {"junction": junction.id, "date": date_of(day)}
+        for junction, each in zip(evidence.junctions, evidence.studied)
+        for day in each.changes
+    ]
     head["reports"] = {
         "rows": inputs.feed.rows,
         "used": evidence.probes.reports,
         "dropped": dict(+inputs.findings.dropped),
     }
     remarks = {"data_quality": quality, "warnings": warnings, "notes": inputs.findings.notes}
-    write_summary(stage, head | remarks | plans | _write_measures(stage, evidence, settings, penetration))
+    summary = head | remarks | plans | _write_measures(stage, evidence, settings, evidence.penetration)
+    write_summary(stage, summary)
+    if checks:
+        write_table(stage / SHEET_FILE, timing_table(summary))
     if settings.report:
         from controller.report.retime_page import write_retime_report
 
@@ -197,11 +218,17 @@ def retime(
     """Measure the signals of a network from a feed, and advise plans. `options` are a config's keys."""
     settings, workers = retime_settings(config, **options), worker_count(jobs)
     names = ["summary.json", "movements.csv", "ranking.csv", "config.yaml", *["report.html"] * settings.report]
-    names += [*TIMING_FILES] * settings.plans + ["comparison.csv"] * bool(settings.before)
+    names += [*TIMING_FILES, SHEET_FILE] * settings.plans + ["comparison.csv"] * bool(settings.before)
     with open_inputs(settings) as inputs:
         text = settings.to_yaml()
         # Feeds grow and get replaced under one name, so the same settings alone do not mean the same results.
-        files = [settings.net, *settings.additional, *inputs.reports, *inputs.signals]
+        files = [
+            settings.net,
+            *settings.additional,
+            *inputs.reports,
+            *inputs.signals,
+            *filter(None, [settings.timing_sheet]),
+        ]
         identity = text + repr([(path.stat().st_size, path.stat().st_mtime_ns) for path in files])
         label = f"retime-{settings.name or settings.reports[0].name.partition('.')[0]}"
         with (

@@ -14,9 +14,10 @@ from controller.settings.retime import RetimeSettings
 from controller.support.errors import InputError
 from controller.trips.day import BIN_S, BINS
 from controller.trips.passages import Journeys
-from controller.trips.probes import Probes
+from controller.trips.probes import TABLES, Probes
 
 MOST_HALTS = 1000  # from which the spacing is learned
+THIN_SDS = 2  # of chance, by which a thin day must be so
 LEAST_DAYS = 5  # of a block of days
 _EPOCH = date(1970, 1, 1)
 
@@ -32,6 +33,7 @@ class ProbeDays:
 
     def __init__(self, probes: Probes, feed: Feed, settings: RetimeSettings) -> None:
         self._database, self._params = probes.database, settings.rsu.retiming
+        self.thin = self._leave_out_thin_days() if probes.on_roads else {}
         stored = self._database.rows("SELECT DISTINCT day FROM passages ORDER BY day") if probes.on_roads else []
         if not (days := [day for (day,) in stored]):
             raise feed.missed_roads()
@@ -39,7 +41,41 @@ class ProbeDays:
         self.after = self._within(days, settings.after, "--after") if settings.after else days
         size = self._params.measures.pooled_days
         self.blocks = [block for own in (self.before, self.after) if own for block in _blocks(own, size)]
-        self._now = f"day BETWEEN {self.blocks[-1][0]} AND {self.blocks[-1][-1]}"
+        self.now = self.blocks[-1]  # the days that stand for the present
+
+    def _leave_out_thin_days(self) -> dict[int, float]:
+        """Return the days on which the feed has far fewer trips than on like days, each with its share of the usual.
+
+        Only the quarters of an hour in which a day has any trip are compared, so a part of a day is no thin one.
+        """
+        query = (
+            f"SELECT on_weekend, day, floor(of_day_s / {BIN_S}) AS bin, count(*) AS trips FROM journeys GROUP BY ALL"
+        )
+        cells, thin = self._database.frame(query), dict[int, float]()
+        cells["usual"] = cells.groupby(["on_weekend", "bin"])["trips"].transform("mean")
+        for _, own in cells.groupby("on_weekend"):
+            days = own.groupby("day")[["trips", "usual"]].sum()
+            usual = days["usual"] * (days["trips"] / days["usual"]).quantile(0.5, interpolation="higher")
+            is_thin = days["trips"] + THIN_SDS * np.sqrt(days["trips"] + 1) < self._params.measures.thin_day * usual
+            thin |= (days["trips"] / usual)[is_thin].to_dict()
+        for table in TABLES if thin else ():
+            self._database.rows(f"DELETE FROM {table} WHERE list_contains(?, day)", list(thin))
+        return dict(sorted(thin.items()))
+
+    def begin_on(self, day: int) -> None:
+        """Take only the days from this one on for the present, as after a change of the timing."""
+        self.now = range(max(day, self.now.start), self.now.stop)
+
+    @property
+    def _now(self) -> str:
+        return f"day BETWEEN {self.now[0]} AND {self.now[-1]}"
+
+    def breaks(self, approaches: slice) -> list[tuple[int, int, int]]:
+        """Return each of these approaches, counted from 0, with a road on which its trips came again, and how many."""
+        own = f"approach >= {approaches.start} AND approach < {approaches.stop}"
+        return self._database.rows(
+            f"SELECT approach - {approaches.start}, road, count(*) FROM breaks WHERE {own} GROUP BY ALL ORDER BY ALL"
+        )
 
     @staticmethod
     def _within(days: Sequence[int], dates: Sequence[date], option: str) -> list[int]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import tzinfo
 from functools import cached_property, reduce
 from itertools import accumulate, pairwise
 from typing import Any
@@ -10,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from controller.domain.clock import zone_of
-from controller.domain.junction import JunctionMap
+from controller.parameters.rsu import RsuSettings
 from controller.retiming.calibration import RouteErrors
 from controller.retiming.demand import demand_of
 from controller.retiming.discharge import Pairs
+from controller.retiming.found import Found
 from controller.retiming.in_place import in_place
 from controller.retiming.periods import plan_periods
 from controller.rsu.estimation.penetration.posterior import PenetrationEstimate, of_network
@@ -21,20 +23,42 @@ from controller.settings.retime import RetimeSettings
 from controller.study.opened import Opened, open_feed
 from controller.study.quality import data_quality
 from controller.study.recorded import Recorded
+from controller.study.retime.constraints import constraints_of
 from controller.study.retime.days import ProbeDays
 from controller.study.retime.junctions import Days, Studied, observed, study_junction
 from controller.study.retime.penetration import learned_spacing
+from controller.study.retime.sheet import Sheet, read_sheet, with_sheet
 from controller.study.retime.stages import Begin
 from controller.study.retime.twin import Period
 from controller.support.errors import InputError, some
 from controller.support.resumable import Work
 from controller.trips.coverage import Coverage
-from controller.trips.day import of_kind
+from controller.trips.day import DAYS, clock_time, of_kind
+from controller.trips.inference.calendar import date_of
+from controller.trips.inferred import cycles_shown, neighbours_cycles
+from controller.trips.map_faults import PROGRAM, MapFault, forbidden_turns, too_few_lanes
 from controller.trips.movements import movements_of
+from controller.trips.passages import Passages
 from controller.trips.probes import Probes, parts_in
+from controller.trips.survey import junction_spans
 
 WIDEST_P = 10  # volumes are of no use if the interval of p spans a larger factor
 OFF_ROADS = 0.3  # a larger share of the reports is worth a warning
+_BELIEVED = "The street's was taken as the timing in place. Check the sheet or the program against the controller."
+
+
+def _cycles_shown(zone: tzinfo, settings: RsuSettings, passages: Passages) -> set[int]:
+    return cycles_shown(passages, zone, settings)
+
+
+def _differences(found: Sequence[Found]) -> Iterator[str]:
+    """Yield how the street differs from the given timing, with the hours unless it does so all the time."""
+    if len(clauses := {each.difference for each in found}) == 1:
+        yield from filter(None, clauses)
+        return
+    for each in (each for each in found if each.difference):
+        hours = f"on {DAYS[each.on_weekend]} from {clock_time(each.from_s)} to {clock_time(each.to_s)}"
+        yield f"{hours} {each.difference}"
 
 
 @contextmanager
@@ -56,32 +80,43 @@ class Evidence:
 
     def __init__(self, inputs: Opened, settings: RetimeSettings, work: Work, begin: Begin) -> None:
         self._inputs, self.settings, self._coverages, rsu = inputs, settings, list[Coverage](), settings.rsu
-        self.junctions: Sequence[JunctionMap] = inputs.network.junctions
+        self.constraints = constraints_of(settings, inputs.network)
+        self._sheet = read_sheet(settings.timing_sheet, inputs) if settings.timing_sheet else Sheet({}, {})
+        self.junctions = [with_sheet(each, self._sheet.in_place.get(each.id, [])) for each in inputs.network.junctions]
         self.movements, self.follower = movements_of(self.junctions), inputs.follower()
         begin("trips", parts_in(inputs.feed))
         self.probes = probes = Probes(inputs.feed, self.follower, zone_of(inputs.settings.timezone), work.each)
         inputs.feed.check_account(probes.reports)
         probes.database.rows("DROP TABLE reports")
         self.days = ProbeDays(probes, inputs.feed, settings)
+        if thin := [f"{date_of(day)} ({share:.0%})" for day, share in self.days.thin.items()]:
+            inputs.findings.warnings.append(
+                f"These days have far fewer probes than usual, as on a holiday or when a feed fails in part, and were "
+                f"left out: {', '.join(thin)}."
+            )
         if probes.renamed:
             inputs.findings.corrections.append(
                 f"Vehicles changed their id on the way {probes.renamed:,} times, and their tracks were joined."
             )
         self._spacing = learned_spacing(self.days.halts_m(), rsu)
         self.spacing_m = round(self._spacing.spacing.spacing_m, 2)
-        begin("junctions", len(self.junctions))
+        begin("junctions", 2 * len(self.junctions))
+        zone, count = zone_of(inputs.settings.timezone), len(self.junctions)
+        shown = work.each(_cycles_shown, (zone, rsu), ((probes.survey(j).passages,) for j in range(count)))
+        around = neighbours_cycles(self.junctions, list(shown), rsu)
         days = Days(self.days.blocks, self.days.before, self.days.after, inputs.settings.timezone)
         self.studied: list[Studied] = list(
-            work.each(study_junction, (days, self._spacing.spacing, rsu), self._each_junction())
+            work.each(study_junction, (days, self._spacing.spacing, rsu), self._each_junction(around))
         )
         self.pairs = reduce(Pairs.plus, (each.pairs for each in self.studied))
+        self.days.begin_on(max((day for each in self.studied for day in each.changes), default=0))
 
     @cached_property
     def movements_by_signal(self) -> list[range]:
         ends = accumulate((len(movements_of([each])) for each in self.junctions), initial=0)
         return [range(*pair) for pair in pairwise(ends)]
 
-    def _each_junction(self) -> Iterator[tuple[Any, ...]]:
+    def _each_junction(self, around: Sequence[set[int]]) -> Iterator[tuple[Any, ...]]:
         inputs = self._inputs
         for j, junction in enumerate(self.junctions):
             survey, record = self.probes.survey(j), inputs.records.get(junction.id)
@@ -89,21 +124,36 @@ class Evidence:
                 junction, survey, record, inputs.feed, self.days.is_silent, inputs.settings, inputs.findings
             )
             self._coverages.append(coverage)
-            yield junction, survey.passages, coverage.log, coverage.spans
+            sheets = [each.get(junction.id, []) for each in self._sheet]
+            yield junction, survey.passages, coverage.log, coverage.spans, sheets, around[j]
 
+    @cached_property
     def penetration(self) -> PenetrationEstimate:
-        """Return p, as it was given or as the queues show it."""
+        """p, as it was given or as the queues show it."""
         if p := self.settings.penetration:
             return PenetrationEstimate(p, p, p, 0.0)
-        estimate = of_network(
-            self.settings.rsu, [each.evidence_on_p for each in self.studied], self._spacing.relative_sd
-        )
-        if estimate.high > WIDEST_P * estimate.low:
-            raise InputError(
-                f"{self._inputs.feed.name}: too few probes share a queue to learn the penetration rate. Give more "
-                "days, or state it with --penetration."
-            )
-        return estimate
+        return of_network(self.settings.rsu, [each.evidence_on_p for each in self.studied], self._spacing.relative_sd)
+
+    def why_no_volumes(self) -> str | None:
+        """Without p there is no demand to plan for. Without any timing either, there is nothing to tell."""
+        if self.penetration.high <= WIDEST_P * self.penetration.low:
+            return None
+        why = "too few probes share a queue to learn the penetration rate. "
+        why += "Give more days, or state it with --penetration."
+        if not any(found.program for each in self.studied for found in each.found):
+            raise InputError(f"{self._inputs.feed.name}: {why}")
+        return f"Volumes and vehicle-hours are guesses, and no plan is sought, because {why}"
+
+    @cached_property
+    def faults(self) -> list[list[MapFault]]:
+        """For each signal, where the probes show its map or its given timing to be wrong."""
+        params, graph, every = self.settings.rsu.retiming.map, self.follower.graph, []
+        for junction, studied, (_, approaches) in zip(self.junctions, self.studied, junction_spans(self.junctions)):
+            breaks = {(i, graph[road].road.id): count for i, road, count in self.days.breaks(approaches)}
+            lanes = too_few_lanes(junction, studied.hours, self.penetration.high, params)
+            stale = [MapFault(PROGRAM, each, _BELIEVED) for each in _differences(studied.found)]
+            every.append([*forbidden_turns(junction, breaks, params), *studied.faults, *lanes, *stale])
+        return every
 
     def quality(self) -> tuple[dict[str, Any], list[str]]:
         """The summary's `data_quality`, and the warnings about the data."""
@@ -122,10 +172,14 @@ class Evidence:
 
     def periods(self) -> Iterator[Period]:
         """The weekdays' in order, and then the weekends'."""
-        rsu, count = self.settings.rsu, len(self.movements)
+        rsu, count = self.constraints.widened(self.settings.rsu), len(self.movements)
         firsts = [m for m, each in enumerate(self.movements) if each.way == 0]  # of each approach
+        observed_now_s = [
+            {day: s for day, s in each.observed_s.items() if day in self.days.now} for each in self.studied
+        ]
+        shown = [each.shown._replace(faults={f.kind for f in own}) for each, own in zip(self.studied, self.faults)]
         for on_weekend in (False, True):
-            observed_s = np.transpose([of_kind(each.observed_s, on_weekend).sum(axis=0) for each in self.studied])
+            observed_s = np.transpose([of_kind(each, on_weekend).sum(axis=0) for each in observed_now_s])
             counts = np.add.reduceat(self.days.counts(on_weekend, count), firsts, axis=1)
             changes_s = [
                 later.from_s
@@ -140,8 +194,8 @@ class Evidence:
                     sampled_s = share * observed_s[hours.bins].max(axis=1).sum()
                     demand = demand_of(journeys, self.follower.site, hours, sampled_s, rsu.retiming.check.longest_s)
                     signals = [
-                        in_place(junction, each.found, hours, each.shown, rsu)
-                        for junction, each in zip(self.junctions, self.studied)
+                        self.constraints.applied(in_place(junction, each.found, hours, own, rsu))
+                        for junction, each, own in zip(self.junctions, self.studied, shown)
                     ]
                     routes = RouteErrors(demand.probes, demand.crossings(self.follower.site), count)
                     yield Period(hours, signals, self.days.met(hours, count), self.days.links(hours), demand, routes)

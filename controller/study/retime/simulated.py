@@ -30,6 +30,7 @@ class Scene(NamedTuple):
     unwatched: dict[str, Program]  # by signal
     follower: Follower
     interval_s: int  # between a probe's reports
+    weights: np.ndarray  # of each movement's delay, in the choice of plans
 
 
 class Case(NamedTuple):
@@ -45,6 +46,7 @@ class Simulated(NamedTuple):
     vehicles: int
     lost_s: float
     by_signal_s: np.ndarray  # the part of it that was lost on the way to each
+    weighed_s: np.ndarray  # the same, with more weight on a direction that is favoured
     entered: np.ndarray  # by signal: the vehicles that set off toward it
     outside_s: np.ndarray  # and their wait to enter the network
     passages: Passages | None  # of some of the vehicles, if it was watched
@@ -52,14 +54,14 @@ class Simulated(NamedTuple):
 
 
 def _owners(scene: Scene, demand: Demand) -> dict[str, int]:
-    """By edge: the signal that most of its probes cross next, or else crossed last."""
-    signal_of, movement = [each.signal for each in movements_of(scene.junctions)], scene.follower.site.movement
+    """By edge: the movement that most of its probes make next, or else made last."""
     votes: dict[int, Counter[int]] = defaultdict(Counter)
+    movement = scene.follower.site.movement
     for route, probes, crossed in zip(demand.routes, demand.probes.tolist(), demand.crossings(scene.follower.site)):
-        signal = signal_of[crossed[-1]] if crossed else NOBODY
+        owner = crossed[-1] if crossed else NOBODY
         for road in reversed(route) if crossed else ():
-            signal = signal_of[movement[road]] if movement[road] >= 0 else signal
-            votes[road][signal] += probes
+            owner = movement[road] if movement[road] >= 0 else owner
+            votes[road][owner] += probes
     return {edge: own.most_common(1)[0][0] for road, own in votes.items() for edge in scene.graph[road].edges}
 
 
@@ -81,12 +83,15 @@ def simulate(scene: Scene, case: Case) -> Simulated:
             scene.interval_s,
         )
     )
-    owners, sums = _owners(scene, demand), np.zeros((len(scene.junctions) + 1, 3))
+    signal_of = [each.signal for each in movements_of(scene.junctions)]
+    owners, sums = _owners(scene, demand), np.zeros((len(signal_of) + 1, 3))
     for edge, lost_s in losses.by_edge_s.items():
         sums[owners.get(edge, NOBODY), 0] += lost_s
     for edge, waited_s in losses.entries:
         sums[owners.get(edge, NOBODY), 1:] += 1, waited_s
-    by_signal_s, entered, outside_s = sums[:NOBODY].T
+    by_movement_s, entered, outside_s = sums[:NOBODY].T
+    columns = by_movement_s, by_movement_s * scene.weights, entered, outside_s
+    by_signal = [np.bincount(signal_of, each, len(scene.junctions)) for each in columns]
     axis = losses.waypoints and scene.follower.axis(losses.waypoints)
     passages, paces = (axis.passages(), axis.journeys().pace) if axis else (None, np.empty(0))
-    return Simulated(losses.vehicles, losses.lost_s, by_signal_s, entered, outside_s, passages, paces[~np.isnan(paces)])
+    return Simulated._make([losses.vehicles, losses.lost_s, *by_signal, passages, paces[~np.isnan(paces)]])

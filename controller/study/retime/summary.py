@@ -22,6 +22,7 @@ from controller.trips.measures import Z
 from controller.trips.names import movement_names
 
 LEAST_PROBES = 20  # of a movement whose simulated delay is shown beside the measured
+ALONE = "its map is in doubt, so only its offset may change, and no neighbour on its cycle gains by that"
 NO_ROOM = "no cycle that was tried has room for the times that it owes the street"
 
 
@@ -33,12 +34,30 @@ def with_interval(name: str, estimate: Estimate) -> dict[str, float | None]:
     return {f"{name}{end}": number(value) for end, value in zip(("", "_low", "_high"), estimate)}
 
 
-def gain_over(day: Sequence[Checked], penetration_sd: float) -> dict[str, Any]:
+def _model_error(twin: Twin, day: Sequence[Checked]) -> float:
+    """Return the standard error of a foretold gain, as a share of it, that no number of simulations would lessen.
+
+    It has three parts: SUMO's own, by how much it misses the measured delay, and the doubt about the map.
+    """
+    params, variances = twin.settings.retiming.check, [0.0]
+    for each in (each for each in day if each.programs):
+        street_s, _, simulated_s = mean_delays(
+            each.period.street, twin.met(each.now), np.ones(len(twin.movements), bool)
+        )
+        doubt = np.mean([each.period.signals[n].kept is not None for n in each.programs])
+        variances.append((1 - street_s / max(simulated_s, 1.0)) ** 2 + doubt * params.map_error**2)
+    return math.hypot(params.model_error, math.sqrt(max(variances)))
+
+
+def gain_over(twin: Twin, day: Sequence[Checked]) -> dict[str, Any]:
     """The hours saved are as uncertain as p, too."""
     now_s, advised_s = lost_in_a_day_s(day)
     ratio, hours, ratios = ratio_of(now_s, advised_s), now_s.mean() / 3600, (advised_s + 1) / (now_s + 1)
+    unknown = Z * _model_error(twin, day) * (1 - ratio.value)
+    below, above = math.hypot(ratio.value - ratio.low, unknown), math.hypot(ratio.high - ratio.value, unknown)
+    ratio = Estimate(ratio.value, max(ratio.value - below, 0.0), ratio.value + above)
     saved = hours * (1 - ratio.value)
-    half = math.hypot(hours * (ratio.high - ratio.low) / 2, Z * penetration_sd * saved)
+    half = math.hypot(hours * (ratio.high - ratio.low) / 2, Z * twin.penetration_sd * saved)
     return {
         "days": DAYS[day[0].period.hours.on_weekend],
         "hours": sum(each.period.hours.to_s - each.period.hours.from_s for each in day) / 3600,
@@ -72,12 +91,17 @@ def _fit(twin: Twin, checked: Checked) -> dict[str, Any]:
 
 def _signals(checked: Checked, settings: RsuSettings) -> Iterator[dict[str, Any]]:
     for n, signal in enumerate(checked.period.signals):
-        now, advised = (None, None) if signal.why_not_retimed else (signal.program, checked.programs.get(n))
+        now, advised, change_s = signal.program if signal.is_known else None, checked.programs.get(n), None
+        if signal.kept and now and advised:
+            change_s = (advised.offset_s - now.offset_s + now.cycle_s / 2) % now.cycle_s - now.cycle_s / 2
         yield {
             "junction": signal.junction.id,
             "now": described(signal.junction, now, settings),
             "advised": described(signal.junction, advised, settings),
-            "why_no_change": None if advised else signal.why_not_retimed or checked.refused.get(n, NO_ROOM),
+            "offset_change_s": change_s,
+            "why_no_change": None
+            if advised
+            else signal.why_not_retimed or checked.refused.get(n, ALONE if signal.kept else NO_ROOM),
         }
 
 
@@ -85,17 +109,17 @@ def plans_summary(twin: Twin, days: Sequence[Day]) -> dict[str, Any]:
     checks, junctions = [each for day in days for each in day.periods], twin.scene.junctions
     audits = [monitor for day in days for monitor in day.schedule.monitors]
     return {
-        "gain": gain_over(days[0].periods, twin.penetration_sd),
-        "weekend_gain": gain_over(days[1].periods, twin.penetration_sd) if days[1:] else None,
+        "gain": gain_over(twin, days[0].periods),
+        "weekend_gain": gain_over(twin, days[1].periods) if days[1:] else None,
         "safety": safety_summary(audits) if audits else {"violations": 0},
         "drivers": {name: number(value, 2) for name, value in twin.drivers._asdict().items()},
         "periods": [
             {
                 **each.period.hours.described,
                 "probes": len(each.period.demand.route),
-                "gain": gain_over([each], twin.penetration_sd),
+                "gain": gain_over(twin, [each]),
                 "fit": _fit(twin, each),
-                "groups": [[junctions[n].id for n in plan] for plan in each.plans],
+                "groups": [[junctions[n].id for n in plan if n in each.programs] for plan in each.plans],
                 "signals": list(_signals(each, twin.settings)),
             }
             for each in checks

@@ -1,6 +1,6 @@
 """Local days and times of day, to which a controller's schedule and its cycle are tied."""
 
-from datetime import datetime, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 
 import numpy as np
 
@@ -16,6 +16,11 @@ def wall_clock(seconds: np.ndarray, zone: tzinfo) -> np.ndarray:
 
 def day_numbers(wall_s: np.ndarray) -> np.ndarray:
     return (wall_s // DAY_S).astype(int)
+
+
+def date_of(day: int) -> str:
+    """Return the date of a day that counts from 1970, or its number where the times have no dates."""
+    return str(date(1970, 1, 1) + timedelta(day)) if day * DAY_S > DATED_FROM_S else f"day {day + 1}"
 
 
 def is_weekend(days: np.ndarray) -> np.ndarray:

@@ -11,13 +11,14 @@ from controller.trips.inference.clues import Clues
 from controller.trips.inference.paths import IntervalCosts, cheapest_cycle
 
 _OPENNESS = "ruyYsoOgG"  # a movement shows the most open letter of its links
+USUAL_YELLOW_S = 4
 NEGLIGIBLE_SDS = 6  # a release that is so far from a start of green gains nothing from it
 
 
 class FixedTiming(NamedTuple):
     """Each array has a value for every interval of the junction's plan."""
 
-    starts_s: np.ndarray  # ascending. One cycle begins at the first, counted from midnight
+    starts_s: np.ndarray  # ascending. One cycle begins at the first, counted by the signal's clock
     errors_s: np.ndarray  # by how much each start could differ and fit nearly as well
     cycle_s: int
     cost: float
@@ -44,27 +45,41 @@ def _ahead_s(halted: Clues, seconds: np.ndarray, cycle_s: int) -> np.ndarray:
 
 
 class Fitter:
-    """The network gives the intervals, their order and the clearances. Only the stages' durations are free."""
+    """It is given the intervals in their order, with the clearances. Only the stages' durations are free.
 
-    def __init__(self, junction: JunctionMap, params: InferenceParameters) -> None:
-        self._params, intervals = params, junction.intervals
-        self._is_stage = np.array([each.is_stage for each in intervals])
-        self._planned_s = np.array([max(round(each.duration_s), 1) for each in intervals])
-        self._least_s = np.where(self._is_stage, np.minimum(self._planned_s, params.shortest_stage_s), self._planned_s)
-        movements = [links for approach in junction.approaches for links in approach.links_to]
-        letters = np.array(
-            [
-                [max((k.letter(each.state) for k in links), key=_OPENNESS.find) for links in movements]
-                for each in intervals
-            ]
-        )  # [interval, movement]
+    `letters` is [interval, movement].
+    """
+
+    def __init__(
+        self, letters: np.ndarray, is_stage: np.ndarray, planned_s: np.ndarray, params: InferenceParameters
+    ) -> None:
+        self._params, self._is_stage, self._planned_s = params, is_stage, planned_s
+        self._least_s = np.where(is_stage, np.minimum(planned_s, params.shortest_stage_s), planned_s)
         before, is_green = np.roll(letters, 1, axis=0), np.isin(letters, list(GREEN))
         self._is_red = np.isin(letters, list(RED))
         self._red_cost = params.red_cost * self._is_red
         self._yellow_cost = params.yellow_cost * np.isin(letters, list(YELLOW))  # if it showed `yellow_used_s` earlier
         self._must_move = letters == "G"
         self.turns_green = is_green & np.isin(before, list(STOPPING))
+        self.ends_green = np.isin(before, list(GREEN)) & np.isin(letters, list(STOPPING))
         self._releases = self.turns_green | (self._must_move & (before != "G"))
+
+    @classmethod
+    def of_junction(cls, junction: JunctionMap, params: InferenceParameters) -> "Fitter":
+        """Return a fitter of the map's stages."""
+        intervals, movements = junction.intervals, [links for each in junction.approaches for links in each.links_to]
+        letters = [
+            [max((link.letter(each.state) for link in links), key=_OPENNESS.find) for links in movements]
+            for each in intervals
+        ]
+        planned_s = np.array([max(round(each.duration_s), 1) for each in intervals])
+        return cls(np.array(letters), np.array([each.is_stage for each in intervals]), planned_s, params)
+
+    @classmethod
+    def of_one_movement(cls, params: InferenceParameters) -> "Fitter":
+        """Return a fitter of one green, yellow and red, with no preference for any timing."""
+        planned_s = np.array([params.longest_cycle_s, USUAL_YELLOW_S, params.longest_cycle_s])
+        return cls(np.array([["G"], ["y"], ["r"]]), np.array([True, False, True]), planned_s, params)
 
     def can_have(self, cycle_s: int) -> bool:
         return bool(self._is_stage.any() and self._least_s.sum() <= cycle_s <= self._params.longest_cycle_s)
