@@ -3,7 +3,7 @@
     python benchmarks/arterial.py [true stale guessed] [--first-seed 1] [--reports FOLDER]
 
 The map is the true one, the true one with two stale offsets, or netconvert's guess from OpenStreetMap. The advice is
-judged in SUMO on the true street. A plan on the guessed map moves only offsets, which are put into the true programs.
+judged in SUMO on the true street. Of a plan on the guessed map, the offsets are put into the true programs.
 """
 
 import argparse
@@ -25,10 +25,11 @@ MAPS = {
 
 def with_new_offsets(folder, period):
     programs = ET.parse(folder / "street.add.xml")
-    changes_s = {each["junction"]: each["offset_change_s"] or 0 for each in period["signals"]}
+    advised = (each for each in period["signals"] if each["advised"])
+    changes_s = {each["junction"]: each["advised"]["offset_s"] - each["now"]["offset_s"] for each in advised}
     for program in programs.iter("tlLogic"):
         program.set("programID", "moved")
-        program.set("offset", str((float(program.get("offset")) + changes_s[program.get("id")]) % 110))
+        program.set("offset", str((float(program.get("offset")) + changes_s.get(program.get("id"), 0)) % 110))
     programs.write(path := folder / "moved.add.xml")
     return path
 

@@ -24,7 +24,7 @@ from controller.settings.replay import replay_settings
 from controller.study.opened import open_feed
 from controller.trips.inference.clues import clues_of
 from controller.trips.inference.fit import Fitter
-from controller.trips.inference.schedule import infer_schedule
+from controller.trips.inferred import infer
 
 PLACES = ["corridor", "cologne1", "ingolstadt1", "cologne8", "acosta", "corridor-nema", "osm", "day"]
 PEAK_S = (26_400, 33_600)  # 07:20 to 09:20
@@ -77,9 +77,9 @@ def start_errors_s(true, timing, clues, params, least_probes):
     """Of each start of green on a movement with so many probes: its error, and the error that was claimed."""
     starts_s = first_interval_start(true.program) + np.cumsum([0, *(each.duration_s for each in true.intervals[:-1])])
     off_s = (timing.starts_s - starts_s + timing.cycle_s / 2) % timing.cycle_s - timing.cycle_s / 2
-    intervals, movements = np.nonzero(Fitter(true, params).turns_green)
+    intervals, movements = np.nonzero(Fitter.of_junction(true, params).turns_green)
     counted = intervals[np.bincount(clues.movement, minlength=movements.max() + 1)[movements] >= least_probes]
-    return list(zip(off_s[counted], timing.errors_s[counted]))
+    return list(zip(off_s[counted], timing.errors_s[counted] + params.start_up_error_s))
 
 
 def measure(name, first_seed, least_probes):
@@ -92,17 +92,18 @@ def measure(name, first_seed, least_probes):
     errors = []
     for n, (junction, found) in enumerate(zip(site.junctions, surveys)):
         clues = clues_of(found.passages, rsu, UTC)
-        for period in infer_schedule(invented(junction), clues, rsu.inference):
+        for period in infer(invented(junction), found.passages, UTC, rsu).schedule:
             true = peak[n] if peak and PEAK_S[0] < (period.from_s + period.to_s) / 2 < PEAK_S[1] else junction
             own = clues.rows((clues.crossed_s >= period.from_s) & (clues.crossed_s <= period.to_s))
             text = f"  {junction.id[:20]:20} {period.probes:5} probes"
             text += f" from {Clock().time(period.from_s)} ± {period.from_error_s:3.0f} s:"
-            if period.timing:
-                mine = start_errors_s(true, period.timing, own, rsu.inference, least_probes)
+            if period.timing and period.timing.stages:
+                mine = start_errors_s(true, period.timing.stages, own, rsu.inference, least_probes)
                 errors += mine
-                text += f" cycle {period.timing.cycle_s}, starts off by {sorted({round(each) for each, _ in mine})}"
+                text += f" {period.timing.verdict} {period.timing.cycle_s}, "
+                text += f"starts off by {sorted({round(each) for each, _ in mine})}"
             truth = "actuated" if true.is_actuated else f"{true.program.cycle_s:g} s"
-            print(f"{text}; in red {period.crossed_in_red or 0:.2f}; truly {truth}")
+            print(f"{text}; truly {truth}")
     off_s, claimed_s = abs(np.reshape(errors, (-1, 2))).T
     within, as_claimed = (off_s <= 4).sum(), (off_s <= claimed_s).sum()
     print(f"{name}: {within} of {len(errors)} starts within 4 s, and {as_claimed} within their own error", flush=True)

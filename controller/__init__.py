@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from controller.domain.request import RequestStage as RequestStage
     from controller.domain.request import ShowState as ShowState
     from controller.domain.signal import Signal as Signal
+    from controller.importing.command import import_network as import_network
     from controller.learning.making import parallel_env as parallel_env
     from controller.network.reader import read_network as read_network
     from controller.report.results import load_run as load_run
@@ -41,6 +42,7 @@ _HOMES = {
     "Policy": "rsu.control.agent.policy",
     "parallel_env": "learning.making",
     "read_network": "network.reader",
+    "import_network": "importing.command",
     "load_run": "report.results",
     "Rsu": "rsu.single",
     "replay": "study.replay",

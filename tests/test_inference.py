@@ -1,5 +1,6 @@
 """The timing in place, found from probes alone."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import combinations, pairwise, product
 from pathlib import Path
@@ -9,17 +10,20 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import pytest
+from bought import MONDAY
 from cities import configured, grid
 from feeds import EPOCH, recorded, replay_of, tables
 from helpers import junction_of, printed, run
 
 from controller import InputError, replay
 from controller.parameters.rsu import RsuSettings
-from controller.trips.inference.clues import Clues, clues_of
+from controller.trips.inference.clues import clues_of
+from controller.trips.inference.cycle import cycles_to_try, rhythms
 from controller.trips.inference.fit import Fitter, FixedTiming
 from controller.trips.inference.paths import IntervalCosts, best_path, cheapest_cycle
-from controller.trips.inference.schedule import Period, infer_schedule, without_chance_fits
-from controller.trips.inference.states import inferred_log
+from controller.trips.inference.schedule import Period, without_chance_fits
+from controller.trips.inference.windows import pattern_of
+from controller.trips.inferred import infer
 
 SETTINGS = RsuSettings()
 PARAMS = SETTINGS.inference
@@ -54,11 +58,12 @@ def test_the_cheapest_way_round_and_the_best_path_against_brute_force():
 def test_chance_alone_gives_no_timing(probes):
     random = np.random.default_rng(2)
     for _ in range(15):
-        crossed_s = np.sort(random.uniform(0, 7200, probes))
-        released_s = np.where(random.random(probes) < 0.6, crossed_s - 3, np.nan)
-        halts = released_s - random.uniform(0, 30, probes), released_s, np.full(probes, 2.0)
-        clues = Clues(random.integers(8, size=probes), np.zeros(probes, bool), crossed_s, *halts)
-        assert [period.timing for period in infer_schedule(junction_of("crossing"), clues, PARAMS)] == [None]
+        crossed_s = MONDAY + random.uniform(0, 7200, probes) + 86_400 * random.integers(3, size=probes)
+        until_s = np.where(random.random(probes) < 0.6, crossed_s - 3, np.nan)
+        rows = zip(
+            random.integers(8, size=probes), crossed_s, until_s - random.uniform(0, 30, probes), until_s, until_s * 0
+        )
+        assert [period.timing for period in inferred(rows, neighbours=[90]).schedule] == [None]
 
 
 @pytest.mark.parametrize(
@@ -73,7 +78,7 @@ def test_chance_alone_gives_no_timing(probes):
 def test_a_few_cycles_amid_actuated_running_are_no_fixed_plan(found, kept):
     def periods(minutes):
         ends = np.cumsum([each for _, each in minutes])
-        return [Period(False, 60 * (end - n), 60 * end, 0, timing, n, None) for (timing, n), end in zip(minutes, ends)]
+        return [Period(False, 60 * (end - n), 60 * end, 0, timing, n) for (timing, n), end in zip(minutes, ends)]
 
     assert without_chance_fits(periods(found), 900) == periods(kept)
 
@@ -100,7 +105,12 @@ def passages_under(junction, timing, midnight_s, from_s, to_s, random, count):
 
 def as_passages(rows):
     names = ("movement", "crossed_s", "stood_from_s", "stood_until_s", "stood_m")
-    return SimpleNamespace(**dict(zip(names, map(np.array, zip(*rows)))))
+    columns = dict(zip(names, map(np.array, zip(*rows))))
+    return SimpleNamespace(**columns, size=len(columns["movement"]))
+
+
+def inferred(rows, zone=UTC, neighbours=()):
+    return infer(junction_of("crossing"), as_passages(rows), zone, SETTINGS, neighbours)
 
 
 def test_plans_by_time_of_day_and_day_of_week_across_a_change_of_the_clocks():
@@ -115,19 +125,21 @@ def test_plans_by_time_of_day_and_day_of_week_across_a_change_of_the_clocks():
         for timing, from_h, to_h in schedule:
             count = int(25 * (to_h - from_h))
             passages += passages_under(junction, timing, noon_s - 43_200, 3600 * from_h, 3600 * to_h, random, count)
-    periods = infer_schedule(junction, clues_of(as_passages(passages), SETTINGS, zone), PARAMS)
+    periods = (found := inferred(passages, zone)).schedule
     assert [each.on_weekend for each in periods] == [False, False, False, True] and periods[0].timing is periods[
         2
     ].timing
     for period, true in zip(periods, (usual, peak, usual, shifted)):
-        assert period.timing.cycle_s == true.cycle_s and abs(period.timing.starts_s - true.starts_s).max() <= 1
+        assert period.timing.cycle_s == true.cycle_s and abs(period.timing.stages.starts_s - true.starts_s).max() <= 1
     for period, true_h in zip(periods[1:3], (7.4, 9)):
         assert abs(period.from_s - 3600 * true_h) <= period.from_error_s + 100 < 400
-    log = inferred_log(junction, periods, as_passages(passages).crossed_s, zone)
+    log = found.log(zone)
     for day in (28, 31):
         at_s = datetime(2025, 3, day, 8, tzinfo=zone).timestamp()
         shown = [log.within(at_s + t, at_s + t + 0.5).states[0] for t in range(100)]
-        assert shown == [junction.intervals[i].state for i in periods[1].timing.interval_at(8 * 3600 + np.arange(100))]
+        assert shown == [
+            junction.intervals[i].state for i in periods[1].timing.stages.interval_at(8 * 3600 + np.arange(100))
+        ]
     assert len(log.known) == 6 * 3 + 2
 
 
@@ -135,7 +147,7 @@ def test_a_fits_cost_is_that_of_its_passages_and_an_unused_stage_is_said_to_be_u
     junction, random = junction_of("crossing"), np.random.default_rng(4)
     true = timing_of(junction, [8, 25, 20], 7)
     passages = list(passages_under(junction, true, 0, 0, 3600, random, 200))
-    fitter = Fitter(junction, PARAMS.model_copy(update={"duration_sd": 1e6}))
+    fitter = Fitter.of_junction(junction, PARAMS.model_copy(update={"duration_sd": 1e6}))
     clues = clues_of(as_passages(passages), SETTINGS, UTC)
     fit = fitter.fit(clues, true.cycle_s)
     assert (
@@ -145,11 +157,85 @@ def test_a_fits_cost_is_that_of_its_passages_and_an_unused_stage_is_said_to_be_u
     assert fit.errors_s.max() <= 2 and few.errors_s.max() > 5
 
 
+def days_under(timing, shifts_s, count=60, hours=(7, 9)):
+    """Weekdays, on each of which the cycle is so much later."""
+    junction, random = junction_of("crossing"), np.random.default_rng(5)
+    for n, shift_s in enumerate(shifts_s):
+        midnight_s = MONDAY + 86_400 * (day := n // 5 * 7 + n % 5)
+        yield from passages_under(junction, timing, midnight_s + shift_s(day), *np.multiply(hours, 3600), random, count)
+
+
+@pytest.mark.parametrize(("runs_on", "gains_s"), [(False, 0), (True, 0), (False, -3), (True, 2)])
+def test_a_cycle_may_run_through_midnight_and_a_clock_may_drift(runs_on, gains_s):
+    true = timing_of(junction_of("crossing"), [8, 27, 21], 7)
+    assert 86_400 % true.cycle_s > 10
+    late_s = lambda day: (11 - day) * (86_400 * runs_on + gains_s) % true.cycle_s  # noqa: E731
+    found = inferred(days_under(true, [late_s] * 10))
+    (entry,) = found.periods
+    assert (entry["verdict"], entry["cycle_s"], entry["runs_through_midnight"]) == ("fixed-time", true.cycle_s, runs_on)
+    assert entry["clock_gains_s"] == pytest.approx(gains_s, abs=0.3) and abs(entry["offset_s"] - 7) <= 2
+    assert not found.changes and len(list(found.clock_notes)) == runs_on + bool(gains_s)
+    at_s = MONDAY + late_s(0) + 8 * 3600 // true.cycle_s * true.cycle_s + true.starts_s[2] + 5
+    assert found.log(UTC).within(at_s, at_s + 1).states[0] == junction_of("crossing").intervals[2].state
+
+
+def test_a_cycle_with_tenths_of_a_second():
+    true = timing_of(junction_of("crossing"), [8, 27, 21], 7)
+    rows = np.array(list(passages_under(junction_of("crossing"), true, 0, 0, 7200, np.random.default_rng(1), 300)))
+    stretched = [(int(m), *np.multiply(times, 1 + 0.4 / true.cycle_s), at_m) for m, *times, at_m in rows]
+    assert [each["cycle_s"] for each in inferred(stretched).periods] == [true.cycle_s + 0.4]
+
+
+def test_a_change_of_timing_has_its_date_and_the_latest_one_is_given():
+    true = timing_of(junction_of("crossing"), [8, 25, 20], 7)
+    found = inferred(days_under(true, [lambda day: 20 * (day >= 9)] * 10))
+    (entry,) = found.periods
+    assert entry["since"] == "2025-03-19" and abs(entry["offset_s"] - 27) <= 1 and len(found.changes) == 1
+
+
+def test_a_neighbours_cycle_is_found_from_fewer_probes():
+    junction, counts = junction_of("crossing"), np.zeros(2)
+    true = timing_of(junction, [8, 25, 20], 7)
+    for seed in range(20):
+        rows = list(passages_under(junction, true, 0, 0, 7200, np.random.default_rng(seed), 24))
+        clues = clues_of(as_passages(rows), SETTINGS, UTC)
+        found = [rhythms(clues, cycles_to_try(PARAMS, known), 900) for known in ((), [true.cycle_s, 100])]
+        assert {each.cycle_s for own in found for each in own} <= {true.cycle_s}
+        counts += list(map(bool, found))
+    assert counts[1] >= counts[0] + 4
+
+
+def test_a_windows_ratios_against_brute_force():
+    clues = clues_of(as_passages([(0, time_s, *[np.nan] * 3) for time_s in (3.5, 8.2, 28.1, 9.9, 17.0)]), SETTINGS, UTC)
+    pattern, seconds, outside = pattern_of(clues, 30, 1, PARAMS), np.arange(30), PARAMS.outside_window
+    ratios = np.array(
+        [
+            np.where((seconds - s) % 30 < g, (1 - outside) * 30 / g, outside * 30 / (30 - g))
+            for s in seconds
+            for g in range(8, 30)
+        ]
+    )
+    likelihoods = ratios[:, clues.crossed_s.astype(int)].prod(axis=1)
+    assert pattern.ratios[0] == pytest.approx(likelihoods @ ratios / likelihoods.sum())
+    assert pattern.evidence[0] == pytest.approx(np.log(likelihoods.mean()))
+
+
+def test_a_stated_error_holds_for_drivers_who_start_late():
+    junction = junction_of("crossing")
+    true = timing_of(junction, [8, 25, 20], 7)
+    rows = [(m, crossed_s + 2.5, a, b + 2.5, at_m) for m, crossed_s, a, b, at_m in days_under(true, [lambda _: 0] * 3)]
+    for stage, true_s in zip(
+        inferred(rows).periods[0]["stages"], true.starts_s[[each.is_stage for each in junction.intervals]]
+    ):
+        assert 1 < abs(stage["start_s"] - true_s) <= stage["start_error_s"]
+
+
 def test_an_hour_that_comes_twice_is_unknown():
     junction, zone = junction_of("crossing"), ZoneInfo("Europe/Berlin")
-    period = Period(True, 3600, 4 * 3600 - 1, 0, timing_of(junction, [8, 25, 20], 7), 100, 0)
-    one_s = datetime(2025, 10, 26, 1, tzinfo=zone).timestamp()
-    known = inferred_log(junction, [period], np.array([one_s]), zone).known
+    one_s, true = datetime(2025, 10, 26, 1, tzinfo=zone).timestamp(), timing_of(junction, [8, 25, 20], 7)
+    found = inferred(passages_under(junction, true, one_s - 3600, 3600, 7000, np.random.default_rng(1), 200), zone)
+    ((era, (period,)),) = found.eras
+    known = replace(found, eras=[(era, [period._replace(from_s=3600, to_s=4 * 3600 - 1)])]).log(zone).known
     assert known == [(one_s, one_s + 3600), (one_s + 3 * 3600, one_s + 4 * 3600)]
 
 

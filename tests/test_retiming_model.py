@@ -22,8 +22,9 @@ from controller.retiming.calibration import Met, RouteErrors, scale_error
 from controller.retiming.causes import likely_cause
 from controller.retiming.comparison import compared
 from controller.retiming.evolution import Evolution
+from controller.retiming.found import Found, found_in_log
 from controller.retiming.groups import merged
-from controller.retiming.in_place import Found, Shown, found_in_log, in_place
+from controller.retiming.in_place import Shown, in_place
 from controller.retiming.lanes import lanes_in_use
 from controller.retiming.model import Inflow, Plans, build_model, delay, overflow_delay_s
 from controller.retiming.periods import PlanPeriod, _cuts, plan_periods

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from controller.cli.options import (
     braunschweig_parser,
+    import_parser,
     parameters_parser,
     replay_parser,
     reproduce_parser,
@@ -144,6 +145,16 @@ def _retime_demo(words: Sequence[str]) -> int:
     return _print_retiming(result)
 
 
+def _import(words: Sequence[str]) -> int:
+    options = import_parser().read(words)
+    from controller.importing.command import import_network
+
+    folder, notes = import_network(**options)
+    print_paragraphs(notes)
+    _print_files(folder)
+    return 0
+
+
 def _reproduce(words: Sequence[str]) -> int:
     options = reproduce_parser().read(words)
     from controller.results.comparison import findings, overview
@@ -172,6 +183,7 @@ _COMMANDS = {
     "sweep": _sweep,
     "reproduce": _reproduce,
     "replay": _replay,
+    "import": _import,
     "retime": _retime,
     "retime-demo": _retime_demo,
     "braunschweig": _braunschweig,

@@ -15,6 +15,7 @@ other commands, each with its own --help:
   reproduce    the paper's tables and figures, beside ours
   replay       the same estimates from recorded reports and signal states, with no simulator
   retime       plans by time of day from bought trajectories, with their gain checked in SUMO
+  import       makes a network from an OpenStreetMap extract or a Synchro model
   retime-demo  makes a week of such data for a simulated corridor, and retimes it
   braunschweig a real junction: gets DLR's sample and replays it over p and seeds
   parameters   every parameter of the RSU, with its unit, meaning and source, as a settings file
@@ -306,6 +307,15 @@ def retime_parser() -> Parser:
     parser.add_argument("--junctions", nargs="+", metavar="ID", help="measure and retime only these signals")
     add_crosswalk_option(parser)
     add_retiming_options(parser)
+    return parser
+
+
+def import_parser() -> Parser:
+    about = "Make a SUMO network from an OpenStreetMap extract, or a whole configuration from a Synchro model (UTDF)."
+    parser = Parser("import", about, ["import city.osm --out city", "import UTDF.csv --out model"])
+    parser.add_argument("file", metavar="FILE", help="an .osm file, or Synchro's combined CSV")
+    parser.add_argument("--out", metavar="DIR", help="where the files go (default: a folder under results/)")
+    parser.add_argument("--overwrite", action="store_true", help="replace other files of those names")
     return parser
 
 

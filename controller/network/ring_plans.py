@@ -113,10 +113,13 @@ def _definition(sides: Sides, mains: Sequence[int], is_coordinated: bool, is_typ
         yield "phase", {"duration": texts["maxDur"], **texts, "name": str(number), "state": each.state}
 
 
-def nema_program(sides: Sides, main: int, start_s: float | None, name: str, is_type_170: bool = False) -> Program:
+def nema_program(
+    sides: Sides, mains: Sequence[int], start_s: float | None, name: str, is_type_170: bool = False
+) -> Program:
     """Return levelled phases as a NEMA program. It runs free if there is no `start_s` at which its first barrier is.
 
-    SUMO coordinates the last phases before a barrier, so those are taken from the side that has the `main` phase.
+    SUMO coordinates the last phases before a barrier, so those are taken from the side that has the `mains`. One of
+    those that another phase lags is held to its split instead.
     Raises UnmodelledError for phases that SUMO's controller cannot hold.
     """
     if len(sides) != 2 or any(len(side) != 2 for side in sides):
@@ -125,8 +128,13 @@ def nema_program(sides: Sides, main: int, start_s: float | None, name: str, is_t
         raise UnmodelledError("a ring has more than two phases between its barriers")
     if any(phase.number > HIGHEST_NUMBER for side in sides for ring in side for phase in ring):
         raise UnmodelledError(f"it has phases above number {HIGHEST_NUMBER}")
-    if not any(phase.number == main for ring in sides[0] for phase in ring):
+    if not any(phase.number == mains[0] for ring in sides[0] for phase in ring):
         start_s, sides = None if start_s is None else start_s + side_s(sides[0]), sides[::-1]
+    if start_s is not None:
+        held = [
+            [p._replace(recall="max") if p.number in mains else p for p in ring[:-1]] + [ring[-1]] for ring in sides[0]
+        ]
+        sides = [held, sides[1]]
     definition = tuple(_definition(sides, [ring[-1].number for ring in sides[0]], start_s is not None, is_type_170))
     tags = [tag for kind, tag in definition if kind == "phase"]
     phases = (

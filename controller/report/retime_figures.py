@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 
@@ -62,12 +62,16 @@ def fit_figure(periods: Sequence[Summary]) -> Figure:
 def time_space(diagrams: Mapping[str, Diagram], names: Sequence[str]) -> Figure:
     """`names` are those of each movement's junction."""
     figure, panels = grid(len(diagrams), 1, 0.6 + 3.4 * len(diagrams), sharex=True)
-    for axes, (title, ((begin_s, end_s), signals, paths)) in zip(panels, diagrams.items()):
+    for axes, (title, ((begin_s, end_s), signals, paths, bands)) in zip(panels, diagrams.items()):
         length_m = max(crossing.at_m for crossing, _ in signals)
         bar_m = (length_m + 2 * BEYOND_M) / 70
-        for onward, colour, label in ((1, BLUE, "vehicles going up"), (-1, ORANGE, "vehicles going down")):
+        for onward, colour, word in ((1, BLUE, "up"), (-1, ORANGE, "down")):
             lines = [path - [begin_s, 0] for way, path in paths if way == onward]
-            axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.7, label=label))
+            axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.7, label=f"vehicles going {word}"))
+            corners = [band - [begin_s, 0] for way, band in bands if way == onward]
+            axes.add_collection(
+                PolyCollection(corners, facecolors=colour, alpha=0.2, linewidths=0, label=f"green band going {word}")
+            )
         for crossing, greens in signals:  # each direction's bar lies just beyond its stop line
             band = (crossing.at_m, crossing.onward * bar_m)
             axes.broken_barh(

@@ -1,5 +1,6 @@
 """The report of a retiming, for an engineer and for the one who must approve the work."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -16,6 +17,7 @@ from controller.results.result import RunFiles
 from controller.results.retime_digest import Summary
 from controller.results.table import Table
 from controller.retiming.corridor import Diagram
+from controller.support.errors import some
 from controller.trips.movements import movements_of
 
 MOST_RANKED = MOST_COMPARED = 20
@@ -59,27 +61,54 @@ def _before_and_after(summary: Summary, changes: pd.DataFrame) -> Section:
     return Section("Before and after", [text], [digest.comparison_table(summary["comparison"]), largest])
 
 
+def _corridor(summary: Summary, names: Sequence[str], diagrams: Mapping[str, Diagram]) -> Section:
+    """`names` are those of each movement's junction."""
+    text = (
+        "The travel time runs from the first stop line to the last, with the delay at every signal. The green band is "
+        "the part of each cycle in which a driver at the speed limit meets only greens."
+    )
+    caption = (
+        "Five simulated minutes on the busiest run of signals, with some of the vehicles. A flat line is a halt. Each "
+        "direction's bar is dark in red and pale in green, and grey where the signal runs free. The green bands are "
+        "shaded. An actuated green is drawn at its split."
+    )
+    drawn = picture(time_space(diagrams, names), "time-space", caption)
+    return Section("The corridor", [text], [digest.corridor_table(summary)], [drawn])
+
+
+def _who_pays(summary: Summary) -> Section:
+    table, names = digest.payers_table(summary), digest.names_of(summary)
+    text = ["The saving is what remains after these losses." if table.rows else "No movement's delay clearly rises."]
+    longer = {
+        names[signal["junction"]]: None
+        for period in summary["periods"]
+        for signal in period["signals"]
+        if signal["now"] and signal["advised"] and signal["advised"]["cycle_s"] > (signal["now"]["cycle_s"] or math.inf)
+    }
+    if longer:
+        text.append(f"People on foot will wait longer where the cycle grows: at {some(longer)}.")
+    return Section("Who pays for the gain", text, [table] * bool(table.rows))
+
+
 def _plans(summary: Summary, junctions: Sequence[JunctionMap], diagrams: Mapping[str, Diagram]) -> Iterator[Section]:
-    names, pictures = digest.names_of(summary), []
-    if diagrams:
-        figure = time_space(diagrams, [names[junctions[each.signal].id] for each in movements_of(junctions)])
-        caption = (
-            "Five simulated minutes on the busiest run of signals, with some of the vehicles. A flat line is a halt. "
-            "Each direction's bar is dark in red and pale in green, and grey where the signal is actuated."
-        )
-        pictures.append(picture(figure, "time-space", caption))
+    names = digest.names_of(summary)
     hours_by_group = defaultdict(list)
     for period in summary["periods"]:
         for group in (group for group in period["groups"] if group[1:]):
             hours_by_group[", ".join(names[each] for each in group)].append(digest.hours_of(period).lower())
     shared = [f"These share a cycle on {', '.join(hours)}: {group}." for group, hours in hours_by_group.items()]
-    yield Section("The advised plans", [*shared, *digest.unchanged(summary)], [digest.period_table(summary)], pictures)
+    yield Section("The advised plans", [*shared, *digest.unchanged(summary)], [digest.period_table(summary)])
+    if diagrams:
+        yield _corridor(summary, [names[junctions[each.signal].id] for each in movements_of(junctions)], diagrams)
+    if any(period["groups"] for period in summary["periods"]):
+        yield _who_pays(summary)
     seeds = len(summary["gain"]["delay_ratio_by_seed"])
     text = (
         f"{digest.penetration(summary)} Each probe's trip stands for the vehicles that were not seen, and that "
         "demand is scaled until the simulated queues match the measured ones. Both plans then ran on it "
-        f"{seeds} times, with flows that vary as much as the probes leave in doubt. The intervals do not include the "
-        "error of the simulation itself, and the method has been checked on simulated feeds only."
+        f"{seeds} times, with flows that vary as much as the probes leave in doubt. The intervals also allow "
+        "for SUMO's own error, for its misfit to the probes, and for a map in doubt. Foretold gains have been checked "
+        "on simulated streets only."
     )
     caption = (
         "Each busy movement's delay under the timing in place. On the line, the simulation agrees with the probes."
@@ -89,22 +118,32 @@ def _plans(summary: Summary, junctions: Sequence[JunctionMap], diagrams: Mapping
     yield Section("How far to trust the saving", [text], pictures=fit)
 
 
+def _green_range(stage: Summary) -> str:
+    usual, low, high = (stage[f"green{end}_s"] for end in ("", "_low", "_high"))
+    return f"{usual} ({low} to {high})" if low < high else str(usual)
+
+
 def _timing_in_place(summary: Summary) -> Section:
     names, rows = digest.names_of(summary), []
     for period in summary["inferred_timing"]:
-        stages, sure_to = period["stages"], f"± {period['from_error_s']} s" if period["from_error_s"] else "-"
-        greens = ", ".join(str(each["green_s"]) for each in stages) or "-"
-        error = f"± {max(each['start_error_s'] for each in stages)}" if stages else "-"
-        cells = period["verdict"], str(period["cycle_s"] or "-"), greens, error, sure_to, str(period["probes"])
-        rows.append([names[period["junction"]], digest.hours_of(period), *cells])
+        sure_to = f"± {period['from_error_s']} s" if period["from_error_s"] else "-"
+        greens = ", ".join(map(_green_range, period["stages"])) or "-"
+        offset = "-" if period["offset_s"] is None else f"{period['offset_s']} ± {period['offset_error_s']}"
+        cells = period["verdict"], str(period["cycle_s"] or "-"), greens, offset, sure_to, str(period["probes"])
+        hours = digest.hours_of(period) + (f", since {period['since']}" if period["since"] else "")
+        rows.append([names[period["junction"]], hours, *cells])
     for period in summary["logged_timing"]:
         plan = period["plan"] or {"cycle_s": None, "stages": []}
         greens = ", ".join(f"{each['green_s']:g}" for each in plan["stages"]) or "-"
         verdict = "fixed-time, by the log" if period["plan"] else "not fixed-time, by the log"
         cycle = f"{plan['cycle_s']:g}" if period["plan"] else "-"
         rows.append([names[period["junction"]], digest.hours_of(period), verdict, cycle, greens, "-", "-", "-"])
-    header = ["Signal", "Period", "Found", "Cycle (s)", "Greens (s)", "Starts within (s)", "Change within", "Probes"]
-    text = "Without fixed times or a log, a signal has no figures for arrivals on green and split failures."
+    header = ["Signal", "Period", "Found", "Cycle (s)", "Greens (s)", "Offset (s)", "Change within", "Probes"]
+    text = (
+        "A coordinated signal has a fixed cycle and greens that vary, whose usual ranges are in brackets. Its offset "
+        "is the end of the main street's green, and that of a fixed-time signal is the start of its first stage. A "
+        "signal without a cycle or a log has no figures for arrivals on green and split failures."
+    )
     return Section("The timing in place", [text], [Table("What each signal runs now", header, rows)] * bool(rows))
 
 

@@ -2,16 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from string import ascii_uppercase
 
 from controller.report.page import Section
 from controller.results.retime_digest import Summary, hours_of
 from controller.results.table import Table
+from controller.results.timing_table import advice_in_words, phase_label, sequence_of
 
 _SETTINGS = {
     "min_green_s": "Minimum green",
     "yellow_s": "Yellow",
-    "clearance_s": "Further clearance",
+    "clearance_s": "Red clearance",
     "walk_s": "Walk",
     "flashing_dont_walk_s": "Flashing don't walk",
     "recall": "Recall",
@@ -34,9 +34,8 @@ def _cell(value: float | str | None) -> str:
 
 def _movement_rows(plan: Summary) -> Iterator[tuple[str, ...]]:
     for n, stage in enumerate(plan["stages"]):
-        label = stage.get("phase") or ascii_uppercase[n % 26] + str(n // 26 or "")
         yield (
-            label + ", coordinated" * stage.get("coordinated", False),
+            phase_label(n, stage) + ", coordinated" * stage.get("coordinated", False),
             *(_brief(stage[key]) for key in ("protected", "permitted")),
         )
 
@@ -74,13 +73,12 @@ def _how_to_read(plans: Sequence[Summary]) -> Iterator[str]:
     if references := dict.fromkeys(filter(None, (plan["offset_refers_to"] for plan in plans))):
         yield f"Times are in seconds. The offset is {' or '.join(references)}, with cycles counted from local midnight."
     if any(stage["walk"] for plan in plans for stage in plan["stages"]):
-        yield "The walk and the flashing don't walk are what the crosswalks need. The advised plans have room for them."
-    for rings in dict.fromkeys(
-        " and ".join(" | ".join(" ".join(side) for side in ring) for ring in plan["rings"])
-        for plan in plans
-        if "rings" in plan
-    ):
-        yield f"The rings run {rings}, where | is a barrier. {_NEMA}"
+        yield (
+            "The walk and the flashing don't walk are those of the timing sheet, or else what the crosswalks need. The "
+            "advised plans have room for them."
+        )
+    for rings in dict.fromkeys(sequence_of(plan) for plan in plans if "rings" in plan):
+        yield f"The sequence is {rings}, where | is a barrier and / parts the rings. {_NEMA}"
 
 
 def timing_sheets(summary: Summary) -> Iterator[Section]:
@@ -89,10 +87,10 @@ def timing_sheets(summary: Summary) -> Iterator[Section]:
         plans = [(hours, side, signal[side]) for hours, signal in own for side in ("now", "advised") if signal[side]]
         kept = defaultdict(list)
         for hours, signal in own:
-            kept[signal["why_no_change"]].append(hours)
-        text = [f"{', '.join(hours)}: no change, because {why}." for why, hours in kept.items() if why]
+            kept[advice_in_words(signal)].append(hours)
+        text = [f"{', '.join(hours)}: {advice}." for advice, hours in kept.items() if advice]
         text += [*_how_to_read([plan for *_, plan in plans]), *junction["notes"]]
-        if kept[None]:
+        if kept[""]:
             text.append("Check the stages, the clearances and the crosswalks' lengths on site before any change.")
         title = f"Timing sheet {n + 1}: {junction['name']}"
         yield Section(title, text, list(_tables(plans)), anchor=f"junction-{n + 1}", is_sheet=True)

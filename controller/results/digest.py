@@ -257,7 +257,7 @@ def inferred_table(summary: Mapping[str, Any], names: Names) -> Table:
             names.junctions.get(each["junction"], each["junction"]),
             f"{each['days']} {each['from'][:5]} to {each['to'][:5]}",
             str(each["probes"]),
-            str(each["cycle_s"] or each["verdict"]),
+            " ".join(str(word) for word in (each["cycle_s"], each["verdict"]) if word not in (None, "fixed-time")),
             " ".join(str(stage["green_s"]) for stage in each["stages"]) or "-",
             " ".join(f"{stage['start_s']}±{stage['start_error_s']}" for stage in each["stages"]) or "-",
         ]

@@ -141,6 +141,47 @@ def period_table(summary: Summary) -> Table:
     )
 
 
+def _now_and_advised(record: Summary, key: str, digits: int = 0) -> list[str]:
+    return [show(record[key.format(side)], digits) for side in ("now", "advised")]
+
+
+def corridor_table(summary: Summary) -> Table:
+    header = ["Period", "Direction", "Travel time by the probes (s)"]
+    header += [
+        f"{what}, {side}" for what in ("Travel time (s)", "Stops", "Green band (s)") for side in ("now", "advised")
+    ]
+    rows = [
+        [
+            hours_of(period),
+            way["direction"],
+            show(way["travel_time_measured_s"], 0),
+            *_now_and_advised(way, "travel_time_{}_s"),
+            *_now_and_advised(way, "stops_{}", 1),
+            *_now_and_advised(way, "green_band_{}_s"),
+        ]
+        for period in summary["periods"]
+        for way in period["corridor"]
+    ]
+    return Table("Along the busiest run of signals, in SUMO", header, rows)
+
+
+def payers_table(summary: Summary) -> Table:
+    names = names_of(summary)
+    rows = [
+        [
+            hours_of(period),
+            each["movement"],
+            names[each["junction"]],
+            *_now_and_advised(each, "delay_{}_s"),
+            show(each["vehicle_hours_added"], 1),
+        ]
+        for period in summary["periods"]
+        for each in period["who_pays"][:WORST_SHOWN]
+    ]
+    header = ["Period", "Movement", "At", "Delay now (s)", "Delay as advised (s)", "Vehicle-hours added"]
+    return Table("The movements that lose most by the advised plans", header, rows)
+
+
 def change_cells(change: Summary) -> list[str]:
     factor = MEASURES[change["measure"]][1]
     verdict = "up" if change["change_low"] > 0 else "down" if change["change_high"] < 0 else "no clear change"
@@ -159,5 +200,10 @@ def comparison_table(comparison: Summary) -> Table:
 
 
 def main_tables(summary: Summary) -> Sequence[Table]:
-    every = [worst_table(summary), period_table(summary), *map(comparison_table, filter(None, [summary["comparison"]]))]
+    every = [
+        worst_table(summary),
+        period_table(summary),
+        corridor_table(summary),
+        *map(comparison_table, filter(None, [summary["comparison"]])),
+    ]
     return [table for table in every if table.rows]

@@ -55,6 +55,9 @@ def _rows(signal: Summary) -> Iterator[dict[str, Any]]:
         }
         row |= {column(key, side): plan and plan[key] for key in OF_PLAN for side, plan in plans.items()}
         own = {side: _same_stage(plan, shown, n) for side, plan in plans.items()}
+        for side in SIDES[: 1 if signal["advised"] else 2]:  # what a crosswalk needs is not known to be in place
+            if not own[side].get("walk_is_given"):
+                own[side] = {**own[side], "walk_s": None, "flashing_dont_walk_s": None}
         row |= {column(name, side): own[side].get(key) for key, name in OF_PHASE.items() for side in SIDES}
         yield row | {"note": advice_in_words(signal)}
 

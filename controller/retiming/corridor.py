@@ -1,13 +1,14 @@
 """The busiest run of signals, and what a time-space diagram shows of it."""
 
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from functools import reduce
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.domain.signal import GREEN, Program
-from controller.domain.spans import Span, united
+from controller.domain.spans import Span, common, united
 from controller.retiming.model import Inflow
 from controller.trips.movements import Movement
 from controller.trips.passages import Passages
@@ -62,6 +63,31 @@ def greens(program: Program | None, movement: Movement, span: Span) -> list[Span
     )
 
 
+def directions(corridor: Sequence[Crossing]) -> list[list[Crossing]]:
+    """Return the crossings of each direction that passes two signals or more, in the order of travel."""
+    ways = ([each for each in corridor if each.onward == onward] for onward in (1, -1))
+    return [sorted(way, key=lambda each: each.onward * each.at_m) for way in ways if way[1:]]
+
+
+def travel_times_s(way: Sequence[Crossing], movements: Sequence[Movement]) -> list[float]:
+    """Return the time from the first stop line to each, at the speed limits."""
+    legs_s = (abs(b.at_m - a.at_m) / movements[b.movement].approach.speed_limit for a, b in pairwise(way))
+    return list(accumulate(legs_s, initial=0.0))
+
+
+def green_band(
+    way: Sequence[Crossing], movements: Sequence[Movement], programs: Sequence[Program | None], span: Span
+) -> list[Span] | None:
+    """Return the times at the first signal from which a driver meets green at all of them, or None if one runs free."""
+    each_green = [[span]]
+    for crossing, later_s in zip(way, travel_times_s(way, movements)):
+        movement = movements[crossing.movement]
+        if (own := greens(programs[movement.signal], movement, (span[0] + later_s, span[1] + later_s))) is None:
+            return None
+        each_green.append([(begin - later_s, end - later_s) for begin, end in own])
+    return reduce(common, each_green)
+
+
 def paths(passages: Passages, corridor: Sequence[Crossing], crossing: Crossing, span: Span) -> Iterator[np.ndarray]:
     """[point, time and metres], for each vehicle on its way to one signal: from the one before, through its halts."""
     own = passages.rows(
@@ -83,6 +109,7 @@ class Diagram(NamedTuple):
     span: Span
     signals: list[tuple[Crossing, list[Span] | None]]  # with their greens
     paths: list[tuple[int, np.ndarray]]  # each with its direction
+    bands: list[tuple[int, np.ndarray]]  # likewise, as the corners of each green band
 
 
 def diagram(
@@ -92,6 +119,11 @@ def diagram(
     passages: Passages,
     span: Span,
 ) -> Diagram:
+    bands = []
+    for way in directions(corridor):
+        edge = np.transpose([travel_times_s(way, movements), [each.at_m for each in way]])
+        for begin, end in green_band(way, movements, programs, (span[0] - edge[-1, 0], span[1])) or ():
+            bands.append((way[0].onward, np.vstack([np.add(edge, [begin, 0]), np.add(edge[::-1], [end, 0])])))
     return Diagram(
         span,
         [
@@ -99,4 +131,5 @@ def diagram(
             for each in corridor
         ],
         [(each.onward, path) for each in corridor for path in paths(passages, corridor, each, span)],
+        bands,
     )

@@ -183,7 +183,7 @@ def _ring_program(sheet: _Sheet, numbers: Sequence[int]) -> Program:
     reference_s = _reference_s(sheet, sides, mains)
     start_s = (sheet.offset_s or 0.0) - (reference_s or 0.0)
     try:
-        program = nema_program(sides, mains[0], start_s if sheet.cycle_s else None, NAME, is_170)
+        program = nema_program(sides, mains, start_s if sheet.cycle_s else None, NAME, is_170)
     except UnmodelledError:
         first_s = min(s for phase, s in starts_s(sides) if phase.number in mains)
         return fixed_program(sides, start_s - (first_s if reference_s is None else 0.0), NAME)

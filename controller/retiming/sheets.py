@@ -31,10 +31,11 @@ def served(junction: JunctionMap, state: str) -> dict[str, list[str]]:
 def _pedestrian_times(walks: Sequence[Walk], params: StreetParameters, given_s: Sequence[float] = ()) -> dict[str, Any]:
     """Return the walk and the flashing don't walk that were given, or else those that the longest crosswalk needs."""
     if any(given_s):
-        return {"walk": True, "walk_s": given_s[0], "flashing_dont_walk_s": given_s[1]}
+        return {"walk": True, "walk_is_given": True, "walk_s": given_s[0], "flashing_dont_walk_s": given_s[1]}
     clearance_s = max((practice.pedestrian_clearance_s(params, each.crosswalk) for each in walks), default=0)
     return {
         "walk": bool(walks),
+        "walk_is_given": False,
         "walk_s": params.walk_s if walks else None,
         "flashing_dont_walk_s": math.ceil(clearance_s - params.buffer_s) if walks else None,
     }

@@ -19,7 +19,6 @@ from controller.results.folder import results_folder, staged
 from controller.results.result import RETIME, write_summary
 from controller.results.timing_table import SHEET_FILE, timing_table
 from controller.retiming import tables
-from controller.retiming.corridor import Diagram, busiest_corridor, diagram
 from controller.retiming.demand import Drivers
 from controller.rsu.estimation.penetration.posterior import PenetrationEstimate
 from controller.settings.retime import RetimeSettings, retime_settings
@@ -29,6 +28,7 @@ from controller.study.opened import Opened
 from controller.study.retime.advice import Day, settled
 from controller.study.retime.check import Checked, as_it_is, is_reproduced, overflows, worth_trying
 from controller.study.retime.choice import choose, proposed_for
+from controller.study.retime.effects import time_space
 from controller.study.retime.effort import REFINING_SHARE, effort_for
 from controller.study.retime.evidence import Evidence, open_inputs
 from controller.study.retime.simulated import Scene
@@ -51,7 +51,6 @@ UNLIKE_ANYWHERE = (
     "signal's real program with --additional, or its log with --signals."
 )
 WORST = 20  # movements, in the summary
-DRAWN_S = 300  # of a time-space diagram
 
 
 def _twin(inputs: Opened, evidence: Evidence, work: Work) -> Twin:
@@ -94,22 +93,6 @@ def _beyond_the_network(twin: Twin, checks: Sequence[Checked]) -> Iterator[str]:
             f"In SUMO, the queues at {some(full)} reach beyond the network. The time lost out there is not measured, "
             "so any saving is less sure than its interval says. Extend the network and the feed along those roads."
         )
-
-
-def _time_space(twin: Twin, day: Sequence[Checked]) -> dict[str, Diagram]:
-    """By title: the middle of the period that gains most, now and as advised."""
-    best = max(day, key=lambda each: (each.now[0].lost_s - each.advised[0].lost_s, each.now[0].lost_s))
-    period, diagrams = best.period, {}
-    corridor, now = busiest_corridor(period.links, twin.movements), [each.program for each in period.signals]
-    middle_s = period.demand.begin_s + period.demand.duration_s / 2
-    advised = [best.programs.get(n, program) for n, program in enumerate(now)]
-    for title, programs, runs in [("Now", now, best.now), *[("Advised", advised, best.advised)] * bool(best.plans)]:
-        if corridor and runs[0].passages:
-            label = "{}: {days}, {from} to {to}".format(title, **period.hours.described)
-            diagrams[label] = diagram(
-                corridor, twin.movements, programs, runs[0].passages, (middle_s, middle_s + DRAWN_S)
-            )
-    return diagrams
 
 
 def _write_measures(
@@ -162,7 +145,7 @@ def _write(stage: Path, inputs: Opened, settings: RetimeSettings, work: Work, be
         days = _advise(twin, evidence, inputs, work, begin)
         for name, day in zip(TIMING_FILES, days):
             timing.write_plans(day.schedule.file, stage / name)
-        plans, diagrams = plans_summary(twin, days), _time_space(twin, days[0].periods)
+        plans, diagrams = plans_summary(twin, days), time_space(twin, days[0].periods)
         checks = [each for day in days for each in day.periods]
         warnings += _beyond_the_network(twin, checks)
         signals = range(len(evidence.junctions))

@@ -14,6 +14,7 @@ from controller.retiming.sheets import described
 from controller.rsu.signals.monitor import safety_summary
 from controller.study.retime.advice import Day
 from controller.study.retime.check import Checked, lost_in_a_day_s, mean_delays
+from controller.study.retime.effects import corridor_figures, who_pays
 from controller.study.retime.evidence import Evidence
 from controller.study.retime.twin import Twin
 from controller.trips.day import DAYS, clock_time
@@ -120,6 +121,8 @@ def plans_summary(twin: Twin, days: Sequence[Day]) -> dict[str, Any]:
                 "gain": gain_over(twin, [each]),
                 "fit": _fit(twin, each),
                 "groups": [[junctions[n].id for n in plan if n in each.programs] for plan in each.plans],
+                "corridor": list(corridor_figures(twin, each)),
+                "who_pays": who_pays(twin, each),
                 "signals": list(_signals(each, twin.settings)),
             }
             for each in checks
