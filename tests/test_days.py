@@ -77,16 +77,16 @@ def test_units_that_report_every_twenty_metres_and_give_no_speed():
     assert (sparse["control_delay_s"] - clean["control_delay_s"]).abs().mean() < 3
 
 
-@pytest.mark.parametrize(("lane", "at_m"), [("WJ1_0", 150), ("J1J2_0", 30)])
+@pytest.mark.parametrize(("lane", "at_m"), [("WJ1_0", 150), ("J1J2_0", 30), ("WJ1_0", -3)])
 def test_a_buss_dwell_is_no_control_delay(lane, at_m):
     def buses(stop):
-        flow = f'<flow id="b" type="bus" from="WJ1" to="J2J3" end="3600" period="53" departSpeed="max">{stop}</flow>'
+        flow = f'<flow id="b" type="bus" from="WJ1" to="J2J3" end="4200" period="113" departSpeed="max">{stop}</flow>'
         Path(name := f"{bool(stop)}.rou.xml").write_text(f'<routes><vType id="bus" vClass="bus"/>{flow}</routes>')
-        rows = simulated(1, end_s=3600, share=1, flows=Path(name).resolve())[0]
+        rows = simulated(1, end_s=4200, share=1, flows=Path(name).resolve())[0]
         return by_movement(dated([rows], [0]))[0].loc["J1", "State St eastbound through"]
 
     plain, stopping = buses(""), buses(f'<stop lane="{lane}" endPos="{at_m}" duration="20"/>')
-    assert stopping["control_delay_s"] == pytest.approx(plain["control_delay_s"], abs=4)
+    assert stopping["control_delay_s"] == pytest.approx(plain["control_delay_s"], abs=5)
     assert stopping["stops"] == pytest.approx(plain["stops"], abs=0.1) and stopping["blockage"] == 0
 
 

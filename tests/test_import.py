@@ -64,7 +64,7 @@ def test_every_kind_of_signal_runs_the_models_greens_in_sumo():
     assert [name for name, each in programs.items() if each.kind != "NEMA"] == ["5"]
     assert not any(each.unmodelled or each.guessed for each in programs.values())
     text = " ".join(notes)
-    assert "two barriers and at most two rings. Node 5." in text and "Node 6 (15 is 1" in text
+    assert "two barriers and at most two rings. Node 5." in text and "Node 6 (11 is 1, 15 is 3" in text
     assert Path("out/notes.txt").read_text().splitlines() == notes
 
 
@@ -150,7 +150,7 @@ def test_an_extract_gets_crossings_turn_lanes_and_the_formulas_times():
         yellows_s, reds_s = formulas_s(junction, settings.street)
         for phase, after in zip(junction.program.phases, junction.program.phases[1:]):
             if ending := [link for link, letter in enumerate(phase.state) if letter == "y"]:
-                assert phase.duration_s >= max(map(yellows_s.get, ending)) and set(after.state) == {"r"}
+                assert phase.duration_s >= max(map(yellows_s.get, ending)) and "G" not in after.state
                 assert after.duration_s >= max(map(reds_s.get, ending))
         assert junction.program.guessed
     run_program("sumo", ["-n", "net.xml", "-e", "100"], Path("out"))

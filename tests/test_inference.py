@@ -175,8 +175,8 @@ def test_a_cycle_may_run_through_midnight_and_a_clock_may_drift(runs_on, gains_s
     assert (entry["verdict"], entry["cycle_s"], entry["runs_through_midnight"]) == ("fixed-time", true.cycle_s, runs_on)
     assert entry["clock_gains_s"] == pytest.approx(gains_s, abs=0.3) and abs(entry["offset_s"] - 7) <= 2
     assert not found.changes and len(list(found.clock_notes)) == runs_on + bool(gains_s)
-    at_s = MONDAY + late_s(0) + 8 * 3600 // true.cycle_s * true.cycle_s + true.starts_s[2] + 5
-    assert found.log(UTC).within(at_s, at_s + 1).states[0] == junction_of("crossing").intervals[2].state
+    at_s = MONDAY + late_s(0) + 8 * 3600 // true.cycle_s * true.cycle_s + true.starts_s[0] + 4
+    assert found.log(UTC).within(at_s, at_s + 1).states[0] == junction_of("crossing").intervals[0].state
 
 
 def test_a_cycle_with_tenths_of_a_second():

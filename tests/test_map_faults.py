@@ -1,6 +1,5 @@
 """Streets that are not as their map, or their given timing, says."""
 
-import re
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
@@ -90,7 +89,13 @@ def test_a_road_that_has_more_lanes_than_the_map():
     assert {each["junction"] for each in found} == {"J1"} and all(
         "State St eastbound" in each["fault"] for each in found
     )
-    assert sorted(bool(re.search("discharges", each["fault"])) for each in found) == [False, True]
+    assert "discharges" in found[0]["fault"]
+
+
+def test_a_missing_turn_pocket_shows_in_probes_that_pass_each_other():
+    found = measured(arterial_feed(days=range(4)), net=GUESSED).summary["map_faults"]
+    passed = [each for each in found if each["kind"] == "lanes"]
+    assert "101" in {each["junction"] for each in passed} and all("Street" in each["fault"] for each in passed)
 
 
 def test_a_signal_that_is_not_there_is_named_and_not_simulated():

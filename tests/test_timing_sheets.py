@@ -21,11 +21,11 @@ from controller.simulation.rehearsal import net_alone, own_states
 SHORT = BRIEF | {"generations": 0}
 OAK = """Signal,Cycle,Offset,Phase,Movement,Permitted,Split,Yellow,All red,Min green,Recall,Walk,FDW
 101,110,0,1,WBL,,16,3.5,1.5,5,,,
-,,,2,EBT,EBL,45,4,2,15,Min,7,14
+,,,2,EBT,,45,4,2,15,Min,7,14
 ,,,3,NBL,,14,3.5,1.5,5,,,
 ,,,4,SBT,SBL,35,3.5,2.5,8,,,
 ,,,5,EBL,,16,3.5,1.5,5,,,
-,,,6,WBT,WBL,45,4,2,15,Min,,
+,,,6,WBT,,45,4,2,15,Min,,
 ,,,7,SBL,,14,3.5,1.5,5,,,
 ,,,8,NBT,NBL,35,3.5,2.5,8,,,
 """
@@ -47,7 +47,7 @@ def test_a_typed_sheet_on_a_map_without_phases_is_the_streets_program_in_sumo():
         *(own_states(net_alone(net), {"101": each})["101"] for each in (true.program, typed)), strict=True
     ):
         assert one.duration_s == other.duration_s
-        assert all(one.state[link] == other.state[link] for link in true.vehicle_links)
+        assert [one.state[link] for link in true.vehicle_links] == [other.state[link] for link in true.vehicle_links]
 
 
 @pytest.mark.parametrize(

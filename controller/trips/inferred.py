@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Any
 
+import numpy as np
+
 from controller.domain.junction import JunctionMap
 from controller.domain.notes import SIGNAL, Note
 from controller.feeds.signal_log import SignalLog
@@ -19,6 +21,8 @@ from controller.trips.inference.greens import NOT_FIXED
 from controller.trips.inference.schedule import Period, infer_schedule
 from controller.trips.inference.states import add_to_log, inferred_program
 from controller.trips.passages import Passages
+
+LASTING_DAYS = 2  # a change of timing is believed only beside a timing that held on so many
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,12 @@ def neighbours_cycles(
     return [{s for other, own in zip(junctions, shown) if are_near(one, other) for s in own} for one in junctions]
 
 
+def _is_lasting(era: Era, periods: Sequence[Period], least_days: int) -> bool:
+    """Whether the era has so many days, with a timing for most of its probes."""
+    timed = sum(each.probes for each in periods if each.timing)
+    return len(np.unique(era.clues.day)) >= least_days and 2 * timed > era.clues.size
+
+
 def infer(
     junction: JunctionMap, passages: Passages, zone: tzinfo, settings: RsuSettings, of_neighbours: Collection[int] = ()
 ) -> Inferred:
@@ -89,7 +99,8 @@ def infer(
     cycles = cycles_to_try(params, of_neighbours)
     likely = likely_cycles(clues, cycles)
     eras = [(era, infer_schedule(junction, era, cycles, params)) for era in eras_of(clues, likely, params)]
-    if eras[1:] and not any(period.timing for _, periods in eras for period in periods):
+    least_days = min(LASTING_DAYS, len(np.unique(clues.day)) - 1)
+    if eras[1:] and not any(_is_lasting(era, periods, least_days) for era, periods in eras):
         whole = one_era(clues, likely, params)  # a signal that runs free keeps some rhythm for a day, by chance
         eras = [(whole, infer_schedule(junction, whole, cycles, params))]
     latest, periods = eras[-1]

@@ -11,17 +11,20 @@ from scipy.special import gammaincinv
 
 from controller.domain.signal import RED
 from controller.feeds.signal_log import UNKNOWN, SignalLog
+from controller.parameters.retiming import PassageParameters
 from controller.parameters.rsu import RsuSettings
 from controller.trips.day import BIN_S, of_kind, when
 from controller.trips.intervals import mean_of
 from controller.trips.movements import Movement
 from controller.trips.passages import Passages
+from controller.trips.stops import AHEAD
 
 Z = 1.96
 RESAMPLES = 200
 AROUND_S = 300.0  # on either side of a probe, the time over which its movement's share of green is taken
 SHORTEST_HOUR_S = 300.0  # an hour that was observed for less, over all days, has no figures
 MEANS, SHARES = ("control_delay_s", "stops"), ("arrivals_on_green", "split_failures", "blockage")
+SIGNAL_COLUMNS = ("arrivals_on_green", "split_failures", "green_share", "within_one_green")
 LEVELS_S = (10, 20, 35, 55, 80)  # the Highway Capacity Manual's limits of control delay for A to E
 
 
@@ -36,10 +39,11 @@ def _seconds_around(at_s: np.ndarray, times: np.ndarray, holds: np.ndarray) -> n
 
 
 def against_signal(passages: Passages, movements: Sequence[Movement], log: SignalLog) -> np.ndarray:
-    """[passage, 3]: whether it was due in green; whether it stood in a green and left in a later one, which is a split
-    failure; and its movement's share of green around then. All are NaN where the signal is unknown.
+    """Return [passage, SIGNAL_COLUMNS], which are NaN where the signal is unknown.
+
+    A split failure is a probe that stood in a green and left in a later one.
     """
-    found = np.full((passages.size, 3), np.nan)
+    found = np.full((passages.size, len(SIGNAL_COLUMNS)), np.nan)
     times, (states, shown) = np.array([0.0, *log.times]), np.unique([UNKNOWN, *log.states], return_inverse=True)
     times[0] = np.min(passages.entered_s, initial=times[-1] if len(times) == 1 else times[1]) - 1
     is_known = (states != UNKNOWN)[shown]
@@ -52,9 +56,35 @@ def against_signal(passages: Passages, movements: Sequence[Movement], log: Signa
         is_red = np.array([bool(state) and all(k.letter(state) in RED for k in movement.links) for state in states])
         begun = np.cumsum(is_green & np.roll(is_red[shown], 1))  # a green that follows a yellow at once is no new one
         green_s, known_s = _seconds_around(due_s, times, is_green), _seconds_around(due_s, times, is_known)
-        columns = is_green[due], begun[crossed] - begun[joined] + is_green[joined] > 1, green_s / np.maximum(known_s, 1)
+        failed = begun[crossed] - begun[joined] + is_green[joined] > 1
+        columns = (
+            is_green[due],
+            failed,
+            green_s / np.maximum(known_s, 1),
+            is_green[due] & (begun[crossed] == begun[due]),
+        )
         found[own] = np.where(is_known[due] & is_known[joined] & is_known[crossed], columns, np.nan).T
     return found
+
+
+def without_dwell_at_the_line(
+    passages: Passages, signal: np.ndarray, movements: Sequence[Movement], params: PassageParameters
+) -> Passages:
+    """Return the passages less the dwell at any stop just before the line, which its place cannot tell from a red.
+
+    There is such a stop if most of the probes that come and go within one green halt all the same. What they lose is
+    the usual dwell. `signal` is as `against_signal` gives it.
+    """
+    halts = (passages.stood_m < AHEAD[0] * params.stop_m) & ~passages.is_blocked
+    delay_s, stops = passages.delay_s.copy(), passages.stops.copy()
+    for m in (m for m, each in enumerate(movements) if each.turn == "straight"):
+        own = passages.movement == m
+        in_green = own & (signal[:, -1] == 1)
+        dwells = in_green & halts & (passages.stood_until_s - passages.stood_from_s > params.least_dwell_s)
+        if dwells.sum() >= max(params.least_probes, in_green.sum() / 2):
+            delay_s[own & halts] = (delay_s[own & halts] - np.median(delay_s[dwells])).clip(0)
+            stops[in_green & halts] -= 1
+    return passages._replace(delay_s=delay_s, stops=stops)
 
 
 def per_probe(
@@ -69,7 +99,7 @@ def per_probe(
             "hour": (times.of_day_s // 3600).astype(int),
             "control_delay_s": passages.delay_s,
             "stops": passages.stops.astype(float),
-            **dict(zip(("arrivals_on_green", "split_failures", "green_share"), signal.T)),
+            **dict(zip(SIGNAL_COLUMNS[:3], signal.T)),
             "blockage": passages.is_blocked.astype(float),
             "from_a_signal": passages.travel_s <= settings.retiming.plans.longest_travel_s,
             "ahead": np.maximum(np.round((passages.joined_m - settings.driving.first_gap_m) / spacing_m), 0),

@@ -16,7 +16,7 @@ from controller.domain.trips import Waypoints
 from controller.feeds.signal_log import UNKNOWN, SignalLog
 from controller.parameters.rsu import RsuSettings
 from controller.trips.follower import Follower, follower_of
-from controller.trips.measures import against_signal
+from controller.trips.measures import against_signal, without_dwell_at_the_line
 from controller.trips.movements import movements_of
 from controller.trips.passages import Passages
 from controller.trips.waypoints import with_pseudonyms_joined
@@ -81,8 +81,10 @@ class MovementMeter:
         for n, log in enumerate(self._logs):
             movements = movements_of([self._junctions[n]])
             own = passages.rows(signal_of[passages.movement] == n)
-            on_green, failed, _ = against_signal(own._replace(movement=own.movement - first), movements, log).T
-            values = np.transpose([own.delay_s, on_green, failed, own.is_blocked])
+            local = own._replace(movement=own.movement - first)
+            signal = against_signal(local, movements, log)
+            delay_s = without_dwell_at_the_line(local, signal, movements, self._settings.retiming.measures).delay_s
+            values = np.transpose([delay_s, *signal.T[:2], own.is_blocked])
             np.add.at(self._sums, own.movement, np.nan_to_num(values))
             np.add.at(self._counts, own.movement, ~np.isnan(values))
             first += len(movements)

@@ -32,7 +32,7 @@ from controller.trips.day import observed_s, when
 from controller.trips.gaps import LONGEST_SILENCE_S, feed_gaps, lulls
 from controller.trips.inferred import Inferred, change_note, infer
 from controller.trips.map_faults import MapFault, missing_signal, passing_in_one_lane, stage_faults
-from controller.trips.measures import against_signal, by_hour, per_probe
+from controller.trips.measures import SIGNAL_COLUMNS, against_signal, by_hour, per_probe, without_dwell_at_the_line
 from controller.trips.movements import movements_of
 from controller.trips.passages import Passages
 from controller.trips.survey import Survey
@@ -124,7 +124,7 @@ def study_junction(
     """`sheets` are the plans in place and those advised. The second count if the street has since taken them up."""
     zone, movements, least = zone_of(days.zone), movements_of([junction]), settings.retiming.measures.least_probes
     day, seconds = when(passages.crossed_s, zone).day, observed_s(spans, zone)
-    signal, spacing_m = np.full((passages.size, 3), np.nan), spacing.spacing_m
+    signal, spacing_m = np.full((passages.size, len(SIGNAL_COLUMNS)), np.nan), spacing.spacing_m
     changes: list[int] = []
     for block in days.blocks:
         own = passages.rows(is_own := (day >= block.start) & (day < block.stop))
@@ -140,7 +140,8 @@ def study_junction(
         found = by_probes if timings or not is_logged else found
         states, changes = log if is_logged else inferred.log(zone), changes + inferred.changes
         signal[is_own] = against_signal(own, movements, states)
-    probes = per_probe(passages, signal, spacing_m, zone, settings)
+    driving = without_dwell_at_the_line(passages, signal, movements, settings.retiming.measures)
+    probes = per_probe(driving, signal, spacing_m, zone, settings)
     before, after = probes[np.isin(day, days.before)], probes[np.isin(day, days.after)]
     hours = list(by_hour(after, len(movements), _on_days(seconds, days.after), spacing_m, least))
     seen_links = sorted({link.index for m in set(own.movement.tolist()) for link in movements[m].links})

@@ -4,6 +4,7 @@ A fixed-time signal releases a queue at one moment of every cycle. A coordinated
 point, at which the main street's green ends. Its other greens start and end early when there is little traffic.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from controller.trips.movements import movements_of
 FIXED_TIME, COORDINATED, NOT_FIXED, TOO_FEW = "fixed-time", "coordinated", "not fixed-time", "too few probes"
 LEAD_S = 10  # a queue may be released so long before the first probe crosses
 ASTRAY_SDS = 2.5  # a release that is farther from the usual one was at another start of green
+ACROSS = 0.7  # two roads are different streets if the cosine of their angle is smaller
 CHANCE = 0.01  # a count that is less likely than this is taken as no accident
 
 
@@ -77,22 +79,47 @@ def greens_of(clues: Clues, pattern: Pattern, params: InferenceParameters) -> li
     return sorted(greens, key=lambda green: -green.probes)
 
 
-def verdict_of(greens: Sequence[Green], params: InferenceParameters) -> str | None:
+def crossing_movements(junction: JunctionMap, m: int) -> list[int]:
+    """Return the movements of the other street that cannot go together with this one, right turns apart."""
+    movements = movements_of([junction])
+    own = movements[m]
+    return [
+        k
+        for k, other in enumerate(movements)
+        if other.turn != "right" and abs(math.cos(math.radians(own.approach.bearing - other.approach.bearing))) < ACROSS
+        if any((one.index, link.index) in junction.conflicts for one in own.links for link in other.links)
+    ]
+
+
+def _is_skipped(junction: JunctionMap, clues: Clues, green: Green, cycle_s: int, params: InferenceParameters) -> bool:
+    """Whether the other street's traffic sometimes still drives on when this green usually has begun."""
+    others = list({*crossing_movements(junction, green.movement)} & {*lead_movements(junction)})
+    after_s = (clues.crossed_s[np.isin(clues.movement, others)] - green.start_s) % cycle_s
+    count = np.sum((after_s > 1) & (after_s < LEAD_S))
+    return bool(count >= params.least_releases and count > params.skipped_share * len(after_s))
+
+
+def verdict_of(
+    junction: JunctionMap, clues: Clues, greens: Sequence[Green], cycle_s: int, params: InferenceParameters
+) -> str | None:
     """Return FIXED_TIME or COORDINATED, or None if the rhythm is only that of platoons from another signal.
 
-    Either must show reds of its own. A coordinated signal does so by keeping the movements that wait to a part of
-    the cycle. One that runs free may lean toward a rhythm, but serves them at any time.
+    The main street's green takes up whatever the others leave, so its start is the first to vary. A coordinated signal
+    keeps the movements that wait to a part of the cycle, and one that runs free serves them at any time.
     """
     if not (held := [each for each in greens if each.releases >= params.least_releases]):
         return None
-    counts = [(each.astray, each.releases) for each in held]
-    astray, releases = np.sum(counts, axis=0)
-    varies = any(k and bdtrc(k - 1, n, params.astray_share) < CHANCE for k, n in [*counts, (astray, releases)])
-    is_shown = astray <= 2 * params.astray_share * releases and releases >= 2 * params.least_releases
-    if is_shown and not varies:
+    share, mains = params.astray_share, [each for each in greens[:2] if each in held]
+    astray, releases = (sum(getattr(each, name) for each in held) for name in ("astray", "releases"))
+    main_astray, main_releases = (sum(getattr(each, name) for each in mains) for name in ("astray", "releases"))
+    varies = main_astray > max(share * main_releases, 2) or astray > share * releases
+    varies |= any(each.astray and bdtrc(each.astray - 1, each.releases, share) < CHANCE for each in held)
+    varies |= any(_is_skipped(junction, clues, each, cycle_s, params) for each in held)
+    if not varies and releases >= 2 * params.least_releases:
         return FIXED_TIME
     bunching = sum(each.bunching * each.releases for each in held) / releases
-    return COORDINATED if bunching >= params.least_bunching else None
+    has_start = bool(mains) or any(each.astray <= share * each.releases for each in held)  # gaps alone give none
+    return COORDINATED if has_start and bunching >= params.least_bunching else None
 
 
 def as_usual(clues: Clues, greens: Sequence[Green], cycle_s: int) -> Clues:

@@ -113,8 +113,22 @@ def without_chance_fits(periods: Sequence[Period], shortest_s: float) -> list[Pe
     return kept
 
 
+def without_lapses(periods: Sequence[Period], shortest_s: float) -> list[Period]:
+    """Give a short stretch without a timing to its neighbour, as when a controller has just started or a queue jams."""
+    kept: list[Period] = []
+    for period in periods:
+        last = kept[-1] if kept else None
+        lapses = [each.timing is None and each.to_s - each.from_s < shortest_s for each in (last or period, period)]
+        if last and (any(lapses) or last.timing is period.timing):
+            timing = period.timing if lapses[0] else last.timing
+            kept[-1] = last._replace(to_s=period.to_s, timing=timing, probes=last.probes + period.probes)
+        else:
+            kept.append(period)
+    return kept
+
+
 def infer_schedule(junction: JunctionMap, era: Era, cycles: Cycles, params: InferenceParameters) -> list[Period]:
     """Return the weekdays' periods in order, and then the weekends'."""
     schedule = _Schedule(junction, era, cycles, params)
     days = (list(schedule.periods(on_weekend)) for on_weekend in (False, True))
-    return [period for periods in days for period in without_chance_fits(periods, params.bin_s)]
+    return [each for own in days for each in without_lapses(without_chance_fits(own, params.bin_s), params.bin_s)]

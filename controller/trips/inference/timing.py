@@ -8,9 +8,19 @@ from controller.domain.junction import JunctionMap
 from controller.parameters.inference import InferenceParameters
 from controller.trips.inference.clues import Clues
 from controller.trips.inference.fit import USUAL_YELLOW_S, Fitter, FixedTiming
-from controller.trips.inference.greens import COORDINATED, Green, as_usual, greens_of, lead_movements, verdict_of
+from controller.trips.inference.greens import (
+    COORDINATED,
+    Green,
+    as_usual,
+    crossing_movements,
+    greens_of,
+    lead_movements,
+    verdict_of,
+)
 from controller.trips.inference.windows import Pattern
 from controller.trips.movements import movements_of
+
+USUAL_CHANGE_S = 6  # a yellow and a red clearance
 
 
 class SignalTiming(NamedTuple):
@@ -45,13 +55,30 @@ def _with_exact_end(green: Green, fitter: Fitter, stages: FixedTiming) -> Green:
     return green
 
 
+def _before_the_other_street(
+    junction: JunctionMap, clues: Clues, green: Green, cycle_s: int, params: InferenceParameters
+) -> Green:
+    """Return the green with its end moved to before the other street's first queues move off, if it lies later.
+
+    That is so where the map lacks the stage that follows it, or where the other street is often skipped.
+    """
+    waited = np.isin(clues.movement, crossing_movements(junction, green.movement))
+    waited &= clues.released_s - clues.stood_from_s >= params.least_halt_s
+    if waited.sum() < params.least_releases:
+        return green
+    first_s = green.start_s + float(
+        np.quantile((clues.released_s[waited] - green.start_s) % cycle_s, params.astray_share)
+    )
+    return green._replace(end_s=first_s - USUAL_CHANGE_S, end_error_s=2) if green.end_s > first_s - 2 else green
+
+
 def timing_of(
     junction: JunctionMap, clues: Clues, pattern: Pattern, params: InferenceParameters
 ) -> SignalTiming | None:
     """Return the timing under which these probes crossed, or None if the signal has no cycle of its own."""
     every, leads = greens_of(clues, pattern, params), lead_movements(junction)
     greens = [each for each in every if each.movement in leads]
-    if not (verdict := verdict_of(greens, params)):
+    if not (verdict := verdict_of(junction, clues, greens, pattern.cycle_s, params)):
         return None
     usual = as_usual(clues, greens, pattern.cycle_s) if verdict == COORDINATED else clues
     fitter = Fitter.of_junction(junction, params) if junction.stages else None
@@ -59,6 +86,7 @@ def timing_of(
         return SignalTiming(verdict, pattern.cycle_s, clues, greens, every)
     is_doubled = stages.cycle_s != pattern.cycle_s  # each green then comes twice in the cycle
     greens = [] if is_doubled else [_with_exact_end(each, fitter, stages) for each in greens]
+    greens = [_before_the_other_street(junction, clues, each, pattern.cycle_s, params) for each in greens]
     may_go_on_red = np.array([each.turn == "right" for each in movements_of([junction])])[usual.movement]
     in_red = fitter.crosses_in_red(usual, stages)[~may_go_on_red]
     share = float(in_red.sum() / max(len(in_red), 1))
