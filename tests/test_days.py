@@ -86,7 +86,8 @@ def test_a_buss_dwell_is_no_control_delay(lane, at_m):
         return by_movement(dated([rows], [0]))[0].loc["J1", "State St eastbound through"]
 
     plain, stopping = buses(""), buses(f'<stop lane="{lane}" endPos="{at_m}" duration="20"/>')
-    assert stopping["control_delay_s"] == pytest.approx(plain["control_delay_s"], abs=5)
+    # Near the line a bus brakes only once for the stop and the red, and that loss of some 8 s goes to the stop.
+    assert -9 < stopping["control_delay_s"] - plain["control_delay_s"] < 2
     assert stopping["stops"] == pytest.approx(plain["stops"], abs=0.1) and stopping["blockage"] == 0
 
 

@@ -71,12 +71,10 @@ def test_every_kind_of_signal_runs_the_models_greens_in_sumo():
 def test_the_demand_has_the_models_turning_volumes_and_its_bays():
     import_network(Model(3, 2).write(), out="out")
     root, turning = ET.parse("out/demand.rou.xml").getroot(), Counter()
-    for choice, flow in zip(root.iter("routeDistribution"), root.iter("flow")):
-        assert sum(int(each.get("probability")) for each in choice) == round(3600 * float(flow.get("period")[4:-1]))
-        for route in choice:
-            links = [edge.split("to") for edge in route.get("edges").split() if "bay" not in edge]
-            for (a, b), (_, c) in pairwise(links):
-                turning[a, b, c] += int(route.get("probability"))
+    for flow in root.iter("flow"):
+        links = [edge.split("to") for edge in flow[0].get("edges").split() if "bay" not in edge]
+        for (a, b), (_, c) in pairwise(links):
+            turning[a, b, c] += 3600 * float(flow.get("period")[4:-1])
     for node, groups in read_utdf(Path("UTDF.csv")).lanes.items():
         for group in groups.values():
             volume = group.number("Volume")

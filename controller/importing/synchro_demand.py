@@ -61,10 +61,11 @@ class _Demand:
         if rest := vehicles - int(ends[-1]):
             yield route, rest
 
-    def sources(self) -> Iterator[tuple[Link, list[tuple[list[Link], int]]]]:
+    def routes(self) -> Iterator[tuple[list[Link], int]]:
+        """Yield every route, with its vehicles an hour."""
         for link, volumes in self._volumes.items():
             if (vehicles := round(sum(volumes.values()) - self._brought[link])) > 0:
-                yield link, list(self._routes([link], vehicles, is_new=True))
+                yield from self._routes([link], vehicles, is_new=True)
 
 
 def demand_xml(approaches: Approaches, roads: Roads, heavy_share: float, remarks: Remarks) -> ET.Element:
@@ -72,15 +73,10 @@ def demand_xml(approaches: Approaches, roads: Roads, heavy_share: float, remarks
     mix = add(root, "vTypeDistribution", id="mix")
     add(mix, "vType", id="car", probability=f"{1 - heavy_share:g}")
     add(mix, "vType", id="truck", vClass="truck", probability=f"{heavy_share:g}")
-    sources = {roads.edges_of(approaches[link])[0]: own for link, own in _Demand(approaches, roads, remarks).sources()}
-    for name, routes in sources.items():
-        choice = add(root, "routeDistribution", id=name)
-        for n, (route, vehicles) in enumerate(routes):
-            edges = [edge for link in route[:-1] for edge in roads.edges_of(approaches[link])]
-            ending = {"edges": " ".join([*edges, roads.edges_of(approaches[route[-1]])[0]])}
-            add(choice, "route", id=f"{name}.{n}", probability=vehicles, **ending)
-    for name, routes in sources.items():
-        period = f"exp({sum(vehicles for _, vehicles in routes) / HOUR_S:.6g})"
-        start = {"departLane": "best", "departSpeed": "max"}
-        add(root, "flow", id=name, type="mix", route=name, begin=0, end=HOUR_S, period=period, **start)
+    # Each route is a flow. SUMO would draw from a distribution of routes with the numbers that also pick its probes.
+    for n, (route, vehicles) in enumerate(_Demand(approaches, roads, remarks).routes()):
+        edges = [edge for link in route[:-1] for edge in roads.edges_of(approaches[link])]
+        times = {"begin": 0, "end": HOUR_S, "period": f"exp({vehicles / HOUR_S:.6g})"}
+        flow = add(root, "flow", id=f"f{n}", type="mix", **times, departLane="best", departSpeed="max")
+        add(flow, "route", edges=" ".join([*edges, roads.edges_of(approaches[route[-1]])[0]]))
     return root

@@ -14,7 +14,7 @@ class InferenceParameters(Model):
     neighbour_m: float = assumed(1000.0, "m", "Signals so near each other often share a cycle.", ge=0)
     most_drift_s: float = assumed(6.0, "s a day", "The most that a controller's clock may gain or lose.", ge=0, le=60)
     clock_cost: float = assumed(2.0, "1", "Of a cycle that runs on through midnight, and twice that of a drift.", ge=0)
-    clock_share: float = assumed(0.01, "share", "Of the strength, what such a clock or a new date must also add.", ge=0)
+    clock_share: float = assumed(0.02, "share", "Of the strength, what such a clock or a new date must also add.", ge=0)
     shortest_window_s: int = assumed(8, "s", "The crossings of a movement spread over at least so long.", le=15)
     outside_window: float = assumed(0.03, "share", "Of the crossings, those that a window may miss.", lt=0.5)
     least_releases: int = assumed(4, "probes", "With fewer that waited through a red, a green's start is not judged.")

@@ -11,7 +11,6 @@ class PassageParameters(Model):
     blocked_m: float = assumed(25.0, "m", "A halt this soon after the junction shows that its exit is blocked.")
     silent_speed: float = assumed(2.0, "m/s", "A probe that is slower over a silence has halted in it.")
     stop_m: float = assumed(10.0, "m", "Half the length of a bus stop, with the error of a halt's place.")
-    least_dwell_s: float = assumed(5.0, "s", "A shorter halt in green is no dwell.")
     stop_factor: float = assumed(3.0, "factor", "A stop has so many times the halts of the road ahead of it.", ge=1)
     cruising: float = assumed(0.7, "share", "Of the limit: a faster probe that keeps its speed is cruising.")
     steady: float = assumed(0.5, "m/s²", "It keeps its speed if that changes by less than this.")

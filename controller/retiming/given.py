@@ -41,11 +41,16 @@ class Verified(NamedTuple):
     difference: str | None = None  # a clause
 
 
-def _later_s(junction: JunctionMap, given: Program, green: Green, stretch: float) -> Span | None:
-    """Return how much later than in the given program a green starts, and ends. The nearest of its greens counts."""
+def _later_s(junction: JunctionMap, given: Program, green: Green, timing: SignalTiming) -> Span | None:
+    """Return how much later than in the given program a green starts, and ends. The nearest of its greens counts.
+
+    They are compared in the middle of the period, in case their cycles differ by a little.
+    """
+    middle_s = np.median(timing.clues.of_day_s) // timing.true_cycle_s * timing.true_cycle_s
+    times_s = middle_s + timing.stretch * np.array([green.start_s, green.end_s])
     cycle_s, movement = given.cycle_s, movements_of([junction])[green.movement]
     spans = [each for each in greens(given, movement, (-cycle_s, 2 * cycle_s)) or () if 0 <= each[0] < cycle_s]
-    off_s = (stretch * np.array([green.start_s, green.end_s]) - np.reshape(spans, (-1, 2)) + cycle_s / 2) % cycle_s
+    off_s = (times_s - np.reshape(spans, (-1, 2)) + cycle_s / 2) % cycle_s
     return min(((start, end) for start, end in off_s - cycle_s / 2), key=lambda off: abs(off[0]), default=None)
 
 
@@ -55,8 +60,12 @@ def _shift_s(junction: JunctionMap, given: Program, timing: SignalTiming, settin
     A fixed plan is compared at the starts of its greens. NEMA's are compared at the yield point, and may start early.
     """
     error_s, movements = settings.retiming.map.timing_error_s, movements_of([junction])
-    compared = [(each, off) for each in timing.greens if (off := _later_s(junction, given, each, timing.stretch))]
-    starts_s = np.array([off[0] for each, off in compared if each.releases >= settings.inference.least_releases])
+    compared = [(each, off) for each in timing.greens if (off := _later_s(junction, given, each, timing))]
+    params = settings.inference
+    is_shown = [
+        each.is_sharp(params) or (given.rings and each.releases >= 2 * params.least_releases) for each, _ in compared
+    ]
+    starts_s = np.array([off[0] for (_, off), shown in zip(compared, is_shown) if shown])
     if given.rings:
         states = [given.rings.phases[number].state for number in given.rings.main_phases]
         mains = (
@@ -75,14 +84,17 @@ def verified(junction: JunctionMap, given: Program, timing: SignalTiming, settin
     cycle_s = timing.true_cycle_s
     if not given.has_fixed_cycle:
         return Verified(None, f"the street keeps a cycle of {cycle_s:g} s, and the given program runs free")
-    if abs(given.cycle_s - cycle_s) > 0.05:
+    error_s, cycles = settings.retiming.map.timing_error_s, np.ptp(timing.clues.of_day_s) / cycle_s
+    if abs(given.cycle_s - cycle_s) > min(2 * error_s / max(cycles, 1), 0.5):
         return Verified(None, f"the street has a cycle of {cycle_s:g} s, and the given timing has {given.cycle_s:g} s")
     if timing.verdict == COORDINATED and not given.rings:
         return Verified(None)
     if (shift_s := _shift_s(junction, given, timing, settings)) is None:
         return Verified(None, "the street's greens are not those of the given timing")
-    if abs(shift_s) <= settings.retiming.map.timing_error_s:
+    if abs(shift_s) <= error_s:
         return Verified(given)
-    offset_s = round(given.offset_s + shift_s) % cycle_s
-    difference = f"the street has an offset of {offset_s:g} s, and the given timing has {given.offset_s % cycle_s:g} s"
+    offset_s = round(round(given.offset_s + shift_s) % given.cycle_s, 1)
+    difference = (
+        f"the street has an offset of {offset_s:g} s, and the given timing has {given.offset_s % given.cycle_s:g} s"
+    )
     return Verified(replace(given, offset_s=offset_s, schedule=()), difference)

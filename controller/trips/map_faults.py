@@ -81,7 +81,7 @@ def stage_faults(junction: JunctionMap, timings: Sequence[SignalTiming], params:
     if protected:
         fault = f"the probes show a protected turn that the map's stages lack, for {' and '.join(protected)}"
         yield MapFault(STAGES, fault, _GIVE_TIMING)
-    elif junction.stages and not all(each.fits for each in timings):
+    elif junction.stages and not all(each.fits and not each.missed_s for each in timings):
         yield MapFault(STAGES, "the probes do not cross in the order of the map's stages", _GIVE_TIMING)
     elif not junction.is_actuated and any(each.verdict == COORDINATED for each in timings):
         yield MapFault(STAGES, "the greens vary from cycle to cycle, and the map has fixed stages", _GIVE_TIMING)

@@ -22,9 +22,10 @@ from controller.trips.stops import AHEAD
 Z = 1.96
 RESAMPLES = 200
 AROUND_S = 300.0  # on either side of a probe, the time over which its movement's share of green is taken
+LEAST_DWELL_S = 5.0  # a shorter halt in green is a hesitation
 SHORTEST_HOUR_S = 300.0  # an hour that was observed for less, over all days, has no figures
 MEANS, SHARES = ("control_delay_s", "stops"), ("arrivals_on_green", "split_failures", "blockage")
-SIGNAL_COLUMNS = ("arrivals_on_green", "split_failures", "green_share", "within_one_green")
+SIGNAL_COLUMNS = ("arrivals_on_green", "split_failures", "green_share", "halted_in_green")
 LEVELS_S = (10, 20, 35, 55, 80)  # the Highway Capacity Manual's limits of control delay for A to E
 
 
@@ -57,12 +58,9 @@ def against_signal(passages: Passages, movements: Sequence[Movement], log: Signa
         begun = np.cumsum(is_green & np.roll(is_red[shown], 1))  # a green that follows a yellow at once is no new one
         green_s, known_s = _seconds_around(due_s, times, is_green), _seconds_around(due_s, times, is_known)
         failed = begun[crossed] - begun[joined] + is_green[joined] > 1
-        columns = (
-            is_green[due],
-            failed,
-            green_s / np.maximum(known_s, 1),
-            is_green[due] & (begun[crossed] == begun[due]),
-        )
+        halted = np.searchsorted(times, passages.stood_from_s[own] + [[0], [LEAST_DWELL_S]], "right") - 1
+        in_green = is_green[halted].all(axis=0) & (passages.stood_until_s - passages.stood_from_s > LEAST_DWELL_S)[own]
+        columns = is_green[due], failed, green_s / np.maximum(known_s, 1), in_green
         found[own] = np.where(is_known[due] & is_known[joined] & is_known[crossed], columns, np.nan).T
     return found
 
@@ -72,18 +70,17 @@ def without_dwell_at_the_line(
 ) -> Passages:
     """Return the passages less the dwell at any stop just before the line, which its place cannot tell from a red.
 
-    There is such a stop if most of the probes that come and go within one green halt all the same. What they lose is
-    the usual dwell. `signal` is as `against_signal` gives it.
+    There is such a stop if most of the probes that come in green halt all the same. The quicker of them get away in
+    that green, and what they lose is the usual dwell. `signal` is as `against_signal` gives it.
     """
     halts = (passages.stood_m < AHEAD[0] * params.stop_m) & ~passages.is_blocked
     delay_s, stops = passages.delay_s.copy(), passages.stops.copy()
     for m in (m for m, each in enumerate(movements) if each.turn == "straight"):
         own = passages.movement == m
-        in_green = own & (signal[:, -1] == 1)
-        dwells = in_green & halts & (passages.stood_until_s - passages.stood_from_s > params.least_dwell_s)
-        if dwells.sum() >= max(params.least_probes, in_green.sum() / 2):
-            delay_s[own & halts] = (delay_s[own & halts] - np.median(delay_s[dwells])).clip(0)
-            stops[in_green & halts] -= 1
+        dwells = own & halts & (signal[:, -1] == 1)
+        if dwells.sum() >= max(params.least_probes, np.sum(own & (signal[:, 0] == 1)) / 2):
+            delay_s[own & halts] = (delay_s[own & halts] - np.quantile(delay_s[dwells], 0.2)).clip(0)
+            stops[dwells & (delay_s < LEAST_DWELL_S)] -= 1
     return passages._replace(delay_s=delay_s, stops=stops)
 
 

@@ -4,17 +4,34 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from controller.domain.clock import Clock
 from controller.domain.junction import JunctionMap
 from controller.parameters.inference import InferenceParameters
 from controller.results.scores import number
 from controller.trips.inference.calendar import date_of
 from controller.trips.inference.clues import CycleClock
-from controller.trips.inference.fit import Fitter
-from controller.trips.inference.greens import COORDINATED, NOT_FIXED, TOO_FEW
+from controller.trips.inference.fit import Fitter, FixedTiming
+from controller.trips.inference.greens import ASTRAY_SDS, COORDINATED, NOT_FIXED, TOO_FEW
 from controller.trips.inference.schedule import Period
 from controller.trips.inference.timing import SignalTiming
 from controller.trips.names import movement_names
+
+
+def _start_error_s(
+    timing: SignalTiming, stages: FixedTiming, fitter: Fitter, i: int, params: InferenceParameters
+) -> int:
+    """Return the error of the fit, with that of the drivers' start-up time.
+
+    The fit trusts each probe too much where only a few show a start, so its error is doubled there. It is never less
+    than the distance to where the stage's own movements move off.
+    """
+    clues, cycle_s = timing.clues, stages.cycle_s
+    off_s = abs((clues.released_s - stages.starts_s[i] + cycle_s / 2) % cycle_s - cycle_s / 2)
+    witnesses = np.sum(fitter.releases[i, clues.movement] & (off_s < ASTRAY_SDS * clues.release_sd_s))
+    error_s = int(stages.errors_s[i]) * (1 if witnesses >= params.least_releases else 2)
+    return min(max(error_s, timing.missed_s.get(i, 0)) + params.start_up_error_s, cycle_s // 2)
 
 
 def _stages(junction: JunctionMap, timing: SignalTiming, params: InferenceParameters) -> Iterator[dict[str, Any]]:
@@ -34,7 +51,7 @@ def _stages(junction: JunctionMap, timing: SignalTiming, params: InferenceParame
         yield {
             "state": junction.intervals[i].state,
             "start_s": int(stages.starts_s[i] % stages.cycle_s),
-            "start_error_s": int(stages.errors_s[i]) + params.start_up_error_s,
+            "start_error_s": _start_error_s(timing, stages, fitter, i, params),
             "green_s": green_s,
             "green_low_s": max(round(green_s - math.hypot(start[1], end[0])), 0),
             "green_high_s": round(green_s + math.hypot(start[0], end[1])),

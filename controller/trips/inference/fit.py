@@ -62,7 +62,7 @@ class Fitter:
         self._must_move = letters == "G"
         self.turns_green = is_green & np.isin(before, list(STOPPING))
         self.ends_green = np.isin(before, list(GREEN)) & np.isin(letters, list(STOPPING))
-        self._releases = self.turns_green | (self._must_move & (before != "G"))
+        self.releases = self.turns_green | (self._must_move & (before != "G"))
 
     @classmethod
     def of_junction(cls, junction: JunctionMap, params: InferenceParameters) -> "Fitter":
@@ -102,7 +102,7 @@ class Fitter:
         """Of each passage: for crossing outside green and for standing in it, less the gain of a timely release."""
         halted, cycle_s = clues.rows(has_halt := ~np.isnan(clues.released_s)), timing.cycle_s
         must_move = self._must_move[timing.interval_at(np.arange(cycle_s))].T[halted.movement]
-        releases = self._releases.T[halted.movement]
+        releases = self.releases.T[halted.movement]
         costs = self._red_cost[timing.interval_at(clues.crossed_s), clues.movement]
         costs += self._yellow_cost[timing.interval_at(clues.crossed_s - self._params.yellow_used_s), clues.movement]
         costs[has_halt] += (self._standing(halted, cycle_s) * must_move).sum(axis=1)
@@ -126,7 +126,7 @@ class Fitter:
         np.add.at(crossings, (clues.movement, (clues.crossed_s % cycle_s).astype(int)), 1)
         late = np.roll(crossings, -self._params.yellow_used_s, axis=1)
         standing = self._must_move[:, halted.movement] @ self._standing(halted, cycle_s)
-        gains = self._releases[:, halted.movement] @ self._timely(halted, np.arange(cycle_s), cycle_s)
+        gains = self.releases[:, halted.movement] @ self._timely(halted, np.arange(cycle_s), cycle_s)
         running = _running(self._red_cost @ crossings + self._yellow_cost @ late + standing)
         return IntervalCosts(-running - gains[:, np.arange(2 * cycle_s + 1) % cycle_s], running, self._prior(cycle_s))
 

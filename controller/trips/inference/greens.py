@@ -39,6 +39,10 @@ class Green(NamedTuple):
     astray: int  # those of them that did not move off at the commonest start
     bunching: float  # for each probe, the log-likelihood ratio of a window in the cycle against none
 
+    def is_sharp(self, params: InferenceParameters) -> bool:
+        """Whether enough of its probes show that it always starts at one time."""
+        return self.releases >= 2 * params.least_releases and self.astray <= params.astray_share * self.releases
+
 
 def lead_movements(junction: JunctionMap) -> list[int]:
     """Return the movements that keep to their greens best. Turns wait for gaps, or go on red.

@@ -1,5 +1,7 @@
 """One timing of a signal: its cycle, the kind of its control, its movements' greens, and the map's stages on them."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +34,7 @@ class SignalTiming(NamedTuple):
     stages: FixedTiming | None = None  # with their usual times, unless the map's cannot have this cycle
     crossed_in_red: float = 1.0  # by those stages, the share of the probes that do not turn right
     fits: bool = False  # the map's stages explain when the probes cross
+    missed_s: Mapping[int, int] = MappingProxyType({})  # by interval: see `_missed_starts_s`
     stretch: float = 1.0  # of the seconds in which all its times are counted
 
     @property
@@ -72,6 +75,23 @@ def _before_the_other_street(
     return green._replace(end_s=first_s - USUAL_CHANGE_S, end_error_s=2) if green.end_s > first_s - 2 else green
 
 
+def _missed_starts_s(
+    greens: list[Green], fitter: Fitter, stages: FixedTiming, params: InferenceParameters
+) -> dict[int, int]:
+    """Return, by interval, how far its start lies from that of a movement which it should release.
+
+    Only movements count that move off at one time, and at one when no stage releases them.
+    """
+    missed_s: dict[int, int] = {}
+    for green in greens:
+        off_s = abs((stages.starts_s - green.start_s + stages.cycle_s / 2) % stages.cycle_s - stages.cycle_s / 2)
+        off_s = np.where(fitter.releases[:, green.movement], off_s, np.inf)
+        if green.is_sharp(params) and USUAL_CHANGE_S < off_s.min() < np.inf:
+            i = int(off_s.argmin())
+            missed_s[i] = max(missed_s.get(i, 0), round(off_s[i]))
+    return missed_s
+
+
 def timing_of(
     junction: JunctionMap, clues: Clues, pattern: Pattern, params: InferenceParameters
 ) -> SignalTiming | None:
@@ -84,12 +104,15 @@ def timing_of(
     fitter = Fitter.of_junction(junction, params) if junction.stages else None
     if not fitter or not (stages := _stages(fitter, usual, pattern.cycle_s, params)):
         return SignalTiming(verdict, pattern.cycle_s, clues, greens, every)
-    is_doubled = stages.cycle_s != pattern.cycle_s  # each green then comes twice in the cycle
-    greens = [] if is_doubled else [_with_exact_end(each, fitter, stages) for each in greens]
+    if stages.cycle_s != pattern.cycle_s:  # each green then comes twice in the cycle
+        greens, every = [], []
+    greens = [_with_exact_end(each, fitter, stages) for each in greens]
     greens = [_before_the_other_street(junction, clues, each, pattern.cycle_s, params) for each in greens]
-    may_go_on_red = np.array([each.turn == "right" for each in movements_of([junction])])[usual.movement]
-    in_red = fitter.crosses_in_red(usual, stages)[~may_go_on_red]
+    turns_right = np.array([each.turn == "right" for each in movements_of([junction])])  # perhaps on red
+    in_red = fitter.crosses_in_red(usual, stages)[~turns_right[usual.movement]]
     share = float(in_red.sum() / max(len(in_red), 1))
+    held = [each for each in every if verdict != COORDINATED and not turns_right[each.movement]]
+    missed_s = _missed_starts_s(held, fitter, stages, params)
     return SignalTiming(
-        verdict, stages.cycle_s, clues, greens, [] if is_doubled else every, stages, share, share <= params.most_in_red
+        verdict, stages.cycle_s, clues, greens, every, stages, share, share <= params.most_in_red, missed_s
     )
