@@ -36,7 +36,15 @@ class Model:
             self.records[section][name.replace("_", " "), node][column] = value
 
     def _link(self, source, node, direction):
-        self._set("Links", node, direction, Up_ID=source, Lanes="*2", Name=f"<{direction}> & Co", Speed=35)
+        self._set(
+            "Links",
+            node,
+            direction,
+            Up_ID=source,
+            Lanes="*2",
+            Name=f"<{direction}> & Co" * (direction != "NB"),
+            Speed=35,
+        )
 
     def _neighbour(self, place, direction):
         """A road out of the model to the north has a bend."""

@@ -79,6 +79,7 @@ def test_an_offset_may_refer_to_the_yield_point():
         (",,,8,", ",,,7,", "line 9: signal 101 has this phase twice"),
         (",3,NBL,,14", ",3,NBL,,soon", "line 4: Split 'soon' is not a number"),
         (",3,NBL,,14", ",3,,,14", "line 4: the map has no phase 3"),
+        ("Min,7", "often,7", "line 3: the recall 'often' is not"),
         ("Split", "Time", "no column for 'split'"),
     ],
 )

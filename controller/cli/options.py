@@ -237,7 +237,7 @@ def add_feed_options(parser: Parser) -> None:
     several("--signals", help="likewise: states, signal groups, a controller's event log or J2735 SPaT messages")
     add("--from", metavar="TIME", help="leave out what is earlier; a time of day applies to every day")
     add("--to", metavar="TIME", help="leave out what is later")
-    add("--timezone", metavar="NAME", help="of times that name none, as in Europe/Berlin (default: UTC)")
+    add("--timezone", metavar="NAME", help="local time, as in Europe/Berlin (default: as the times say, or UTC)")
     add("--clock-offset", metavar="S", help="seconds to add to the signal file's times")
     add("--crs", metavar="NAME", help="of the positions: network, lonlat or an EPSG code (default: by the format)")
     add("--position", metavar="front|centre", help="where on the vehicle they are taken (default: by the format)")
@@ -267,7 +267,7 @@ def replay_parser() -> Parser:
         help="the on and off times of loop detectors, as in a controller's event log",
     )
     add("--offset", metavar="S", help="in place of --signals: the network's fixed plan, this many seconds later")
-    parser.flag("--infer-signals", "in place of --signals: find each fixed plan from the probes, pooling the days")
+    parser.flag("--infer-signals", "in place of --signals: find each timing from the probes, pooling the days")
     add("--p", nargs="+", help="the file holds every vehicle: sample this share, and score against the rest")
     add("--seed", nargs="+", metavar="N", help="of the sampling (default: 1)")
     add("--seeds", metavar="N", help="use seeds 1 to N")

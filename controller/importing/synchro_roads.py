@@ -94,7 +94,8 @@ class Roads:
         model, names = self._model, self.edges_of(approach)
         is_held = any(each.entry.number("SignControl", 0) for each in approach.movements)
         speed = approach.link.number("Speed", 0) * model.speed or USUAL_SPEED
-        road = {"speed": f"{speed:.2f}", "name": approach.link.text("Name"), "priority": 1 if is_held else 2}
+        road = {"speed": f"{speed:.2f}", "priority": "1" if is_held else "2"}
+        road |= {"name": street} if (street := approach.link.text("Name")) else {}
         ends = [approach.source, *names[1:], approach.node]
         for name, source, node, lanes in zip(names, ends, ends[1:], (self._first_lanes(approach), approach.lanes)):
             add(edges, "edge", id=name, from_=source, to=node, numLanes=lanes, **road)

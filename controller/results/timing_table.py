@@ -1,6 +1,6 @@
 """timing.csv: a row for each signal, period and phase or stage, with the values in place and those advised."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from string import ascii_uppercase
 from typing import TYPE_CHECKING, Any
 
@@ -79,14 +79,14 @@ def advice_in_words(signal: Summary) -> str:
     return f"{move} and change nothing else, because the map is in doubt and its stages may not be the street's"
 
 
-def timing_table(summary: Summary) -> "pd.DataFrame":
+def timing_table(junctions: Sequence[Summary], periods: Sequence[Summary]) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(
         {"junction": junction["junction"], "junction_name": junction["name"]}
         | {key: period[key] for key in ("days", "from", "to")}
         | row
-        for n, junction in enumerate(summary["junctions"])
-        for period in summary["periods"]
+        for n, junction in enumerate(junctions)
+        for period in periods
         for row in _rows(period["signals"][n])
     )

@@ -18,10 +18,12 @@ from controller.retiming.sheets import served
 from controller.rsu.signals.clearances import formulas_s
 from controller.rsu.signals.plan import Plan
 from controller.support.errors import InputError
+from controller.support.text import fold
 from controller.trips.names import movement_names
 
 NAME = "sheet"
 USUAL_RINGS = [[[1, 2], [5, 6]], [[3, 4], [7, 8]]]
+_RECALLS = {"max": "c?max", "min": "c?min|ped|soft|veh|coord|yes|x$", "": "no|off|0"}
 ROUNDING_S = 0.15  # by which the splits may miss the cycle
 
 
@@ -82,16 +84,10 @@ class _Sheet:
         split_s = _first(values["split"], values["green"] + yellow_s + red_s)
         if split_s is None or split_s <= yellow_s + red_s:
             raise InputError(f"{self.rows[n].where}: the phase has no green. Give a split above its yellow and red.")
-        recall = values["recall"].lower()
-        recall = (
-            "max"
-            if "max" in recall
-            else "min"
-            if re.search("min|ped|soft|yes|x", recall)
-            else ""
-            if recall
-            else mapped[3]
-        )
+        words = fold(values["recall"])
+        recall = next((kind for kind, form in _RECALLS.items() if re.match(form, words)), None) if words else mapped[3]
+        if words and recall is None:
+            raise InputError(f"{self.rows[n].where}: the recall '{values['recall'][:60]}' is not min, max or none.")
         min_s = _first(values["min green"], mapped[2], self.settings.min_green_s)
         walk_s, dont_walk_s = _first(values["walk"]), _first(values["dont walk"])
         return TimedPhase(number, state, split_s, yellow_s, red_s, min_s, recall or "", walk_s, dont_walk_s)

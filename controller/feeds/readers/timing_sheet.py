@@ -116,6 +116,9 @@ def _rows(table: Table) -> Iterator[tuple[dict[str, Any], SheetRow]]:
         numbers = [role + end for role in _VALUES if role != "recall" for end in ("", f" {ADVISED}")]
         columns |= {role: _cells(chunk, role, seconds) for role in numbers}
         columns |= {role: _cells(chunk, role, _time_of_day_s) for role in ("from", "to")}
+        columns["junction"] = [
+            re.sub(r"^(\d+)[.,]0$", r"\1", name) for name in columns["junction"]
+        ]  # saved as a number
         columns["days"] = _cells(chunk, "days", lambda text: _kinds_of_day(text) if text.strip() else ())
         for n, line in enumerate(chunk.lines.tolist()):
             values, advised = ({role: columns[role + end][n] for role in _VALUES} for end in ("", f" {ADVISED}"))

@@ -5,12 +5,10 @@ feed ──> trips ──> each signal's timing and measures ──> periods ─
 
 import gzip
 import math
-from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from controller.domain.clock import DATED_FROM_S
-from controller.domain.notes import sentences
 from controller.domain.signal import OFF
 from controller.report.results import RunResult, load_run
 from controller.results import timing
@@ -26,30 +24,25 @@ from controller.simulation.rehearsal import net_alone
 from controller.study.learned import penetration_summary
 from controller.study.opened import Opened
 from controller.study.retime.advice import Day, settled
-from controller.study.retime.check import Checked, as_it_is, is_reproduced, overflows, worth_trying
+from controller.study.retime.check import Checked, as_it_is, worth_trying
 from controller.study.retime.choice import choose, proposed_for
 from controller.study.retime.effects import time_space
 from controller.study.retime.effort import REFINING_SHARE, effort_for
 from controller.study.retime.evidence import Evidence, open_inputs
+from controller.study.retime.remarks import about_the_street, about_the_twin, owed_notes, signals_summary
 from controller.study.retime.simulated import Scene
 from controller.study.retime.stages import Begin, stages
-from controller.study.retime.summary import logged_timing, plans_summary, records
+from controller.study.retime.summary import logged_timing, periods_in_place, plans_summary, records
 from controller.study.retime.twin import Twin
-from controller.support.errors import InputError, some
+from controller.support.errors import InputError
 from controller.support.progress import Progress
 from controller.support.reading import remembering_reads
 from controller.support.resumable import Work, resumable_work
 from controller.support.workers import worker_count
-from controller.trips.inference.calendar import date_of
-from controller.trips.names import junction_names
 
 TIMING_FILES = (timing.FILE, "timing-weekend.add.xml")
 MEASURING = {"trips": 4.0, "junctions": 2.0}  # the stages, with their rough parts of the time
 PLANNING = {"calibration": 12.0, "in place": 12.0, "proposals": 4.0, "choice": 56.0, "check": 10.0}
-UNLIKE_ANYWHERE = (
-    "SUMO does not reproduce the measured delays. Check the network's lanes and stages against the street. Give each "
-    "signal's real program with --additional, or its log with --signals."
-)
 WORST = 20  # movements, in the summary
 
 
@@ -86,15 +79,6 @@ def _advise(twin: Twin, evidence: Evidence, inputs: Opened, work: Work, begin: B
     return settled(twin, checks, choose(twin, periods, proposed, effort, begin), begin)
 
 
-def _beyond_the_network(twin: Twin, checks: Sequence[Checked]) -> Iterator[str]:
-    params, names = twin.settings.retiming.check, junction_names(twin.scene.junctions)
-    if full := [name for n, name in enumerate(names) if any(overflows(each, [n], params) for each in checks)]:
-        yield (
-            f"In SUMO, the queues at {some(full)} reach beyond the network. The time lost out there is not measured, "
-            "so any saving is less sure than its interval says. Extend the network and the feed along those roads."
-        )
-
-
 def _write_measures(
     stage: Path, evidence: Evidence, settings: RetimeSettings, learned: PenetrationEstimate
 ) -> dict[str, Any]:
@@ -119,25 +103,10 @@ def _write_measures(
     }
 
 
-def _junctions(evidence: Evidence, checks: Sequence[Checked]) -> Iterator[dict[str, Any]]:
-    """Yield each signal's name, with the faults of its map, and the notes on what it owes the street in any period."""
-    for n, (junction, name) in enumerate(zip(evidence.junctions, junction_names(evidence.junctions))):
-        notes = dict.fromkeys(note for each in checks for note in each.period.signals[n].notes)
-        told = [*(each.sentence(name) for each in evidence.faults[n]), *sentences((note, [name]) for note in notes)]
-        yield {"junction": junction.id, "name": name, "notes": told}
-
-
 def _write(stage: Path, inputs: Opened, settings: RetimeSettings, work: Work, begin: Begin) -> None:
-    evidence = Evidence(inputs, settings, work, begin)
+    evidence, notes = Evidence(inputs, settings, work, begin), inputs.findings.notes
     (quality, warnings), no_volumes, diagrams = evidence.quality(), evidence.why_no_volumes(), {}
-    names = junction_names(evidence.junctions)
-    faults = [
-        (junction, name, each)
-        for junction, name, own in zip(evidence.junctions, names, evidence.faults)
-        for each in own
-    ]
-    warnings += [*filter(None, [no_volumes]), *(each.sentence(name) for _, name, each in faults)]
-    warnings += sentences((note, [name]) for name, each in zip(names, evidence.studied) for note in each.notes)
+    warnings += [*filter(None, [no_volumes]), *about_the_street(evidence)]
     plans: dict[str, Any] = {"gain": None, "weekend_gain": None, "periods": []}
     checks: list[Checked] = []
     if settings.plans and not no_volumes:
@@ -147,40 +116,25 @@ def _write(stage: Path, inputs: Opened, settings: RetimeSettings, work: Work, be
             timing.write_plans(day.schedule.file, stage / name)
         plans, diagrams = plans_summary(twin, days), time_space(twin, days[0].periods)
         checks = [each for day in days for each in day.periods]
-        warnings += _beyond_the_network(twin, checks)
-        signals = range(len(evidence.junctions))
-        if any(each.refused for each in checks) and not any(is_reproduced(twin, each, signals) for each in checks):
-            warnings.append(UNLIKE_ANYWHERE)
+        warnings += about_the_twin(twin, checks)
     if inputs.settings.timezone is None and inputs.feed.first_s > DATED_FROM_S:
-        inputs.findings.notes.append(
+        notes.append(
             "Times of day are in UTC, or as written where the file names no zone. For local time, give --timezone."
         )
-    head: dict[str, Any] = {
+    notes += owed_notes(evidence, checks)
+    rows = {"rows": inputs.feed.rows, "used": evidence.probes.reports, "dropped": dict(+inputs.findings.dropped)}
+    summary: dict[str, Any] = {
         "kind": RETIME,
         "name": settings.name or settings.reports[0].name,
         "timezone": inputs.settings.timezone,
+        **signals_summary(evidence, checks),
+        **{"reports": rows, "data_quality": quality, "warnings": warnings, "notes": notes},
+        **plans,
+        **_write_measures(stage, evidence, settings, evidence.penetration),
     }
-    owed = {
-        (note, name): None for each in checks for name, own in zip(names, each.period.signals) for note in own.notes
-    }
-    inputs.findings.notes += sentences((note, [name]) for note, name in owed)
-    head["junctions"] = list(_junctions(evidence, checks))
-    head["map_faults"] = [{"junction": junction.id, **each._asdict()} for junction, _, each in faults]
-    head["timing_changes"] = [
-        {"junction": junction.id, "date": date_of(day)}
-        for junction, each in zip(evidence.junctions, evidence.studied)
-        for day in each.changes
-    ]
-    head["reports"] = {
-        "rows": inputs.feed.rows,
-        "used": evidence.probes.reports,
-        "dropped": dict(+inputs.findings.dropped),
-    }
-    remarks = {"data_quality": quality, "warnings": warnings, "notes": inputs.findings.notes}
-    summary = head | remarks | plans | _write_measures(stage, evidence, settings, evidence.penetration)
     write_summary(stage, summary)
-    if checks:
-        write_table(stage / SHEET_FILE, timing_table(summary))
+    if periods := plans["periods"] or list(periods_in_place(evidence)):
+        write_table(stage / SHEET_FILE, timing_table(summary["junctions"], periods))
     if settings.report:
         from controller.report.retime_page import write_retime_report
 
@@ -201,7 +155,7 @@ def retime(
     """Measure the signals of a network from a feed, and advise plans. `options` are a config's keys."""
     settings, workers = retime_settings(config, **options), worker_count(jobs)
     names = ["summary.json", "movements.csv", "ranking.csv", "config.yaml", *["report.html"] * settings.report]
-    names += [*TIMING_FILES, SHEET_FILE] * settings.plans + ["comparison.csv"] * bool(settings.before)
+    names += [SHEET_FILE] + [*TIMING_FILES] * settings.plans + ["comparison.csv"] * bool(settings.before)
     with open_inputs(settings) as inputs:
         text = settings.to_yaml()
         # Feeds grow and get replaced under one name, so the same settings alone do not mean the same results.

@@ -16,8 +16,8 @@ from controller.retiming.calibration import RouteErrors
 from controller.retiming.demand import demand_of
 from controller.retiming.discharge import Pairs
 from controller.retiming.found import Found
-from controller.retiming.in_place import in_place
-from controller.retiming.periods import plan_periods
+from controller.retiming.in_place import InPlace, in_place
+from controller.retiming.periods import PlanPeriod, plan_periods
 from controller.rsu.estimation.penetration.posterior import PenetrationEstimate, of_network
 from controller.settings.retime import RetimeSettings
 from controller.study.opened import Opened, open_feed
@@ -170,17 +170,13 @@ class Evidence:
             )
         return quality, warnings
 
-    def periods(self) -> Iterator[Period]:
-        """The weekdays' in order, and then the weekends'."""
-        rsu, count = self.constraints.widened(self.settings.rsu), len(self.movements)
+    def plan_hours(self) -> Iterator[tuple[PlanPeriod, float]]:
+        """Yield the weekdays' periods in order and then the weekends', each with the seconds that were observed."""
         firsts = [m for m, each in enumerate(self.movements) if each.way == 0]  # of each approach
-        observed_now_s = [
-            {day: s for day, s in each.observed_s.items() if day in self.days.now} for each in self.studied
-        ]
-        shown = [each.shown._replace(faults={f.kind for f in own}) for each, own in zip(self.studied, self.faults)]
+        present = [{day: s for day, s in each.observed_s.items() if day in self.days.now} for each in self.studied]
         for on_weekend in (False, True):
-            observed_s = np.transpose([of_kind(each, on_weekend).sum(axis=0) for each in observed_now_s])
-            counts = np.add.reduceat(self.days.counts(on_weekend, count), firsts, axis=1)
+            observed_s = np.transpose([of_kind(each, on_weekend).sum(axis=0) for each in present])
+            counts = np.add.reduceat(self.days.counts(on_weekend, len(self.movements)), firsts, axis=1)
             changes_s = [
                 later.from_s
                 for each in self.studied
@@ -188,14 +184,22 @@ class Evidence:
                 if earlier.on_weekend == later.on_weekend == on_weekend and earlier.program and later.program
             ]
             by_approach_s = observed_s[:, [self.movements[m].signal for m in firsts]]
-            for hours in plan_periods(counts, by_approach_s, changes_s, on_weekend, rsu.retiming.plans):
-                journeys, share = self.days.journeys(hours)
-                if share:
-                    sampled_s = share * observed_s[hours.bins].max(axis=1).sum()
-                    demand = demand_of(journeys, self.follower.site, hours, sampled_s, rsu.retiming.check.longest_s)
-                    signals = [
-                        self.constraints.applied(in_place(junction, each.found, hours, own, rsu))
-                        for junction, each, own in zip(self.junctions, self.studied, shown)
-                    ]
-                    routes = RouteErrors(demand.probes, demand.crossings(self.follower.site), count)
-                    yield Period(hours, signals, self.days.met(hours, count), self.days.links(hours), demand, routes)
+            for hours in plan_periods(counts, by_approach_s, changes_s, on_weekend, self.settings.rsu.retiming.plans):
+                yield hours, observed_s[hours.bins].max(axis=1).sum()
+
+    def signals(self, hours: PlanPeriod) -> list[InPlace]:
+        """Return what each signal runs in this period, and how far it may be retimed."""
+        rsu, signals = self.constraints.widened(self.settings.rsu), []
+        for junction, studied, faults in zip(self.junctions, self.studied, self.faults):
+            shown = studied.shown._replace(faults={each.kind for each in faults})
+            signals.append(self.constraints.applied(in_place(junction, studied.found, hours, shown, rsu)))
+        return signals
+
+    def periods(self) -> Iterator[Period]:
+        site, count, longest_s = self.follower.site, len(self.movements), self.settings.rsu.retiming.check.longest_s
+        for hours, observed_s in self.plan_hours():
+            journeys, share = self.days.journeys(hours)
+            if share:
+                demand = demand_of(journeys, site, hours, share * observed_s, longest_s)
+                met, routes = self.days.met(hours, count), RouteErrors(demand.probes, demand.crossings(site), count)
+                yield Period(hours, self.signals(hours), met, self.days.links(hours), demand, routes)

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from controller.domain.signal import Program
 from controller.parameters.rsu import RsuSettings
 from controller.results.scores import number
+from controller.retiming.in_place import InPlace
 from controller.retiming.sheets import described
 from controller.rsu.signals.monitor import safety_summary
 from controller.study.retime.advice import Day
@@ -90,20 +92,31 @@ def _fit(twin: Twin, checked: Checked) -> dict[str, Any]:
     }
 
 
+def _signal(signal: InPlace, advised: Program | None, refusal: str, settings: RsuSettings) -> dict[str, Any]:
+    now, change_s = signal.program if signal.is_known else None, None
+    if signal.kept and now and advised:
+        change_s = (advised.offset_s - now.offset_s + now.cycle_s / 2) % now.cycle_s - now.cycle_s / 2
+    return {
+        "junction": signal.junction.id,
+        "now": described(signal.junction, now, settings),
+        "advised": described(signal.junction, advised, settings),
+        "offset_change_s": change_s,
+        "why_no_change": None if advised else signal.why_not_retimed or refusal,
+    }
+
+
 def _signals(checked: Checked, settings: RsuSettings) -> Iterator[dict[str, Any]]:
     for n, signal in enumerate(checked.period.signals):
-        now, advised, change_s = signal.program if signal.is_known else None, checked.programs.get(n), None
-        if signal.kept and now and advised:
-            change_s = (advised.offset_s - now.offset_s + now.cycle_s / 2) % now.cycle_s - now.cycle_s / 2
-        yield {
-            "junction": signal.junction.id,
-            "now": described(signal.junction, now, settings),
-            "advised": described(signal.junction, advised, settings),
-            "offset_change_s": change_s,
-            "why_no_change": None
-            if advised
-            else signal.why_not_retimed or checked.refused.get(n, ALONE if signal.kept else NO_ROOM),
-        }
+        yield _signal(
+            signal, checked.programs.get(n), checked.refused.get(n, ALONE if signal.kept else NO_ROOM), settings
+        )
+
+
+def periods_in_place(evidence: Evidence) -> Iterator[dict[str, Any]]:
+    """Yield each period with what its signals run, where no plan was sought."""
+    for hours, _ in evidence.plan_hours():
+        signals = [_signal(each, None, "no plan was sought", evidence.settings.rsu) for each in evidence.signals(hours)]
+        yield hours.described | {"signals": signals}
 
 
 def plans_summary(twin: Twin, days: Sequence[Day]) -> dict[str, Any]:
