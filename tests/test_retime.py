@@ -55,7 +55,8 @@ def test_it_finds_a_green_wave_whose_gain_sumo_bears_out():
     page = Path("out/report.html").read_text("utf-8")
     words = re.sub(r"base64,[^\"]*", "", page)
     assert "vehicle-hours each weekday" in page.partition("<nav>")[0]
-    assert page.partition("<nav>")[0].count("St / ") + page.partition("<nav>")[0].count("Ave / ") == 5
+    assert page.partition("<nav>")[0].count("St / ") == 5 + 3  # the worst movements, and each program that is wrong
+    assert [each["kind"] for each in summary["map_faults"]] == ["program"] * 3
     assert page.count('class="sheet"') == 3 and page.count("<svg") == 4
     assert "<b>St" not in page and not re.search("[Gy]{3}g?rrr|[α-ω]", words)
     assert "'=1+1 <b>St eastbound through" in Path("out/movements.csv").read_text()
