@@ -86,6 +86,14 @@ def test_ctrl_c_or_a_closed_terminal_leaves_no_process_and_no_file(backend, numb
     assert not any(child.is_running() for child in children) and not Path("out").exists()
 
 
+def test_an_interrupt_that_a_library_turns_into_an_error_is_still_one():
+    with pytest.raises(KeyboardInterrupt), interruptible():
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        except KeyboardInterrupt:
+            raise RuntimeError("Query interrupted") from None
+
+
 def test_an_interrupt_that_lands_in_a_finaliser_is_not_lost():
     class Interrupted:
         def __del__(self):

@@ -13,14 +13,21 @@ STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP"
 @contextmanager
 def interruptible() -> Iterator[None]:
     """Python drops an exception that is raised in a finaliser or in a callback from C, and Numba runs many of
-    both while it loads its code. An interrupt that is dropped so is sent again a moment later.
+    both while it loads its code. An interrupt that is dropped so is sent again a moment later. DuckDB raises an error
+    of its own in place of one, so any error after a signal counts as the interrupt.
     """
     heeded = [number for number in STOP_SIGNALS if signal.getsignal(number) != signal.SIG_IGN]  # not under nohup
     if threading.current_thread() is not threading.main_thread() or not heeded:
         yield
         return
+    came = threading.Event()
+
+    def interrupt(*_: object) -> None:
+        came.set()
+        raise KeyboardInterrupt
+
     for number in heeded:
-        signal.signal(number, signal.default_int_handler)
+        signal.signal(number, interrupt)
     usual_hook = sys.unraisablehook
 
     def send_again(dropped: "sys.UnraisableHookArgs") -> None:
@@ -32,5 +39,9 @@ def interruptible() -> Iterator[None]:
     sys.unraisablehook = send_again
     try:
         yield
+    except Exception:
+        if came.is_set():
+            raise KeyboardInterrupt from None
+        raise
     finally:
         sys.unraisablehook = usual_hook
