@@ -7,6 +7,7 @@ from controller.report.page import Section
 from controller.results.retime_digest import Summary, hours_of
 from controller.results.table import Table
 from controller.results.timing_table import advice_in_words, phase_label, sequence_of
+from controller.trips.map_faults import STAGES
 
 _SETTINGS = {
     "min_green_s": "Minimum green",
@@ -85,6 +86,8 @@ def timing_sheets(summary: Summary) -> Iterator[Section]:
     for n, junction in enumerate(summary["junctions"] if summary["periods"] else ()):
         own = [(hours_of(period), period["signals"][n]) for period in summary["periods"]]
         plans = [(hours, side, signal[side]) for hours, signal in own for side in ("now", "advised") if signal[side]]
+        if any(each["junction"] == junction["junction"] and each["kind"] == STAGES for each in summary["map_faults"]):
+            plans = []  # nobody should key in stages that the street does not have
         kept = defaultdict(list)
         for hours, signal in own:
             kept[advice_in_words(signal)].append(hours)

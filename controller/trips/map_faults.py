@@ -79,7 +79,7 @@ def stage_faults(junction: JunctionMap, timings: Sequence[SignalTiming], params:
         if _turn_on_their_own(timing, m, green, params)
     }
     if protected:
-        fault = f"the probes show a protected turn that the map's stages lack, for {' and '.join(protected)}"
+        fault = f"the probes show a protected turn that the map's stages lack, for {', '.join(protected)}"
         yield MapFault(STAGES, fault, _GIVE_TIMING)
     elif junction.stages and not all(each.fits and not each.missed_s for each in timings):
         yield MapFault(STAGES, "the probes do not cross in the order of the map's stages", _GIVE_TIMING)

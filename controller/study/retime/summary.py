@@ -37,28 +37,31 @@ def with_interval(name: str, estimate: Estimate) -> dict[str, float | None]:
     return {f"{name}{end}": number(value) for end, value in zip(("", "_low", "_high"), estimate)}
 
 
-def _model_error(twin: Twin, day: Sequence[Checked]) -> float:
-    """Return the standard error of a foretold gain, as a share of it, that no number of simulations would lessen.
+def _model_errors(twin: Twin, day: Sequence[Checked]) -> tuple[float, float]:
+    """Return the standard errors of a foretold gain, as shares of it, that no number of simulations would lessen.
 
-    It has three parts: SUMO's own, by how much it misses the measured delay, and the doubt about the map.
+    The first is SUMO's own, with the share by which it misses the measured delay. The second is that of a map in doubt.
     """
-    params, variances = twin.settings.retiming.check, [0.0]
+    params, misfit, doubt = twin.settings.retiming.check, 0.0, 0.0
     for each in (each for each in day if each.programs):
         street_s, _, simulated_s = mean_delays(
             each.period.street, twin.met(each.now), np.ones(len(twin.movements), bool)
         )
-        doubt = np.mean([each.period.signals[n].kept is not None for n in each.programs])
-        variances.append((1 - street_s / max(simulated_s, 1.0)) ** 2 + doubt * params.map_error**2)
-    return math.hypot(params.model_error, math.sqrt(max(variances)))
+        misfit = max(misfit, abs(1 - street_s / max(simulated_s, 1.0)))
+        doubt = max(doubt, sum(each.period.signals[n].kept is not None for n in each.programs) / len(each.programs))
+    return math.hypot(params.model_error, misfit), params.map_error * math.sqrt(doubt)
 
 
 def gain_over(twin: Twin, day: Sequence[Checked]) -> dict[str, Any]:
-    """The hours saved are as uncertain as p, too."""
-    now_s, advised_s = lost_in_a_day_s(day)
+    """A plan that was fitted to a wrong map gains less in the street, so the map's error is taken off the gain.
+
+    The hours saved are as uncertain as p, too.
+    """
+    (now_s, advised_s), errors = lost_in_a_day_s(day), _model_errors(twin, day)
     ratio, hours, ratios = ratio_of(now_s, advised_s), now_s.mean() / 3600, (advised_s + 1) / (now_s + 1)
-    unknown = Z * _model_error(twin, day) * (1 - ratio.value)
+    value, unknown = ratio.value + errors[1] * max(1 - ratio.value, 0), Z * math.hypot(*errors) * (1 - ratio.value)
     below, above = math.hypot(ratio.value - ratio.low, unknown), math.hypot(ratio.high - ratio.value, unknown)
-    ratio = Estimate(ratio.value, max(ratio.value - below, 0.0), ratio.value + above)
+    ratio = Estimate(value, max(value - below, 0.0), value + above)
     saved = hours * (1 - ratio.value)
     half = math.hypot(hours * (ratio.high - ratio.low) / 2, Z * twin.penetration_sd * saved)
     return {
