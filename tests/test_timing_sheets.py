@@ -121,6 +121,15 @@ def test_a_street_that_has_taken_up_the_advice_is_read_by_the_advised_columns():
     assert not summary["map_faults"] and "sheet's advised values" in " ".join(summary["warnings"])
 
 
+def test_a_sheet_whose_plans_differ_in_their_stages_and_miss_the_cycle():
+    night = "J1,12:00,24:00,40,0,A,EBT;WBT,20\n,,,,,B,NBT;SBT,20\n"
+    day = "J1,00:00,12:00,80,0,A,,30\n,,,,,B,,10\n,,,,,C,,30\n,,,,,D,,10\n"
+    Path("sheet.csv").write_text("signal,from,to,cycle,offset,stage,movement,split\n" + night + day)
+    result = measured(timing_sheet="sheet.csv", penetration=0.2)
+    assert "a cycle of 90 s, and the given timing has 80 s" in " ".join(result.summary["warnings"])
+    assert set(result.to_pandas("timing")["cycle_now_s"]) == {90}
+
+
 def advised(**options):
     summary = planned(check=SHORT, penetration=0.2, **unhindered(), **options).summary
     return summary["periods"][0], [each["advised"] for each in summary["periods"][0]["signals"]]

@@ -35,6 +35,10 @@ class MapParameters(Model):
     """What it takes for the probes to show a fault of the map."""
 
     least_probes: int = assumed(4, "probes", "Fewer that contradict the map may be errors of position.")
+    least_turning: float = assumed(0.01, "share", "Of an approach's probes, fewer may just break a ban on a turn.")
+    least_passed: float = assumed(
+        0.1, "share", "Of the probes with another behind them, fewer may be passed at a kerb."
+    )
     clearing_s: float = assumed(8.0, "s", "Turners who waited for a gap cross until so long after a green.")
     unprotected_share: float = assumed(0.2, "share", "Of a turn without an arrow, at most so many cross later still.")
     red_wait_s: float = assumed(10.0, "s", "A longer halt is a wait, and no mere stop at a sign.")

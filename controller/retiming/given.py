@@ -62,10 +62,11 @@ def _shift_s(junction: JunctionMap, given: Program, timing: SignalTiming, settin
     error_s, movements = settings.retiming.map.timing_error_s, movements_of([junction])
     compared = [(each, off) for each in timing.greens if (off := _later_s(junction, given, each, timing))]
     params = settings.inference
-    is_shown = [
-        each.is_sharp(params) or (given.rings and each.releases >= 2 * params.least_releases) for each, _ in compared
+    held = [(each, off[0]) for each, off in compared if each.releases >= params.least_releases]
+    sure_s = [
+        s for each, s in held if (each.releases >= 2 * params.least_releases if given.rings else each.is_sharp(params))
     ]
-    starts_s = np.array([off[0] for (_, off), shown in zip(compared, is_shown) if shown])
+    starts_s = np.array(sure_s or [s for _, s in held[:1]])
     if given.rings:
         states = [given.rings.phases[number].state for number in given.rings.main_phases]
         mains = (
@@ -87,7 +88,7 @@ def verified(junction: JunctionMap, given: Program, timing: SignalTiming, settin
     error_s, cycles = settings.retiming.map.timing_error_s, np.ptp(timing.clues.of_day_s) / cycle_s
     if abs(given.cycle_s - cycle_s) > min(2 * error_s / max(cycles, 1), 0.5):
         return Verified(None, f"the street has a cycle of {cycle_s:g} s, and the given timing has {given.cycle_s:g} s")
-    if timing.verdict == COORDINATED and not given.rings:
+    if not timing.greens or (timing.verdict == COORDINATED and not given.rings):
         return Verified(None)
     if (shift_s := _shift_s(junction, given, timing, settings)) is None:
         return Verified(None, "the street's greens are not those of the given timing")

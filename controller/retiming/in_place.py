@@ -171,7 +171,9 @@ def in_place(
     overlap_s, n = max(overlaps, default=(0, 0))
     found = day[n] if overlap_s > 0 else Found(*period, None, False)
     mapped = given_at(junction, shown.sheet, period.on_weekend, (period.from_s + period.to_s) / 2)
-    junction = replace(junction, program=mapped) if shown.sheet else junction
+    if shown.sheet:  # a sheet's plans may differ in their stages, and an inferred one has those of the first
+        mapped = junction.program if found.errors_s else mapped
+        junction = replace(junction, program=mapped)
     if mapped is None or mapped.kind == OFF:
         return InPlace(None, junction, "the network gives it no program")
     if not junction.stages and not found.program:

@@ -16,7 +16,7 @@ from controller.trips.inference.calendar import date_of
 from controller.trips.inference.clues import clues_of
 from controller.trips.inference.cycle import cycles_to_try
 from controller.trips.inference.description import described
-from controller.trips.inference.eras import Era, eras_of, likely_cycles, one_era, plain_cycles
+from controller.trips.inference.eras import Era, eras_of, plain_cycles
 from controller.trips.inference.greens import NOT_FIXED
 from controller.trips.inference.schedule import Period, infer_schedule
 from controller.trips.inference.states import add_to_log, inferred_program
@@ -97,11 +97,10 @@ def infer(
         return Inferred(junction, [], [])
     params, clues = settings.inference, clues_of(passages, settings, zone)
     cycles = cycles_to_try(params, of_neighbours)
-    likely = likely_cycles(clues, cycles)
-    eras = [(era, infer_schedule(junction, era, cycles, params)) for era in eras_of(clues, likely, params)]
+    eras = [(era, infer_schedule(junction, era, cycles, params)) for era in eras_of(clues, cycles, params)]
     least_days = min(LASTING_DAYS, len(np.unique(clues.day)) - 1)
     if eras[1:] and not any(_is_lasting(era, periods, least_days) for era, periods in eras):
-        whole = one_era(clues, likely, params)  # a signal that runs free keeps some rhythm for a day, by chance
+        (whole,) = eras_of(clues, cycles, params, may_change=False)  # a signal that runs free has rhythms by chance
         eras = [(whole, infer_schedule(junction, whole, cycles, params))]
     latest, periods = eras[-1]
     since = int(latest.clues.day.min()) if eras[1:] else None

@@ -36,7 +36,10 @@ def _road(approach: Approach) -> str:
 
 
 def forbidden_turns(
-    junction: JunctionMap, counts: Mapping[tuple[int, str], int], params: MapParameters
+    junction: JunctionMap,
+    counts: Mapping[tuple[int, str], int],
+    hours: Sequence[Mapping[str, Any]],
+    params: MapParameters,
 ) -> Iterator[MapFault]:
     """`counts` has the trips that broke off on an approach, by that and by the road on which the vehicle came again."""
     exit_of = {road.id: road.exit for road in junction.roads if road.exit}
@@ -44,9 +47,11 @@ def forbidden_turns(
     for (i, road), count in counts.items():
         if road in exit_of and exit_of[road] not in junction.approaches[i].exits:
             turns[i, exit_of[road]] = turns.get((i, exit_of[road]), 0) + count
+    movements = movements_of([junction])
     for (i, onto), count in sorted(turns.items()):
-        if count >= params.least_probes:
-            approach = junction.approaches[i]
+        approach = junction.approaches[i]
+        probes = sum(row["probes"] for row in hours if movements[row["movement"]].approach is approach)
+        if count >= max(params.least_probes, params.least_turning * probes):
             fault = (
                 f"{count} probes make a turn that the map forbids, from {_road(approach)} ({approach.id}) onto {onto}"
             )
@@ -98,21 +103,26 @@ def missing_signal(junction: JunctionMap, passages: Passages, params: MapParamet
         yield MapFault(NO_SIGNAL, fault, "If there is none, remove it from the map in netedit.")
 
 
-def _passed(own: Passages, params: MapParameters) -> int:
-    """Return how many probes stood near the line while a later one drove past. `own` is in the order of crossing."""
-    count = 0
+def _passed(own: Passages, params: MapParameters) -> tuple[int, int]:
+    """Return how many probes stood near the line while one from behind drove past, and how many had one behind them.
+
+    `own` is in the order of crossing.
+    """
+    passed = followed = 0
     for n in np.flatnonzero(own.stood_m < params.passed_within_m):
-        span_s = own.stood_from_s[n] + params.red_wait_s, own.stood_until_s[n]
-        behind_m = own.stood_m[slice(*np.searchsorted(own.crossed_s, span_s))] - own.stood_m[n]
-        count += bool((np.isnan(behind_m) | (behind_m > params.behind_m)).any())
-    return count
+        from_s, until_s = own.stood_from_s[n] + params.red_wait_s, own.stood_until_s[n]
+        later = slice(*np.searchsorted(own.crossed_s, (from_s, until_s + params.red_wait_s)))
+        is_behind = np.isnan(own.stood_m[later]) | (own.stood_m[later] > own.stood_m[n] + params.behind_m)
+        passed, followed = passed + (is_behind & (own.crossed_s[later] < until_s)).any(), followed + is_behind.any()
+    return int(passed), int(followed)
 
 
 def passing_in_one_lane(junction: JunctionMap, passages: Passages, params: MapParameters) -> Iterator[MapFault]:
     movements = movements_of([junction])
     for approach in (each for each in junction.approaches if len(each.lanes) == 1):
         own = passages.rows(np.array([each.approach is approach for each in movements])[passages.movement])
-        if (count := _passed(own, params)) >= params.least_probes:
+        count, followed = _passed(own, params)
+        if count >= max(params.least_probes, params.least_passed * followed):
             fault = (
                 f"the map gives {_road(approach)} one lane, but {count} probes that stood there were passed by others"
             )

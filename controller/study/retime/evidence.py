@@ -44,7 +44,7 @@ from controller.trips.survey import junction_spans
 
 WIDEST_P = 10  # volumes are of no use if the interval of p spans a larger factor
 OFF_ROADS = 0.3  # a larger share of the reports is worth a warning
-_BELIEVED = "The street's was taken as the timing in place. Check the sheet or the program against the controller."
+_BELIEVED = "Any timing that the probes show was taken as the one in place. Check yours against the controller."
 
 
 def _cycles_shown(zone: tzinfo, settings: RsuSettings, passages: Passages) -> set[int]:
@@ -152,7 +152,7 @@ class Evidence:
             breaks = {(i, graph[road].road.id): count for i, road, count in self.days.breaks(approaches)}
             lanes = too_few_lanes(junction, studied.hours, self.penetration.high, params)
             stale = [MapFault(PROGRAM, each, _BELIEVED) for each in _differences(studied.found)]
-            every.append([*forbidden_turns(junction, breaks, params), *studied.faults, *lanes, *stale])
+            every.append([*forbidden_turns(junction, breaks, studied.hours, params), *studied.faults, *lanes, *stale])
         return every
 
     def quality(self) -> tuple[dict[str, Any], list[str]]:

@@ -10,6 +10,7 @@ from controller.trips.inference.clues import Clues, CycleClock
 from controller.trips.inference.cycle import Cycles, Rhythm, rhythms, strengths
 
 HOUR_S = 3600  # the day is cut only so finely here, since many clocks and dates are tried
+MOST_CLUES = 5000  # more would only slow that search
 LIKELIEST = 3  # cycles that the days show one by one
 TENTHS_S = np.outer(np.arange(1, 10) / 10, [-1, 1]).ravel()  # by which a cycle may differ from whole seconds
 DRIFT_STEP_S = 4.0  # over all the days
@@ -33,12 +34,16 @@ def _steady_clocks(clues: Clues) -> list[CycleClock]:
     return [CycleClock(runs_on, 0.0, midnight_s) for runs_on in (False, True)]
 
 
+def _sample(clues: Clues) -> Clues:
+    return clues.rows(np.arange(0, clues.size, -(-clues.size // MOST_CLUES)))
+
+
 def plain_cycles(clues: Clues, cycles: Cycles) -> set[int]:
     """Return the cycles that show when all the days are pooled, by a clock that does not drift."""
-    return {each.cycle_s for clock in _steady_clocks(clues) for each in _rhythms(clues.by(clock), cycles)}
+    return {each.cycle_s for clock in _steady_clocks(clues) for each in _rhythms(_sample(clues).by(clock), cycles)}
 
 
-def likely_cycles(clues: Clues, cycles: Cycles) -> Cycles:
+def _likely_cycles(clues: Clues, cycles: Cycles) -> Cycles:
     """Return the few cycles with which it is worth trying clocks and dates."""
     by_day = strengths(clues, cycles.seconds, clues.day)
     own = cycles.seconds[by_day.argmax(axis=1)][(by_day - cycles.least).max(axis=1) > 0]
@@ -65,7 +70,7 @@ def _best(clues: Clues, clocks: list[CycleClock], cycles: Cycles, params: Infere
     return max(map(by, clocks), key=lambda era: era.gain)
 
 
-def one_era(clues: Clues, cycles: Cycles, params: InferenceParameters) -> Era:
+def _one_era(clues: Clues, cycles: Cycles, params: InferenceParameters) -> Era:
     steady = _steady_clocks(clues)
     drifting = [clock._replace(gains_s=each) for each in _drifts_s(clues, params) for clock in steady]
     hourly = strengths(clues, cycles.seconds, clues.seconds // HOUR_S).sum(axis=0)
@@ -74,12 +79,21 @@ def one_era(clues: Clues, cycles: Cycles, params: InferenceParameters) -> Era:
     return _best(clues, [*steady, *drifting, *stretched], cycles, params)
 
 
-def eras_of(clues: Clues, cycles: Cycles, params: InferenceParameters) -> list[Era]:
-    """Return the eras in order. The days are cut in two where that gains most, and then each part is again."""
-    whole = one_era(clues, cycles, params)
+def _eras_of(clues: Clues, cycles: Cycles, params: InferenceParameters) -> list[Era]:
+    """Cut the days in two where that gains most, and then each part again."""
+    whole = _one_era(clues, cycles, params)
     cuts = [[clues.rows(clues.day < day), clues.rows(clues.day >= day)] for day in np.unique(clues.day)[1:]]
     clocks = [clock._replace(stretch=whole.clock.stretch) for clock in _steady_clocks(clues)]
     gains = [sum(_best(part, clocks, cycles, params).gain for part in parts) for parts in cuts]
     if not cuts or max(gains) <= whole.gain * (1 + params.clock_share) + params.least_strength:
         return [whole]
-    return [era for part in cuts[int(np.argmax(gains))] for era in eras_of(part, cycles, params)]
+    return [era for part in cuts[int(np.argmax(gains))] for era in _eras_of(part, cycles, params)]
+
+
+def eras_of(clues: Clues, cycles: Cycles, params: InferenceParameters, may_change: bool = True) -> list[Era]:
+    """Return the eras in order, which are only one unless the timing `may_change`."""
+    sample = _sample(clues)
+    likely = _likely_cycles(sample, cycles)
+    eras = _eras_of(sample, likely, params) if may_change else [_one_era(sample, likely, params)]
+    numbers = np.searchsorted([era.clues.day.min() for era in eras[1:]], clues.day, "right")
+    return [era._replace(clues=clues.rows(numbers == n).by(era.clock)) for n, era in enumerate(eras)]
