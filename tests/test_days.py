@@ -98,7 +98,9 @@ def test_the_cycles_of_chicago():
     true |= dict.fromkeys(("Harrison_Morgan", "Harrison_Racine"), (100,))
     true |= dict.fromkeys(("Harrison_Loomis", "Taylor_Loomis", "Taylor_Racine"), (65,))
     files = {"net": CHICAGO / "chicago.net.xml", "timezone": "America/Chicago"}
-    entries = measured(CHICAGO / "shuttles.csv.gz", **files).summary["inferred_timing"]
+    summary = measured(CHICAGO / "shuttles.csv.gz", **files, plans=True).summary
+    assert summary["gain"] is None and any("So few are a fleet" in each for each in summary["warnings"])
+    entries = summary["inferred_timing"]
     found = [each for each in entries if each["cycle_s"] and each["junction"] in true]
     assert all(each["cycle_s"] in true[each["junction"]] for each in found)
     assert len({each["junction"] for each in found}) >= 6

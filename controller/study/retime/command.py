@@ -105,11 +105,11 @@ def _write_measures(
 
 def _write(stage: Path, inputs: Opened, settings: RetimeSettings, work: Work, begin: Begin) -> None:
     evidence, notes = Evidence(inputs, settings, work, begin), inputs.findings.notes
-    (quality, warnings), no_volumes, diagrams = evidence.quality(), evidence.why_no_volumes(), {}
-    warnings += [*filter(None, [no_volumes]), *about_the_street(evidence)]
+    (quality, warnings), no_plans, diagrams = evidence.quality(), evidence.why_no_plans(), {}
+    warnings += [*filter(None, [no_plans]), *about_the_street(evidence)]
     plans: dict[str, Any] = {"gain": None, "weekend_gain": None, "periods": []}
     checks: list[Checked] = []
-    if settings.plans and not no_volumes:
+    if settings.plans and not no_plans:
         twin = _twin(inputs, evidence, work)
         days = _advise(twin, evidence, inputs, work, begin)
         for name, day in zip(TIMING_FILES, days):

@@ -43,6 +43,7 @@ from controller.trips.probes import Probes, parts_in
 from controller.trips.survey import junction_spans
 
 WIDEST_P = 10  # volumes are of no use if the interval of p spans a larger factor
+LEAST_P = 0.01
 OFF_ROADS = 0.3  # a larger share of the reports is worth a warning
 _BELIEVED = "Any timing that the probes show was taken as the one in place. Check yours against the controller."
 
@@ -134,8 +135,13 @@ class Evidence:
             return PenetrationEstimate(p, p, p, 0.0)
         return of_network(self.settings.rsu, [each.evidence_on_p for each in self.studied], self._spacing.relative_sd)
 
-    def why_no_volumes(self) -> str | None:
+    def why_no_plans(self) -> str | None:
         """Without p there is no demand to plan for. Without any timing either, there is nothing to tell."""
+        if self.penetration.high < LEAST_P and not self.settings.penetration:
+            return (
+                f"No plan is sought, because under {LEAST_P:.0%} of the traffic are probes. So few are a fleet, such as "
+                "buses, whose routes are not those of the traffic. To plan from them all the same, give --penetration."
+            )
         if self.penetration.high <= WIDEST_P * self.penetration.low:
             return None
         why = "too few probes share a queue to learn the penetration rate. "
