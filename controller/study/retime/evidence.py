@@ -139,8 +139,8 @@ class Evidence:
         """Without p there is no demand to plan for. Without any timing either, there is nothing to tell."""
         if self.penetration.high < LEAST_P and not self.settings.penetration:
             return (
-                f"No plan is sought, because under {LEAST_P:.0%} of the traffic are probes. So few are a fleet, such as "
-                "buses, whose routes are not those of the traffic. To plan from them all the same, give --penetration."
+                f"No plan is sought, because under {LEAST_P:.0%} of the traffic are probes. So few are a fleet, "
+                "such as buses, with routes of its own. To plan from them all the same, give --penetration."
             )
         if self.penetration.high <= WIDEST_P * self.penetration.low:
             return None
