@@ -18,6 +18,7 @@ from bought import bought_feed
 from common import ROOT, place, prepared, run_settings
 
 from controller.domain.clock import Clock
+from controller.domain.cycle import nearest_shift
 from controller.domain.stages import first_interval_start
 from controller.network.reader import read_network
 from controller.settings.replay import replay_settings
@@ -76,7 +77,7 @@ def invented(junction):
 def start_errors_s(true, timing, clues, params, least_probes):
     """Of each start of green on a movement with so many probes: its error, and the error that was claimed."""
     starts_s = first_interval_start(true.program) + np.cumsum([0, *(each.duration_s for each in true.intervals[:-1])])
-    off_s = (timing.starts_s - starts_s + timing.cycle_s / 2) % timing.cycle_s - timing.cycle_s / 2
+    off_s = nearest_shift(timing.starts_s - starts_s, timing.cycle_s)
     intervals, movements = np.nonzero(Fitter.of_junction(true, params).turns_green)
     counted = intervals[np.bincount(clues.movement, minlength=movements.max() + 1)[movements] >= least_probes]
     return list(zip(off_s[counted], timing.errors_s[counted] + params.start_up_error_s))

@@ -10,6 +10,7 @@ from controller.importing.utdf import Entry, Model
 from controller.network.nema import UnmodelledError
 from controller.network.ring_plans import (
     HIGHEST_NUMBER,
+    ROUNDING_S,
     Sides,
     TimedPhase,
     fixed_program,
@@ -24,7 +25,6 @@ SIGNALISED = 0  # the type of node
 PRETIMED, COORDINATED = 0, 3  # types of control. Those between them run free
 _RECALLS = {1: "min", 2: "min", 3: "max", 4: "min"}  # 2 and 4 are for pedestrians
 _MOST_NODES = 8  # of one controller
-_ROUNDING_S = 0.15
 
 
 def controllers_of(model: Model) -> dict[str, str]:
@@ -111,7 +111,7 @@ def program_of(model: Model, node: str, links: Sequence[Movement | None], remark
     sides = _sides(entries, {n: _phase(n, entry, states[n], plan) for n, entry in entries.items()})
     mains = [n for n in divmod(int(plan.number("Reference Phase", 206)), 100) if n in entries] or [min(entries)]
     keeps_time, start_s = plan.number("Control Type") in (PRETIMED, COORDINATED), _start_s(sides, entries, plan, mains)
-    if keeps_time and abs((cycle_s := sum(map(side_s, sides))) - plan.number("Cycle Length", cycle_s)) > _ROUNDING_S:
+    if keeps_time and abs((cycle_s := sum(map(side_s, sides))) - plan.number("Cycle Length", cycle_s)) > ROUNDING_S:
         remarks["The splits do not add up to the cycle, and their sum was taken"].append(f"{node} ({cycle_s:g} s)")
     new = dict(_renumbered(list(entries)))
     named = [[[p._replace(number=new.get(p.number, p.number)) for p in ring] for ring in side] for side in sides]

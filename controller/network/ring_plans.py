@@ -10,6 +10,7 @@ from controller.network.nema import PLACES_ON_A_SIDE, UnmodelledError, read_ring
 
 _PRECEDENCE = "Ggysr"
 HIGHEST_NUMBER = 9  # SUMO reads each digit as a phase
+ROUNDING_S = 0.15  # by which the splits may miss the cycle
 
 
 class TimedPhase(NamedTuple):

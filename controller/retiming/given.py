@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.domain.cycle import nearest_shift
 from controller.domain.junction import JunctionMap
 from controller.domain.signal import GREEN, Program
 from controller.domain.spans import Span
@@ -50,8 +51,8 @@ def _later_s(junction: JunctionMap, given: Program, green: Green, timing: Signal
     times_s = middle_s + timing.stretch * np.array([green.start_s, green.end_s])
     cycle_s, movement = given.cycle_s, movements_of([junction])[green.movement]
     spans = [each for each in greens(given, movement, (-cycle_s, 2 * cycle_s)) or () if 0 <= each[0] < cycle_s]
-    off_s = (times_s - np.reshape(spans, (-1, 2)) + cycle_s / 2) % cycle_s
-    return min(((start, end) for start, end in off_s - cycle_s / 2), key=lambda off: abs(off[0]), default=None)
+    off_s = nearest_shift(times_s - np.reshape(spans, (-1, 2)), cycle_s)
+    return min(((start, end) for start, end in off_s), key=lambda off: abs(off[0]), default=None)
 
 
 def _shift_s(junction: JunctionMap, given: Program, timing: SignalTiming, settings: RsuSettings) -> float | None:
@@ -77,7 +78,7 @@ def _shift_s(junction: JunctionMap, given: Program, timing: SignalTiming, settin
         shift_s = next(mains, 0.0)
     else:
         shift_s = starts_s[0] if len(starts_s) else 0.0
-    rest_s = (starts_s - shift_s + given.cycle_s / 2) % given.cycle_s - given.cycle_s / 2
+    rest_s = nearest_shift(starts_s - shift_s, given.cycle_s)
     return None if ((rest_s if given.rings else abs(rest_s)) > error_s).any() else float(shift_s)
 
 

@@ -11,7 +11,16 @@ from controller.domain.junction import JunctionMap
 from controller.domain.signal import FIXED, GREEN, YELLOW, Phase, Program
 from controller.feeds.readers.timing_sheet import SheetRow
 from controller.network.nema import UnmodelledError
-from controller.network.ring_plans import Sides, TimedPhase, fixed_program, levelled, nema_program, side_s, starts_s
+from controller.network.ring_plans import (
+    ROUNDING_S,
+    Sides,
+    TimedPhase,
+    fixed_program,
+    levelled,
+    nema_program,
+    side_s,
+    starts_s,
+)
 from controller.parameters.rsu import RsuSettings
 from controller.retiming.sheet_movements import movements_in, state_of
 from controller.retiming.sheets import served
@@ -24,7 +33,6 @@ from controller.trips.names import movement_names
 NAME = "sheet"
 USUAL_RINGS = [[[1, 2], [5, 6]], [[3, 4], [7, 8]]]
 _RECALLS = {"max": "c?max", "min": "c?min|ped|soft|veh|coord|yes|x$", "": "no|off|0"}
-ROUNDING_S = 0.15  # by which the splits may miss the cycle
 
 
 def _first(*values: Any) -> Any:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.domain.clock import zone_of
+from controller.domain.cycle import nearest_shift
 from controller.domain.junction import JunctionMap
 from controller.domain.notes import sentences
 from controller.domain.spans import Span, length, united
@@ -54,8 +55,7 @@ def disagreement(junction: JunctionMap, coverage: Coverage, found: Survey, setti
     if (shift_s := agreement.better_shift()) is not None:
         cure = f"--clock-offset {settings.clock_offset + shift_s:.10g}"
         if settings.offset is not None and junction.program:
-            half_s = junction.program.cycle_s / 2
-            cure = f"--offset {(settings.offset + shift_s + half_s) % (2 * half_s) - half_s:.10g}"
+            cure = f"--offset {nearest_shift(settings.offset + shift_s, junction.program.cycle_s):.10g}"
         return (
             f"{start} {agreement.faults().share:.0%} of its probes cross in red or stand in green, so its clock or "
             f"offset is wrong. They fit the signal {abs(shift_s)} s {'later' if shift_s > 0 else 'earlier'}, so use "
@@ -88,7 +88,7 @@ def _inferred(
     junctions: Sequence[JunctionMap], surveys: Mapping[str, Survey], settings: ReplaySettings
 ) -> list[Inferred]:
     zone, rsu, passages = zone_of(settings.timezone), settings.rsu, [surveys[each.id].passages for each in junctions]
-    around = neighbours_cycles(junctions, [cycles_shown(each, zone, rsu) for each in passages], rsu)
+    around = neighbours_cycles(junctions, [cycles_shown(zone, rsu, each) for each in passages], rsu)
     return [infer(junction, own, zone, rsu, cycles) for junction, own, cycles in zip(junctions, passages, around)]
 
 

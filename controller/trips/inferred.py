@@ -67,7 +67,7 @@ def change_note(day: int) -> Note:
     )
 
 
-def cycles_shown(passages: Passages, zone: tzinfo, settings: RsuSettings) -> set[int]:
+def cycles_shown(zone: tzinfo, settings: RsuSettings, passages: Passages) -> set[int]:
     """Return the cycles that a signal's probes show with no help from its neighbours."""
     cycles = cycles_to_try(settings.inference, ())
     return plain_cycles(clues_of(passages, settings, zone), cycles) if passages.size else set()

@@ -196,7 +196,8 @@ class Axis:
         soonest_s = halts.until_s[stood] + np.sqrt(2 * stood_m / self._settings.driving.acceleration)
         crossed_s = np.fmax(self._time_at(line_m), soonest_s)
         entered_s = np.fmin(self._time_at(begin_m), halts.from_s[joined])
-        free_s = [self._free_time(at_m, trip) + self._dwelt_s(at_m) for at_m in (begin_m, line_m, end_m)]
+        places_m = np.array([begin_m, line_m, end_m])
+        free_s = np.array([self._free_time(at_m, trip) for at_m in places_m]) + self._dwelt_s(places_m)
         due_s = entered_s + free_s[1] - free_s[0]
         # A probe that creeps up by less than a vehicle's length makes no new stop.
         stops = np.cumsum(np.diff(halts.at_m, prepend=-np.inf) > self._settings.vehicle_length_m)

@@ -3,15 +3,13 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import tzinfo
 from functools import cached_property, reduce
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from controller.domain.clock import zone_of
-from controller.parameters.rsu import RsuSettings
 from controller.retiming.calibration import RouteErrors
 from controller.retiming.demand import demand_of
 from controller.retiming.discharge import Pairs
@@ -38,7 +36,6 @@ from controller.trips.inference.calendar import date_of
 from controller.trips.inferred import cycles_shown, neighbours_cycles
 from controller.trips.map_faults import PROGRAM, MapFault, forbidden_turns, too_few_lanes
 from controller.trips.movements import movements_of
-from controller.trips.passages import Passages
 from controller.trips.probes import Probes, parts_in
 from controller.trips.survey import junction_spans
 
@@ -46,10 +43,6 @@ WIDEST_P = 10  # volumes are of no use if the interval of p spans a larger facto
 LEAST_P = 0.01
 OFF_ROADS = 0.3  # a larger share of the reports is worth a warning
 _BELIEVED = "Any timing that the probes show was taken as the one in place. Check yours against the controller."
-
-
-def _cycles_shown(zone: tzinfo, settings: RsuSettings, passages: Passages) -> set[int]:
-    return cycles_shown(passages, zone, settings)
 
 
 def _differences(found: Sequence[Found]) -> Iterator[str]:
@@ -103,7 +96,7 @@ class Evidence:
         self.spacing_m = round(self._spacing.spacing.spacing_m, 2)
         begin("junctions", 2 * len(self.junctions))
         zone, count = zone_of(inputs.settings.timezone), len(self.junctions)
-        shown = work.each(_cycles_shown, (zone, rsu), ((probes.survey(j).passages,) for j in range(count)))
+        shown = work.each(cycles_shown, (zone, rsu), ((probes.survey(j).passages,) for j in range(count)))
         around = neighbours_cycles(self.junctions, list(shown), rsu)
         days = Days(self.days.blocks, self.days.before, self.days.after, inputs.settings.timezone)
         self.studied: list[Studied] = list(
@@ -111,11 +104,6 @@ class Evidence:
         )
         self.pairs = reduce(Pairs.plus, (each.pairs for each in self.studied))
         self.days.begin_on(max((day for each in self.studied for day in each.changes), default=0))
-
-    @cached_property
-    def movements_by_signal(self) -> list[range]:
-        ends = accumulate((len(movements_of([each])) for each in self.junctions), initial=0)
-        return [range(*pair) for pair in pairwise(ends)]
 
     def _each_junction(self, around: Sequence[set[int]]) -> Iterator[tuple[Any, ...]]:
         inputs = self._inputs

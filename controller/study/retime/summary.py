@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from controller.domain.cycle import nearest_shift
 from controller.domain.signal import Program
 from controller.parameters.rsu import RsuSettings
 from controller.results.scores import number
@@ -98,7 +99,7 @@ def _fit(twin: Twin, checked: Checked) -> dict[str, Any]:
 def _signal(signal: InPlace, advised: Program | None, refusal: str, settings: RsuSettings) -> dict[str, Any]:
     now, change_s = signal.program if signal.is_known else None, None
     if signal.kept and now and advised:
-        change_s = (advised.offset_s - now.offset_s + now.cycle_s / 2) % now.cycle_s - now.cycle_s / 2
+        change_s = nearest_shift(advised.offset_s - now.offset_s, now.cycle_s)
     return {
         "junction": signal.junction.id,
         "now": described(signal.junction, now, settings),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from controller.domain.clock import Clock
+from controller.domain.cycle import nearest_shift
 from controller.domain.junction import JunctionMap
 from controller.parameters.inference import InferenceParameters
 from controller.results.scores import number
@@ -28,7 +29,7 @@ def _start_error_s(
     than the distance to where the stage's own movements move off.
     """
     clues, cycle_s = timing.clues, stages.cycle_s
-    off_s = abs((clues.released_s - stages.starts_s[i] + cycle_s / 2) % cycle_s - cycle_s / 2)
+    off_s = abs(nearest_shift(clues.released_s - stages.starts_s[i], cycle_s))
     witnesses = np.sum(fitter.releases[i, clues.movement] & (off_s < ASTRAY_SDS * clues.release_sd_s))
     error_s = int(stages.errors_s[i]) * (1 if witnesses >= params.least_releases else 2)
     return min(max(error_s, timing.missed_s.get(i, 0)) + params.start_up_error_s, cycle_s // 2)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtrc
 
+from controller.domain.cycle import nearest_shift
 from controller.domain.junction import JunctionMap
 from controller.parameters.inference import InferenceParameters
 from controller.trips.inference.clues import Clues
@@ -136,6 +137,6 @@ def as_usual(clues: Clues, greens: Sequence[Green], cycle_s: int) -> Clues:
         own = clues.movement == green.movement
         early_s = (green.start_s - crossed_s) % cycle_s
         crossed_s += own * (early_s < 2 * green.earlier_s) * (early_s + 1)
-        late_s = (clues.released_s - green.start_s + cycle_s / 2) % cycle_s - cycle_s / 2
+        late_s = nearest_shift(clues.released_s - green.start_s, cycle_s)
         released_s = np.where(own & (clues.released_s - late_s > stood_from_s), clues.released_s - late_s, released_s)
     return clues._replace(crossed_s=crossed_s, released_s=released_s)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.domain.cycle import nearest_shift
 from controller.domain.junction import JunctionMap
 from controller.parameters.inference import InferenceParameters
 from controller.trips.inference.clues import Clues
@@ -52,7 +53,7 @@ def _stages(fitter: Fitter, clues: Clues, cycle_s: int, params: InferenceParamet
 
 def _with_exact_end(green: Green, fitter: Fitter, stages: FixedTiming) -> Green:
     """Few probes meet the end of a green. The start of the next stage shows it better, if that is near."""
-    off_s = (stages.starts_s - green.end_s + stages.cycle_s / 2) % stages.cycle_s - stages.cycle_s / 2
+    off_s = nearest_shift(stages.starts_s - green.end_s, stages.cycle_s)
     for i in np.flatnonzero(fitter.ends_green[:, green.movement] & (abs(off_s) <= green.end_error_s + USUAL_YELLOW_S)):
         return green._replace(end_s=float(green.end_s + off_s[i]), end_error_s=int(stages.errors_s[i]))
     return green
@@ -84,7 +85,7 @@ def _missed_starts_s(
     """
     missed_s: dict[int, int] = {}
     for green in greens:
-        off_s = abs((stages.starts_s - green.start_s + stages.cycle_s / 2) % stages.cycle_s - stages.cycle_s / 2)
+        off_s = abs(nearest_shift(stages.starts_s - green.start_s, stages.cycle_s))
         off_s = np.where(fitter.releases[:, green.movement], off_s, np.inf)
         if green.is_sharp(params) and USUAL_CHANGE_S < off_s.min() < np.inf:
             i = int(off_s.argmin())
