@@ -17,6 +17,7 @@ class Town(NamedTuple):
     rate: float  # vehicles a second
     through: float = 0  # the part of them that drive straight through from west or east
     drivers: str = ""  # attributes of their vehicle type. With any, one vehicle in ten is a truck
+    without: str = ""  # text that is taken out of its network file
 
 
 def _grid(columns, rows, length_m):
@@ -38,6 +39,9 @@ TUNING = {
         0.5,
     ),
     "one-by-one": Town(f"{_grid(1, 1, 200)} --tls.layout incoming", 0.25, drivers='carFollowModel="IDM"'),
+    "busy-pockets": Town(f"{_grid(3, 1, 200)} -L 2 --turn-lanes 1 --turn-lanes.length 35", 1.0, 0.3),
+    "busy-lefts": Town(f"{_grid(4, 1, 150)} --turn-lanes 1 --turn-lanes.length 40", 0.55, 0.3),
+    "minimum-only": Town(f"{_grid(1, 1, 200)} -L 2 --tls.default-type actuated", 0.5, without=' maxDur="50"'),
     "four-blocks": Town(f"{_grid(2, 2, 130)} --tls.cycle.time 50", 0.4, drivers='tau="1.4" startupDelay="1"'),
 }
 UNSEEN = {
@@ -78,12 +82,13 @@ def town(name, parent):
     config = folder / f"{name}.sumocfg"
     if config.exists():
         return config
-    network, rate, through, drivers = TOWNS[name]
+    network, rate, through, drivers, without = TOWNS[name]
     folder.mkdir(parents=True, exist_ok=True)
     if isinstance(network, Path):
         (folder / "net.xml").write_bytes(network.read_bytes())
     else:
         run_program("netgenerate", [*network.split(), "--no-turnarounds", "-o", "net.xml"], folder)
+        (folder / "net.xml").write_text((folder / "net.xml").read_text().replace(without, ""))
     fleet = f'<vType id="car" probability="0.9" {drivers}/>'
     if drivers:
         fleet += f'<vType id="truck" probability="0.1" vClass="truck" {drivers}/>'

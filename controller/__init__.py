@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from controller.rsu.control.agent.policy import Policy as Policy
     from controller.rsu.estimation.paper.posterior import queue_posterior as queue_posterior
     from controller.rsu.single import Rsu as Rsu
+    from controller.study.benchmark import benchmark as benchmark
     from controller.study.replay import replay as replay
     from controller.study.retime.command import retime as retime
     from controller.study.single import run as run
@@ -45,6 +46,7 @@ _HOMES = {
     "import_network": "importing.command",
     "load_run": "report.results",
     "Rsu": "rsu.single",
+    "benchmark": "study.benchmark",
     "replay": "study.replay",
     "retime": "study.retime.command",
     "run": "study.single",

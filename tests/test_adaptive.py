@@ -1,20 +1,28 @@
 """`adaptive` and its baselines, judged from SUMO's own record of the signals."""
 
+import xml.etree.ElementTree as ET
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
+import yaml
 from cities import as_known, configured, converted, grid
 from helpers import edited, run, runs_of, spells, trips, watched
 from test_networks import CROSS, OTHER_ARMS, SIMPLE
 
 from controller import InputError, Report, Rsu, Signal, read_network, sweep
+from controller.parameters.rsu import RsuSettings
 from controller.results.digest import headline
+from controller.rsu.signals.monitor import audit_plan
+from controller.simulation.backend import start_sumo
 
 
 @pytest.mark.parametrize("step_s", [1, 0.5])
 def test_it_keeps_every_rule_and_gains(step_s):
     options = ["--sidewalks.guess", "--crossings.guess", "--tls.allred.time", "2", "--turn-lanes", "1"]
     # With less traffic, a green rarely needs more than the 26 s that its crosswalk takes.
-    config = configured(grid("city", *options, length=500), rate=0.5, end=1500)
+    config = configured(grid("city", *options, length=500), rate=0.6, end=1500)
     result, states = watched(sumocfg=config, p=0.5, control="adaptive", compare=True, step_length=step_s)
     assert result.summary["delay_s"] < 0.95 * result.summary["compared"][0]["delay_s"]
     assert result.summary["safety"]["violations"] == 0
@@ -80,11 +88,90 @@ def test_a_wave_that_is_worth_enough_keeps_its_cycle():
     assert delay_ratio < 1 and all(abs(len(each) - 1800 / 60) <= 1 for each in greens)
 
 
-def test_a_signal_that_is_not_free_to_skip_is_timed_as_if_it_never_could():
-    options = {"sumocfg": configured(grid("city", "--turn-lanes", "1", columns=1), end=600), "control": "adaptive"}
-    few = {"p": 0.3, "known": True, "rsu": {"adaptive": {"sighted_p": 0.39}}}  # a freedom of 0.46
-    in_order, skipping = (watched(**options, **few, skip_stages=each)[1] for each in (False, True))
-    assert skipping == in_order != watched(**options, p=0.3, skip_stages=True)[1]
+def test_it_gains_with_one_vehicle_in_twenty():
+    config = configured(grid("city", "-L", "2", "--turn-lanes", "1", columns=1), end=1800)
+    summary = run(sumocfg=config, p=0.05, control="adaptive", skip_stages=True, estimators=[], compare=True).summary
+    assert summary["delay_s"] < 0.75 * summary["compared"][0]["delay_s"] and not summary["safety"]["violations"]
+
+
+def test_no_skip_leads_into_a_stage_that_is_shorter_than_its_own_minimum():
+    """The plan gives such a stage only after a longer green of the same links."""
+    net = grid("city", "-L", "2", "--turn-lanes", "1", columns=1) / "city.net.xml"
+    net.write_text(net.read_text().replace('<phase duration="6" ', '<phase duration="6" minDur="10" maxDur="50" '))
+    summary = run(sumocfg=configured(net.parent, rate=0.6, end=900), p=1, control="max-pressure", estimators=[]).summary
+    assert 'minDur="10"' in net.read_text() and not summary["safety"]["violations"]
+
+
+def test_an_actuated_signal_keeps_its_own_loops_and_loses_nothing():
+    config = configured(grid("city", "--tls.default-type", "actuated", columns=1), end=1200)
+    result = run(sumocfg=config, p=0.05, control="adaptive", estimators=[], compare=True, record=True)
+    assert result.summary["delay_s"] < 1.03 * result.summary["compared"][0]["delay_s"]
+    assert not result.summary["left_alone"]
+    ours = yaml.safe_load((result.folder / "rsu.yaml").read_text())["loops"].values()
+    with start_sumo(["-c", str(config)], "traci", False, Path("sumo.log")) as sumo:
+        loops = sumo.inductionloop
+        lanes = {name: loops.getLaneID(name) for name in loops.getIDList()}
+        theirs = {lane: sumo.lane.getLength(lane) - loops.getPosition(name) for name, lane in lanes.items()}
+    assert {each["lane"]: each["distance_m"] for each in ours} == pytest.approx(theirs, abs=0.1)
+
+
+def test_in_light_traffic_it_does_not_hold_greens_past_their_gap_outs():
+    """The program gives only minDur, so that nothing but the loops ends a green."""
+    net = grid("city", "-L", "2", "--tls.default-type", "actuated", columns=1) / "city.net.xml"
+    net.write_text(net.read_text().replace(' maxDur="50"', ""))
+    config = configured(net.parent, rate=0.5, end=2400)
+    summary = run(sumocfg=config, p=0.05, control="adaptive", estimators=[], compare=True).summary
+    assert summary["delay_s"] < 1.05 * summary["compared"][0]["delay_s"]
+
+
+def test_webster_saves_delay_and_fuel_and_the_emissions_are_sumos_own():
+    options = {"control": "webster", "duration": 1200, "estimators": [], "compare": True}
+    result, plain = run("crossing", emissions=True, **options), run("crossing", **options).summary
+    emitted = [each.attrib for each in ET.parse(result.folder / "tripinfo.xml").iter("emissions")]
+    summary, (other,) = result.summary, result.summary["compared"]
+    assert summary["fuel_g"] == pytest.approx(np.mean([float(each["fuel_abs"]) for each in emitted]) / 1000, abs=1e-3)
+    assert 3.0 < summary["co2_g"] / summary["fuel_g"] < 3.3  # as petrol burns
+    assert summary["delay_s"] < 0.9 * other["delay_s"] and not summary["safety"]["violations"]
+    assert 20 < summary["fuel_g"] < other["fuel_g"] < 200
+    assert summary["delay_s"] == plain["delay_s"] and "fuel_g" not in plain
+
+
+def test_two_signals_that_are_one_junction_keep_their_plans():
+    config = configured(grid(length=35), end=200)
+    summary = run(sumocfg=config, p=1, control="adaptive", estimators=[], compare=True).summary
+    assert summary["delay_s"] == summary["compared"][0]["delay_s"]
+    assert "timed with a signal less than 30 m away: A0, B0" in summary["left_alone"][0]
+
+
+def with_a_phase_for_pedestrians():
+    """Return an actuated crossroads, whose program shortens that phase from 30 s to 5 s."""
+    folder = grid("city", "--sidewalks.guess", "--crossings.guess", columns=1)
+    cars, walks = "GGgrrrGGgrrr", "rrrr"
+    states = (cars, cars.replace("G", "y").replace("g", "y"), cars[::-1].replace("gGG", "GGg"), "rrryyyrrryyy")
+    limits = 'minDur="5" maxDur="40"'
+    phases = [
+        f'<phase duration="{3 if "y" in each else 20}" state="{each}{walks}" {limits * ("G" in each)}/>'
+        for each in states
+    ]
+    phases += [f'<phase duration="30" state="{"r" * 12}GGGG" {limits}/>', f'<phase duration="4" state="{"r" * 16}"/>']
+    return configured(
+        folder, additional=f'<tlLogic id="A0" type="actuated" programID="own">{"".join(phases)}</tlLogic>'
+    )
+
+
+def test_a_signal_that_actuates_a_phase_for_pedestrians_keeps_its_program():
+    summary = run(sumocfg=with_a_phase_for_pedestrians(), p=1, control="adaptive", estimators=[], compare=True).summary
+    assert summary["delay_s"] == summary["compared"][0]["delay_s"] and "pedestrians" in summary["left_alone"][0]
+
+
+@pytest.mark.parametrize(("walk_s", "all_red_s", "is_safe"), [(5, 4, True), (30, 2, False)])
+def test_the_monitor_asks_no_more_of_that_phase_than_its_program_does(walk_s, all_red_s, is_safe):
+    folder = with_a_phase_for_pedestrians().parent
+    (junction,) = read_network(folder / "city.net.xml", list(folder.glob("*.add.xml"))).junctions
+    *motor, walk, all_red = junction.program.cycle
+    shown = [*motor, replace(walk, duration_s=walk_s), replace(all_red, duration_s=all_red_s)]
+    violations = audit_plan(junction, RsuSettings(), shown, junction.program.cycle * 3).violations
+    assert ("clearance" not in violations) == is_safe
 
 
 def test_it_leaves_a_green_wave_that_does_harm():
@@ -92,14 +179,11 @@ def test_it_leaves_a_green_wave_that_does_harm():
     assert delay_ratio < 0.7 and any(abs(len(each) - 1800 / 60) > 2 for each in greens)
 
 
-def test_past_capacity_a_signal_with_neighbours_returns_to_the_plans_greens():
-    def off_plan_s(**guard):
-        rsu = {"adaptive": {"oversaturation": guard}}
-        _, states = watched(sumocfg=config, p=0.5, control="adaptive", rsu=rsu)
-        return np.mean([abs(seconds - 42) for shown in states.values() for seconds in spells(shown[600:], 1, "G")])
-
+def test_past_capacity_it_starves_no_movement():
     config = configured(grid(), rate=1.3, end=1200)
-    assert off_plan_s() < 2 and off_plan_s(from_cycles=40) > 4
+    summary = run(sumocfg=config, p=0.5, control="adaptive", estimators=[], compare=True).summary
+    (plan,) = summary["compared"]
+    assert summary["delay_s"] < 1.03 * plan["delay_s"] and summary["delay_p95_s"] < 1.1 * plan["delay_p95_s"]
 
 
 def test_it_runs_on_any_estimator_and_on_the_truth(simulated):

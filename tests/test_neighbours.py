@@ -11,6 +11,7 @@ from controller.domain.neighbours import Block
 from controller.parameters.control import Neighbours as Parameters
 from controller.parameters.rsu import Hearing, RsuSettings
 from controller.rsu.control.adaptive import platoons
+from controller.rsu.control.adaptive.forecast import SCENARIOS
 from controller.rsu.control.adaptive.model import JunctionModel
 from controller.rsu.control.adaptive.neighbours import Neighbours
 from controller.rsu.control.adaptive.outlook import look_ahead
@@ -45,9 +46,9 @@ def test_platoons_are_expected_on_time_and_as_far_as_the_probes_bear_them_out(tr
     assert (rates[:30] != 1).all() and (rates[30:] == 1).all()  # nothing is known of what is yet to be released
 
 
-def two_signals(latency_s=0.0):
+def two_signals(latency_s=0.0, length=100):
     """The beliefs of two signals a short block apart at 100 s, their models, and the messages between them."""
-    junctions = read_network(grid(length=100) / "city.net.xml").junctions
+    junctions = read_network(grid(length=length) / "city.net.xml").junctions
     changes = [(j, Signal(each.program.phases[0].state, 0)) for j, each in enumerate(junctions)]
     beliefs = RsuNetwork(junctions, RsuSettings(), hearing=Hearing()).observe(Frame(100.0, [], changes))
     models = [JunctionModel(Plan(junction, RsuSettings())) for junction in junctions]
@@ -56,6 +57,10 @@ def two_signals(latency_s=0.0):
         model.refresh(Beliefs(beliefs, j))
         neighbours.take_flows(j, model)
     return beliefs, models, neighbours
+
+
+def unknown_queues(model):
+    return np.full((len(model.rates), SCENARIOS), np.nan, np.float32)
 
 
 def tell_of_room(beliefs, neighbours, room):
@@ -74,7 +79,7 @@ def test_a_full_block_meters_the_traffic_that_is_bound_for_it():
         tell_of_room(beliefs, neighbours, room)
         beliefs.events.time += age_s
         neighbours.hear(beliefs.events.time)
-        return look_ahead(model, neighbours, Beliefs(beliefs, 0), 60, 0, None, 0).outlet
+        return look_ahead(model, neighbours, Beliefs(beliefs, 0), unknown_queues(model), 60, 0, None, 0).outlet
 
     feeds = np.array([any(link.exit == "A0B0" for link in lane.links) for lane in model.junction.lanes])
     assert (outlets(0)[feeds] < outlets(3)[feeds]).all() and (outlets(3)[feeds] < 1).all()
@@ -88,3 +93,16 @@ def test_messages_take_the_radios_latency():
         neighbours.hear(time)
         heard.append(block.exit in neighbours.fullness(0, time))
     assert heard == [False, False, True]
+
+
+@pytest.mark.parametrize(("length", "is_short"), [(35, True), (200, False)])
+def test_the_queue_of_a_short_block_includes_those_who_wait_in_green_before_it(length, is_short):
+    beliefs, (first, second), neighbours = two_signals(length=length)
+    is_open = first.is_open(beliefs.events.states[0])
+    beliefs.control_queues["waiting"] = 0
+    beliefs.control_queues["waiting"][beliefs.network.junction_lanes[0]] = 10
+    neighbours.tell(beliefs, [True, True])
+    neighbours.hear(101)
+    queues = look_ahead(second, neighbours, Beliefs(beliefs, 1), unknown_queues(second), 60, 0, None, 0).start
+    held = 10 * first.exit_shares("A0B0") @ is_open
+    assert held > 1 and queues.mean(axis=1).sum() == pytest.approx(held * is_short, abs=0.01)

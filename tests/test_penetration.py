@@ -13,6 +13,7 @@ from controller.parameters.rsu import RsuSettings
 from controller.rsu.estimation.neural import Network
 from controller.rsu.estimation.paper.formulas import biased_p, paper_p
 from controller.rsu.estimation.penetration import likelihood
+from controller.rsu.estimation.penetration.favour import Favour
 from controller.rsu.estimation.penetration.grid import GRID
 from controller.rsu.estimation.penetration.posterior import evidence_of, of_junction, of_network, shared
 from controller.rsu.estimation.penetration.reds import ApproachQueues
@@ -169,3 +170,22 @@ def test_a_feed_s_share_can_be_stated_without_sampling_it():
     assert stated.summary["junctions"][0]["probes"] == source.summary["junctions"][0]["probes"]
     with pytest.raises(InputError, match="cannot go with --p"):
         replay(config=source.folder / "rsu.yaml", penetration=0.25, p=0.5)
+
+
+@pytest.mark.parametrize("answer_s", [math.inf, 8])
+def test_the_favour_to_probes_is_their_share_of_the_waiting_against_monte_carlo(answer_s):
+    """A red lasts 60 s, or ends `answer_s` after its first probe has come. Each green lasts 20 s."""
+    chance, p, rate = np.random.default_rng(1), 0.2, 0.2
+    favour, began, waited_s = Favour(junction_of("S3"), SETTINGS.penetration), 0.0, np.zeros(2)
+    for _ in range(3000):
+        times = np.cumsum(chance.exponential(1 / rate, 60))
+        is_probe = chance.random(60) < p
+        red_s = min(times[is_probe].min(initial=60) + answer_s, 60)
+        for time in times[is_probe & (times < red_s + 20)]:
+            favour.arrive(0, began + time, Sighting(0, 0.0, 0.0, 5.0, 0.0))
+        favour.end_red(0, began + red_s, p * rate, [1.0], [red_s])
+        waited_s += [(red_s - times[own]).clip(0).sum() for own in (is_probe, ~is_probe)]
+        began += red_s + 20
+    favour.applies, share = True, waited_s[0] / waited_s.sum()
+    assert (share < 0.12) == (answer_s < 60)
+    assert GRID[favour.corrected(-((GRID - share) ** 2)).argmax()] == pytest.approx(p, abs=0.015)

@@ -1,20 +1,16 @@
-"""The forecast, the planner, coordination and the signs of congestion, each by itself."""
+"""The forecast, the planner and coordination, each by itself."""
 
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
 from cities import converted, grid
-from helpers import events_of, junction_of
 from test_networks import SIMPLE
 
 from controller import Rsu, Signal, read_network
-from controller.domain.belief import blank_beliefs
 from controller.domain.events import Sighting
-from controller.parameters.control import Forecast, Oversaturation
+from controller.parameters.control import Forecast
 from controller.parameters.rsu import Known, RsuSettings
-from controller.rsu.control.adaptive.congestion import Congestion
 from controller.rsu.control.adaptive.coordination import Coordination
 from controller.rsu.control.adaptive.forecast import (
     SCENARIOS,
@@ -27,16 +23,18 @@ from controller.rsu.control.adaptive.forecast import (
 )
 from controller.rsu.control.adaptive.model import JunctionModel
 from controller.rsu.control.adaptive.planner import LearnedPlan, Planner, plan_in_place
+from controller.rsu.control.adaptive.risk import safe_gain
 from controller.rsu.control.adaptive.steps import StageGraph, Steps, Timing, schedule_from
+from controller.rsu.control.webster import flow_ratios, webster_greens
 from controller.rsu.signals.plan import Plan
 from controller.support.records import for_kernels, zeros
 
 
-def model_of(junction, rates):
+def model_of(junction, rates, **adaptive):
     """With these vehicles a second on each approach, all going to its first exit; or with nothing seen."""
     given = {each.id: {each.exits[0]: rate} for each, rate in zip(junction.approaches, rates)}
     rsu = Rsu(junction, estimators=[], known=Known(p=0.5, rates=given) if rates else None)
-    model = JunctionModel(Plan(junction, RsuSettings()))
+    model = JunctionModel(Plan(junction, RsuSettings(adaptive=adaptive)))
     model.refresh(rsu.step(1, [], Signal(junction.program.phases[0].state, 0)).beliefs)
     return model
 
@@ -58,10 +56,10 @@ def test_the_forecast_gives_websters_uniform_delay():
     rate, red_s, green_s, single = 0.1, 50, 40, np.float32
     steps = Steps(*np.array([[0, 1], [1, 1], [99, 99]]))
     factors, service = np.linspace(1, 2, SCENARIOS), zeros(LaneService, 2, 1)
-    service[0, 0].shut, service[1, 0].is_open = 1, True
+    service["shut"][0], service["is_open"][1] = 1, True
     layout = Layout(
-        for_kernels(Forecast(stop_s=4)), steps, service, np.zeros((2, 1, 1)), [0.5], [99], [1], 1 / 40, zeros(Fork, 0),
-        np.tile(factors, (4, 1, 1)), 24, zeros(FluidLane, 1),
+        for_kernels(Forecast(stop_s=4, crowded=40)), steps, service, np.zeros((2, 1, 1)), np.full((1, SCENARIOS), 0.5),
+        [99], [1], [1], zeros(Fork, 0), np.tile(factors, (4, 1, 1)), 24, zeros(FluidLane, 1),
     )  # fmt: skip
     outlook = np.full((90, 1), rate), np.zeros((90, 1)), np.zeros((1, SCENARIOS)), [1], [1], np.ones(90)
     schedule = schedule_from(steps, Timing(np.array([red_s, green_s]), np.array([1, 0])), 0, red_s, 1, 0.0, 90)
@@ -76,9 +74,13 @@ def test_the_forecast_gives_websters_uniform_delay():
 @pytest.mark.parametrize("rates", [(0.05, 0.25), (0.2, 0.08), (0.03, 0.03)])
 def test_the_planner_against_brute_force(two_streets, rates):
     model = model_of(two_streets, rates)
-    best = min(steady_delay(model, np.array([a, 3, b, 3])) for a, b in product(range(5, 61), repeat=2))
-    found = improve(model, model.graph.planned_s, 40, keep_cycle=False)
-    assert steady_delay(model, found) < 1.02 * best < 0.95 * steady_delay(model, model.graph.planned_s)
+    planner, cost = Planner(model), lambda seconds: planner.cost(LearnedPlan(model.graph.in_order, seconds))
+    best = min(cost(np.array([a, 3, b, 3])) for a, b in product(range(5, 61), repeat=2))
+    found, in_place = (
+        improve(model, model.graph.planned_s, 40, keep_cycle=False),
+        steady_delay(model, model.graph.planned_s),
+    )
+    assert in_place + cost(found) < 1.02 * (in_place + best) < 0.95 * in_place
     assert list(found[1::2]) == [3, 3] and found.min() >= 3 and found[::2].min() >= 5 and found.max() <= 60
 
 
@@ -89,16 +91,25 @@ def test_the_planner_can_keep_the_cycle_and_moves_green_to_the_busy_street(two_s
     assert found.sum() == model.base_cycle_s and found[busy] > model.graph.planned_s[busy] + 10
 
 
-def test_the_planner_stays_near_the_plan_until_it_has_seen_probes(two_streets):
-    model = model_of(two_streets, ())
-    assert abs(improve(model, model.graph.planned_s, 40, keep_cycle=False) - model.graph.planned_s).max() <= 4
+def test_the_planner_leaves_the_plan_only_as_far_as_the_loss_in_the_bad_scenarios_allows(two_streets):
+    def moved_s(loss_weight):
+        model = model_of(two_streets, (), loss_weight=loss_weight)
+        return abs(improve(model, model.graph.planned_s, 40, keep_cycle=False) - model.graph.planned_s).sum()
+
+    assert moved_s(1) > moved_s(300) == 0
+
+
+def test_a_change_has_a_safe_gain_only_if_its_gains_outweigh_its_weighted_losses():
+    usual, other = np.full(SCENARIOS, 10.0), np.array([8.0] * (SCENARIOS - 2) + [16.0] * 2)
+    assert safe_gain(usual, other, 1) == pytest.approx((usual - other).mean())
+    assert safe_gain(usual, other, 3) == pytest.approx((2 * (SCENARIOS - 2) - 3 * 6 * 2) / SCENARIOS)
 
 
 @pytest.mark.parametrize(("timing", "stays"), [("in green", True), ("evenly", False), ("in red", False)])
 def test_coordination_stays_in_a_wave_only_while_the_platoons_come_in_green(timing, stays):
     junction = read_network(grid("city", "--tls.cycle.time", "60", length=280) / "city.net.xml").junctions[0]
     (fed,) = (i for i, approach in enumerate(junction.approaches) if approach.coordinated)
-    model = model_of(junction, [0.1 if i == fed else 0.05 for i in range(4)])
+    model = model_of(junction, [0.1 if i == fed else 0.05 for i in range(4)], posterior={"surge_variance": 0.01})
     coordination, in_step = Coordination(model), improve(model, model.graph.planned_s, 40, keep_cycle=True)
     is_green = np.repeat(model.service["is_open"][:, junction.lane_spans[fed].start], in_step)
     seconds = {
@@ -124,54 +135,14 @@ def test_the_common_clock_says_when_a_stage_is_due():
     assert due_in_s(plan, 0, 40, 50) == -23  # to wait for the next turn would make this green 77 s long
 
 
-def congestion_on_a_crossing(params, waiting=0.0):
-    """The watch on a junction with a cycle of 60 s at p = 0.5, and a function that gives it a second's probes."""
-    junction = junction_of("crossing")
-    rsu, state = Rsu(junction, estimators=[], known=Known(p=0.5)), junction.program.phases[0].state
-    beliefs, queues = rsu.step(1, [], Signal(state, 0)).beliefs.whole, blank_beliefs(len(junction.lanes))
-    congestion, queues["waiting"] = Congestion(beliefs.network, params), 0
-    queues["waiting"][[lanes.start for lanes in junction.lane_spans]] = waiting
-    congestion.watch(0, 60, 0)
-
-    def update(time, *probes, **seen):
-        events = events_of(beliefs.network, time, state, [], probes, **seen)
-        congestion.update(replace(beliefs, events=events, control_queues=queues), [True])
-
-    return congestion, update
-
-
-def test_the_gridlock_guard_trips_on_long_waits_and_recovers_slowly():
-    guard, update = congestion_on_a_crossing(Oversaturation())
-
-    def wait(start, seconds, each_s):
-        for time in range(start, start + seconds):
-            update(time, Sighting(time // each_s, 5.0, 0.0, 5.0, 0.0))
-        return guard.overload(0)[:2]
-
-    level, factors = wait(0, 1000, each_s=40)
-    assert level == 0 and set(factors) == {1}
-    level, factors = wait(1000, 1000, each_s=150)
-    assert level > 0.99 and factors[0] > 1.4 and factors[1] == 1
-    level, factors = wait(2000, 1200, each_s=20)
-    assert 0.45 < level < 0.6 and factors[0] < 1.05
-    assert wait(3200, 1500, each_s=20)[0] == 0
-
-
-def test_a_queue_that_holds_up_a_side_road_counts_for_those_it_holds_up():
-    congestion, update = congestion_on_a_crossing(Oversaturation(spill_gain=1, least_spilled=0.001), waiting=2.0)
-    for time in range(3000):
-        update(time, Sighting(1, 50.0, 10.0, 5.0, 0.0), held_up=3)
-    assert congestion.overload(0).spill[:2] == pytest.approx([1 + 6 / 2, 1], rel=0.01)
-
-
 def test_a_queue_beyond_the_fork_traps_the_other_lanes_traffic():
     def left_after_a_minute(forks):
         """Lane 0 is red with ten vehicles, and lane 1 green with four."""
         service, fluid, single = zeros(LaneService, 1, 2), zeros(FluidLane, 2), np.float32
         service[0, 1].is_open = True
         layout = Layout(
-            for_kernels(Forecast()), None, service, np.zeros((1, 2, 2)), [0.5] * 2, [99] * 2, [1] * 2, 0.0, forks,
-            np.ones((3, 2, SCENARIOS)), 24, fluid,
+            for_kernels(Forecast()), None, service, np.zeros((1, 2, 2)), np.full((2, SCENARIOS), 0.5), [99] * 2,
+            [1] * 2, [1] * 2, forks, np.ones((3, 2, SCENARIOS)), 24, fluid,
         )  # fmt: skip
         start = np.tile([[10], [4]], SCENARIOS)
         outlook = np.zeros((60, 2)), np.zeros((60, 2)), start, [1, 1], [1, 1], np.ones(60)
@@ -208,3 +179,35 @@ def test_no_learned_plan_leaves_a_link_without_green():
     assert graph.without(frozenset({1, 3})) and not graph.without(frozenset({0}))
     in_order = StageGraph(Plan(protected_lefts(), RsuSettings()), skip_stages=False)
     assert in_order.without(frozenset({1, 3})).steps == in_order.in_order.steps
+
+
+def test_a_starved_lane_gets_the_plans_share_back_for_a_while(two_streets):
+    model = model_of(two_streets, (0.03, 0.25))
+    protection, is_green = model.protection, model.service["is_open"][:, 0]
+
+    def share_of_the_quiet_street(time):
+        protection.update(time)
+        found = improve(model, model.graph.planned_s, 40, keep_cycle=False)
+        return found @ is_green / found.sum()
+
+    protection.protect(np.array([0]), 100)
+    assert share_of_the_quiet_street(100) >= protection.least_shares[0] == pytest.approx(0.85 * 42 / 90)
+    own, other = is_green.argmax(), (is_green.argmax() + 2) % 4
+    assert protection.holds(own, 5) and not protection.holds(own, 0) and not protection.holds(other, 5)
+    assert [protection.spare_s(stage, 5, 30) for stage in (own, other)] == [30, 5]
+    assert share_of_the_quiet_street(100 + model.params.protected_s) < 0.25
+
+
+def test_websters_plan_is_that_of_his_formula(two_streets):
+    model = model_of(two_streets, (0.1, 0.2))
+    ratios = flow_ratios(model)
+    assert sorted(ratios) == pytest.approx(model.rates / model.capacities, rel=0.02)
+    least_s, most_s, cycle_s = np.full(2, 4.0), np.full(2, 60.0), (1.5 * 8 + 5) / (1 - 0.6)
+    assert webster_greens(np.array([0.2, 0.4]), 8, least_s, most_s, 0.9) == pytest.approx(
+        (cycle_s - 8) * np.array([1, 2]) / 3
+    )
+    # A stage with next to no traffic gets its minimum, which is lost to the other.
+    assert webster_greens(np.array([0.001, 0.4]), 8, least_s, most_s, 0.9) == pytest.approx(
+        [4, (1.5 * 12 + 5) / 0.6 - 12]
+    )
+    assert webster_greens(np.array([0.5, 1.0]), 8, least_s, most_s, 0.9) == pytest.approx([30, 60])

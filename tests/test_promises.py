@@ -16,6 +16,7 @@ ARGUMENTS = {
     "run": "scenario config out overwrite progress",
     "sweep": "scenario config out overwrite jobs scheduler progress",
     "replay": "config out overwrite progress",
+    "benchmark": "cities sumocfg control cache out overwrite progress",
     "load_run": "folder",
     "parallel_env": "scenario",
     "Policy": "act observation decision_s skip_stages name",
@@ -38,6 +39,12 @@ def test_version_1_files_open(simulated):
     replayed = controller.replay(config=STORED / "run" / "rsu.yaml", report=False)
     assert replayed.to_pandas()["prior"].equals(result.to_pandas()["prior"])
     assert controller.sweep(config=STORED / "sweep.yaml", out="out").done == 1
+
+
+def test_a_version_1_history_gives_the_flows_that_it_counted():
+    summary = run("crossing", p=0.2, duration=5, control="none", history=STORED / "history.json").summary
+    for approach in summary["approaches"]:
+        assert approach["arrival_rate"] == pytest.approx(approach["true_arrival_rate"], rel=0.3)
 
 
 def test_a_version_1_plugin_runs_as_it_did():

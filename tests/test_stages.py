@@ -22,7 +22,7 @@ def ratio(result):
 
 
 def test_it_skips_protected_turns_that_nobody_needs():
-    config = configured(grid("city", "--turn-lanes", "1", columns=1), end=900)
+    config = configured(grid("city", "--turn-lanes", "1", columns=1), end=1800)
     (junction,) = read_network("city/city.net.xml").junctions
     served = {}
     for skips in (False, True):
@@ -109,15 +109,6 @@ def test_results_give_the_stops_and_the_worst_movement():
     assert result.summary["worst_movement"] == "nc straight"
     assert result.summary["worst_movement_delay_s"] == pytest.approx(sum(north_s) / len(north_s), abs=4)
     assert result.summary["stops"] == pytest.approx(sum(int(t.get("waitingCount")) for t in trips) / len(trips), 1e-3)
-
-
-@pytest.mark.parametrize(("p", "skips"), [(0.04, False), (0.5, True)])
-def test_no_stage_is_skipped_where_few_vehicles_report(p, skips):
-    config = configured(grid("city", "--turn-lanes", "1", length=500), end=1200)
-    _, states = watched(sumocfg=config, p=p, known=True, control="adaptive", skip_stages=True, estimators=[])
-    plan = [phase.state for phase in read_network("city/city.net.xml").junctions[0].program.phases]
-    shown = [state for state, _ in runs_of(states["A0"])]
-    assert (shown != [plan[i % len(plan)] for i in range(len(shown))]) == skips
 
 
 def test_after_a_skip_the_cross_streets_turn_waits_for_the_last_turners_to_leave():

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from controller.cli.options import (
+    benchmark_parser,
     braunschweig_parser,
     import_parser,
     parameters_parser,
@@ -97,6 +98,20 @@ def _sweep(words: Sequence[str]) -> int:
     return status
 
 
+def _benchmark(words: Sequence[str]) -> int:
+    options = benchmark_parser().read(words)
+    from controller.results.benchmark import benchmark_table
+    from controller.results.statistics import sweep_warnings
+    from controller.study.benchmark import benchmark
+
+    with progress_bar("runs") as progress:
+        result = benchmark(progress=progress, **options)
+    print_tables([benchmark_table(result.table)] if len(result.table) else [])
+    print_remarks("Warning", sweep_warnings(result.sweep))
+    _print_files(result.folder)
+    return _status(result.sweep.failures)
+
+
 def _replay(words: Sequence[str]) -> int:
     options = replay_parser().read(words)
     from controller.study.replay import replay
@@ -181,6 +196,7 @@ def _parameters(words: Sequence[str]) -> int:
 _COMMANDS = {
     "parameters": _parameters,
     "sweep": _sweep,
+    "benchmark": _benchmark,
     "reproduce": _reproduce,
     "replay": _replay,
     "import": _import,

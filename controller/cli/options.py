@@ -12,6 +12,7 @@ from controller.support.errors import InputError, suggest
 _COMMANDS = """
 other commands, each with its own --help:
   sweep        many runs over scenarios, p, controls, data quality and seeds
+  benchmark    every control on four real city networks, and on your own
   reproduce    the paper's tables and figures, beside ours
   replay       the same estimates from recorded reports and signal states, with no simulator
   retime       plans by time of day from bought trajectories, with their gain checked in SUMO
@@ -107,6 +108,9 @@ def add_simulation_options(parser: Parser) -> None:
     add("--duration", metavar="S", help="simulated seconds (default: the scenario's)")
     add("--step-length", metavar="S", help="seconds a step; 0.1 gives the 10 Hz of real messages (default: 1)")
     parser.flag("--known", "give the estimators the true p and rates; by default they are learned")
+    add("--history-days", metavar="N", help="the RSUs first watch so many earlier days under the plan in place")
+    add("--history", metavar="PATH", help="the RSUs remember the days of earlier results, or of a recorded feed")
+    parser.flag("--emissions", "also give the fuel and CO2 of a vehicle, from SUMO's model")
     add_rsu_options(parser)
     add("--backend", metavar="libsumo|traci", help="SUMO in this process (the default) or over a socket")
     add("--sumo-args", metavar='"..."', help="passed to SUMO")
@@ -159,7 +163,7 @@ def run_parser() -> Parser:
         "--control",
         metavar="NAME",
         help="none; the paper's alpha, red, balance; ours, adaptive; the baselines actuated, delay-based, "
-        "max-pressure, even-split (default: balance for a scenario, none for a network)",
+        "max-pressure, webster, even-split (default: balance for a scenario, none for a network)",
     )
     add(
         "--control-from",
@@ -217,6 +221,31 @@ def sweep_parser() -> Parser:
         "--publish", action="store_true", help="also write error against p as a PDF and LaTeX, for a journal's column"
     )
     add_output_options(parser)
+    return parser
+
+
+def benchmark_parser() -> Parser:
+    parser = Parser(
+        "benchmark",
+        "Get four real city networks (by pip, once), run every control on them, and write one table. It resumes.",
+        [
+            "benchmark --out results/benchmark",
+            "benchmark --cities cologne1 --sumocfg mine.sumocfg --plugin mine.py --control mine --seeds 3",
+        ],
+    )
+    add = partial(parser.add_argument, nargs="+", action="extend")
+    about = "of cologne1, cologne8, ingolstadt1 and ingolstadt21 (default: all); with no name, only your networks"
+    parser.add_argument("--cities", nargs="*", metavar="NAME", help=about)
+    add("--sumocfg", metavar="FILE", help="your own SUMO configurations, to run besides")
+    add("--control", metavar="NAME", help="controls to run besides the usual ones, such as a plugin's")
+    add("--p", help="penetration rates (default: 0.05 0.2)")
+    parser.add_argument("--seeds", metavar="N", help="use seeds 1 to N (default: 10)")
+    add_simulation_options(parser)
+    add_worker_options(parser)
+    parser.flag("--plugins-unchanged", "keep the runs of your plugins too, since their code and data are as they were")
+    parser.add_argument("--cache", metavar="DIR", help="where the cities are kept (default: ~/.cache/probequeue)")
+    parser.add_argument("--out", metavar="DIR", help="where the files go (default: a folder under results/)")
+    parser.add_argument("--overwrite", action="store_true", help="replace other results in that folder")
     return parser
 
 

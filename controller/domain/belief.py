@@ -189,8 +189,8 @@ class Beliefs(Sequence[Belief]):
     @property
     def traffic(self) -> JunctionTraffic:
         whole, rows = self.whole.traffic, self.approach_rows
-        lanes = whole.lanes[self.lane_rows]
-        return JunctionTraffic(whole.approaches[rows], lanes, whole.turns[rows], self.p, whole.spacings[self.j])
+        lanes, spacing = whole.lanes[self.lane_rows], whole.spacings[self.j]
+        return JunctionTraffic(whole.approaches[rows], lanes, whole.turns[rows], self.p, spacing, whole.usual[rows])
 
     @property
     def control_queues(self) -> Array[LaneBelief]:

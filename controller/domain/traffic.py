@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.domain.history import UsualFlows
 from controller.support.records import Array, Record
 
 
@@ -42,7 +43,7 @@ class ApproachTraffic(Record):
     p: float  # the penetration rate
     p_sd: float
     arrival_rate: float  # vehicles a second, over all lanes
-    exposure_s: float  # p times the time behind that rate; infinite where the rate is given
+    exposure_s: float  # p times the time behind that rate, a history's included; infinite where the rate is given
     advice: float  # the share α in force; NaN for none
     spacing: QueueSpacing
     # The paper's λ̂, its p̂ and its biased baseline for p. Each is NaN until a red has defined it.
@@ -73,6 +74,7 @@ class NetworkTraffic:
     turns: Sequence[TurnShares]  # by approach
     p: Sequence[float]  # by junction, as are the spacings
     spacings: Sequence[Spacing]
+    usual: Sequence[UsualFlows | None]  # by approach, where a history has it
 
     def places_in(self, rows: slice) -> list[int]:
         """Return the places of the queued probes among these rows, ascending."""
@@ -87,3 +89,4 @@ class JunctionTraffic(NamedTuple):
     turns: Sequence[TurnShares]
     p: float
     spacing: Spacing
+    usual: Sequence[UsualFlows | None]

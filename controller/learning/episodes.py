@@ -23,9 +23,9 @@ from controller.rsu.estimation import ESTIMATORS, estimator_names
 from controller.rsu.signals.plan import Plan
 from controller.rsu.single import Rsu
 from controller.settings.run import RunSettings, run_settings
-from controller.simulation.bundle import collect
 from controller.simulation.inputs import blaming, scratch_parent
 from controller.study.classes import take_classes
+from controller.study.given_history import collected
 from controller.study.loop import Stepping, site_in
 from controller.study.plugins import CONTROLLER, load_plugins, plugged_in
 from controller.study.single import check_names, summary_steps, written_steps
@@ -80,7 +80,7 @@ class Episodes:
         options, classes = take_classes({"scenario": scenario, **options})
         with remembering_reads() as self._read:
             settings = _settings(config, options, out is not None)
-            self._bundle = collect(settings)
+            self._bundle = collected(settings)
         self._plugins = load_plugins(self._bundle.plugins, classes, settings.plugin_parameters)
         observation = settings.control_from if observation is None else observation
         if reward is None:

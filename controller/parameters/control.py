@@ -58,32 +58,51 @@ class MaxPressureParameters(Model):
     least_travel_s: float = assumed(5.0, "s", "The free-flow time of an approach is taken as at least this.")
 
 
+class WebsterParameters(Model):
+    """The baseline with Webster's cycle and splits."""
+
+    revise_s: float = assumed(300.0, "s", "The time from one revision of its plan to the next.")
+    most_load: float = assumed(0.9, "probability", "The sum of the critical flow ratios is taken as at most this.")
+
+
 class Forecast(Model):
     """The fluid queues on which a schedule is tried, and their cost."""
 
     stop_s: float = tuned(2.0, "s", "The cost of a stop: the time lost in braking and starting.", ge=0)
-    inside: float = tuned(1.5, "vehicles", "So many can wait for a gap inside the junction without blocking the lane.")
-    half_gaps_flow: float = tuned(0.12, "vehicles/s", "The opposing flow that halves a yielding movement's capacity.")
-    crowded: float = tuned(40.0, "vehicles", "A queue this long counts double, so that no street pays for the mean.")
+    half_gaps_flow: float = tuned(0.07, "vehicles/s", "The opposing flow that halves a yielding movement's capacity.")
+    crowded: float = tuned(60.0, "vehicles", "A queue this long counts double, so that no street pays for the mean.")
     blocked_s: int = tuned(12, "s", "A full exit is expected to stay full for this long.", ge=0)
+    yielder_weight: float = tuned(2.0, "vehicles", "Straight traffic avoids a turn that yields as it would so many.")
     horizon_cycles: float = tuned(2.5, "cycles", "How far ahead the end of a green is judged.")
     shortest_horizon_s: float = tuned(180.0, "s", "It is judged at least this far ahead.", ge=10)
 
+    RETIRED = ("inside",)
 
-class Scenarios(Model):
-    """The demand in the Monte Carlo scenarios."""
 
+class Posterior(Model):
+    """What is believed of the traffic before any probe, and how fast it changes."""
+
+    plan_load: float = tuned(0.7, "probability", "The plan is taken to be made for a demand of this part of capacity.")
+    load_sd: float = tuned(0.5, "share", "By so much that load differs from one junction to another.")
+    plan_probes: float = tuned(3.0, "probes", "The weight of that demand on each lane, where the plan is a rough one.")
+    fitting_probes: float = tuned(12.0, "probes", "Its weight where the plan fits well. The data picks one of the two.")
+    p_error: float = tuned(0.3, "logit", "What control adds to the error of p, since it lets probes queue less.", ge=0)
+    surge_variance: float = tuned(0.15, "1", "Of the factor by which demand rises and falls, until it is learned.")
+    surge_weight: float = tuned(100.0, "pairs of probes", "The weight of that assumption.")
+    surge_s: float = tuned(240.0, "s", "Such a rise or fall fades by e in this.", ge=30)
+    kept_up: float = tuned(0.9, "share", "Of the saturation flow at the head of a queue, what a whole green keeps up.")
+    capacity_sd: float = tuned(0.2, "share", "By so much a lane may discharge faster or slower than forecast.", gt=0)
+    queue_variance: float = tuned(0.1, "1", "Of the factor by which a forecast queue is wrong, beyond chance.", ge=0)
+    company: float = tuned(0.7, "vehicles", "So many more stand ahead of a probe, because vehicles come in bunches.")
+    least_spilled: float = assumed(0.1, "vehicles", "So many more are always taken to reach beyond a side road.")
     block_s: int = tuned(24, "s", "A scenario's arrival rate holds for this long.")
-    overdispersion: float = tuned(0.1, "1", "The variance of the demand factor per block, beyond Poisson's.", ge=0)
     most_variance: float = assumed(2.0, "1", "The most variance that chance gives a factor on a rate or a queue.")
-    plan_probes: float = tuned(3.0, "probes", "The weight, per lane, of the demand for which the plan was made.")
-    plan_load: float = assumed(0.5, "probability", "That demand is taken as this part of the lane's capacity.")
-    yielder_weight: float = tuned(2.0, "vehicles", "Straight traffic avoids a turn that yields as it would so many.")
 
 
 class Outlook(Model):
     """The queues from which a forecast starts."""
 
+    near_m: float = tuned(60.0, "m", "A probe this near the line shows how long the queue is.")
     queue_margin_m: float = tuned(30.0, "m", "A slow probe this far behind the believed queue still belongs to it.")
     moving_spacing: float = tuned(2.0, "× the spacing", "The road that each vehicle of a moving queue takes.")
     most_non_probes: float = tuned(2.0, "× those expected", "The most non-probes that a queue is believed to hold.")
@@ -98,31 +117,23 @@ class Outlook(Model):
 class Planner(Model):
     """The search for a cycle and splits."""
 
-    scored_s: float = tuned(400.0, "s", "A plan is scored over about this long, after one cycle that fills the queues.")
-    regularisation: float = tuned(0.1, "probes", "The pull toward the base plan, which fades with every probe.", ge=0)
+    scored_s: int = tuned(480, "s", "A plan is scored over this long.", ge=10, le=960)
     step_s: int = assumed(2, "s", "The step of the search.")
     rounds: int = tuned(2, "rounds", "Of the search for a cycle of its own, each time that the plan is revised.")
     advice_rounds: int = assumed(30, "rounds", "Of the search for the plan that --timing writes.")
-    revise_s: float = tuned(80.0, "s", "The time from one revision of the plan to the next.")
-    settled_factor: float = tuned(
-        2.0, "factor", "After a revision that has hardly moved it, that time is longer by this."
-    )
-    settled_overdue: float = tuned(0.1, "vehicles", "It is settled only with fewer overdue on every approach.")
+    revise_s: float = tuned(60.0, "s", "The time from one revision of the plan to the next.")
+
+    RETIRED = ("regularisation", "settled_factor", "settled_overdue")
 
 
 class GreenEnd(Model):
     """Whether to end the green now."""
 
-    sure_to_end: float = tuned(0.1, "standard deviations", "What an early end must gain over the scenarios.", ge=0)
-    sure_to_extend: float = tuned(0.5, "standard deviations", "What an extension must gain.", ge=0)
-    sure_to_restage: float = tuned(0.3, "standard deviations", "What another next stage must gain.", ge=0)
-    sure_when_blind: float = tuned(
-        0.7, "standard deviations", "The first two rise by this times (1 − p) to a power.", ge=0
-    )
-    blind_power: float = tuned(4.0, "1", "That power.")
     extensions_s: Extensions = tuned((2, 5, 10, 18), "s", "The extensions that are tried.")
     rethink_per_s: int = tuned(5, "s", "For every so much green to come, the next forecast waits a second longer.")
     longest_rethink_s: int = tuned(3, "s", "It waits no longer than this.")
+
+    RETIRED = ("sure_to_end", "sure_to_extend", "sure_to_restage", "sure_when_blind", "blind_power")
 
 
 class Coordination(Model):
@@ -132,8 +143,9 @@ class Coordination(Model):
     assumed_gain: float = assumed(0.15, "share", "Of the delay, what a wave is taken to save until probes show more.")
     assumed_probes: float = assumed(20.0, "probes", "The weight of that assumption.")
     neighbours: float = assumed(2.0, "× its own gain", "What the wave gains in all, since the next signals gain too.")
-    hysteresis: float = assumed(0.03, "share", "Of the delay, the margin against changing back and forth.")
     most_late_s: float = tuned(12.0, "s", "In a wave, a stage ends no later than this against the common clock.")
+
+    RETIRED = ("hysteresis",)
 
 
 class Neighbours(Model):
@@ -156,36 +168,22 @@ class Neighbours(Model):
     tight_room: float = tuned(4.0, "vehicles", "With less room than this on a lane, traffic into a block is metered.")
 
 
-class Oversaturation(Model):
-    """What the controller makes of long waits and blocked side roads."""
-
-    waiting_speed: float = tuned(4.0, "m/s", "A slower probe is waiting.")
-    overdue_memory_s: float = tuned(400.0, "s", "The memory of the vehicles that wait longer than a cycle.", ge=1)
-    least_p: float = assumed(0.1, "probability", "In counting them, p is taken as at least this.")
-    demand_gain: float = tuned(0.5, "1/vehicle", "Each raises the demand that is planned for by this part.", ge=0)
-    most_demand: float = tuned(1.6, "factor", "The most that they raise it to.", ge=1)
-    spill_gain: float = tuned(1.5, "1", "The weight of the vehicles that a queue holds up on side roads.", ge=0)
-    least_spilled: float = assumed(0.1, "vehicles", "So many more are taken to reach beyond the side road.")
-    spill_sample_s: int = assumed(5, "s", "Those are counted this often.", ge=1, le=60)
-    wait_memory_s: float = tuned(200.0, "s", "The memory of the longest wait on an approach.", ge=1)
-    from_cycles: float = tuned(0.5, "cycles", "Where that wait is longer, the junction begins to be oversaturated.")
-    over_cycles: float = tuned(0.3, "cycles", "Where it is longer still by this, it is wholly so.")
-    recovery_s: float = tuned(2400.0, "s", "It takes this long to recover.")
-    crowded: float = tuned(15.0, "vehicles", "A queue this long then counts double, which evens the queues out.")
-
-
 class AdaptiveParameters(Model):
     """The adaptive controller."""
 
     advice_gap: float = tuned(8.0, "vehicles", "Drivers close a smaller gap between two lanes by themselves.")
-    sighted_p: float = tuned(0.1, "probability", "Where fewer report, greens stay nearer to the plan's.")
-    sighted_power: float = tuned(3.0, "1", "Below that, their freedom falls as this power of p.")
-    freedom_to_skip: float = tuned(0.5, "share", "A signal with less freedom than this serves every stage.", ge=0, le=1)
+    loss_weight: float = tuned(3.0, "× a gain", "What a loss counts for, in any decision to leave a plan.", ge=1)
+    gap_out_loss_weight: float = tuned(
+        30.0, "× a gain", "The same for holding a green past a gap-out, which the forecast undervalues.", ge=1
+    )
+    protected_share: float = assumed(0.85, "share", "Of its share of green in the plan, what a starved lane is owed.")
+    protected_s: float = assumed(1200.0, "s", "It is owed that for so long.", ge=0)
     forecast: Forecast = Forecast()
-    scenarios: Scenarios = Scenarios()
+    posterior: Posterior = Posterior()
     outlook: Outlook = Outlook()
     planner: Planner = Planner()
     green_end: GreenEnd = GreenEnd()
     coordination: Coordination = Coordination()
     neighbours: Neighbours = Neighbours()
-    oversaturation: Oversaturation = Oversaturation()
+
+    RETIRED = ("sighted_p", "sighted_power", "freedom_to_skip", "scenarios", "oversaturation")

@@ -43,6 +43,18 @@ class DemandParameters(Model):
     overflow_places: float = assumed(2.5, "vehicles", "A probe that halts this near ρ* shows that the queue overflows.")
 
 
+class HistoryParameters(Model):
+    """What earlier days say of today's traffic."""
+
+    smoothing_s: float = assumed(1800.0, "s", "A usual rate is a mean over this long on either side.", ge=300, le=21600)
+    pattern_variance: float = assumed(0.05, "1", "Of the part of each five minutes' rate that comes back every day.")
+    pattern_weight: float = assumed(25.0, "pairs of probes", "The weight of that assumption.")
+    day_sd: float = assumed(0.15, "log", "By so much a usual day's flow on an approach differs from the history's.")
+    unusual: float = assumed(0.1, "probability", "That today's flow on an approach, or today's p, is unlike it.")
+    p_sd: float = assumed(0.1, "logit", "By so much p differs from day to day.")
+    days: int = assumed(14, "days", "So many of the latest weekdays are kept, and as many weekend days.", ge=1, le=400)
+
+
 class SpacingParameters(Model):
     """The length of vehicles, and the gap between them in a queue."""
 
@@ -83,6 +95,7 @@ class PenetrationParameters(Model):
     enough_probes: int = assumed(400, "probes", "A lane group keeps so many queued ones, even beyond memory_s.")
     own_p: float = assumed(0.05, "probability", "That a junction's p differs from that of its network.")
     own_p_sd: float = assumed(1.0, "logit", "By how much it then does.")
+    even_wait_s: float = assumed(30.0, "s", "The weight of the assumption that probes wait as long as others do.")
     pool_s: int = assumed(60, "s", "How often a network's junctions share their evidence on p.")
     refresh_s: int = assumed(30, "s", "How often p is revised between the ends of reds.")
 

@@ -10,12 +10,14 @@ from controller.parameters.control import (
     MaxPressureParameters,
     SignalParameters,
     StreetParameters,
+    WebsterParameters,
 )
 from controller.parameters.estimation import (
     BaselineParameters,
     CyclicProfileParameters,
     DemandParameters,
     Driving,
+    HistoryParameters,
     MeasureParameters,
     PenetrationParameters,
     SpacingParameters,
@@ -76,6 +78,7 @@ class RsuSettings(Model):
     lanes: LaneParameters = LaneParameters()
     loops: LoopParameters = LoopParameters()
     demand: DemandParameters = DemandParameters()
+    history: HistoryParameters = HistoryParameters()
     spacing: SpacingParameters = SpacingParameters()
     penetration: PenetrationParameters = PenetrationParameters()
     cyclic_profile: CyclicProfileParameters = CyclicProfileParameters()
@@ -88,6 +91,7 @@ class RsuSettings(Model):
     street: StreetParameters = StreetParameters()
     laws: LawParameters = LawParameters()
     adaptive: AdaptiveParameters = AdaptiveParameters()
+    webster: WebsterParameters = WebsterParameters()
     max_pressure: MaxPressureParameters = MaxPressureParameters()
 
     @model_serializer(mode="wrap")

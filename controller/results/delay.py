@@ -28,7 +28,7 @@ def _by_approach(
 
 
 def read_delays(
-    tripinfo: Path, edge_data: Path | None, junctions: Sequence[JunctionMap]
+    tripinfo: Path, edge_data: Path | None, junctions: Sequence[JunctionMap], emissions: bool = False
 ) -> tuple[dict[str, Any], dict[str, float | None]]:
     """Time lost plus the wait to enter, over all trips; and the delay of each approach.
 
@@ -36,7 +36,10 @@ def read_delays(
     """
     by_arm, stops = defaultdict(list), 0
     waits_s: dict[str, float] = defaultdict(float)
+    emitted_mg: list[tuple[float, float]] = []
     for name, trip, _ in read_tags(tripinfo):
+        if name == "emissions" and trip is not None:
+            emitted_mg.append((float(trip["fuel_abs"]), float(trip["CO2_abs"])))
         if name == "tripinfo" and trip is not None:
             wait_s = seconds(trip["departDelay"])
             by_arm[None if edge_data else trip["id"].partition(".")[0]].append(seconds(trip["timeLoss"]) + wait_s)
@@ -49,6 +52,10 @@ def read_delays(
         "delay_p95_s": number(float(np.percentile(delays, 95))) if delays else 0.0,
         "stops": number(stops / len(delays)) if delays else 0.0,
     }
+    if emissions:
+        overall |= dict(
+            zip(("fuel_g", "co2_g"), map(number, (np.mean(emitted_mg or [(0, 0)], axis=0) / 1000).tolist()))
+        )
     if edge_data:
         return overall, _by_approach(edge_data, junctions, waits_s)
     return overall, {str(arm): number(sum(values) / len(values)) for arm, values in by_arm.items()}

@@ -180,6 +180,8 @@ _TRAFFIC_MEASURES = {
     "delay_p95_s": "95th percentile of delay (s)",
     "worst_movement_delay_s": "delay of the worst movement (s)",
     "stops": "stops per vehicle",
+    "fuel_g": "fuel per vehicle (g)",
+    "co2_g": "CO₂ per vehicle (g)",
     "lane_gap": "gap between the lanes' queues at the end of red (vehicles)",
 }
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
+from controller.results.sweep_files import EMISSIONS
+
 Row = dict[str, Any]
 Summary = Mapping[str, Any]
 _ERRORS = ("mae", "rmse", "bias", "mae_end_of_red", "mape_end_of_red", "mae_green")
@@ -65,7 +67,11 @@ def _learned(summary: Summary) -> Iterator[Row]:
 
 def _controls(summary: Summary) -> Iterator[Row]:
     for run in _runs(summary):
-        yield {key: run.get(key) for key in _TRAFFIC} | _plain(run.get("safety", {}))
+        yield (
+            {key: run.get(key) for key in _TRAFFIC}
+            | {key: run[key] for key in EMISSIONS if key in run}
+            | _plain(run.get("safety", {}))
+        )
 
 
 def _approach_controls(summary: Summary) -> Iterator[Row]:

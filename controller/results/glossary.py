@@ -42,6 +42,7 @@ CONTROLS = {
     "max-pressure": Method(
         "serves the stage whose probes have waited most", "after Tan and others (arXiv 2505.05258 and 2511.00309)"
     ),
+    "webster": Method("runs the classical fixed cycle and splits for the learned flows", "after Webster (1958)"),
     "actuated": Method("ends a green when its loops see a gap in the traffic", "SUMO's own"),
     "delay-based": Method(
         "holds a green while it serves delayed vehicles, all of which it sees", "SUMO's, after Oertel and Wagner (2011)"

@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Self
 
 from controller.domain.frame import Second
+from controller.domain.history import Day
 from controller.domain.junction import JunctionMap
 from controller.domain.report import Detection, Report
 from controller.domain.request import Advice, Command
 from controller.parameters.rsu import Known
+from controller.results import history
 from controller.results.cells import id_cell
 from controller.settings.files import dump_yaml
 from controller.settings.run import RunSettings
@@ -32,6 +34,7 @@ class Recorder:
         known: Known | None,
         begin_s: float,
         splits: Mapping[str, float],
+        earlier: Sequence[Day],
     ) -> None:
         self._folder = folder
         self._names = [id_cell(junction.id) for junction in junctions]
@@ -54,6 +57,9 @@ class Recorder:
                 include={"latency", "radio_range", "lane_accuracy", "plugin_parameters"}, exclude_defaults=True
             ),
         }
+        if settings.history or settings.history_days:
+            self._config |= {"history": history.EARLIER, "day": settings.day}
+            history.write_history(folder / history.EARLIER, earlier)
         loops = {
             loop.id: {"lane": approach.lanes[loop.lane].id, "distance_m": loop.distance_m}
             for junction in junctions

@@ -23,6 +23,7 @@ _ERRORS = ("mae", "rmse", "bias", "mae_end_of_red", "mape_end_of_red", "mae_gree
 _LANE = ("red_seconds", "mean_queue", "max_queue")
 _TRAFFIC = ("delay_s", "delay_p95_s", "lane_gap", "teleports", "vehicles", "p_estimate")
 _FAIRNESS = ("worst_movement_delay_s", "stops")
+EMISSIONS = ("fuel_g", "co2_g")
 _APPROACH = ("delay_s", "lane_gap", "true_arrival_rate", "arrival_rate", "paper_arrival_rate", "paper_p", "biased_p")
 _ROAD = ("street", "direction")
 _INTERVAL = ("coverage", "interval_width")
@@ -48,18 +49,20 @@ def _axis_cell(value: Any) -> Any:
     return as_text(value) if isinstance(value, str) else value
 
 
-def write_tables(folder: Path, runs: Iterable[tuple[str, Mapping[str, Any]]], axes: Sequence[str] = ()) -> int:
+def write_tables(
+    folder: Path, runs: Iterable[tuple[str, Mapping[str, Any]]], axes: Sequence[str] = (), emissions: bool = False
+) -> int:
     """Streams (scenario, summary) pairs into the files, so that memory does not grow with the sweep, and counts them.
 
     A summary also holds the value of each of the `axes`, under that key.
     """
-    count = 0
+    count, more = 0, (*_FAIRNESS, *EMISSIONS * emissions)
     with ExitStack() as stack:
         files = [stack.enter_context((folder / name).open("w", encoding="utf-8", newline="")) for name in FILES[:4]]
         errors, traffic, approaches, totals = (csv.writer(file, lineterminator="\n") for file in files)
         scored = *_ERRORS, *_LANE, *_INTERVAL, *_MARKS, *_COMMON
         errors.writerow([*_FIRST, "seed", "junction", "lane", "estimator", *scored, *_LAST, *axes])
-        traffic.writerow([*_FIRST, "seed", *_TRAFFIC, "longest_wait_s", *_MARKS, *_LAST, *_FAIRNESS, *axes])
+        traffic.writerow([*_FIRST, "seed", *_TRAFFIC, "longest_wait_s", *_MARKS, *_LAST, *more, *axes])
         approaches.writerow([*_FIRST, "seed", "junction", "approach", *_APPROACH, *_MARKS, *_LAST, *_ROAD, *axes])
         totals.writerow([*_FIRST, "seed", "junction", "approach", "estimator", *_TOTALS, *_MARKS, *_LAST, *axes])
         for scenario, summary in runs:
@@ -68,7 +71,7 @@ def write_tables(folder: Path, runs: Iterable[tuple[str, Mapping[str, Any]]], ax
             last, swept = [summary[key] for key in _LAST], [_axis_cell(summary["axes"][key]) for key in axes]
             count += 1
             measures = [*(summary[key] for key in _TRAFFIC), summary["safety"]["longest_wait_s"]]
-            traffic.writerow([*case, *measures, *marks, *last, *(summary[key] for key in _FAIRNESS), *swept])
+            traffic.writerow([*case, *measures, *marks, *last, *map(summary.get, more), *swept])
             for each in summary["approaches"]:
                 where = id_text(each["junction"]), id_text(each["approach"])
                 road = [as_text(each[key] or "") for key in _ROAD]

@@ -13,6 +13,7 @@ import numpy as np
 
 from controller.domain.belief import NetworkBeliefs, SignalStatus, blank_beliefs, row_of
 from controller.domain.frame import Frame, TrueQueues
+from controller.domain.history import Usual
 from controller.domain.junction import JunctionMap
 from controller.domain.names import DEFAULT_ESTIMATOR, TRUTH
 from controller.domain.network_map import NetworkMap
@@ -39,7 +40,10 @@ def check_control_from(name: str) -> None:
 
 
 class RsuNetwork:
-    """It is deterministic, and cannot tell a simulation from a street. A message between two RSUs takes `latency_s`."""
+    """It is deterministic, and cannot tell a simulation from a street.
+
+    A message between two RSUs takes `latency_s`, and `usual` is what they remember of earlier days.
+    """
 
     def __init__(
         self,
@@ -53,6 +57,7 @@ class RsuNetwork:
         control_from: str = DEFAULT_ESTIMATOR,
         skip_stages: bool = False,
         latency_s: float = 0.0,
+        usual: Usual | None = None,
     ) -> None:
         check_control_from(control_from)
         self.map = network = NetworkMap(junctions)
@@ -68,7 +73,7 @@ class RsuNetwork:
         self._blank, self._no_queues = blank_beliefs(len(self.estimators), lanes), blank_beliefs(lanes)
         self._roads_m = np.array([road_m(lane) for lane in network.lanes], float)
         self.sensors = Sensors(network, settings, hearing)
-        self.traffic = TrafficLearner(network, settings, known, hearing.radio_range)
+        self.traffic = TrafficLearner(network, settings, known, hearing.radio_range, usual)
         is_whole = any(source in each.rows and each.is_whole for each in self._estimators)
         self._completion = Completion(lanes, settings) if reads_queues(control) and not is_whole else None
         self._no_statuses = [SignalStatus()] * len(network.junctions)
@@ -137,6 +142,7 @@ class RsuNetwork:
         """Take note that the control of junction j leaves greens out from now on, as a recording may also say."""
         self.skipping.add(j)
         self.sensors.expect_skips(j)
+        self.traffic.penetrations[j].favour.applies = True
 
     @property
     def with_intervals(self) -> list[str]:

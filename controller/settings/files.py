@@ -28,7 +28,7 @@ OPTIONS = {
     "penetration", "plugin", "position", "radio-range", "record", "report-interval", "reports", "scenario", "scheduler",
     "seed", "seeds", "signals", "skip-stages", "speed-noise", "step-length", "sumo-args", "sumocfg", "timezone",
     "timing", "to", "warmup", "no-crosswalks", "timing-sheet", "cycles", "keep-cycle", "leave-alone", "favour",
-    "plugins-unchanged",
+    "plugins-unchanged", "cities", "history", "history-days", "emissions",
 }  # fmt: skip
 
 

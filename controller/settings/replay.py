@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
+from controller.domain.history import DayKind
 from controller.domain.junction import USUAL_SIGN, Sign
 from controller.domain.signal import LETTERS
 from controller.parameters.model import Model, NonNegative, Positive, Share
@@ -181,6 +182,8 @@ class ReplaySettings(Forms):
     advice: dict[str, Annotated[str, AfterValidator(_advice)]] = Field(default_factory=dict)
     signs: dict[str, SignPlace] = Field(default_factory=dict)  # by approach; without one, drivers keep to their advice
     skips_from: dict[str, float] = Field(default_factory=dict)  # by junction: when control began to leave greens out
+    history: File | None = None  # a history.json, from which the RSUs start
+    day: DayKind = "weekday"  # of times without a date
     warmup: NonNegative = 0.0
     estimators: Names | None = None
     plugins: Values[File] = ()

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, model_validator
 
+from controller.domain.history import DayKind
 from controller.domain.junction import USUAL_SIGN
 from controller.domain.names import DEFAULT_ESTIMATOR
 from controller.parameters.model import Model, NonNegative, Share, fold_keys
@@ -102,6 +103,10 @@ class SharedSettings(Model):
     pseudonym_s: Annotated[float, Field(ge=5)] | None = None
     p_by_class: Annotated[dict[VehicleClass, Share], BeforeValidator(fold_keys)] = Field(default_factory=dict)
     stuck_loops: Share = 0.0
+    history_days: Annotated[int, Field(ge=0, le=100)] = 0
+    history: Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())] | None = None
+    day: Annotated[DayKind, BeforeValidator(lower)] = "weekday"
+    emissions: bool = False
     rsu: RsuSettings = RsuSettings()
 
     def to_yaml(self) -> str:
@@ -196,6 +201,9 @@ def read_config(
         data[key] = value
     if ("plugins",) in lines:
         data["plugins"] = [(path.parent / str(name)).absolute() for name in listed(data["plugins"])]
+    if ("history",) in lines and data["history"] is not None:
+        paths = [path.parent / Path(str(name)).expanduser() for name in listed(data["history"])]
+        data["history"] = paths if isinstance(data["history"], list) else paths[0]
     return data, path, lines
 
 

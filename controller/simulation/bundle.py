@@ -46,6 +46,7 @@ class Bundle:
     options: dict[str, str] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)
     plugins: dict[str, str] = field(default_factory=dict)  # source code, by file name
+    history: str = ""  # the days that --history gave, as in history.json
     outputs: dict[str, str] = field(default_factory=dict)  # the name under which each is delivered
     # The user's own paths are text, so that a bundle can go from Windows to Linux.
     origins: dict[str, str] = field(default_factory=dict)
@@ -54,6 +55,7 @@ class Bundle:
     @cached_property
     def digest(self) -> str:
         digest = hashlib.sha256(repr((sorted(self.options.items()), list(self.plugins.values()))).encode())
+        digest.update(self.history.encode())
         for name, content in self.files.items():
             digest.update(f"{name}:{len(content)}:".encode())
             digest.update(content)

@@ -47,6 +47,9 @@ def _write_config(inputs: SumoInputs, settings: RunSettings, tripinfo: Path) -> 
         "tripinfo-output.write-unfinished": "true",
         "tripinfo-output.write-undeparted": "true",
     }
+    if settings.emissions:  # every vehicle gets the device without a draw, so the traffic stays the same
+        ours |= {"device.emissions.probability": "1", "device.emissions.deterministic": "true"}
+        ours["emissions.volumetric-fuel"] = "false"
     if "vehroute-output" not in inputs.options:
         ours["vehroute-output"] = str(inputs.folder / EXIT_TIMES)
         ours |= {

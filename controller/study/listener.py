@@ -3,12 +3,14 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
+from datetime import UTC, tzinfo
 from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple, Self
 
 from controller.domain.belief import Beliefs, LaneBelief, NetworkBeliefs
 from controller.domain.frame import Frame, Second
+from controller.domain.history import Day
 from controller.domain.names import HINDSIGHT
 from controller.domain.report import Detection, Report
 from controller.domain.request import Advice
@@ -18,7 +20,9 @@ from controller.parameters.rsu import RsuSettings
 from controller.results.tables import Tables
 from controller.rsu.estimation.tracker.hindsight import Hindsight
 from controller.rsu.network import RsuNetwork
+from controller.study.arrivals import ArrivalLog
 from controller.support.records import Array
+from controller.trips.history import counted_days
 from controller.trips.meter import MovementMeter
 
 Heard = tuple[list[Report], Sequence[Detection]]
@@ -60,6 +64,7 @@ class Listener:
         self.tables = Tables(
             rsus.map, [*rsus.estimators, *later], [*rsus.with_intervals, *later], scored_from_s, folder
         )
+        self._arrivals = ArrivalLog(rsus.map)
         self._cues = deque(sorted(cues, key=itemgetter(0)))
         self.heard: list[Report] = []  # in the last second
         self.detections: Sequence[Detection] = ()
@@ -88,6 +93,7 @@ class Listener:
         self.heard, self.detections = self._hear(second)
         frame = Frame(second.time, self.heard, second.changes, self.detections, second.in_gap)
         self.beliefs = self.rsus.observe(frame, second.truth)
+        self._arrivals.add(self.beliefs.events)
         self._last_live.update(dict.fromkeys(self.beliefs.events.live, self.beliefs))
         if self._hindsight:
             self._held.append((second._replace(reports=[]), self.beliefs))
@@ -96,6 +102,10 @@ class Listener:
             self.tables.add(second, self.beliefs)
         if self.meter:
             self.meter.add(second, self.heard)
+
+    def counted_days(self, zone: tzinfo = UTC) -> list[Day]:
+        """Return the days that it has watched, for a history."""
+        return counted_days(self._arrivals.arrivals(), zone, self.rsus.traffic.p_in_use())
 
     def last_beliefs(self, j: int) -> Beliefs:
         """Return the beliefs of junction j in the last second that was no gap for it."""

@@ -8,18 +8,23 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from controller.domain.clock import DATED_FROM_S, zone_of
 from controller.domain.frame import Second
+from controller.domain.history import Usual
 from controller.domain.names import HINDSIGHT
 from controller.domain.request import Advice
 from controller.domain.spans import length
 from controller.parameters.rsu import Hearing, Known
 from controller.report.results import RunResult, SweepResult, load_run
-from controller.results import sweep_files, tables, timing
+from controller.results import history, sweep_files, tables, timing
 from controller.results.folder import results_folder, staged
 from controller.results.means import write_means
 from controller.results.result import write_summary
 from controller.rsu.estimation import estimator_names, live
 from controller.rsu.estimation.paper.posterior import queue_posterior
+from controller.rsu.estimation.usual import usual_traffic
 from controller.rsu.network import RsuNetwork
 from controller.rsu.sensing.following import NEIGHBOUR, OFF_ROAD, PARKED, USED
 from controller.rsu.signals.monitor import Monitor
@@ -38,6 +43,7 @@ from controller.study.remarks import too_few_probes
 from controller.support.errors import InputError, suggest
 from controller.support.progress import Progress, part_of
 from controller.support.reading import remembering_reads
+from controller.trips.day import when
 
 AT_ONCE = 20  # samplings that share one pass over the file
 _FATES = {OFF_ROAD: "on no road", NEIGHBOUR: "on a neighbouring road", PARKED: "parked"}
@@ -62,6 +68,15 @@ def _cues(recorded: Recorded, settings: ReplaySettings) -> list[tuple[float, Adv
     ]
 
 
+def _usual(recorded: Recorded, settings: ReplaySettings) -> Usual | None:
+    """Return what the history expects of the day on which the files begin."""
+    begin_s = recorded.spans[0][0]
+    start = when(np.array([begin_s]), zone_of(recorded.feed.settings.timezone))
+    kind = "weekend" if start.on_weekend[0] else "weekday" if begin_s > DATED_FROM_S else settings.day
+    days = history.read_history(settings.history) if settings.history else []
+    return usual_traffic(days, recorded.network.junctions, kind, begin_s - start.of_day_s[0], settings.rsu.history)
+
+
 def _listener(
     recorded: Recorded, settings: ReplaySettings, p: float | None, seed: int, folder: Path | None
 ) -> Listener:
@@ -79,7 +94,7 @@ def _listener(
         "known": _known(settings, p),
         "hearing": Hearing(radio_range=settings.radio_range, lane_accuracy=settings.lane_accuracy),
     }
-    rsus = RsuNetwork(recorded.network.junctions, settings.rsu, **options)
+    rsus = RsuNetwork(recorded.network.junctions, settings.rsu, usual=_usual(recorded, settings), **options)
     meter = meter_of(settings.net, recorded.network, settings.rsu) if folder else None
     scored_from_s, cues = recorded.spans[0][0] + settings.warmup, _cues(recorded, settings)
     return Listener(rsus, hear, scored_from_s, folder, cues, meter, HINDSIGHT in estimators)
@@ -130,6 +145,9 @@ def _play(
                 progress(playback.played_s, observed_s)
     if (all_fates := sum(fates, Counter())).total() and not all_fates[USED]:
         raise recorded.feed.missed_roads()
+    if folder:
+        days = listeners[0].counted_days(zone_of(recorded.feed.settings.timezone))
+        history.write_history(folder / history.FILE, history.latest(days, settings.rsu.history.days))
     summaries, (quality, warnings) = [], data_quality(recorded)
     for (p, seed), listener, counts in zip(chosen, listeners, fates):
         found = engine.summary(listener, folder and settings.net, recorded.distrusted)
@@ -199,7 +217,10 @@ def replay_with(
     classes: Plugins | None = None,
 ) -> RunResult | SweepResult:
     single = len(settings.samplings) == 1
-    names = [*((*tables.FILES, "summary.json", timing.FILE) if single else sweep_files.FILES), "config.yaml"]
+    names = [
+        *((*tables.FILES, "summary.json", timing.FILE, history.FILE) if single else sweep_files.FILES),
+        "config.yaml",
+    ]
     names += ["report.html"] * settings.report
     plugins = load_plugins(read_plugins(settings.plugins), classes or {}, settings.plugin_parameters)
     with plugged_in(plugins), open_recorded(settings) as recorded:

@@ -8,21 +8,23 @@ from typing import Any
 
 from controller.domain.names import DEFAULT_ESTIMATOR, EVEN_SPLIT
 from controller.report.results import RunResult, load_run
-from controller.results import recording, tables, timing
+from controller.results import history, recording, tables, timing
 from controller.results.folder import results_folder, staged
 from controller.results.result import VERSION, write_summary
+from controller.results.sweep_files import EMISSIONS
 from controller.rsu.control import can_skip, check_control, reads_queues, uses_probes
 from controller.rsu.estimation.paper.posterior import queue_posterior
 from controller.rsu.network import check_control_from
 from controller.settings.run import RunSettings, run_settings
 from controller.simulation.outputs import deliver_outputs, refuse_outputs_over_inputs
 from controller.study.classes import take_classes
+from controller.study.detectors import loops_of_run
 from controller.study.loop import Site, Stepping, loop_steps, prepared, run_loop, to_the_end, traffic_settings
 from controller.study.remarks import unsafe_warnings
 from controller.support.progress import Progress, part_of
 from controller.support.reading import remembering_reads
 
-FILES = (*tables.FILES, "summary.json", "tripinfo.xml", "config.yaml")
+FILES = (*tables.FILES, "summary.json", "tripinfo.xml", history.FILE, "config.yaml")
 _COMPARED = (
     "control", "control_from", "skip_stages", "delay_s", "delay_p95_s", "stops", "worst_movement",
     "worst_movement_delay_s", "lane_gap", "teleports", "safety", "left_alone",
@@ -42,7 +44,7 @@ def _traffic_under(control: str, site: Site, settings: RunSettings, progress: Pr
     other = settings.model_copy(update={"control": control, "estimators": (), "gui": False, "timing": False})
     summary = run_loop(site, [traffic_settings(other, uses_probes(control))], None, progress)[0]
     approaches = [{key: each[key] for key in ("approach", "delay_s", "lane_gap")} for each in summary["approaches"]]
-    return {**{key: summary[key] for key in _COMPARED}, "approaches": approaches}
+    return {**{key: summary[key] for key in (*_COMPARED, *EMISSIONS * settings.emissions)}, "approaches": approaches}
 
 
 def _notes_on_options(settings: RunSettings, controls: Sequence[str]) -> Iterator[str]:
@@ -67,7 +69,7 @@ def summary_steps(
     (summary,) = yield from loop_steps(site, [settings], folder, part_of(progress, 0, 1 + len(others)))
     if folder:
         shutil.move(site.inputs.folder / "tripinfo.xml", folder)
-        deliver_outputs(site.inputs, site.bundle, folder, _file_names(settings))
+        deliver_outputs(site.inputs, site.bundle, folder, _file_names(site, settings))
     compared = summary["compared"] = [
         _traffic_under(control, site, settings, part_of(progress, i, 1 + len(others)))
         for i, control in enumerate(others, 1)
@@ -78,13 +80,15 @@ def summary_steps(
     return {"version": VERSION, **summary}
 
 
-def _file_names(settings: RunSettings) -> list[str]:
+def _file_names(site: Site, settings: RunSettings) -> list[str]:
     return [
         *FILES,
         *["report.html"] * settings.report,
         *[timing.FILE] * settings.timing,
         *recording.FILES * settings.record,
-        *[recording.DETECTIONS] * (settings.record and settings.detectors != "none"),
+        *[recording.DETECTIONS]
+        * bool(settings.record and loops_of_run(settings, site.junctions, site.inputs.additional)),
+        *[history.EARLIER] * bool(settings.record and (settings.history or settings.history_days)),
     ]
 
 
@@ -92,7 +96,7 @@ def written_steps(
     site: Site, settings: RunSettings, out: str | Path | None, overwrite: bool, progress: Progress | None = None
 ) -> Stepping[RunResult]:
     """The same, with all the files of a run put in place at its end."""
-    inputs, names = site.inputs, _file_names(settings)
+    inputs, names = site.inputs, _file_names(site, settings)
     refuse_outputs_over_inputs(site.bundle)
     duration = inputs.end_s - inputs.begin_s if math.isfinite(inputs.end_s) else None
     settings = settings.model_copy(update={"duration": duration, "step_length": inputs.step_s})

@@ -66,7 +66,9 @@ def sweep(
                     tried += len(task.runs)
                     if progress:
                         progress(tried, todo)
-        done = write_tables(stage, plan.finished(), list(settings.axes))
+        done = write_tables(
+            stage, plan.finished(), list(settings.axes), settings.emissions or "emissions" in settings.axes
+        )
         result = SweepResult(stage, done, reused, sorted(failures), *remarks_of_runs(plan.finished()))
         write_means(result)
         if settings.report:

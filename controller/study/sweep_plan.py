@@ -13,7 +13,8 @@ from controller.rsu.estimation import estimator_names
 from controller.rsu.network import check_control_from
 from controller.settings.run import RunSettings, read_plugins
 from controller.settings.sweep import SweepSettings
-from controller.simulation.bundle import Bundle, collect
+from controller.simulation.bundle import Bundle
+from controller.study.given_history import collected
 from controller.study.loop import traffic_settings
 from controller.study.plugins import Plugins, load_plugins, plugged_in
 from controller.study.tasks import Task, run_key
@@ -59,13 +60,13 @@ class SweepPlan:
         self._settings = settings
         self._classes = packed(classes) if classes else b""
         sources = read_plugins(settings.plugins)
-        bundles: dict[tuple[str, str], Bundle] = {}
+        bundles: dict[tuple[object, ...], Bundle] = {}
         self._cases: list[_Case] = []
         for axes, variant in settings.variants():
             with plugged_in(plugins := load_plugins(sources, classes, variant.plugin_parameters)):
                 for (name, place), control in product(settings.places(variant).items(), _controls(settings)):
-                    if (files := (name, place.sumo_args)) not in bundles:
-                        bundles[files] = collect(place)
+                    if (files := (name, place.sumo_args, place.history)) not in bundles:
+                        bundles[files] = collected(place)
                     self._cases.append(_case(name, axes, place.model_copy(update=control), bundles[files], plugins))
 
     def use_store(self, store: RunStore, plugins_unchanged: bool) -> None:

@@ -17,7 +17,7 @@ def run_key(settings: RunSettings, bundle: Bundle, editions: str = "") -> str:
 
     The bundle stands for the paths and SUMO's options, and `editions` for the plugins that the run uses.
     """
-    shaping = settings.model_dump_json(exclude={"sumocfg", "sumo_args", "plugins", "report", "backend"})
+    shaping = settings.model_dump_json(exclude={"sumocfg", "sumo_args", "plugins", "history", "report", "backend"})
     return hashlib.sha256(f"{code_digest()}{bundle.digest}{editions}{shaping}".encode()).hexdigest()[:32]
 
 
@@ -41,7 +41,9 @@ class Task:
 
 
 def _portable(run: RunSettings) -> dict[str, Any]:
-    return run.model_dump(mode="json") | {"sumocfg": run.sumocfg and run.sumocfg.as_posix()}
+    return run.model_dump(mode="json") | {
+        key: path.as_posix() for key, path in run if key in ("sumocfg", "history") and path
+    }
 
 
 def _arrived(label: str, runs: list[dict[str, Any]], bundle: Bundle, code: str, classes: bytes) -> Task:

@@ -36,15 +36,15 @@ def quiet_hours(first_s: float, last_s: float, zone: tzinfo) -> np.ndarray:
     return 2 * times_s - wall_clock(times_s, zone)
 
 
-def observed_s(spans: Sequence[Span], zone: tzinfo) -> dict[int, np.ndarray]:
+def observed_s(spans: Sequence[Span], zone: tzinfo, bin_s: int = BIN_S) -> dict[int, np.ndarray]:
     """By day: the seconds of each bin that lie within the spans."""
     days: dict[int, np.ndarray] = {}
     for begin, end in spans:
-        edges = np.clip(np.arange(begin // BIN_S, end // BIN_S + 2) * BIN_S, begin, end)
+        edges = np.clip(np.arange(begin // bin_s, end // bin_s + 2) * bin_s, begin, end)
         times = when(edges[:-1], zone)
-        for day, bin_, seconds in zip(times.day.tolist(), times.bin, np.diff(edges)):
+        for day, of_day_s, seconds in zip(times.day.tolist(), times.of_day_s, np.diff(edges)):
             if seconds:
-                days.setdefault(day, np.zeros(BINS))[bin_] += seconds
+                days.setdefault(day, np.zeros(DAY_S // bin_s))[int(of_day_s // bin_s)] += seconds
     return days
 
 

@@ -96,6 +96,11 @@ class Probes:
             f"SELECT {columns} FROM {table} WHERE {first} BETWEEN {own} ORDER BY {order}, rowid"
         )
 
+    def arrivals(self, j: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return when each probe that crossed junction j came onto its approach, and its movement."""
+        movement, entered_s = self._own("passages", ("movement", "entered_s"), self._spans[j][0], "crossed_s")
+        return entered_s.astype(float), movement.astype(int)
+
     def survey(self, j: int) -> Survey:
         """Return what the probes did at junction j, in the order of time."""
         if not self.on_roads:

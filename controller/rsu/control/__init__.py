@@ -13,6 +13,7 @@ from controller.rsu.control.balance import Balance, EvenSplit
 from controller.rsu.control.each_junction import Controller, EachJunction
 from controller.rsu.control.laws import PaperLaws
 from controller.rsu.control.max_pressure import MaxPressure
+from controller.rsu.control.webster import Webster
 from controller.support.errors import check_known
 
 CONTROLLERS: dict[str, Callable[..., Controller]] = {
@@ -22,6 +23,7 @@ CONTROLLERS: dict[str, Callable[..., Controller]] = {
     EVEN_SPLIT: EvenSplit,
     "adaptive": Adaptive,
     "max-pressure": MaxPressure,
+    "webster": Webster,
 }
 
 
@@ -46,6 +48,11 @@ def unwrapped(factory: Any) -> Any:
 def reads_queues(name: str) -> bool:
     """Whether a controller runs on the queues that --control-from chooses."""
     return getattr(unwrapped(CONTROLLERS.get(name)), "reads_queues", False)
+
+
+def takes_detectors(name: str) -> bool:
+    """Whether a controller that takes over an actuated signal is given that program's own detectors."""
+    return getattr(unwrapped(CONTROLLERS.get(name)), "takes_detectors", False)
 
 
 def own_source(name: str) -> str | None:

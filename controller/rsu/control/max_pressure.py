@@ -20,6 +20,8 @@ from controller.rsu.signals.plan import Plan
 class MaxPressure:
     """It asks for the stage under the most pressure, in any order."""
 
+    takes_detectors = True
+
     def __init__(self, junction: JunctionMap, settings: RsuSettings) -> None:
         self._junction, self._params = junction, settings.max_pressure
         self.notes = left_alone(junction.id, Plan(junction, settings).why_not_adapted)

@@ -24,6 +24,8 @@ class ApproachDemand(Record):
     given_rate: float  # NaN where it is learned
     prior_probes: float  # the gamma prior on the rate: so many probes, in so many seconds of exposure
     prior_s: float
+    is_remembered: bool  # a history gave that prior
+    trend: float  # the usual rate now, over that in the time behind the counts; 1 without a history
     observed_s: int  # evidence fades by this clock, which stands still in a gap
     probes: float  # that have entered, and the time in which they did; both fade
     elapsed_s: float
@@ -44,11 +46,15 @@ class LaneLoad(Record):
 
 
 @formula
+def _exposure_s(demand: ApproachDemand, p: float) -> float:
+    """(p × elapsed + counted seconds) / trend: the seconds at the present rate that would bring as many vehicles."""
+    return (p * demand.elapsed_s + demand.counted_s) / demand.trend
+
+
+@formula
 def posterior_rate(demand: ApproachDemand, p: float) -> float:
-    """λ = (prior probes + probes + counted) / (prior seconds + p × elapsed + counted seconds): a gamma posterior."""
-    return (demand.prior_probes + demand.probes + demand.counted) / (
-        demand.prior_s + p * demand.elapsed_s + demand.counted_s
-    )
+    """λ = (prior probes + probes + counted) / (prior seconds + exposure): a gamma posterior."""
+    return (demand.prior_probes + demand.probes + demand.counted) / (demand.prior_s + _exposure_s(demand, p))
 
 
 @formula
@@ -60,7 +66,9 @@ def _count_arrivals(keep: float, demand: ApproachDemand, seen: SeenApproach, app
     demand.counted_s = demand.counted_s * keep + seen.has_loops
     is_given = not math.isnan(demand.given_rate)
     approach.arrival_rate = demand.given_rate if is_given else posterior_rate(demand, approach.p)
-    approach.exposure_s = math.inf if is_given else approach.p * demand.elapsed_s + demand.counted_s
+    approach.exposure_s = (
+        math.inf if is_given else _exposure_s(demand, approach.p) + demand.prior_s * demand.is_remembered
+    )
 
 
 @formula
@@ -147,8 +155,27 @@ class Demand:
             row.advice = row.paper_p = row.biased_p = math.nan
             demand.reach_m, demand.first_zone, demand.last_zone = approach.reach_m, zones[i].start, zones[i].stop
             demand.given_rate = sum(given[approach.id].values()) if approach.id in given else math.nan
-            demand.prior_probes = settings.demand.prior_probes
-            demand.prior_s = demand.prior_probes / (settings.demand.usual_lane_rate * len(approach.lanes))
+            self.forget(i)
+
+    def forget(self, i: int) -> None:
+        """Give approach i the prior that needs no history."""
+        demand, lanes = self._demands[i], len(self._network.approaches[i].lanes)
+        demand.prior_probes, demand.trend, demand.is_remembered = self._params.prior_probes, 1.0, False
+        demand.prior_s = demand.prior_probes / (self._params.usual_lane_rate * lanes)
+
+    def expect(self, i: int, probes: float, rate: float, trend: float) -> None:
+        """Give approach i a history's prior: this rate, with the weight of so many probes."""
+        demand = self._demands[i]
+        demand.prior_probes, demand.prior_s, demand.trend, demand.is_remembered = probes, probes / rate, trend, True
+
+    def probes(self, i: int) -> float:
+        """Return the probes behind the rate of approach i."""
+        return float(self._demands[i].probes)
+
+    def evidence(self, i: int, p: float) -> tuple[float, float]:
+        """Return the vehicles that were seen on approach i, and the time in which its rate would bring so many."""
+        demand = self._demands[i]
+        return float(demand.probes + demand.counted), float(p * demand.elapsed_s + demand.counted_s)
 
     def observed_s(self, j: int) -> int:
         """Return for how many seconds junction j has been live."""

@@ -3,13 +3,17 @@
 import statistics
 from collections import defaultdict
 
+import numpy as np
+
 from controller.domain.events import NO_EXIT, Departure, Events
+from controller.domain.history import Usual
 from controller.domain.network_map import NetworkMap
 from controller.domain.traffic import NetworkTraffic
 from controller.parameters.rsu import Known, RsuSettings
 from controller.rsu.estimation.cycles import CycleTally, EndOfRed, RedWatch
 from controller.rsu.estimation.demand import Demand
 from controller.rsu.estimation.estimator import Learned
+from controller.rsu.estimation.memory import Memory
 from controller.rsu.estimation.penetration.learner import PenetrationLearner, pool
 from controller.rsu.estimation.penetration.posterior import PenetrationEstimate, of_network
 from controller.rsu.estimation.spacing import SpacingLearner
@@ -22,7 +26,12 @@ class TrafficLearner:
     ends."""
 
     def __init__(
-        self, network: NetworkMap, settings: RsuSettings, known: Known | None, range_m: float | None = None
+        self,
+        network: NetworkMap,
+        settings: RsuSettings,
+        known: Known | None,
+        range_m: float | None = None,
+        usual: Usual | None = None,
     ) -> None:
         self._network, self._settings, self._known = network, settings, known
         rates, junctions = known.rates if known else {}, network.junctions
@@ -34,6 +43,8 @@ class TrafficLearner:
         self._counters = [TurnCounter(approach, settings, rates.get(approach.id)) for approach in network.approaches]
         self._tallies = [CycleTally() for _ in network.approaches]
         self.demand, self._reds = Demand(network, settings, rates, range_m), RedWatch(network, settings)
+        self._memory = Memory(network, settings, usual) if usual else None
+        self.usual = self._memory.usual if self._memory else [None] * len(network.approaches)
         self._advice: list[float | None] = [None] * len(network.approaches)
         self._turns = tuple(counter.turns for counter in self._counters)
         self._p, self._spacings = [0.0] * len(junctions), [each.spacing for each in self._spacing_learners]
@@ -64,7 +75,9 @@ class TrafficLearner:
     def update(self, events: Events) -> NetworkTraffic:
         for j in events.resumed:
             self.demand.restart(j)
-        self._learn_lengths(events)
+            if self._memory:
+                self._revise(j, events.time)
+        self._learn_from_arrivals(events)
         if len(events.gone):
             self._count_turns(events)
         for i in events.loops:
@@ -78,14 +91,15 @@ class TrafficLearner:
                 row = self.demand.approaches[red.approach]
                 row.paper_p, row.biased_p = self._tallies[red.approach].mean_p(red)
         approaches = copy_of(self.demand.approaches)
-        traffic = NetworkTraffic(approaches, lanes, places, self._turns, (*self._p,), (*self._spacings,))
+        traffic = NetworkTraffic(approaches, lanes, places, self._turns, (*self._p,), (*self._spacings,), self.usual)
         self._reds.remember(events, traffic)
-        self._learn_from_reds(events, ended)
+        self._learn_from_reds(events, ended, lanes["share"])
         return traffic
 
-    def _learn_lengths(self, events: Events) -> None:
+    def _learn_from_arrivals(self, events: Events) -> None:
         for i, probe in sorted(events.arrivals, key=lambda arrival: arrival[1].id):
             j = self._network.junction_of[i]
+            self.penetrations[j].favour.arrive(i - self._network.junction_approaches[j].start, events.time, probe)
             self._spacing_learners[j].learn_length(probe.length_m)
             if self._spacing_learners[j].spacing != self._spacings[j]:
                 self._publish_spacing(j)
@@ -103,19 +117,35 @@ class TrafficLearner:
         for i in departures:
             self.advise(i, self._advice[i])
 
-    def _learn_from_reds(self, events: Events, ended: list[EndOfRed]) -> None:
+    def _learn_from_reds(self, events: Events, ended: list[EndOfRed], shares: np.ndarray) -> None:
         """Revise p and the spacing, for the seconds after this one."""
         revised = set(events.live if events.time % self._settings.penetration.refresh_s == 0 else ())
         for red in ended:
             revised.add(j := self._network.junction_of[red.approach])
             self._queues[red.approach].end_red(self.demand.observed_s(j), red.probes, red.red_s, red.next_red_s)
+            self.penetrations[j].favour.end_red(
+                red.approach - self._network.junction_approaches[j].start,
+                events.time,
+                self.demand.probes(red.approach) / self.demand.probes_and_seconds(j)[1],
+                shares[self._network.approach_lanes[red.approach]],
+                [seconds * (not after) for seconds, after in zip(red.red_s, red.next_red_s)],
+            )
             if red.is_longest and red.standing:
                 self._spacing_learners[j].learn_gap(red.standing)
                 self._publish_spacing(j)
         for j in revised:
-            self.penetrations[j].refresh(*self.demand.probes_and_seconds(j))
-            self._publish_p(j)
-            self.demand.revise_prior(j, self._p[j])
+            self._revise(j, events.time)
+
+    def _revise(self, j: int, time: float) -> None:
+        """Bring p and the priors of junction j up to this time."""
+        memory, demand = self._memory, self.demand
+        self.penetrations[j].refresh(*demand.probes_and_seconds(j), memory.evidence_on_p(j, demand) if memory else 0.0)
+        self._publish_p(j)
+        demand.revise_prior(j, self._p[j])
+        for i in self._network.approaches_of(j) if memory else ():
+            if memory and memory.recall(i, time, self._p[j], demand, self._counters[i]):
+                self._turns = (*self._turns[:i], self._counters[i].turns, *self._turns[i + 1 :])
+                self.advise(i, self._advice[i])
 
     def pool(self) -> None:
         """Let the junctions share their evidence on the spacing and on p."""
@@ -126,8 +156,12 @@ class TrafficLearner:
         pool(self._settings, self.penetrations)
 
     def network_p(self) -> PenetrationEstimate:
-        spacing_sd = statistics.median(learner.relative_sd for learner in self._spacing_learners)
-        return of_network(self._settings, [learner.evidence for learner in self.penetrations], spacing_sd)
+        common_sd = statistics.median(learner.common_sd for learner in self.penetrations)
+        return of_network(self._settings, [learner.evidence for learner in self.penetrations], common_sd)
+
+    def p_in_use(self) -> tuple[float, ...]:
+        """Return the network's p with its 95% interval, as it was given or else as it has been learned."""
+        return (self._known.p,) * 3 if self._known else self.network_p()[:3]
 
     def queues_seen(self, j: int) -> int:
         """Return how many reds of junction j have ended with a probe in the queue."""

@@ -15,7 +15,8 @@ from controller.rsu.estimation.estimator import Learned
 class TurnCounter:
     """The means of two Dirichlet posteriors, whose counts fade: over the long run, and over the last minutes.
 
-    The first starts from the lane markings, and the second from the first. Given `rates` by exit, it counts nothing.
+    The first starts from the lane markings or from a history, and the second from the first. Given `rates` by exit,
+    it counts nothing.
     """
 
     def __init__(self, approach: Approach, settings: RsuSettings, rates: Mapping[str, float] | None) -> None:
@@ -27,6 +28,7 @@ class TurnCounter:
                 for turn, lanes in zip(approach.turns, approach.lanes_to)
             ]
         )
+        self._trend = np.ones(len(self._exits))  # each exit's usual flow now, over that in the time of the counts
         self._memories_s = np.array([[settings.memory_s], [params.recent_turns_s]])
         self._counts, self._counted_at = np.zeros((2, len(self._exits))), -math.inf  # [memory, exit]
         if rates and sum(rates.values()):
@@ -42,9 +44,23 @@ class TurnCounter:
         self._counted_at = time
         for departure in departures:
             self._counts[:, departure.exit] += 1
+        self._revise()
+
+    @property
+    def counts(self) -> np.ndarray:
+        """The probes that took each exit, over the long run."""
+        return self._counts[0]
+
+    def expect(self, probes: np.ndarray, trend: np.ndarray) -> None:
+        """Take a history's prior: so many probes by each exit, whose flow has changed by these factors since."""
+        if not self._given:
+            self._prior, self._trend = probes, trend
+            self._revise()
+
+    def _revise(self) -> None:
         long_run, recent = self._counts
-        shares = _shares(long_run + self._prior)
-        self.turns = TurnShares(shares, sum(long_run.tolist()), _shares(recent + self._recent_prior * np.array(shares)))
+        shares, probes = _shares((long_run + self._prior) * self._trend), sum(long_run.tolist())
+        self.turns = TurnShares(shares, probes, _shares(recent + self._recent_prior * np.array(shares)))
 
     def learned(self) -> Learned:
         weight = self.turns.probes + self._prior.sum() + 1

@@ -112,7 +112,7 @@ class Plan:
         """Whether interval i is a stage that gives each of its greens its whole minimum by itself."""
         interval = self.intervals[i]
         needs_s = [seconds for link, seconds in self._link_minimums_s.items() if interval.state[link] in GREEN]
-        needs_s += [phase.min_s or 0 for phase in interval.phases if self.junction.is_actuated]
+        needs_s += [phase.min_s or 0 for phase in interval.phases]
         return self.is_full_stage(i) and self.min_s[i] >= max(needs_s, default=0)
 
     def periods(self, link: int, letters: str, *, other: bool = False) -> list[list[int]]:

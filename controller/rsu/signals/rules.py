@@ -32,6 +32,8 @@ class Rules:
         # A listed phase may come only on call. It shows whole, unless it is that of one ring.
         for phases in (*own_series, *([phase] for phase in self._listed if own_series and not self._is_nema)):
             self._measure(phases)
+        for phases in own_series if junction.program and junction.program.kind in ACTUATED else ():
+            self._measure([*map(self._at_its_minimum, phases)], only="clearance")
         clearances_s = [seconds for (rule, _), seconds in self._least_s.items() if rule == "clearance"]
         self.longest_clearance_s = max(clearances_s, default=0.0)
 
@@ -48,7 +50,7 @@ class Rules:
         waits_s = [wait_s for own in runs for wait_s in self._waits_s(own, all_red_s if is_long else math.inf)]
         self.longest_wait_s = max(settings.max_wait_s, max(waits_s, default=math.inf) + 2 * settings.max_shift_s)
 
-    def _measure(self, phases: Series) -> None:
+    def _measure(self, phases: Series, only: str | None = None) -> None:
         """Lower the bars to what this series shows, as far as safety needs that. The rest only serves traffic."""
         starts = list(accumulate((phase.duration_s for phase in phases), initial=0.0))
         opens = [False, *(self._opens(old.state, new.state) for old, new in pairwise(phases))]
@@ -56,6 +58,8 @@ class Rules:
         stopwatch = Stopwatch(self._junction.conflicts)
         for now, (phase, time) in enumerate(zip(phases, starts)):
             for rule, subject, seconds in stopwatch.show(phase.state, time):
+                if only not in (None, rule):
+                    continue
                 began = time - seconds
                 if rule == "minimum green":
                     first = bisect_left(starts, began - 1e-6)
@@ -67,6 +71,13 @@ class Rules:
                     if opening and opening[0] + self._settings.min_green_s <= time:
                         seconds = opening[0] - began
                 self._least_s[rule, subject] = min(seconds, self._least_s.get((rule, subject), math.inf))
+
+    def _at_its_minimum(self, phase: Phase) -> Phase:
+        """Shorten a phase that gives no motor traffic a green as far as an actuated program does by itself."""
+        listed = [each for each in self._listed if each.state == phase.state]
+        if any(phase.state[link] in GREEN + "yY" for link in self._vehicle_links) or len(listed) != 1:
+            return phase
+        return Phase(phase.state, min(listed[0].min_s or phase.duration_s, phase.duration_s))
 
     def _stated_minimum_s(self, link: int, stages: set[str]) -> float:
         """Return the shortest green that the program and the settings allow a link which is green in these stages."""

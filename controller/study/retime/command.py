@@ -11,7 +11,7 @@ from typing import Any
 from controller.domain.clock import DATED_FROM_S
 from controller.domain.signal import OFF
 from controller.report.results import RunResult, load_run
-from controller.results import timing
+from controller.results import history, timing
 from controller.results.cells import write_table
 from controller.results.folder import results_folder, staged
 from controller.results.result import RETIME, write_summary
@@ -133,6 +133,7 @@ def _write(stage: Path, inputs: Opened, settings: RetimeSettings, work: Work, be
         **_write_measures(stage, evidence, settings, evidence.penetration),
     }
     write_summary(stage, summary)
+    history.write_history(stage / history.FILE, history.latest(evidence.counted_days(), settings.rsu.history.days))
     if periods := plans["periods"] or list(periods_in_place(evidence)):
         write_table(stage / SHEET_FILE, timing_table(summary["junctions"], periods))
     if settings.report:
@@ -155,7 +156,7 @@ def retime(
     """Measure the signals of a network from a feed, and advise plans. `options` are a config's keys."""
     settings, workers = retime_settings(config, **options), worker_count(jobs)
     names = ["summary.json", "movements.csv", "ranking.csv", "config.yaml", *["report.html"] * settings.report]
-    names += [SHEET_FILE] + [*TIMING_FILES] * settings.plans + ["comparison.csv"] * bool(settings.before)
+    names += [SHEET_FILE, history.FILE] + [*TIMING_FILES] * settings.plans + ["comparison.csv"] * bool(settings.before)
     with open_inputs(settings) as inputs:
         text = settings.to_yaml()
         # Feeds grow and get replaced under one name, so the same settings alone do not mean the same results.

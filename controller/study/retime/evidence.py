@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from controller.domain.clock import zone_of
+from controller.domain.history import Day
 from controller.retiming.calibration import RouteErrors
 from controller.retiming.demand import demand_of
 from controller.retiming.discharge import Pairs
@@ -32,6 +33,7 @@ from controller.support.errors import InputError, some
 from controller.support.resumable import Work
 from controller.trips.coverage import Coverage
 from controller.trips.day import DAYS, clock_time, of_kind
+from controller.trips.history import Arrivals, counted_days
 from controller.trips.inference.calendar import date_of
 from controller.trips.inferred import cycles_shown, neighbours_cycles
 from controller.trips.map_faults import PROGRAM, MapFault, forbidden_turns, too_few_lanes
@@ -122,6 +124,14 @@ class Evidence:
         if p := self.settings.penetration:
             return PenetrationEstimate(p, p, p, 0.0)
         return of_network(self.settings.rsu, [each.evidence_on_p for each in self.studied], self._spacing.relative_sd)
+
+    def counted_days(self) -> list[Day]:
+        """Return the days of the feed, but for the thin ones, as a history."""
+        every = (
+            Arrivals(junction, coverage.spans, *self.probes.arrivals(j))
+            for j, (junction, coverage) in enumerate(zip(self.junctions, self._coverages))
+        )
+        return counted_days(every, zone_of(self._inputs.settings.timezone), self.penetration[:3], self.days.thin)
 
     def why_no_plans(self) -> str | None:
         """Without p there is no demand to plan for. Without any timing either, there is nothing to tell."""

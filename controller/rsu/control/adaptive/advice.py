@@ -30,5 +30,5 @@ class LaneAdvisor:
         """`shorter` is 1 for the outer lane. An estimator that gives no interval is never sure enough."""
         queues, service = beliefs.control_queues, self._model.service.T[kerb + shorter]
         is_sure = queues[kerb + shorter].high < queues[kerb + 1 - shorter].low
-        can_stall = service["yielding"].any() or (service["is_open"] & (service["shut"] > 0)).any()
+        can_stall = service["yields"].any() or (service["is_open"] & (service["shut_links"] > 0)).any()
         return float(shorter) if is_sure and not can_stall and all(beliefs.red_s[kerb : kerb + 2]) else None

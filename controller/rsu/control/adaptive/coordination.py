@@ -8,6 +8,7 @@ from controller.domain.cyclic_profile import ProfileSecond, probes_near, rate_ra
 from controller.domain.events import Sighting
 from controller.rsu.control.adaptive.model import JunctionModel
 from controller.rsu.control.adaptive.planner import LearnedPlan, Planner
+from controller.rsu.control.adaptive.risk import safe_gain
 from controller.support.compiled import kernel
 from controller.support.records import Array, zeros
 
@@ -44,23 +45,19 @@ class Coordination:
         self.profile = np.ascontiguousarray(ratios[self._model.approach_of].T)
 
     def review(self, in_step: LearnedPlan, alone: LearnedPlan) -> None:
-        """Choose between the best plan on the common cycle and the best on its own. With D for delay, it stays if
+        """Choose between the best plan on the common cycle and the best on its own. It changes for a safe gain.
 
-            D(in step, even arrivals) − neighbours × the measured gain − the assumed gain < D(alone)
+            delay in the wave = delay in step with even arrivals × (1 − assumed gain) − neighbours × measured gain
 
         The measured gain is that of the real profile over even arrivals. The assumed one fades as probes are counted.
         """
-        if not any(approach.coordinated for approach in self._approaches):
-            return  # it only feeds others, and cannot see what they would lose
-        params, even = self._params, Planner(self._model).steady_delay(in_step)
-        measured = even - Planner(self._model, self.profile).steady_delay(in_step)
-        assumed = (
-            params.assumed_gain * even * params.assumed_probes / (params.assumed_probes + self._counts["seen"].sum())
-        )
-        margin = params.hysteresis if self.in_wave else -params.hysteresis
-        self.in_wave = bool(
-            even - params.neighbours * measured - assumed < Planner(self._model).steady_delay(alone) * (1 + margin)
-        )
+        params, planner = self._params, Planner(self._model)
+        even, on_its_own = planner.delays(in_step), planner.delays(alone)
+        measured = even - Planner(self._model, self.profile).delays(in_step)
+        assumed = params.assumed_gain * params.assumed_probes / (params.assumed_probes + self._counts["seen"].sum())
+        in_wave = even * (1 - assumed) - params.neighbours * measured
+        now, other = (in_wave, on_its_own) if self.in_wave else (on_its_own, in_wave)
+        self.in_wave ^= bool(safe_gain(now, other, self._model.params.loss_weight) > 0)
 
     def due_in_s(self, durations: np.ndarray, interval: int, shown_s: float, clock_s: float) -> float:
         """The time until the common clock wants this interval ended; below 0 if that is past.

@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.parameters.control import Forecast
 from controller.rsu.control.adaptive.steps import Steps
-from controller.support.compiled import formula
+from controller.support.compiled import formula, kernel
 from controller.support.records import Array, Float32, Record
 
 SCENARIOS = 16
@@ -23,23 +23,26 @@ class LaneService(Record):
     """One lane under one state of the signal."""
 
     is_open: bool  # some link of it is green
-    yielding: Float32  # the share of its traffic that must find gaps
-    shut: Float32  # the share that has a red arrow
+    yields: bool  # some link of it must find gaps
+    shut_links: int  # that have a red arrow
+    yielding: PerScenario  # the share of its traffic that must find gaps
+    shut: PerScenario  # the share that has a red arrow
 
 
 class FluidLane(Record):
     """One lane in a forecast."""
 
     queue: PerScenario
-    served: PerScenario  # in the last second
+    oncoming: PerScenario  # the flow of the last second, as it appears to those who must cross it
+    could_serve: PerScenario  # in that second, if its queue had been long
     inside: PerScenario  # vehicles that wait for a gap inside the junction
     free: PerScenario  # the probability that no vehicle with a red arrow heads the lane
     factor: PerScenario  # on its arrival rate just now
     opposing: PerScenario  # the flow that its yielding vehicles must cross, over half_gaps_flow
     trapped: PerScenario  # those of its queue who cannot reach the line, behind another lane's queue
     cost: PerScenario
+    capacity: PerScenario
     # The same in all scenarios and seconds.
-    capacity: Float32
     room: Float32
     spill: Float32
     stop_s: Float32
@@ -63,10 +66,10 @@ class Layout(NamedTuple):
     steps: Steps
     service: Array[LaneService]  # [state, lane]
     foes: np.ndarray  # [state, lane, other]: the part of the other's flow that its yielders cross, over half_gaps_flow
-    capacity: np.ndarray  # [lane], vehicles a second
+    capacity: np.ndarray  # [lane, scenario], vehicles a second
     room: np.ndarray  # [lane]; the queue that reaches no side road
+    inside: np.ndarray  # [lane]; so many can wait for a gap inside the junction without blocking the lane
     spill: np.ndarray  # [lane]; so many others are held up by each vehicle beyond that
-    per_crowded: float  # a queue of one over this counts double
     forks: Array[Fork]
     factors: np.ndarray  # [block, lane, scenario], on the arrival rates
     block_s: int
@@ -98,7 +101,7 @@ def _wait(lane: FluidLane, rate: float, probes: float, weight: float) -> None:
         arriving = rate * lane.factor[s] + probes
         queue = lane.queue[s] + arriving
         lane.cost[s] += weight * (stop_s * arriving + _queue_cost(queue, per_crowded, room, spill))
-        lane.queue[s], lane.served[s], lane.inside[s] = queue, _ZERO, _ZERO
+        lane.queue[s], lane.oncoming[s], lane.could_serve[s], lane.inside[s] = queue, _ZERO, _ZERO, _ZERO
 
 
 @formula
@@ -110,19 +113,21 @@ def _discharge(lane: FluidLane, shown: LaneService, outlet: float, rate: float, 
 
     Each vehicle served brings one with a red arrow to the front with the odds shut / (1 − shut).
     """
-    stop_s, per_crowded, room, spill, capacity = lane.stop_s, lane.per_crowded, lane.room, lane.spill, lane.capacity
-    flow, yielding, most_inside = capacity * outlet * (_ONE - shown.shut), shown.yielding, lane.most_inside
-    per_yielding, shut_odds = _ONE / (yielding + _TINY), shown.shut / (_ONE - shown.shut + _TINY)
+    stop_s, per_crowded, room, spill = lane.stop_s, lane.per_crowded, lane.room, lane.spill
+    most_inside, yields = lane.most_inside, shown.yields
     for s in range(SCENARIOS):
         arriving, queue, free = rate * lane.factor[s] + probes, lane.queue[s], lane.free[s]
-        gaps = capacity / (_ONE + lane.opposing[s] * lane.opposing[s]) if yielding else capacity
+        capacity, yielding, shut = lane.capacity[s], shown.yielding[s], shown.shut[s]
+        flow, per_yielding = capacity * outlet * (_ONE - shut) * free, _ONE / (yielding + _TINY)
+        gaps = capacity / (_ONE + lane.opposing[s] * lane.opposing[s]) if yields else capacity
         ready = max(queue + arriving - lane.trapped[s], _ZERO)
-        served = min(min(ready, flow * free), (most_inside - lane.inside[s] + gaps) * per_yielding)
+        served = min(min(ready, flow), (most_inside - lane.inside[s] + gaps) * per_yielding)
         inside = max(lane.inside[s] + served * yielding - gaps, _ZERO)
         stops, queue = arriving * min(queue + _ONE - free, _ONE), queue + arriving - served
         lane.cost[s] += weight * (stop_s * stops + inside + _queue_cost(queue, per_crowded, room, spill))
-        lane.queue[s], lane.served[s], lane.inside[s] = queue, served, inside
-        lane.free[s] = max(free - served * shut_odds, _ZERO)
+        lane.queue[s], lane.oncoming[s], lane.inside[s] = queue, min(ready, flow), inside
+        lane.could_serve[s] = max(served, min(flow, gaps * per_yielding))
+        lane.free[s] = max(free - served * shut / (_ONE - shut + _TINY), _ZERO)
 
 
 @formula
@@ -139,54 +144,72 @@ def _trap(forks: Array[Fork], fluid: Array[FluidLane]) -> None:
 
 
 @formula
-def _start(params: Forecast, layout: Layout, outlook: Outlook) -> None:
+def start(layout: Layout, outlook: Outlook) -> None:
+    """Set the lanes to the beginning of a forecast."""
+    params = layout.parameters[0]
     for k in range(len(layout.fluid)):
         lane = layout.fluid[k]
-        lane.capacity, lane.room, lane.spill = layout.capacity[k], layout.room[k], layout.spill[k]
-        lane.stop_s, lane.per_crowded, lane.most_inside = params.stop_s, layout.per_crowded, params.inside
+        lane.room, lane.spill = layout.room[k], layout.spill[k]
+        lane.stop_s, lane.per_crowded, lane.most_inside = params.stop_s, 1 / params.crowded, layout.inside[k]
         for s in range(SCENARIOS):
-            lane.queue[s], lane.free[s] = outlook.start[k, s], outlook.free[k]
-            lane.served[s] = lane.inside[s] = lane.trapped[s] = lane.cost[s] = _ZERO
+            lane.queue[s], lane.free[s], lane.capacity[s] = outlook.start[k, s], outlook.free[k], layout.capacity[k, s]
+            lane.oncoming[s] = lane.inside[s] = lane.trapped[s] = lane.cost[s] = _ZERO
 
 
 @formula
-def delay(layout: Layout, outlook: Outlook, schedule: np.ndarray) -> np.ndarray:
-    """The weighted vehicle-seconds of each scenario, where `schedule[t]` is the state shown in second t."""
-    params, service, foes, factors, fluid = (
-        layout.parameters[0],
-        layout.service,
-        layout.foes,
-        layout.factors,
-        layout.fluid,
-    )
+def play(layout: Layout, outlook: Outlook, schedule: np.ndarray, first: int, last: int) -> None:
+    """Move the lanes on through these seconds, where `schedule[t]` is the state shown in second t."""
+    service, foes, factors, fluid = layout.service, layout.foes, layout.factors, layout.fluid
     rates, probes, _, _, outlets, weights = outlook
-    _start(params, layout, outlook)
-    for t in range(len(schedule)):
+    blocked_s = layout.parameters[0].blocked_s
+    for t in range(first, last):
         state, before, weight = schedule[t], schedule[max(t - 1, 0)], weights[t]
-        if t % layout.block_s == 0:
+        if t % layout.block_s == 0 or t == first:
             for k in range(len(fluid)):
                 for s in range(SCENARIOS):
                     fluid[k].factor[s] = factors[t // layout.block_s, k, s]
         _trap(layout.forks, fluid)
         for k in range(len(fluid)):
             lane, shown, earlier = fluid[k], service[state, k], service[before, k]
-            if shown.shut < earlier.shut:
+            if shown.shut_links < earlier.shut_links:
                 for s in range(SCENARIOS):
                     lane.free[s] = _ONE
             if not (shown.is_open and earlier.is_open):  # a green's first second is lost
                 _wait(lane, rates[t, k], probes[t, k], weight)
                 continue
-            if shown.yielding:
+            if shown.yields:
                 for s in range(SCENARIOS):
                     lane.opposing[s] = _ZERO
                 for other in range(len(fluid)):
                     part = foes[state, k, other]
                     if part:
                         for s in range(SCENARIOS):
-                            lane.opposing[s] += part * fluid[other].served[s]
-            _discharge(lane, shown, outlets[k] if t < params.blocked_s else _ONE, rates[t, k], probes[t, k], weight)
+                            lane.opposing[s] += part * fluid[other].oncoming[s]
+            _discharge(lane, shown, outlets[k] if t < blocked_s else _ONE, rates[t, k], probes[t, k], weight)
+
+
+@formula
+def delay(layout: Layout, outlook: Outlook, schedule: np.ndarray) -> np.ndarray:
+    """Return the weighted vehicle-seconds of each scenario under a schedule."""
+    start(layout, outlook)
+    play(layout, outlook, schedule, 0, len(schedule))
     totals = np.zeros(SCENARIOS)
-    for k in range(len(fluid)):
+    for k in range(len(layout.fluid)):
         for s in range(SCENARIOS):
-            totals[s] += fluid[k].cost[s]
+            totals[s] += layout.fluid[k].cost[s]
     return totals
+
+
+@kernel
+def course(layout: Layout, outlook: Outlook, schedule: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean queue under a schedule, and the vehicles that could be served. Both are [second, lane]."""
+    fluid = layout.fluid
+    queues, could_serve = np.zeros((len(schedule), len(fluid))), np.zeros((len(schedule), len(fluid)))
+    start(layout, outlook)
+    for t in range(len(schedule)):
+        play(layout, outlook, schedule, t, t + 1)
+        for k in range(len(fluid)):
+            for s in range(SCENARIOS):
+                queues[t, k] += fluid[k].queue[s] / SCENARIOS
+                could_serve[t, k] += fluid[k].could_serve[s] / SCENARIOS
+    return queues, could_serve

@@ -3,19 +3,20 @@
 from typing import Annotated
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from controller.domain.belief import Beliefs
 from controller.domain.junction import JunctionMap
+from controller.domain.network_map import spans_of
 from controller.domain.signal import STOPPING, YIELDING
-from controller.rsu.control.adaptive.congestion import Overload
-from controller.rsu.control.adaptive.forecast import LONGEST_S, SCENARIOS, FluidLane, Fork, LaneService, Layout
-from controller.rsu.control.adaptive.scenarios import rate_factors, stratified_normals
+from controller.rsu.control.adaptive.forecast import LONGEST_S, SCENARIOS, FluidLane, Fork, LaneService, Layout, Outlook
+from controller.rsu.control.adaptive.posterior import Posterior
+from controller.rsu.control.adaptive.protection import Protection
+from controller.rsu.control.adaptive.scenarios import Normals, lognormal
 from controller.rsu.control.adaptive.steps import StageGraph
 from controller.rsu.control.link_flows import by_link, link_flows
 from controller.rsu.signals.plan import Plan
 from controller.support.records import Array, Record, for_kernels, zeros
-
-_MOST_EXPOSURE_S = 1e6  # stands for the infinite exposure of a rate that is given
 
 
 class LaneDemand(Record):
@@ -45,29 +46,31 @@ class JunctionModel:
     def __init__(self, plan: Plan, skip_stages: bool = False) -> None:
         junction, settings = plan.junction, plan.settings
         self.plan, self.junction, self.params = plan, junction, settings.adaptive
+        spacing_m = settings.vehicle_length_m + settings.gap_m
         self.graph = graph = StageGraph(plan, skip_stages)
         self.base_cycle_s = round(sum(plan.planned_s) / graph.cycles)
         self.approach_of = np.array([i for i, approach in enumerate(junction.approaches) for _ in approach.lanes])
+        self.movement_spans = spans_of(len(approach.exits) for approach in junction.approaches)
         self._read_links()
-        lanes, params = len(junction.lanes), self.params.scenarios
-        is_open = self.service["is_open"][graph.steps.state[: len(plan.intervals)]]
-        open_share = plan.planned_s @ is_open / sum(plan.planned_s)
-        self._plan_rate = params.plan_load / settings.driving.headway_s * open_share + 1e-3
-        self._block_normals = stratified_normals(LONGEST_S // params.block_s + 1, lanes)
+        self.protection = Protection(plan, self.service["is_open"][graph.steps.state])
+        lanes, normals = len(junction.lanes), Normals()
+        self.posterior = Posterior(plan, normals)
+        self._block_normals = normals.independent(LONGEST_S // self.params.posterior.block_s + 1, lanes)
         self.demands, self.even_profile = zeros(LaneDemand, lanes), np.ones((1, lanes))
         self.free_outlets = np.ones(lanes, np.float32)
-        self._lane_normals, self.demands["queue_normals"] = stratified_normals(2, lanes)
+        self.demands["queue_normals"] = normals.independent(lanes)
         self.demands["sight_s"] = np.array([each.reach_m / each.speed_limit for each in junction.approaches])[
             self.approach_of
         ]
         clear_m = np.array([approach.clear_m for approach in junction.approaches])
-        spacing_m = settings.vehicle_length_m + settings.gap_m
         self.room, self._forks = clear_m[self.approach_of] / spacing_m, _forks(junction, spacing_m)
+        # A vehicle that gives way waits in the middle of its turn.
+        turns_m = np.array([max(link.across_m for link in lane.links) for lane in junction.lanes])
+        self._inside = np.maximum(turns_m / 2 / spacing_m - 0.5, 0.5)
         self._fluid, self._parameters = zeros(FluidLane, lanes), for_kernels(self.params.forecast)
         self.settings_record = for_kernels(settings)
-        self.flows: list[np.ndarray] = []  # per approach, as link_flows gives them
+        self.lane_flows: list[np.ndarray] = []  # per approach, as link_flows gives them
         self._exit_shares: dict[str, np.ndarray] = {}  # under those flows
-        self.probes_seen = 0.0
 
     def _read_links(self) -> None:
         """What each state shows to each link, and whom a link that yields must cross."""
@@ -84,12 +87,16 @@ class JunctionModel:
             if any_foe
         }
         self._exit_weights = [
-            [self.params.scenarios.yielder_weight if (i, name) in opposed else 1.0 for name in approach.exits]
+            [self.params.forecast.yielder_weight if (i, name) in opposed else 1.0 for name in approach.exits]
             for i, approach in enumerate(junction.approaches)
         ]
         self._is_open: dict[str, np.ndarray] = {}
         self.service = zeros(LaneService, len(states), len(junction.lanes))
         self.service["is_open"] = ~self._shut @ self._member.T > 0
+        self.service["yields"] = self._crosses.any(axis=2) @ self._member.T > 0
+        self.service["shut_links"] = self._shut @ self._member.T
+        ways = [(i, way) for i, approach in enumerate(junction.approaches) for way in approach.exits]
+        self._way_of = [ways.index((self.approach_of[k], link.exit)) for k, link in links]  # by link
 
     def is_open(self, state: str) -> np.ndarray:
         """By lane, whether some link of it may go. The state need not be one of the plan's."""
@@ -105,46 +112,51 @@ class JunctionModel:
         if name not in self._exit_shares:
             flows = [
                 flows[approach.exits.index(name)] if name in approach.exits else np.zeros(len(approach.lanes))
-                for approach, flows in zip(self.junction.approaches, self.flows)
+                for approach, flows in zip(self.junction.approaches, self.lane_flows)
             ]
             self._exit_shares[name] = np.concatenate(flows) / self.shares
         return self._exit_shares[name]
 
-    def refresh(self, beliefs: Beliefs, overload: Overload | None = None) -> None:
-        """Take in the flows learned so far."""
-        level, demand_factors, spill = overload or Overload(0.0, *np.ones((2, len(self.junction.approaches))))
-        foes = self._spread_over_links(beliefs)
-        params, approaches = self.params.scenarios, beliefs.traffic.approaches
-        # A gamma posterior on each lane's rate, whose prior is the demand for which the plan in place was made.
-        exposure_s = np.minimum(approaches["exposure_s"][self.approach_of], _MOST_EXPOSURE_S)
-        probes = approaches["arrival_rate"][self.approach_of] * self.shares * exposure_s
-        self.probes_seen = float(probes.sum())
-        self.rates = (probes + params.plan_probes) / (exposure_s + params.plan_probes / self._plan_rate)
-        # Past capacity more demand all round would only send all green to the widest road, so the total is kept.
-        raised = self.rates * demand_factors[self.approach_of]
-        self.rates = raised * (self.rates.sum() / raised.sum()) ** level
-        rate_variance = 1 / (probes + params.plan_probes) + (approaches[0].p_sd / (approaches[0].p or 1)) ** 2
-        block_variance = np.minimum(1 / (self.rates * params.block_s), params.most_variance) + params.overdispersion
-        factors = rate_factors(rate_variance, self._lane_normals, block_variance, self._block_normals)
+    def refresh(self, beliefs: Beliefs) -> None:
+        """Take in the posterior as it stands now."""
+        self.flows = flows = self.posterior.flows(beliefs)
+        params, of = self.params.posterior, self.approach_of
+        self.movement_rates = flows.rates[0].mean(axis=1)
+        foes, by_lane = self._spread_over_links()
+        expected = by_lane @ flows.rates[: len(self._block_normals)]
+        self.rates, self.capacities = expected[0].mean(axis=1), flows.capacities.mean(axis=1)
+        # Within a block of time, the arrivals scatter as a Poisson count does. Each refresh takes other chances.
+        self._block_normals = np.roll(self._block_normals, -3, axis=0)
+        chance = lognormal(np.minimum(1 / (self.rates * params.block_s), params.most_variance), self._block_normals)
         self.demands["rate"], self.demands["share"] = self.rates, self.shares
-        headway_s = np.nan_to_num(beliefs.control_queues["headway_s"], nan=self.plan.settings.driving.headway_s)
         self._forks["ratio"] = self.rates[self._forks["lane"]] / self.rates[self._forks["other"]]
-        per_crowded = 1 / self.params.forecast.crowded + level / self.params.oversaturation.crowded
+        factors = np.ascontiguousarray(expected / self.rates[:, None] * chance, np.float32)
         self.layout = Layout(
-            self._parameters, self.graph.steps, self.service, foes, 1 / headway_s, self.room, spill[self.approach_of],
-            per_crowded, self._forks, factors, params.block_s, self._fluid,
+            self._parameters, self.graph.steps, self.service, foes, flows.capacities, self.room, self._inside,
+            flows.spill[of], self._forks, factors, params.block_s, self._fluid,
         )  # fmt: skip
 
-    def _spread_over_links(self, beliefs: Beliefs) -> np.ndarray:
-        """Set the lanes' shares and service from the turn shares. Returns the `foes` of the layout."""
-        approaches = self.junction.approaches
-        self.flows = [
-            link_flows(approach, turns.shares, weights)
-            for approach, turns, weights in zip(approaches, beliefs.traffic.turns, self._exit_weights)
-        ]
-        link_shares = np.concatenate(list(map(by_link, approaches, self.flows)))
+    def steady_outlook(self, seconds: int, share: float = 1.0) -> Outlook:
+        """Return an outlook from empty lanes, with no probe in sight and this share of the arrivals."""
+        lanes, single = len(self.rates), np.float32
+        rates, queues = np.tile(single(share * self.rates), (seconds, 1)), np.zeros((lanes, SCENARIOS), single)
+        return Outlook(rates, 0 * rates, queues, self.free_outlets, self.free_outlets, np.ones(seconds, single))
+
+    def _spread_over_links(self) -> tuple[np.ndarray, np.ndarray]:
+        """Set the lanes' shares and service from the turn shares.
+
+        Returns the `foes` of the layout, and [lane, movement] the part of each movement that takes the lane.
+        """
+        approaches, crosses = self.junction.approaches, self._crosses.any(axis=2)
+        shares = [self.movement_rates[own] / self.movement_rates[own].sum() for own in self.movement_spans]
+        self.lane_flows = list(map(link_flows, approaches, shares, self._exit_weights))
+        link_shares = np.concatenate(list(map(by_link, approaches, self.lane_flows)))
         self.shares, self._exit_shares = self._member @ link_shares, {}
         parts = self._member * link_shares / self.shares[:, None]  # of each lane's traffic, by link
-        self.service["yielding"], self.service["shut"] = self._crosses.any(axis=2) @ parts.T, self._shut @ parts.T
-        foes = parts @ self._crosses @ parts.T / (self.service["yielding"][..., None] + 1e-9)
-        return np.ascontiguousarray(foes / self.params.forecast.half_gaps_flow, np.float32)
+        link_factors = (self.flows.rates[0] / self.movement_rates[:, None])[self._way_of]
+        share_factors = parts @ link_factors
+        self.service["yielding"] = (crosses[:, None] * parts) @ link_factors / share_factors
+        self.service["shut"] = np.minimum((self._shut[:, None] * parts) @ link_factors / share_factors, 1)
+        foes = parts @ self._crosses @ parts.T / ((crosses @ parts.T)[..., None] + 1e-9)
+        by_lane = block_diag(*((flows / flows.sum(axis=1, keepdims=True)).T for flows in self.lane_flows))
+        return np.ascontiguousarray(foes / self.params.forecast.half_gaps_flow, np.float32), by_lane

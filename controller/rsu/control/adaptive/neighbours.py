@@ -1,7 +1,8 @@
 """What the junctions tell their neighbours, and what each makes of the messages that it gets.
 
-Every `message_s`, the signal at the start of a block says how many vehicles it has let in, and the signal at its end
-says how much room is left, if that is little. A message takes the radio's latency, and at least a second.
+Every `message_s`, the signal at the start of a block says how many vehicles it has let in, and how many still wait to
+enter. The signal at its end says how much room is left, if that is little. A message takes the radio's latency, and at
+least a second.
 """
 
 import math
@@ -46,6 +47,7 @@ class Message(Record):
 
     released: float  # vehicles a second that have entered it, since the last message
     room: float  # for so many more vehicles on each lane
+    held: float  # the vehicles that have a green into the block, and still wait
 
 
 NOBODY = -1
@@ -76,22 +78,27 @@ def _tell(
     """Fill in the messages of the junctions that `speak`. `shares[block, feeder]` of a lane's traffic enter it."""
     params = parameters[0]
     for n in range(len(blocks)):
-        inflow, longest, messages[n].room = inflows[n], 0.0, math.nan
+        inflow, longest, is_open, messages[n].room = inflows[n], 0.0, True, math.nan
         if speaks[blocks[n].downstream]:
             platoons.advance(inflow, time)
             for k in range(inflow.first, inflow.last):
                 lanes[k].arriving *= platoons.rate_ratio(inflow, time)
-                longest = max(longest, queues[k].waiting)
+                longest, is_open = max(longest, queues[k].waiting), is_open and lanes[k].is_open
             room = blocks[n].length_m / traffic[blocks[n].approach].spacing.spacing_m - longest
-            messages[n].room = room if room < params.tight_room else math.nan
+            flows_through = is_open and longest < params.tight_room  # a short block in green stores nobody
+            messages[n].room = room if room < params.tight_room and not flows_through else math.nan
     for i in range(len(traffic)):
         for k in range(traffic[i].first, traffic[i].last if speaks[traffic[i].junction] else 0):
             _flow_through(params, traffic[i].p, queues[k].waiting, lanes[k])
     for n in range(len(blocks)):
         block = blocks[n]
-        messages[n].released = 0.0 if block.upstream != NOBODY and speaks[block.upstream] else math.nan
+        messages[n].released = messages[n].held = (
+            0.0 if block.upstream != NOBODY and speaks[block.upstream] else math.nan
+        )
         for k in range(block.first_feeder, block.last_feeder):
-            messages[n].released += shares[n, k - block.first_feeder] * lanes[k].leaving
+            share = shares[n, k - block.first_feeder]
+            messages[n].released += share * lanes[k].leaving
+            messages[n].held += share * queues[k].waiting * lanes[k].is_open
 
 
 @kernel
@@ -106,6 +113,7 @@ def _hear(
     for n in range(len(messages)):
         if not math.isnan(messages[n].released):
             platoons.hear_release(parameters[0], inflows[n], time, messages[n].released)
+            inflows[n].held = messages[n].held
         if not math.isnan(messages[n].room):
             rooms[n, 0], rooms[n, 1] = messages[n].room, time
 
@@ -142,7 +150,7 @@ class Neighbours:
         """Take the flows that junction j's model has just learned."""
         lanes = self._lanes[self._network.junction_lanes[j]]
         lanes["rate"] = lanes["arriving"] = model.rates
-        lanes["capacity"] = model.layout.capacity
+        lanes["capacity"] = model.capacities
         for name, n in self._exits[j].items():
             self._shares[n, : len(lanes)] = model.exit_shares(name)
 

@@ -15,7 +15,6 @@ from controller.rsu.control.adaptive.forecast import LONGEST_S, SCENARIOS, LaneS
 from controller.rsu.control.adaptive.model import JunctionModel, LaneDemand
 from controller.rsu.control.adaptive.neighbours import Neighbours
 from controller.rsu.control.adaptive.platoons import Inflow, add_platoons
-from controller.rsu.control.adaptive.scenarios import fill_factors
 from controller.support.compiled import formula, kernel
 from controller.support.records import Array
 
@@ -55,6 +54,17 @@ def _start_queue(
 
 
 @formula
+def _fill_queues(waiting: float, variance: float, normals: Array[float], queues: np.ndarray) -> None:
+    """Fill a lane's queue in each scenario: exp(normal × √log(1 + variance)), scaled to the mean `waiting`."""
+    sd, total = math.sqrt(math.log1p(variance)), 0.0
+    for s in range(SCENARIOS):
+        queues[s] = math.exp(normals[s] * sd)
+        total += queues[s]
+    for s in range(SCENARIOS):
+        queues[s] *= waiting * SCENARIOS / total
+
+
+@formula
 def _fill_rates(
     fluctuation_s: float, lane: LaneDemand, ratio: float, p: float, profile: np.ndarray, clock_s: int, rates: np.ndarray
 ) -> None:
@@ -68,7 +78,31 @@ def _fill_rates(
 @formula
 def _chance_free(params: control.Outlook, shown: LaneService, capacity: float, rate: float, shown_s: float) -> float:
     """(1 − shut)^n: a lane is free if none of the n who have come to the line in this stage waits for a red arrow."""
-    return max(1 - np.float64(shown.shut), 0.0) ** min(shown_s * capacity, params.first_vehicles + shown_s * rate)
+    return max(1 - np.float64(shown.shut.mean()), 0.0) ** min(
+        shown_s * capacity, params.first_vehicles + shown_s * rate
+    )
+
+
+@formula
+def _add_held(
+    params: control.Neighbours,
+    inflow: Inflow,
+    spacing_m: float,
+    demands: Array[LaneDemand],
+    base: int,
+    queues: np.ndarray,
+) -> None:
+    """Where a block is full, add to its queues those who have a green into it at the signal before.
+
+    A short block is full with two or three vehicles, and the rest of its queue stands on another RSU's approach.
+    """
+    lanes, longest = range(inflow.first - base, inflow.last - base), 0.0
+    for k in lanes:
+        longest = max(longest, queues[k].mean())
+    if inflow.length_m / spacing_m - longest < params.tight_room:
+        for k in lanes:
+            for s in range(SCENARIOS):
+                queues[k, s] += inflow.held * demands[k].share
 
 
 @kernel
@@ -91,7 +125,7 @@ def _fill(
     surplus: np.ndarray,
     outlook: Outlook,
 ) -> None:
-    """Fill an outlook's queues, its arrivals and its chances of a free lane.
+    """Fill an outlook's queues where they are NaN, its arrivals and its chances of a free lane.
 
     A probe that has not joined the queue arrives in the second in which it is due, and the rest at their rates.
     """
@@ -111,13 +145,18 @@ def _fill(
                     outlook.probes[second, k] += demands[k].share
         for k in range(approach.first - base, approach.last - base):
             lane, belief, rates = demands[k], beliefs[base + k], outlook.rates[:, k]
-            waiting, variance = _start_queue(params, approach, belief, lane.share, believed, joined)
-            variance = min(variance, settings.adaptive.scenarios.most_variance)
-            fill_factors(waiting, variance, lane.queue_normals, outlook.start[k])
+            if math.isnan(outlook.start[k, 0]):
+                waiting, variance = _start_queue(params, approach, belief, lane.share, believed, joined)
+                variance = min(variance, settings.adaptive.posterior.most_variance)
+                _fill_queues(waiting, variance, lane.queue_normals, outlook.start[k])
             fluctuation_s = settings.demand.fluctuation_s
             _fill_rates(fluctuation_s, lane, belief.demand_ratio, approach.p, profile[:, k], clock_s, rates)
             outlook.free[k] = _chance_free(params, service[k], capacity[k], lane.rate, shown_s)
     add_platoons(settings.adaptive.neighbours, inflows, base, surplus, time, outlook.rates, outlook.start)
+    for n in range(len(inflows)):
+        _add_held(
+            settings.adaptive.neighbours, inflows[n], approaches[0].spacing.spacing_m, demands, base, outlook.start
+        )
 
 
 def _outlets(model: JunctionModel, beliefs: Beliefs, neighbours: Neighbours, seen: Array[SeenApproach]) -> np.ndarray:
@@ -136,21 +175,25 @@ def look_ahead(
     model: JunctionModel,
     neighbours: Neighbours,
     beliefs: Beliefs,
+    unseen: np.ndarray,
     seconds: int,
     interval: int,
     profile: np.ndarray | None,
     clock_s: int,
 ) -> Outlook:
-    """`profile[second, lane]` is the cyclic profile of arrivals, if any, and `clock_s` the present second of it."""
+    """Return the outlook of a junction, which starts from the `unseen` queues on the lanes where those are not NaN.
+
+    `profile[second, lane]` is the cyclic profile of arrivals, if any, and `clock_s` the present second of it.
+    """
     lanes, whole, rows = len(model.rates), beliefs.whole, beliefs.approach_rows
     seen, (inflows, surplus) = whole.events.approaches[rows], neighbours.platoons_at(beliefs.j)
     outlook = Outlook(
         np.empty((seconds, lanes), np.float32), np.zeros((seconds, lanes), np.float32),
-        np.empty((lanes, SCENARIOS), np.float32), np.empty(lanes, np.float32),
+        unseen, np.empty(lanes, np.float32),
         _outlets(model, beliefs, neighbours, seen), _weights(seconds),
     )  # fmt: skip
     _fill(
-        model.settings_record, model.demands, model.service[model.graph.steps.state[interval]], model.layout.capacity,
+        model.settings_record, model.demands, model.service[model.graph.steps.state[interval]], model.capacities,
         model.even_profile if profile is None else profile, int(beliefs.time), clock_s, float(beliefs.stage_s),
         whole.traffic.approaches[rows], seen, whole.events.probes, whole.control_queues,
         inflows if profile is None else inflows[:0], surplus, outlook,  # a cyclic profile holds the platoons already

@@ -1,16 +1,19 @@
 """The stages, cycle and splits for the learned flows."""
 
-import math
 from collections.abc import Iterator
 from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.rsu.control.adaptive.forecast import LONGEST_S, SCENARIOS, Layout, Outlook, delay
+from controller.rsu.control.adaptive.forecast import Layout, Outlook, delay
 from controller.rsu.control.adaptive.model import JunctionModel
+from controller.rsu.control.adaptive.risk import safe_gain
 from controller.rsu.control.adaptive.steps import Order, StageGraph, Timing, schedule_from
 from controller.support.compiled import kernel
+
+_FORBIDDEN = 1e12
+_SCALES, _LONG_STEP = (0.5, 0.8, 1.25), 4  # the coarse moves of the search: factors on all greens, and steps at once
 
 
 class LearnedPlan(NamedTuple):
@@ -30,47 +33,48 @@ def plan_in_place(graph: StageGraph) -> LearnedPlan:
     return LearnedPlan(graph.in_order, graph.planned_s)
 
 
+_safe_gain = kernel(safe_gain)
+
+
 @kernel
-def _steady_delay(
-    scored_s: float, layout: Layout, rates: np.ndarray, timing: Timing, first: int, cycle_s: int
-) -> float:
-    """From empty lanes: one cycle to fill the queues, and then at least two that are scored."""
-    lanes = rates.shape[1]
-    seconds = min(cycle_s * (1 + max(round(scored_s / cycle_s), 2)), LONGEST_S)
-    unscored_s = cycle_s if cycle_s < seconds else 0
-    weights, ones = np.zeros(seconds, np.float32), np.ones(lanes, np.float32)
-    weights[unscored_s:] = 1 / (seconds - unscored_s)
-    nobody = np.zeros((seconds, lanes), np.float32), np.zeros((lanes, SCENARIOS), np.float32)
-    outlook = Outlook(rates, *nobody, ones, ones, weights)
-    schedule = schedule_from(layout.steps, timing, first, 0, first, 0.0, seconds)
-    return delay(layout, outlook, schedule).sum() / SCENARIOS
+def _steady_delays(layout: Layout, outlook: Outlook, timing: Timing, first: int) -> np.ndarray:
+    return delay(layout, outlook, schedule_from(layout.steps, timing, first, 0, first, 0.0, len(outlook.weights)))
 
 
 class Planner:
-    """It judges timings on the model's present flows. `profile[second, lane]` shapes their arrivals."""
+    """It judges timings on the model's present flows. `profile[second, lane]` shapes their arrivals.
+
+    A forecast starts from empty lanes and weighs its seconds by sin²(π t / T), so that no cycle is cut short.
+    """
 
     def __init__(self, model: JunctionModel, profile: np.ndarray | None = None) -> None:
         self._model, self._graph, self._params = model, model.graph, model.params.planner
-        cycle = model.rates[None] if profile is None else profile * model.rates
-        self._rates = np.tile(cycle.astype(np.float32), (math.ceil(LONGEST_S / len(cycle)), 1))
+        seconds = self._params.scored_s
+        weights = np.sin(np.arange(seconds, dtype=np.float32) * np.pi / seconds) ** 2 * 2 / seconds
+        self._outlook = model.steady_outlook(seconds)._replace(weights=weights)
+        if profile is not None:
+            self._outlook.rates[:] *= np.resize(profile, self._outlook.rates.shape)
+        self._in_place = self.delays(plan_in_place(model.graph))
         self._costs: dict[tuple[frozenset[int], bytes], float] = {}
 
+    def delays(self, plan: LearnedPlan) -> np.ndarray:
+        """Return, for each scenario, the mean number of waiting vehicles under a fixed plan."""
+        return _steady_delays(self._model.layout, self._outlook, plan.timing, plan.order.steps[0])
+
     def steady_delay(self, plan: LearnedPlan) -> float:
-        """The mean number of waiting vehicles under a fixed plan."""
-        first, cycle_s = plan.order.steps[0], plan.cycle_s(self._graph)
-        return _steady_delay(self._params.scored_s, self._model.layout, self._rates, plan.timing, first, cycle_s)
+        return float(self.delays(plan).mean())
 
     def cost(self, plan: LearnedPlan) -> float:
-        """waiting × (1 + regularisation × Σ log²(new / planned) / probes seen), over the kinds of stage.
+        """Return the safe gain over the plan in place, with its sign turned.
 
-        So the pull toward the plan in place fades as probes are seen.
+        A plan that fails a protected lane costs more than any other, and the more the further it fails.
         """
-        key = plan.order.skipped, plan.seconds.tobytes()
+        key, model = (plan.order.skipped, plan.seconds.tobytes()), self._model
         if key not in self._costs:
-            ratios = (plan.seconds / self._graph.planned_s).tolist()
-            away = sum([math.log(ratios[stages[0]]) ** 2 for stages in self._graph.kinds])
-            pull = self._params.regularisation * away / (self._model.probes_seen + 0.1)
-            self._costs[key] = self.steady_delay(plan) * (1 + pull)
+            if shortfall := model.protection.shortfall(*plan):
+                self._costs[key] = _FORBIDDEN * (1 + shortfall)
+            else:
+                self._costs[key] = -_safe_gain(self._in_place, self.delays(plan), model.params.loss_weight)
         return self._costs[key]
 
     def _moves(self, plan: LearnedPlan, keep_cycle: bool) -> Iterator[tuple[list[int], list[int]]]:
@@ -86,21 +90,32 @@ class Planner:
         for stages in (long, *kinds):
             yield from (([], stages), (stages, []))
 
-    def _moved(self, plan: LearnedPlan, gains: list[int], loses: list[int], keep_cycle: bool) -> LearnedPlan:
+    def _moved(
+        self, plan: LearnedPlan, gains: list[int], loses: list[int], step_s: int, keep_cycle: bool
+    ) -> LearnedPlan:
         """As far as the stages' limits allow."""
         seconds, (_, shortest_s, longest_s) = plan.seconds.copy(), self._graph.steps
-        seconds[gains] += self._params.step_s
-        seconds[loses] -= self._params.step_s
+        seconds[gains] += step_s
+        seconds[loses] -= step_s
         seconds = np.minimum(np.maximum(seconds, shortest_s), longest_s)
         return plan if keep_cycle and seconds.sum() != plan.seconds.sum() else LearnedPlan(plan.order, seconds)
 
     def retimed(self, plan: LearnedPlan, rounds: int, *, keep_cycle: bool) -> LearnedPlan:
-        """A local search. Each round tries every small move, and repeats it for as long as that lowers the cost."""
+        """A local search. Each round tries every move, and repeats it for as long as that lowers the cost.
+
+        A small move from the plan in place gains less than chance makes it lose in some scenarios. So the search also
+        scales all greens at once, and takes long steps for as long as it has found no gain.
+        """
         for _ in range(rounds):
             before = plan
-            for move in self._moves(plan, keep_cycle):
-                while self.cost(moved := self._moved(plan, *move, keep_cycle)) < self.cost(plan):
-                    plan = moved
+            for factor in () if keep_cycle else _SCALES:
+                seconds = np.clip(np.round(plan.seconds * factor).astype(int), *self._graph.steps[1:])
+                plan = min(plan, plan._replace(seconds=seconds), key=self.cost)
+            for steps in (_LONG_STEP, 1) if self.cost(plan) >= 0 else (1,):
+                for gains, loses in self._moves(plan, keep_cycle):
+                    move = gains, loses, steps * self._params.step_s, keep_cycle
+                    while self.cost(moved := self._moved(plan, *move)) < self.cost(plan):
+                        plan = moved
             if plan is before:
                 break
         return plan

@@ -25,6 +25,8 @@ class Inflow(Record):
     first: int  # its approach's lanes, among the network's
     last: int
     travel_s: float
+    length_m: float
+    held: float  # the vehicles that wait in green at the signal before, to enter the block
     time: int
     due: float  # vehicles a second
     released: float  # with fading memory, over so many `seconds`
@@ -38,7 +40,7 @@ class Inflow(Record):
 def new_inflows(params: control.Neighbours, blocks: Sequence[Block]) -> Array[Inflow]:
     inflows = zeros(Inflow, len(blocks))
     for inflow, block in zip(inflows, blocks):
-        inflow.travel_s, inflow.ratios[:] = block.travel_s, 1
+        inflow.travel_s, inflow.length_m, inflow.ratios[:] = block.travel_s, block.length_m, 1
         inflow.in_platoons, inflow.counted = params.platoon_share * params.platoon_probes, params.platoon_probes
     return inflows
 

@@ -6,37 +6,34 @@ from statistics import NormalDist
 import numpy as np
 
 from controller.rsu.control.adaptive.forecast import SCENARIOS
-from controller.support.compiled import formula, kernel
-from controller.support.records import Array
+
+_QUANTILES = np.array([NormalDist().inv_cdf((s + 0.5) / SCENARIOS) for s in range(SCENARIOS)])
 
 
-def stratified_normals(*shape: int) -> np.ndarray:
-    """Evenly spread normal values along a last axis of scenarios, in a fixed shuffled order."""
-    values = [NormalDist().inv_cdf((s + 0.5) / SCENARIOS) for s in range(SCENARIOS)]
-    return np.random.default_rng(shape).permuted(np.tile(values, (*shape, 1)), axis=-1)
+class Normals:
+    """It deals out evenly spread normal values along a last axis of scenarios, each time in another order."""
+
+    def __init__(self) -> None:
+        self._random = np.random.default_rng(0)
+
+    def independent(self, *shape: int) -> np.ndarray:
+        return self._random.permuted(np.tile(_QUANTILES, (*shape, 1)), axis=-1)
+
+    def series(self, steps: int, count: int, correlation: float) -> np.ndarray:
+        """Return [step, series, scenario], where each step has this correlation with the one before it."""
+        values = self.independent(steps, count)
+        for step in range(1, steps):
+            mixed = correlation * values[step - 1] + math.sqrt(1 - correlation**2) * values[step]
+            values[step] = _QUANTILES[mixed.argsort().argsort()]
+        return values
 
 
-@formula
-def fill_factors(mean: float, variance: float, normals: Array[float], factors: np.ndarray) -> None:
-    """Log-normal values, exp(normal × √log(1 + variance)), scaled to this mean."""
-    sd, total = math.sqrt(math.log1p(variance)), 0.0
-    for s in range(SCENARIOS):
-        factors[s] = math.exp(normals[s] * sd)
-        total += factors[s]
-    for s in range(SCENARIOS):
-        factors[s] *= mean * SCENARIOS / total
+def lognormal(variance: np.ndarray | float, normals: np.ndarray) -> np.ndarray:
+    """Return exp(normal × √log(1 + variance)), scaled to a mean of 1 over the scenarios."""
+    factors = np.exp(normals * np.sqrt(np.log1p(variance))[..., None])
+    return factors * (SCENARIOS / factors.sum(axis=-1, keepdims=True))
 
 
-@kernel
-def rate_factors(
-    lane_variance: np.ndarray, lane_normals: np.ndarray, block_variance: np.ndarray, block_normals: np.ndarray
-) -> np.ndarray:
-    """[block, lane, scenario]: a factor for what is not known of a lane's rate, times one for chance in each block."""
-    factors, lasting = np.empty(block_normals.shape, np.float32), np.empty(SCENARIOS, np.float32)
-    for k in range(len(lane_variance)):
-        fill_factors(1.0, lane_variance[k], lane_normals[k], lasting)
-        for block in range(len(factors)):
-            fill_factors(1.0, block_variance[k], block_normals[block, k], factors[block, k])
-            for s in range(SCENARIOS):
-                factors[block, k, s] *= lasting[s]
-    return factors
+def evenly_drawn(weights: np.ndarray) -> np.ndarray:
+    """Return an index for each scenario, at evenly spread quantiles of these weights."""
+    return np.searchsorted(np.cumsum(weights), (np.arange(SCENARIOS) + 0.5) / SCENARIOS * weights.sum())

@@ -7,7 +7,8 @@ import numpy as np
 
 from controller.domain.junction import JunctionMap
 from controller.parameters.rsu import RsuSettings
-from controller.rsu.estimation.penetration.posterior import evidence_of, of_junction, shared
+from controller.rsu.estimation.penetration.favour import Favour
+from controller.rsu.estimation.penetration.posterior import COUNTS, LAST_ROWS, ROWS, evidence_of, of_junction, shared
 from controller.rsu.estimation.penetration.reds import ApproachQueues
 from controller.rsu.estimation.spacing import SpacingLearner
 
@@ -16,6 +17,7 @@ class PenetrationLearner:
     def __init__(self, junction: JunctionMap, settings: RsuSettings, spacing: SpacingLearner) -> None:
         self._settings, self._spacing = settings, spacing
         self.approaches = [ApproachQueues(approach, settings) for approach in junction.approaches]
+        self.favour = Favour(junction, settings.penetration)
         self._usual_rate = settings.demand.usual_lane_rate * len(junction.lanes)
         self._vehicles = self._probes = self._counted_at = 0.0
         self.others: np.ndarray | None = None  # their evidence, as of the last pooling
@@ -27,11 +29,19 @@ class PenetrationLearner:
         keep, self._counted_at = math.exp((self._counted_at - time) / self._settings.memory_s), time
         self._vehicles, self._probes = self._vehicles * keep + vehicles, self._probes * keep + probes
 
-    def refresh(self, probes: float, elapsed_s: float) -> None:
-        """Update the estimate, after so many probes have entered the approaches in this time."""
+    def refresh(self, probes: float, elapsed_s: float, remembered: np.ndarray | float = 0.0) -> None:
+        """Update the estimate, after so many probes have entered in this time. A history adds its log-likelihood."""
         queues = (each for approach in self.approaches for each in approach.log_likelihoods(self._spacing.spacing))
         self.evidence = evidence_of(queues, (self._vehicles, self._probes), probes, self._usual_rate * elapsed_s)
-        self.estimate = of_junction(self._settings, self.evidence, self.others, self._spacing.relative_sd)
+        for row in (ROWS, LAST_ROWS) if self.favour.applies else ():
+            self.evidence[row] = self.favour.corrected(self.evidence[row])
+        self.evidence[COUNTS] += remembered
+        self.estimate = of_junction(self._settings, self.evidence, self.others, self.common_sd)
+
+    @property
+    def common_sd(self) -> float:
+        """The error in logit p that all queues share: that of the spacing, and half of any correction for favour."""
+        return math.hypot(self._spacing.relative_sd, self.favour.log_ratio / 2)
 
 
 def pool(settings: RsuSettings, learners: Sequence[PenetrationLearner]) -> None:

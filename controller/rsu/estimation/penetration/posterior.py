@@ -12,7 +12,7 @@ from controller.rsu.estimation.penetration.grid import GRID, LOGITS, log_sum, wi
 _LOG_PRIOR = -0.5 * ((LOGITS + 0.8) / 1.9) ** 2  # it gives 95% to a p from 0.01 to 0.95
 _LOG_P, _LOG_NOT_P = np.log(GRID), np.log1p(-GRID)
 # The rows of a table of evidence, each a function of p. The evidence of several junctions adds up.
-ROWS, LAST_ROWS, LOOPS, PROBES, EXPECTED = range(5)
+ROWS, LAST_ROWS, COUNTS, PROBES, EXPECTED = range(5)
 
 
 class PenetrationEstimate(NamedTuple):
@@ -41,13 +41,13 @@ def evidence_of(
     evidence = np.zeros((5, len(GRID)))
     for factors in queues:
         evidence[[ROWS, LAST_ROWS]] += factors
-    evidence[LOOPS] = counted[1] * _LOG_P + (counted[0] - counted[1]) * _LOG_NOT_P
+    evidence[COUNTS] = counted[1] * _LOG_P + (counted[0] - counted[1]) * _LOG_NOT_P
     evidence[PROBES], evidence[EXPECTED] = probes, usual_vehicles * GRID
     return evidence
 
 
 def _log_posterior(settings: RsuSettings, evidence: np.ndarray, spacing_sd: float) -> np.ndarray:
-    """prior × the queues' likelihood × that of the loops' counts × that of the number of probes
+    """prior × the queues' likelihood × that of the loops' counts and of a history × that of the number of probes
 
     Two errors are common to all queues, and so do not average out. Arrivals may be more uneven than the second factor
     allows. And a spacing that is wrong by some share makes the odds of a probe wrong by that share.
@@ -62,7 +62,7 @@ def _log_posterior(settings: RsuSettings, evidence: np.ndarray, spacing_sd: floa
     flow *= np.exp(-probes / params.first_probes)
     most = expected / (settings.demand.usual_lane_rate * settings.driving.headway_s)
     flow -= np.maximum(probes - most, 0.0) ** 2 / (2 * probes + 1)
-    return _LOG_PRIOR + widened(queues, math.hypot(spacing_sd, params.count_sd)) + evidence[LOOPS] + flow
+    return _LOG_PRIOR + widened(queues, math.hypot(spacing_sd, params.count_sd)) + evidence[COUNTS] + flow
 
 
 def _estimate(log_posterior: np.ndarray) -> PenetrationEstimate:
@@ -73,7 +73,7 @@ def _estimate(log_posterior: np.ndarray) -> PenetrationEstimate:
 
 def shared(settings: RsuSettings, evidence: np.ndarray) -> np.ndarray:
     """Return a junction's evidence as it counts for the others, which is little if it contradicts them all."""
-    evidence, rows = evidence.copy(), [ROWS, LOOPS]
+    evidence, rows = evidence.copy(), [ROWS, COUNTS]
     logs = evidence[rows] - evidence[rows].max(axis=1, keepdims=True)
     evidence[rows] = np.logaddexp(logs, math.log(settings.penetration.own_p) - settings.penetration.own_p_sd)
     return evidence

@@ -122,11 +122,8 @@ class QueueSample:
         if not self._probes:
             return NOTHING
         counted = self._spacing
-        if counted is None or not np.allclose(
-            (spacing.spacing_m, spacing.first_gap_m),
-            (counted.spacing_m, counted.first_gap_m),
-            0,
-            _NEW_SPACING * spacing.spacing_m,
+        if counted is None or _NEW_SPACING * spacing.spacing_m < max(
+            abs(spacing.spacing_m - counted.spacing_m), abs(spacing.first_gap_m - counted.first_gap_m)
         ):
             self._count_again(spacing)
         by_probes, by_run, by_row = self._counts
