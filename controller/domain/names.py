@@ -6,3 +6,4 @@ TRUTH = "truth"  # what --control-from calls the true queues
 SUMO_CONTROLS = ("actuated", "delay-based")  # SUMO runs these itself, from detectors that see every vehicle
 EVEN_SPLIT = "even-split"  # the baseline of lane advice
 QUOTA_CONTROLS = ("balance", EVEN_SPLIT)  # their advice is dealt out in turn, and any other by a coin toss
+EMISSIONS = ("fuel_g", "co2_g")  # the measures that --emissions adds

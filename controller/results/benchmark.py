@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from controller.domain.names import SUMO_CONTROLS
+from controller.domain.names import EMISSIONS, SUMO_CONTROLS
 from controller.results.statistics import axis_label, labelled, over_seeds, setting_text, varying
-from controller.results.sweep_files import EMISSIONS, SweepFiles, case_of
+from controller.results.sweep_files import SweepFiles, case_of
 from controller.results.sweep_tables import INTERVAL, plus_minus
 from controller.results.table import Table
 

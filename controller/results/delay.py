@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from controller.domain.junction import JunctionMap
+from controller.domain.names import EMISSIONS
 from controller.results.scores import number
 from controller.support.xml import read_tags, seconds
 
@@ -53,9 +54,7 @@ def read_delays(
         "stops": number(stops / len(delays)) if delays else 0.0,
     }
     if emissions:
-        overall |= dict(
-            zip(("fuel_g", "co2_g"), map(number, (np.mean(emitted_mg or [(0, 0)], axis=0) / 1000).tolist()))
-        )
+        overall |= dict(zip(EMISSIONS, map(number, (np.mean(emitted_mg or [(0, 0)], axis=0) / 1000).tolist())))
     if edge_data:
         return overall, _by_approach(edge_data, junctions, waits_s)
     return overall, {str(arm): number(sum(values) / len(values)) for arm, values in by_arm.items()}

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from controller.results.sweep_files import EMISSIONS
+from controller.domain.names import EMISSIONS
 
 Row = dict[str, Any]
 Summary = Mapping[str, Any]

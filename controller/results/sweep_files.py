@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from controller.domain.names import EMISSIONS
 from controller.results.cells import as_text, id_text
 from controller.results.result import read_table
 from controller.settings.run import DataQuality, SharedSettings
@@ -23,7 +24,6 @@ _ERRORS = ("mae", "rmse", "bias", "mae_end_of_red", "mape_end_of_red", "mae_gree
 _LANE = ("red_seconds", "mean_queue", "max_queue")
 _TRAFFIC = ("delay_s", "delay_p95_s", "lane_gap", "teleports", "vehicles", "p_estimate")
 _FAIRNESS = ("worst_movement_delay_s", "stops")
-EMISSIONS = ("fuel_g", "co2_g")
 _APPROACH = ("delay_s", "lane_gap", "true_arrival_rate", "arrival_rate", "paper_arrival_rate", "paper_p", "biased_p")
 _ROAD = ("street", "direction")
 _INTERVAL = ("coverage", "interval_width")

@@ -6,12 +6,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from controller.domain.names import DEFAULT_ESTIMATOR, EVEN_SPLIT
+from controller.domain.names import DEFAULT_ESTIMATOR, EMISSIONS, EVEN_SPLIT
 from controller.report.results import RunResult, load_run
 from controller.results import history, recording, tables, timing
 from controller.results.folder import results_folder, staged
 from controller.results.result import VERSION, write_summary
-from controller.results.sweep_files import EMISSIONS
 from controller.rsu.control import can_skip, check_control, reads_queues, uses_probes
 from controller.rsu.estimation.paper.posterior import queue_posterior
 from controller.rsu.network import check_control_from

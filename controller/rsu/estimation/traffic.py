@@ -127,7 +127,7 @@ class TrafficLearner:
                 red.approach - self._network.junction_approaches[j].start,
                 events.time,
                 self.demand.probes(red.approach) / self.demand.probes_and_seconds(j)[1],
-                shares[self._network.approach_lanes[red.approach]],
+                shares[self._network.approach_lanes[red.approach]].tolist(),
                 [seconds * (not after) for seconds, after in zip(red.red_s, red.next_red_s)],
             )
             if red.is_longest and red.standing:
