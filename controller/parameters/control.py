@@ -83,14 +83,16 @@ class Posterior(Model):
     """What is believed of the traffic before any probe, and how fast it changes."""
 
     plan_load: float = tuned(0.7, "probability", "The plan is taken to be made for a demand of this part of capacity.")
-    load_sd: float = tuned(0.5, "share", "By so much that load differs from one junction to another.")
+    load_sd: float = tuned(0.5, "share", "By so much that load differs from one junction to another.", ge=0.05)
     plan_probes: float = tuned(3.0, "probes", "The weight of that demand on each lane, where the plan is a rough one.")
     fitting_probes: float = tuned(12.0, "probes", "Its weight where the plan fits well. The data picks one of the two.")
     p_error: float = tuned(0.3, "logit", "What control adds to the error of p, since it lets probes queue less.", ge=0)
     surge_variance: float = tuned(0.15, "1", "Of the factor by which demand rises and falls, until it is learned.")
     surge_weight: float = tuned(100.0, "pairs of probes", "The weight of that assumption.")
     surge_s: float = tuned(240.0, "s", "Such a rise or fall fades by e in this.", ge=30)
-    kept_up: float = tuned(0.9, "share", "Of the saturation flow at the head of a queue, what a whole green keeps up.")
+    kept_up: float = tuned(
+        0.9, "share", "Of the saturation flow at the head of a queue, what a whole green keeps up.", ge=0.1
+    )
     capacity_sd: float = tuned(0.2, "share", "By so much a lane may discharge faster or slower than forecast.", gt=0)
     queue_variance: float = tuned(0.1, "1", "Of the factor by which a forecast queue is wrong, beyond chance.", ge=0)
     company: float = tuned(0.7, "vehicles", "So many more stand ahead of a probe, because vehicles come in bunches.")
