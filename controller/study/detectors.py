@@ -73,8 +73,8 @@ def _program_loops(junction: JunctionMap, defined: Mapping[str, SumoLoop]) -> It
 def loops_of_run(run: RunSettings, junctions: Sequence[JunctionMap], additional: Sequence[Path]) -> list[SumoLoop]:
     """Return the loops of --detectors, and those of each actuated signal that the run's control takes over."""
     loops = chosen_loops(run.detectors, junctions, run.scenario, additional)
-    taken = [each for each in junctions if each.is_actuated and not Plan(each, run.rsu).why_not_adapted]
-    if taken and takes_detectors(run.control):
+    actuated = [each for each in junctions if each.is_actuated] if takes_detectors(run.control) else []
+    if taken := [each for each in actuated if not Plan(each, run.rsu).why_not_adapted]:
         defined = {loop.id: loop for path in additional for loop in read_loops(path)}
         loops += [loop for junction in taken for loop in _program_loops(junction, defined)]
     return list(dict.fromkeys(loops))

@@ -142,8 +142,10 @@ class TrafficLearner:
         self.penetrations[j].refresh(*demand.probes_and_seconds(j), memory.evidence_on_p(j, demand) if memory else 0.0)
         self._publish_p(j)
         demand.revise_prior(j, self._p[j])
-        for i in self._network.approaches_of(j) if memory else ():
-            if memory and memory.recall(i, time, self._p[j], demand, self._counters[i]):
+        if memory is None:
+            return
+        for i in self._network.approaches_of(j):
+            if memory.recall(i, time, self._p[j], demand, self._counters[i]):
                 self._turns = (*self._turns[:i], self._counters[i].turns, *self._turns[i + 1 :])
                 self.advise(i, self._advice[i])
 
