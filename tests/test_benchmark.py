@@ -46,3 +46,12 @@ def test_it_runs_every_control_and_a_users_own_on_their_networks():
 def test_it_gets_no_other_network_from_the_wheel():
     with pytest.raises(InputError, match="Did you mean 'cologne"):
         benchmark(cities=["cologne3"])
+
+
+def test_it_warns_of_long_queues_once_for_a_network_and_ends_with_its_table():
+    network = configured(grid("busy", columns=2), rate=1.0, end=200)
+    short_reach = ["--set", "rsu.reach_m", 30]
+    text = printed("benchmark", "--cities", "--sumocfg", network, *short_reach, "--p", 0.5, "--seeds", 2, "--jobs", 1)
+    words = " ".join(text.split())
+    assert words.count("reached the end of the watched road") == 1
+    assert words.index("`adaptive`, `delay-based`") < words.index("Delay of the plan in place")

@@ -106,8 +106,9 @@ def _benchmark(words: Sequence[str]) -> int:
 
     with progress_bar("runs") as progress:
         result = benchmark(progress=progress, **options)
-    print_tables([benchmark_table(result.table)] if len(result.table) else [])
     print_remarks("Warning", sweep_warnings(result.sweep))
+    print_remarks("Note", result.sweep.notes)
+    print_tables([benchmark_table(result.table)] if len(result.table) else [])
     _print_files(result.folder)
     return _status(result.sweep.failures)
 

@@ -12,7 +12,7 @@ from controller.settings.run import RunSettings
 from controller.support.markup import add, write_xml
 
 EDGE_DATA, PROGRAM = "edges.xml", "probequeue"
-# With SUMO's defaults, a vehicle that waits to turn holds the green to its maximum. docs/adaptive.md has the trials.
+# With SUMO's defaults, a vehicle that waits to turn holds the green to its maximum. docs/benchmark.md has the trials.
 _PARAMETERS = {
     "actuated": {"max-gap": 2.0, "detector-gap": 1.0, "jam-threshold": 2.0},
     "delay-based": {"detectorRange": 100.0, "minTimeloss": 30.0},

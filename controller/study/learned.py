@@ -58,8 +58,8 @@ def learned_summary(
     warnings, overflows_s = [], map(rsus.traffic.demand.overflow_s, range(len(rsus.map.approaches)))
     if full := [f"{each.id} for {seconds} s" for each, seconds in zip(rsus.map.approaches, overflows_s) if seconds]:
         warnings.append(
-            "The queue reached the end of the watched road, and the estimates leave out the vehicles that stood "
-            f"beyond it. That happened on {', '.join(full)}."
+            "The queue reached the end of the watched road on these approaches, and the estimates leave out the "
+            f"vehicles that stood beyond it: {', '.join(full)}."
         )
     if broken := [f"{name} for {seconds} s" for name, seconds in rsus.sensors.loops.broken.items()]:
         warnings.append(

@@ -1,7 +1,7 @@
 """What a summary says in words: that its control was unsafe or had nothing to correct, or that data is lacking."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -67,27 +67,30 @@ def too_few_probes(junctions: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 class _Tally:
-    """Remarks that differ only in their figures count as one."""
+    """The remarks on one scenario count as one if they differ only in their figures, or after a colon."""
 
     def __init__(self) -> None:
-        self._counts: Counter[tuple[str, str]] = Counter()
+        self._controls: dict[tuple[str, str], list[str]] = defaultdict(list)  # of each run
         self._examples: dict[tuple[str, str], str] = {}
 
-    def add(self, case: str, remarks: Iterable[str]) -> None:
+    def add(self, scenario: str, control: str, remarks: Iterable[str]) -> None:
         for remark in remarks:
-            kind = case, re.sub(r"[\d.]+", "", remark.partition(":")[0])
-            self._counts[kind] += 1
+            kind = scenario, re.sub(r"[\d.]+", "", remark.partition(":")[0])
+            self._controls[kind].append(f"`{control}`")
             self._examples.setdefault(kind, remark)
 
     def sentences(self) -> list[str]:
-        return [f"In {n} of the runs of {kind[0]}: {self._examples[kind]}" for kind, n in sorted(self._counts.items())]
+        return [
+            f"In {len(controls)} of the runs of {kind[0]}, under {', '.join(sorted(set(controls)))}: "
+            f"{self._examples[kind]}"
+            for kind, controls in sorted(self._controls.items())
+        ]
 
 
 def remarks_of_runs(runs: Iterable[tuple[str, Mapping[str, Any]]]) -> tuple[list[str], list[str]]:
     """A sweep's notes and warnings, from those of its runs. It has its own word on the unsafe ones."""
     notes, warnings = _Tally(), _Tally()
     for scenario, summary in runs:
-        case = f"{scenario} with control `{summary['control']}`"
-        notes.add(case, set(summary["left_alone"]))
-        warnings.add(case, set(summary["warnings"]).difference(unsafe_warnings(summary)))
+        notes.add(scenario, summary["control"], set(summary["left_alone"]))
+        warnings.add(scenario, summary["control"], set(summary["warnings"]).difference(unsafe_warnings(summary)))
     return notes.sentences(), warnings.sentences()
