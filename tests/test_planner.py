@@ -123,7 +123,8 @@ def test_coordination_stays_in_a_wave_only_while_the_platoons_come_in_green(timi
         for second in seconds[timing][:12]:
             coordination.count(fed, Sighting(1, 0.0, 10.0, 5.0, 0.0), second)
         coordination.refresh()
-    coordination.review(*(LearnedPlan(model.graph.in_order, each) for each in (in_step, alone)))
+    plans = (LearnedPlan(model.graph.in_order, each) for each in (in_step, alone))
+    coordination.review(Planner(model), Planner(model, coordination.profile), *plans)
     assert coordination.in_wave == stays
     assert coordination.profile.mean(axis=0) == pytest.approx(1, abs=0.01)
 
@@ -190,12 +191,33 @@ def test_a_starved_lane_gets_the_plans_share_back_for_a_while(two_streets):
         found = improve(model, model.graph.planned_s, 40, keep_cycle=False)
         return found @ is_green / found.sum()
 
-    protection.protect(np.array([0]), 100)
+    protection.protect(np.array([True, False]), 100)
     assert share_of_the_quiet_street(100) >= protection.least_shares[0] == pytest.approx(0.85 * 42 / 90)
     own, other = is_green.argmax(), (is_green.argmax() + 2) % 4
     assert protection.holds(own, 5) and not protection.holds(own, 0) and not protection.holds(other, 5)
     assert [protection.spare_s(stage, 5, 30) for stage in (own, other)] == [30, 5]
     assert share_of_the_quiet_street(100 + model.params.protected_s) < 0.25
+
+
+def test_a_protection_doubles_when_its_cause_comes_back_and_is_short_again_after_a_calm_hour(two_streets):
+    protection, lengths_s = model_of(two_streets, ()).protection, []
+    for times in ([0], [400], [1100, 1200], [7000]):
+        for time in times:
+            protection.protect(np.array([True, False]), time)
+        seconds = 0
+        while protection.update(time + seconds) or protection.lanes == [0]:
+            seconds += 1
+        lengths_s.append(seconds)
+    assert lengths_s == [300, 600, 1200, 300]
+
+
+def test_an_overflow_queue_earns_green_that_the_measured_flow_alone_would_not(two_streets):
+    model = model_of(two_streets, (0.15, 0.15))
+    is_green, shares = model.service["is_open"][:, 0], []
+    for model.left_over[0] in (0, 40):
+        found = improve(model, model.graph.planned_s, 40, keep_cycle=False)
+        shares.append(found @ is_green / found.sum())
+    assert shares[1] > shares[0] + 0.08
 
 
 def test_websters_plan_is_that_of_his_formula(two_streets):

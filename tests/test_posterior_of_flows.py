@@ -69,6 +69,15 @@ def test_a_probes_place_tells_the_arrivals_and_its_delay_the_saturation_flow(mod
     assert model.capacities[1] == pytest.approx(before[1][1])
 
 
+def test_only_a_queue_that_no_green_has_cleared_is_left_over(model_and_beliefs):
+    model, beliefs = model_and_beliefs
+    check, is_open = ForecastCheck(model), model.service["is_open"]
+    check.begin(np.array([[80], [5]]))
+    check.findings(beliefs, np.tile(np.repeat(is_open.argmax(axis=0), 45), 2), Period([], *np.zeros((4, 2))))
+    served = 2 * 44 * model.capacities[0] - 135 * model.rates[0]  # by the end of its second green
+    assert check.left_over() == pytest.approx([80 - served, 0], abs=3)
+
+
 def test_the_scenarios_spread_as_far_as_p_is_unknown():
     (junction,) = read_network(converted(*SIMPLE) / "city.net.xml").junctions
     beliefs = Rsu(junction, estimators=[]).step(1, [], Signal(junction.intervals[0].state, 0)).beliefs

@@ -179,7 +179,9 @@ class AdaptiveParameters(Model):
         30.0, "× a gain", "The same for holding a green past a gap-out, which the forecast undervalues.", ge=1
     )
     protected_share: float = assumed(0.85, "share", "Of its share of green in the plan, what a starved lane is owed.")
-    protected_s: float = assumed(1200.0, "s", "It is owed that for so long.", ge=0)
+    protected_s: float = tuned(
+        300.0, "s", "It is owed that for so long, and twice as long each time that it recurs.", ge=0
+    )
     forecast: Forecast = Forecast()
     posterior: Posterior = Posterior()
     outlook: Outlook = Outlook()

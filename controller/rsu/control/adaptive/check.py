@@ -52,6 +52,10 @@ class ForecastCheck:
         self._protect(beliefs, period, seconds)
         return found
 
+    def left_over(self) -> np.ndarray:
+        """Return each lane's overflow queue: its shortest queue over the last two cycles of the plan in place."""
+        return self._past.queue[-2 * self._model.base_cycle_s :].min(axis=0)
+
     def _protect(self, beliefs: Beliefs, period: Period, seconds: int) -> None:
         """Protect the lanes whose queues outlast a cycle of the plan in place, if they have had less green than in it.
 

@@ -46,7 +46,7 @@ class Adaptive:
         # The learned plans: on the common cycle, on a cycle of its own, and the one in use.
         self._in_step = self._alone = self._learned = plan_in_place(model.graph)
         self._cycle_s = model.base_cycle_s
-        self._plan_at, self._gap_out_at = -math.inf, math.inf
+        self._plan_at = -math.inf
         self._stage: int | None = None  # the one that showed a second ago
 
     def has_decision(self, time: float, status: SignalStatus) -> bool:
@@ -87,8 +87,6 @@ class Adaptive:
         elif (gap_s := gap_out_in_s(self._model, beliefs, stage)) is not None:
             due_s = math.ceil(gap_s)
             loss_weight = loss_weight if due_s >= 1 else self._params.gap_out_loss_weight
-            self._green_end.think_at = min(self._green_end.think_at, self._gap_out_at)
-            self._gap_out_at = beliefs.time + due_s if due_s >= 1 else math.inf
         spare_s = protection.spare_s(stage, due_s, spare_s)
         if spare_s > 0 and (beliefs.time < self._green_end.think_at or protection.holds(stage, due_s)):
             return None
@@ -103,6 +101,7 @@ class Adaptive:
         period = self._recorder.take(self._j)
         if schedule is not None:
             self._model.posterior.learn(self._check.findings(beliefs, schedule, period))
+            self._model.left_over = self._check.left_over()
         self._model.refresh(beliefs)
         self._unseen.begin(beliefs)
         self._check.begin(np.maximum(self._unseen.queues, beliefs.control_queues["waiting"][:, None]))
@@ -120,10 +119,10 @@ class Adaptive:
             self._alone = planner.restaged(self._alone, kind)
         if model.junction.coordinated:
             coordination.refresh()
-            planner = Planner(model, coordination.profile)
-            start = min(self._in_step, plan_in_place(model.graph), key=planner.cost)
-            self._in_step = planner.retimed(start, 1, keep_cycle=True)
-            coordination.review(self._in_step, self._alone)
+            in_wave = Planner(model, coordination.profile)
+            start = min(self._in_step, plan_in_place(model.graph), key=in_wave.cost)
+            self._in_step = in_wave.retimed(start, 1, keep_cycle=True)
+            coordination.review(planner, in_wave, self._in_step, self._alone)
         self._learned = self._in_step if coordination.in_wave else self._alone
         self._cycle_s = self._learned.cycle_s(model.graph)
         self._plan_at = beliefs.time + params.revise_s

@@ -44,16 +44,15 @@ class Coordination:
             _smooth(params.half_width_s, self._params.even_probes, cast("Array[ProfileSecond]", counts), own)
         self.profile = np.ascontiguousarray(ratios[self._model.approach_of].T)
 
-    def review(self, in_step: LearnedPlan, alone: LearnedPlan) -> None:
+    def review(self, with_even: Planner, with_profile: Planner, in_step: LearnedPlan, alone: LearnedPlan) -> None:
         """Choose between the best plan on the common cycle and the best on its own. It changes for a safe gain.
 
             delay in the wave = delay in step with even arrivals × (1 − assumed gain) − neighbours × measured gain
 
         The measured gain is that of the real profile over even arrivals. The assumed one fades as probes are counted.
         """
-        params, planner = self._params, Planner(self._model)
-        even, on_its_own = planner.delays(in_step), planner.delays(alone)
-        measured = even - Planner(self._model, self.profile).delays(in_step)
+        params, even, on_its_own = self._params, with_even.delays(in_step), with_even.delays(alone)
+        measured = even - with_profile.delays(in_step)
         assumed = params.assumed_gain * params.assumed_probes / (params.assumed_probes + self._counts["seen"].sum())
         in_wave = even * (1 - assumed) - params.neighbours * measured
         now, other = (in_wave, on_its_own) if self.in_wave else (on_its_own, in_wave)

@@ -80,7 +80,10 @@ class GreenEnd:
         self.think_at = -math.inf  # until then its last answer stands
 
     def next_stage(self, beliefs: Beliefs, target: GreenTarget) -> int | None:
-        """The stage to change to, or None if some more green beats that. A clear answer stands for a few seconds."""
+        """Return the stage to change to, or None if some more green beats that.
+
+        A clear answer stands for a few seconds, but never beyond the time at which the green is due to end.
+        """
         model, params, time = self._model, self._params, beliefs.time
         forecast, ways = model.params.forecast, model.graph.ways[target.stage]
         if model.protection.lanes:  # only the learned plan's order is sure to serve them
@@ -106,5 +109,5 @@ class GreenEnd:
         way, extension_s = _choose(model.layout, outlook, choice)
         if extension_s < 0:
             return next(stage for stage, first in ways.items() if first == way)
-        self.think_at = time + min(1 + extension_s // params.rethink_per_s, params.longest_rethink_s)
+        self.think_at = time + min(1 + extension_s // params.rethink_per_s, params.longest_rethink_s, *planned_s)
         return None

@@ -57,6 +57,7 @@ class JunctionModel:
         self.posterior = Posterior(plan, normals)
         self._block_normals = normals.independent(LONGEST_S // self.params.posterior.block_s + 1, lanes)
         self.demands, self.even_profile = zeros(LaneDemand, lanes), np.ones((1, lanes))
+        self.left_over = np.zeros(lanes)  # the overflow queues, which the last greens have not cleared
         self.free_outlets = np.ones(lanes, np.float32)
         self.demands["queue_normals"] = normals.independent(lanes)
         self.demands["sight_s"] = np.array([each.reach_m / each.speed_limit for each in junction.approaches])[

@@ -44,7 +44,8 @@ def _steady_delays(layout: Layout, outlook: Outlook, timing: Timing, first: int)
 class Planner:
     """It judges timings on the model's present flows. `profile[second, lane]` shapes their arrivals.
 
-    A forecast starts from empty lanes and weighs its seconds by sin²(π t / T), so that no cycle is cut short.
+    A forecast weighs its seconds by sin²(π t / T), so that no cycle is cut short. It starts from the overflow queues,
+    because the flow that enters a full approach is only what its green lets through, and so hides the lack of green.
     """
 
     def __init__(self, model: JunctionModel, profile: np.ndarray | None = None) -> None:
@@ -52,6 +53,7 @@ class Planner:
         seconds = self._params.scored_s
         weights = np.sin(np.arange(seconds, dtype=np.float32) * np.pi / seconds) ** 2 * 2 / seconds
         self._outlook = model.steady_outlook(seconds)._replace(weights=weights)
+        self._outlook.start[:] = model.left_over[:, None]
         if profile is not None:
             self._outlook.rates[:] *= np.resize(profile, self._outlook.rates.shape)
         self._in_place = self.delays(plan_in_place(model.graph))

@@ -1,7 +1,8 @@
 """Takes a signal back toward the plan in place where the probes show that leaving it was wrong.
 
 A queue that outlasts a whole cycle of that plan, on a lane that has had clearly less green than the plan gives it,
-shows a fault of the forecast. For a while, that lane then gets nearly the plan's share of the time.
+shows a fault of the forecast. For a while, that lane then gets nearly the plan's share of the time. One surge can
+cause such a queue too, so that while is short at first, and doubles each time that the queue comes back.
 """
 
 import numpy as np
@@ -13,14 +14,18 @@ from controller.rsu.signals.plan import Plan
 class Protection:
     def __init__(self, plan: Plan, is_open: np.ndarray) -> None:
         """`is_open` is [step, lane], where the first steps are the plan's intervals."""
-        self._is_open, self._lasts_s = is_open, plan.settings.adaptive.protected_s
+        self._is_open, self._settings = is_open, plan.settings
         shares = np.average(is_open[: len(plan.intervals)], axis=0, weights=plan.planned_s)
         self.least_shares = plan.settings.adaptive.protected_share * shares  # by lane
-        self._until = np.full(is_open.shape[1], -np.inf)
+        self._until, self._lasts_s = np.full(is_open.shape[1], -np.inf), np.zeros(is_open.shape[1])
         self.lanes: list[int] = []  # that are protected now
 
     def protect(self, lanes: np.ndarray, time: float) -> None:
-        self._until[lanes] = time + self._lasts_s
+        """Protect the lanes of this mask from now on. A protection that ended over `memory_s` ago is forgotten."""
+        free_s = time - self._until
+        self._lasts_s[lanes & (free_s >= 0)] *= 2
+        self._lasts_s[lanes & (free_s > self._settings.memory_s)] = self._settings.adaptive.protected_s
+        self._until[lanes] = time + self._lasts_s[lanes]
 
     def update(self, time: float) -> None:
         self.lanes = np.flatnonzero(self._until > time).tolist()
