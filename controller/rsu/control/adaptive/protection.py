@@ -2,7 +2,7 @@
 
 A queue that outlasts a whole cycle of that plan, on a lane that has had clearly less green than the plan gives it,
 shows a fault of the forecast. For a while, that lane then gets nearly the plan's share of the time. One surge can
-cause such a queue too, so that while is short at first, and doubles each time that the queue comes back.
+cause such a queue too. So the protection is short at first, and doubles each time that the queue comes back.
 """
 
 import numpy as np
