@@ -41,9 +41,9 @@ def per_junction(columns, rows, duration=900):
     return took / (columns * rows)
 
 
-for skips in (False, True):
-    ours, bare, ratio = loop_ratio(3, **place("cologne8"), **ADAPTIVE, skip_stages=skips)
-    print(f"cologne8, skip_stages={skips}: {ours:.1f} s against {bare:.2f} s, ratio {ratio:.1f}", flush=True)
+for label, options in {"no control": {"control": "none"}, "in order": {}, "skipping": {"skip_stages": True}}.items():
+    ours, bare, ratio = loop_ratio(3, **place("cologne8"), **ADAPTIVE | options)
+    print(f"cologne8, {label}: {ours:.1f} s against {bare:.2f} s, ratio {ratio:.1f}", flush=True)
 small, large = per_junction(5, 2), per_junction(20, 20)
 peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 print(f"per junction: {small:.2f} s of 10, {large:.2f} s of 400, ratio {large / small:.2f}; peak memory {peak:.0f} MiB")
