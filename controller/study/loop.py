@@ -162,7 +162,8 @@ def simulated(
     if any(other != traffic for other in others):
         raise ValueError("Runs that differ in their traffic cannot share a simulation.")
     histories = histories or [()] * len(runs)
-    loops = {run.detectors: loops_of_run(run, site.junctions, inputs.additional) for run in runs}
+    choices = {run.detectors: run for run in runs}
+    loops = {which: loops_of_run(run, site.junctions, inputs.additional) for which, run in choices.items()}
     every_loop = list(dict.fromkeys(loop for each in loops.values() for loop in each))
     with ExitStack() as stack:
         world = stack.enter_context(simulate(inputs, site.junctions, traffic, max(run.p for run in runs), every_loop))

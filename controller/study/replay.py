@@ -78,7 +78,7 @@ def _usual(recorded: Recorded, settings: ReplaySettings) -> Usual | None:
 
 
 def _listener(
-    recorded: Recorded, settings: ReplaySettings, p: float | None, seed: int, folder: Path | None
+    recorded: Recorded, settings: ReplaySettings, p: float | None, seed: int, folder: Path | None, usual: Usual | None
 ) -> Listener:
     """It hears a share p of the file's vehicles, or all of them."""
     draw = lru_cache(maxsize=20_000)(partial(probe_draw, seed))
@@ -94,7 +94,7 @@ def _listener(
         "known": _known(settings, p),
         "hearing": Hearing(radio_range=settings.radio_range, lane_accuracy=settings.lane_accuracy),
     }
-    rsus = RsuNetwork(recorded.network.junctions, settings.rsu, usual=_usual(recorded, settings), **options)
+    rsus = RsuNetwork(recorded.network.junctions, settings.rsu, usual=usual, **options)
     meter = meter_of(settings.net, recorded.network, settings.rsu) if folder else None
     scored_from_s, cues = recorded.spans[0][0] + settings.warmup, _cues(recorded, settings)
     return Listener(rsus, hear, scored_from_s, folder, cues, meter, HINDSIGHT in estimators)
@@ -132,7 +132,8 @@ def _play(
     progress: Progress | None,
 ) -> list[dict[str, Any]]:
     """One pass over the files, with a summary for each chosen p and seed."""
-    listeners = [_listener(recorded, settings, p, seed, folder) for p, seed in chosen]
+    usual = _usual(recorded, settings)
+    listeners = [_listener(recorded, settings, p, seed, folder, usual) for p, seed in chosen]
     fates: list[Counter[int]] = [Counter() for _ in listeners]
     monitors = [Monitor(junction, settings.rsu) for junction in recorded.network.junctions]
     playback, spans = Playback(recorded, settings), recorded.spans
