@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from itertools import accumulate, pairwise
 
+import numpy as np
+
 from controller.domain.junction import JunctionMap
 
 
@@ -19,6 +21,9 @@ class NetworkMap:
         self.approaches = tuple(approach for junction in self.junctions for approach in junction.approaches)
         self.lanes = tuple(lane for approach in self.approaches for lane in approach.lanes)
         self.junction_of = [j for j, junction in enumerate(self.junctions) for _ in junction.approaches]  # by approach
+        # By approach, its place among those of its junction; and by lane, its approach.
+        self.place_of = [place for junction in self.junctions for place in range(len(junction.approaches))]
+        self.approach_of = np.array([i for i, approach in enumerate(self.approaches) for _ in approach.lanes])
         self.junction_approaches = spans_of(len(junction.approaches) for junction in self.junctions)
         self.junction_lanes = spans_of(len(junction.lanes) for junction in self.junctions)
         self.approach_lanes = spans_of(len(approach.lanes) for approach in self.approaches)

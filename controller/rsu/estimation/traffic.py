@@ -99,7 +99,7 @@ class TrafficLearner:
     def _learn_from_arrivals(self, events: Events) -> None:
         for i, probe in sorted(events.arrivals, key=lambda arrival: arrival[1].id):
             j = self._network.junction_of[i]
-            self.penetrations[j].favour.arrive(i - self._network.junction_approaches[j].start, events.time, probe)
+            self.penetrations[j].favour.arrive(self._network.place_of[i], events.time, probe)
             self._spacing_learners[j].learn_length(probe.length_m)
             if self._spacing_learners[j].spacing != self._spacings[j]:
                 self._publish_spacing(j)
@@ -124,7 +124,7 @@ class TrafficLearner:
             revised.add(j := self._network.junction_of[red.approach])
             self._queues[red.approach].end_red(self.demand.observed_s(j), red.probes, red.red_s, red.next_red_s)
             self.penetrations[j].favour.end_red(
-                red.approach - self._network.junction_approaches[j].start,
+                self._network.place_of[red.approach],
                 events.time,
                 self.demand.probes(red.approach) / self.demand.probes_and_seconds(j)[1],
                 shares[self._network.approach_lanes[red.approach]].tolist(),

@@ -43,7 +43,7 @@ class AdaptiveNetwork(EachJunction):
         for i, probe in arrivals:
             if is_timed[j := junction_of[i]]:
                 clock_s = time - (beliefs.statuses[j].cycle_start or 0.0)
-                self._adaptive[j].coordination.count(i - self._network.junction_approaches[j].start, probe, clock_s)
+                self._adaptive[j].coordination.count(self._network.place_of[i], probe, clock_s)
         yield from super().decide(beliefs, signals)
         speaks = [timed and each.has_flows for timed, each in zip(is_timed, self._adaptive)]
         for i, probe in arrivals:

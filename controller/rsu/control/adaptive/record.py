@@ -46,7 +46,6 @@ class Recorder:
         self._waits: list[list[Wait]] = [[] for _ in network.junctions]
         self._waiting: dict[tuple[int, int], Wait] = {}  # by approach of the network, and probe
         self._sums = np.zeros((len(_SUMMED), len(network.approaches)))
-        self._approach_of = np.array([i for i, each in enumerate(network.approaches) for _ in each.lanes])
         # By lane: the last time at which the estimator had evidence of its queue, and the queue that it believed then.
         self.seen_at, self.seen_queue = np.zeros((2, len(network.lanes)))
         self.has_heard = [False] * len(network.junctions)  # until its first probe, a signal runs the plan in place
@@ -63,7 +62,7 @@ class Recorder:
         # Loops tell the estimator of every vehicle, and a belief that states its own variance is taken at its word.
         is_seen = events.approaches["has_loops"].copy()
         self._follow_probes(beliefs, is_seen)
-        lanes = is_seen[self._approach_of] | ~np.isnan(queues["waiting_variance"])
+        lanes = is_seen[self._network.approach_of] | ~np.isnan(queues["waiting_variance"])
         self.seen_at[lanes], self.seen_queue[lanes] = events.time, queues["waiting"][lanes]
 
     def _follow_probes(self, beliefs: NetworkBeliefs, is_seen: np.ndarray) -> None:
@@ -71,8 +70,9 @@ class Recorder:
         network, waiting, events = self._network, self._waiting, beliefs.events
         for name, distance_m, speed, _, _, _, i, *_ in events.probes.tolist():
             if speed < self._halted_speed:
-                first = network.junction_approaches[network.junction_of[i]].start
-                waiting.setdefault((i, name), Wait(i - first)).halts.setdefault(round(distance_m), events.time)
+                waiting.setdefault((i, name), Wait(network.place_of[i])).halts.setdefault(
+                    round(distance_m), events.time
+                )
             if speed < self._halted_speed or distance_m < self._near_m:
                 is_seen[i] = True
             if distance_m > 0 and (wait := waiting.get((i, name))):

@@ -45,7 +45,6 @@ class Smoother:
         self._tracker = Tracker(network, settings, {HINDSIGHT: 0})
         self._tracker.filters["knows_exits"] = True
         self._exits = LaterExits(network, settings.tracker.evidence.wrong_exit)
-        self._approach_of = np.array([i for i, own in enumerate(network.approach_lanes) for _ in range(lanes)[own]])
         self._heard: deque[tuple[Events, NetworkTraffic]] = deque()
         self._filtered: list[_Filtered] = []
         self._links, self._beliefs = zeros(Link, lanes), blank_beliefs(lanes)
@@ -70,7 +69,7 @@ class Smoother:
         for name in _LEARNED:
             approaches[name] = now.approaches[name]
         lanes["mu"] *= ((now.approaches["arrival_rate"] + 1e-9) / (then.approaches["arrival_rate"] + 1e-9))[
-            self._approach_of
+            self._network.approach_of
         ]
         traffic, goes_on = replace(then, approaches=approaches, lanes=lanes, turns=now.turns), ~np.isnan(events.red_s)
         laterals = self._exits.likelihoods(events, now.turns)
